@@ -1,0 +1,3 @@
+"""Runs, metrics, sweeps and the paper's figures as data."""
+
+__all__: list[str] = []

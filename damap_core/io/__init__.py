@@ -1,0 +1,3 @@
+"""Channel, result and scenario files."""
+
+__all__: list[str] = []

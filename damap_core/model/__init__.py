@@ -1,0 +1,1 @@
+"""The signal model: settings, responses, the polar-delay grid and paths."""

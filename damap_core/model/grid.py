@@ -1,0 +1,46 @@
+"""The polar-delay grid (Cui and Dai's polar grid times a uniform delay grid), and a frame's power on it."""
+
+import numpy as np
+from scipy import fft
+
+from damap_core.model.system import System
+
+COHERENCE = 1.2
+"""β: sets how alike two neighbouring rings may be."""
+NEAREST_M = 3.0
+
+
+class PolarGrid:
+    """Rings of constant curvature (1 − ϑ²)/r, so that one de-chirp and one FFT cover a whole ring.
+
+    Ring s lies at r = Z(1 − ϑ²)/s, and ring 0 is the far field. `antennas` gives the grid of a sub-array.
+    """
+
+    def __init__(self, system: System, antennas: int | None = None, oversampling: int = 1) -> None:
+        self.antennas = antennas or system.antennas
+        spacing, wavelength = system.spacing_m, system.wavelength_m
+        self.ring_scale_m = (self.antennas * spacing / COHERENCE) ** 2 / (2 * wavelength)
+        """Z."""
+        # Nearer than about an aperture the wavefront is no chirp, and more rings would not help.
+        nearest_m = max(NEAREST_M, 1.5 * self.antennas * spacing)
+        rings = min(int(self.ring_scale_m / nearest_m), self.antennas) + 1
+        self.curvature = np.arange(rings) / self.ring_scale_m
+        """(rings,) (1 − ϑ²)/r."""
+        size = self.antennas * oversampling
+        self.cos_angle = (2 * np.arange(size) - size + 1) / size * wavelength / (2 * spacing)
+        """(angles,) ascending. Where antennas are closer than λ/2, the outer ones exceed 1 and hold no wave."""
+        index = np.arange(self.antennas)
+        x = (index - (self.antennas - 1) / 2) * spacing
+        chirp = np.pi / wavelength * np.outer(self.curvature, x**2)
+        self._dechirp = np.exp(1j * (chirp + np.pi * index * (size - 1) / size)).astype(np.complex64)
+
+    def power(self, rows: np.ndarray) -> np.ndarray:
+        """|aᴴ·row|²/M for rows (..., antennas), as (..., rings, angles). White noise gives its variance."""
+        spectrum = fft.fft(rows.astype(np.complex64)[..., None, :] * self._dechirp, len(self.cos_angle), axis=-1)
+        return (spectrum.real**2 + spectrum.imag**2) / np.float32(self.antennas)
+
+
+def delay_rows(frame: np.ndarray, oversampling: int = 1) -> np.ndarray:
+    """d(τ)ᴴ·frame/√N up to a phase per row, (delays, antennas). Row k has τ = k/(delays · subcarrier spacing)."""
+    size = len(frame) * oversampling
+    return fft.ifft(frame.astype(np.complex64), size, axis=0) * np.float32(size / np.sqrt(len(frame)))

@@ -1,0 +1,1 @@
+"""A world of moving scatterers, heard through the encoded sub-array combiner."""

@@ -1,0 +1,131 @@
+"""Every setting of a simulated run, flat."""
+
+import math
+
+import param
+
+from damap_core.errors import InputError
+from damap_core.model.options import Options
+from damap_core.model.priors import Priors
+from damap_core.model.system import System
+
+MOST_PATHS = 64
+UNLINKABLE = ("path_p01", "path_p10", "time_p01", "time_p10", "array_p01", "array_p10", "power_drift")
+"""The priors that a `tracker_` setting can set apart from the world's."""
+
+
+def parse_points(key: str, text: str) -> list[complex]:
+    """Points x + jy from text such as "2,10; -4,7.5"."""
+    points = []
+    for part in filter(str.strip, text.split(";")):
+        try:
+            x, y = map(float, part.split(","))
+        except ValueError:
+            x = y = math.nan
+        if not (abs(x) <= 1e4 and 0.1 <= y <= 1e4):
+            raise InputError(
+                f"{key} holds {part.strip()!r}, but a point is x,y in metres, in front of the array "
+                "(y from 0.1 to 10000, x within 10000), with ';' between points."
+            )
+        points.append(complex(x, y))
+    return points
+
+
+def format_points(points: list[complex]) -> str:
+    """The inverse of `parse_points`, to the centimetre."""
+    return ";".join(f"{round(point.real, 2):g},{round(point.imag, 2):g}" for point in points)
+
+
+def _unlinked(key: str) -> param.Number:
+    world = Priors.declared()[key]
+    return param.Number(
+        None,
+        bounds=world.bounds,
+        softbounds=world.softbounds,
+        step=world.step,
+        label=f"Tracker's {world.label[0].lower()}{world.label[1:]}" if key[0] == "p" else f"Tracker's {world.label}",
+        doc=f"What the tracker believes {key} to be. By default the world's own value.",
+    )
+
+
+class Scenario(Options, Priors, System):
+    """A system, a world and what the tracker assumes. The defaults are the paper's."""
+
+    snr_db = param.Number(
+        0.0,
+        bounds=(-60, 120),
+        softbounds=(-20, 30),
+        step=1,
+        label="SNR (dB)",
+        doc="Per antenna and pilot, before combining. Decoding gains 10·log10(P / M_sub) dB.",
+    )
+    paths = param.Integer(
+        4,
+        bounds=(0, MOST_PATHS),
+        softbounds=(0, 12),
+        label="Paths L",
+        doc="Paths in the first frame: the direct one, then scatterers.",
+    )
+    frames = param.Integer(20, bounds=(1, 1_000_000), label="Frames T", doc="Length of the run.")
+    seed = param.Integer(0, bounds=(0, 2**32 - 1), label="Seed", doc="One seed gives one channel and one noise.")
+    vr_model = param.Selector(
+        default="markov",
+        objects=["markov", "blockers", "visible"],
+        label="VR model",
+        doc="The paper's 2-D Markov model, shadows of moving knife-edge blockers, or wholly visible paths.",
+    )
+    power_correlation = param.Number(
+        0.0,
+        bounds=(0, 16384),
+        softbounds=(0, 100),
+        step=1,
+        label="Ripple correlation (antennas)",
+        doc="Correlation length of the Markov model's power ripple. Zero is the paper's: independent antennas.",
+    )
+    delay_spread_s = param.Number(
+        1e-6,
+        bounds=(0, 1e-3),
+        softbounds=(0, 4e-6),
+        label="Delay spread (s)",
+        doc="The longest delay that earlier bounces add to a scattered path.",
+    )
+    beam_squint = param.Boolean(
+        False, label="Beam squint", doc="Give each antenna its own delay. The paper's model leaves this out."
+    )
+    user_m = param.String("", label="User at (m)", doc="Where the user starts, as x,y. By default drawn from the seed.")
+    scatterers_m = param.String(
+        "", label="Scatterers at (m)", doc="Where scatterers start, as x,y;x,y. The seed places any further ones."
+    )
+    blockers_m = param.String(
+        "", label="Blockers at (m)", doc="Blockers that stand still, as x,y;x,y. They cast shadows in any VR model."
+    )
+    blocker_width_m = param.Number(
+        0.6, bounds=(0.01, 100), softbounds=(0.1, 3), step=0.1, label="Blocker width (m)", doc="Width of each blocker."
+    )
+    tracker_path_p01 = _unlinked("path_p01")
+    tracker_path_p10 = _unlinked("path_p10")
+    tracker_time_p01 = _unlinked("time_p01")
+    tracker_time_p10 = _unlinked("time_p10")
+    tracker_array_p01 = _unlinked("array_p01")
+    tracker_array_p10 = _unlinked("array_p10")
+    tracker_power_drift = _unlinked("power_drift")
+
+    def _check(self) -> None:
+        super()._check()
+        for key, most in (("user_m", 1), ("scatterers_m", MOST_PATHS - 1), ("blockers_m", 16)):
+            if (count := len(parse_points(key, getattr(self, key)))) > most:
+                raise InputError(f"{key} holds {count} points, but may hold at most {most}.")
+
+    @property
+    def system(self) -> System:
+        return System.of(self)
+
+    @property
+    def priors(self) -> Priors:
+        """What the tracker believes: the world's settings, except those that a `tracker_` setting unlinks."""
+        believed = {key: getattr(self, f"tracker_{key}") for key in UNLINKABLE}
+        return Priors.of(self).replace(**{key: value for key, value in believed.items() if value is not None})
+
+    @property
+    def options(self) -> Options:
+        return Options.of(self)

@@ -1,0 +1,166 @@
+"""Geometry in metres: a moving user, scatterers that come and go, and blockers. Points are x + jy."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from damap_core.errors import InputError
+from damap_core.model.paths import Paths
+from damap_core.model.system import SPEED_OF_LIGHT
+from damap_core.simulation.blockers import shadow
+from damap_core.simulation.markov_visibility import MarkovVisibility
+from damap_core.simulation.scenario import MOST_PATHS, Scenario, format_points, parse_points
+
+USER = 0
+"""The id of the direct path."""
+RANGE_M = (6.0, 40.0)
+WIDEST_COS = 0.85
+WEAKEST_DB = -8.0
+SCATTERER_PACE = 0.3
+"""A bounce point slides at up to this share of the user's speed."""
+MOVING_BLOCKERS = 3
+
+
+@dataclass
+class _Source:
+    """The last point of a path: the user, or a scatterer."""
+
+    position: complex
+    stride: complex
+    gain: complex
+    excess_delay_s: float
+    region: MarkovVisibility | None
+
+
+class Scene:
+    """The world at one instant. `advance` moves it on, and the other methods edit it."""
+
+    def __init__(self, scenario: Scenario, seed: np.random.SeedSequence) -> None:
+        self._scenario, self._seed = scenario, seed
+        self._dynamics = scenario.per_frame(scenario.frame_interval_s)
+        # A stream per purpose and per path, so that one setting leaves the rest of the world as it was.
+        self._fate, blockers = (np.random.default_rng(child) for child in seed.spawn(2))
+        nearest = max(RANGE_M[0], scenario.aperture_m)
+        self._range_m = (nearest, max(RANGE_M[1], 3 * nearest))
+        self._sources: dict[int, _Source] = {}
+        self._next_id = USER
+        placed: list[complex | None] = [*parse_points("user_m", scenario.user_m)] or [None]
+        placed += parse_points("scatterers_m", scenario.scatterers_m)
+        for position in (placed + [None] * scenario.paths)[: scenario.paths]:
+            self._create(position)
+        # As many dormant scatterers as live ones, so that equal birth and death rates keep the mean count.
+        self._dormant = max(scenario.paths - 1, 1) if scenario.paths else 0
+
+        self.blockers = parse_points("blockers_m", scenario.blockers_m)
+        self._blocker_strides = [0.0] * len(self.blockers)
+        self._blocker_reach_m = scenario.aperture_m / 2 + 2
+        if scenario.vr_model == "blockers" and not self.blockers:
+            for x, y, pace in blockers.uniform((-1, 1, -0.5), (1, 3, 0.5), (MOVING_BLOCKERS, 3)):
+                self.blockers.append(complex(x * self._blocker_reach_m, y))
+                self._blocker_strides.append(pace * self._dynamics.travel_m)
+
+    @property
+    def positions(self) -> dict[int, complex]:
+        """Each path's last point by id, hidden paths too."""
+        return {key: source.position for key, source in self._sources.items()}
+
+    def paths(self) -> Paths:
+        """The paths that reach at least one antenna."""
+        scenario, sources = self._scenario, list(self._sources.values())
+        if not sources:
+            return Paths.none(scenario.antennas)
+        position = np.array([source.position for source in sources])
+        visibility = np.array([s.region.visibility if s.region else np.ones(scenario.antennas) for s in sources])
+        for blocker in self.blockers:
+            visibility *= shadow(
+                position, scenario.antenna_x_m, blocker, scenario.blocker_width_m, scenario.wavelength_m
+            )
+        length = abs(position) + abs(position - self._sources[USER].position)
+        gain = np.array([source.gain for source in sources]) * np.exp(-2j * np.pi * length / scenario.wavelength_m)
+        delay = length / SPEED_OF_LIGHT + [source.excess_delay_s for source in sources]
+        columns = np.array(list(self._sources)), position.real / abs(position), abs(position), delay, gain
+        seen = visibility.any(axis=1)
+        ids, cos_angle, range_m, delay, gain = (column[seen] for column in columns)
+        return Paths(ids, cos_angle, range_m, delay, gain, np.ones(len(ids)), visibility[seen])
+
+    def advance(self) -> None:
+        """Move on by one frame."""
+        for source in self._sources.values():
+            self._walk(source)
+            if source.region:
+                source.region.advance()
+        for index, (blocker, stride) in enumerate(zip(self.blockers, self._blocker_strides, strict=True)):
+            if abs(blocker.real + stride) > max(self._blocker_reach_m, abs(blocker.real)):
+                self._blocker_strides[index] = stride = -stride
+            self.blockers[index] = blocker + stride
+        births = int(self._fate.binomial(self._dormant, self._dynamics.path.p01))
+        for key in [key for key in self._sources if key != USER and self._fate.random() < self._dynamics.path.p10]:
+            del self._sources[key]
+            self._dormant += 1
+        for _ in range(min(births, MOST_PATHS - len(self._sources))):
+            self._create(None)
+            self._dormant -= 1
+
+    def move(self, path_id: int, position: complex) -> None:
+        """Put the user (id 0) or a scatterer at `position`. A path that has died meanwhile is ignored."""
+        if path_id in self._sources:
+            self._sources[path_id].position = _in_front(position)
+
+    def add(self, position: complex) -> int:
+        """Add a scatterer, or the user if there is no path yet, and return its id."""
+        if len(self._sources) >= MOST_PATHS:
+            raise InputError(f"A scene holds at most {MOST_PATHS} paths: remove one first.")
+        return self._create(_in_front(position))
+
+    def remove(self, path_id: int) -> None:
+        """Remove a scatterer."""
+        if path_id == USER:
+            raise InputError("The user cannot be removed: put a blocker in the way of the direct path instead.")
+        self._sources.pop(path_id, None)
+
+    def place_blockers(self, positions: list[complex]) -> None:
+        """Replace the blockers with ones that stand still."""
+        self.blockers = [_in_front(position) for position in positions]
+        self._blocker_strides = [0.0] * len(positions)
+
+    def as_settings(self) -> dict[str, int | str]:
+        """The scenario settings that start a run from this layout."""
+        points = list(self.positions.values())
+        return {
+            "paths": len(points),
+            "user_m": format_points(points[:1]),
+            "scatterers_m": format_points(points[1:]),
+            "blockers_m": format_points(self.blockers),
+        }
+
+    def _create(self, position: complex | None) -> int:
+        scenario, key = self._scenario, self._next_id
+        self._next_id += 1
+        rng = np.random.default_rng(self._seed.spawn(1)[0])
+        drawn = rng.uniform(*self._range_m) * np.exp(1j * np.arccos(rng.uniform(-WIDEST_COS, WIDEST_COS)))
+        heading, phase = np.exp(2j * np.pi * rng.random(2))
+        pace, level_db, delay = rng.random(3) * (SCATTERER_PACE, WEAKEST_DB, scenario.delay_spread_s)
+        if key == USER:
+            pace, level_db, delay = 1.0, 0.0, 0.0
+        region = None
+        if scenario.vr_model == "markov":
+            region = MarkovVisibility(scenario.antennas, self._dynamics, scenario.power_correlation, rng)
+        stride, gain = heading * pace * self._dynamics.travel_m, phase * 10 ** (level_db / 20)
+        self._sources[key] = _Source(complex(position or drawn), complex(stride), gain, delay, region)
+        return key
+
+    def _walk(self, source: _Source) -> None:
+        """Go straight, and turn rather than leave the sector in front of the array."""
+        for turn in np.exp(1j * np.pi / 6 * np.array([0, 1, -1, 2, -2, 3, -3, 4, -4, 5, -5, 6])):
+            target = complex(source.position + source.stride * turn)
+            if target.imag >= 0.1 and self._outside_m(target) <= self._outside_m(source.position):
+                source.position, source.stride = target, source.stride * turn
+                return
+
+    def _outside_m(self, point: complex) -> float:
+        nearest, farthest = self._range_m
+        return max(0.0, nearest - abs(point), abs(point) - farthest, abs(point.real) - WIDEST_COS * abs(point))
+
+
+def _in_front(point: complex) -> complex:
+    return complex(np.clip(point.real, -1e4, 1e4), np.clip(point.imag, 0.1, 1e4))

@@ -1,0 +1,1 @@
+"""Every channel tracker, and the registry that names them."""

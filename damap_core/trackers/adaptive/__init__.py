@@ -1,0 +1,1 @@
+"""DA-MAP with priors learnt from the data."""

@@ -1,0 +1,1 @@
+"""The paper's DA-MAP, a file per module."""

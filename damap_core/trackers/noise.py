@@ -1,0 +1,15 @@
+"""A first estimate of the noise that needs no model of the channel."""
+
+import numpy as np
+from scipy import fft
+
+SMALLEST_VARIANCE = 1e-13
+"""Relative to the frame's power: keeps a noiseless frame from dividing by zero."""
+
+
+def noise_floor(frame: np.ndarray) -> float:
+    """The noise variance from the median of the delay-angle spectrum, most of which holds no path."""
+    tapers = [np.hanning(size + 2)[1:-1] for size in frame.shape]
+    window = np.outer(*tapers)
+    power = abs(fft.fft2(frame * window)) ** 2 / np.sum(window**2)
+    return max(float(np.median(power)) / np.log(2), SMALLEST_VARIANCE * float(power.mean()))
