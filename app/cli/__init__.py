@@ -1,1 +1,87 @@
-"""The `damap` command."""
+"""The `damap` command: near-field XL-MIMO channel tracking."""
+
+import argparse
+import contextlib
+import importlib
+import importlib.metadata
+import importlib.util
+import io
+import os
+import re
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+COMMANDS = ("serve", "simulate", "track", "sweep", "figures", "replay", "bench")
+"""Each is a module here with `add_arguments(parser)` and `run(args)`, whose docstring is its help."""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status: 2 for a user's mistake, 130 for Ctrl-C."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a legacy code page has no Greek letters
+    try:
+        return _dispatch(sys.argv[1:] if argv is None else argv)
+    except KeyboardInterrupt:
+        print("\ndamap: interrupted.", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        # The reader, such as `head`, has seen enough. Python would complain again when it flushes at exit.
+        with contextlib.suppress(OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message.rstrip('.')}. See `{self.prog} --help`.\n")
+
+
+def _dispatch(argv: Sequence[str]) -> int:
+    from damap_core.errors import InputError, suggestion
+
+    parser = _Parser(prog="damap", description="Near-field XL-MIMO channel tracking.", allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=importlib.metadata.version("damap-explorer"))
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+    named = [name for name in COMMANDS if name in argv[:1]]
+    modules = {}
+    for name in named or COMMANDS:
+        if importlib.util.find_spec(f"{__name__}.{name}"):
+            modules[name] = module = importlib.import_module(f"{__name__}.{name}")
+            text = module.__doc__ or ""
+            module.add_arguments(
+                commands.add_parser(name, help=text.split("\n")[0], description=text, allow_abbrev=False)
+            )
+    try:
+        args, unknown = parser.parse_known_args(_with_negative_values_joined(argv))
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    if not args.command and not unknown:
+        parser.print_help()
+        return 0
+    command = commands.choices.get(args.command, parser)
+    try:
+        if unknown:
+            flags = re.findall(r"--[a-z0-9-]+", command.format_help())
+            hint = suggestion(unknown[0].split("=")[0], flags) or f" See `{command.prog} --help`."
+            raise InputError(f"There is no argument {unknown[0]!r}.{hint}")
+        status = modules[args.command].run(args)
+        sys.stdout.flush()
+        return status
+    except InputError as error:
+        print(f"{command.prog}: {error}", file=sys.stderr)
+    except MemoryError:
+        print(f"{command.prog}: Out of memory. Use fewer frames, subcarriers or antennas.", file=sys.stderr)
+    return 2
+
+
+def _with_negative_values_joined(argv: Sequence[str]) -> list[str]:
+    """argparse takes the value in `--user-m -4,7` or `--snr-db -1e1` for a flag, unless `=` joins the two."""
+    joined: list[str] = []
+    for word in argv:
+        if joined and re.fullmatch(r"--[\w-]+", joined[-1]) and re.match(r"-\.?\d", word):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined

@@ -1,3 +1,5 @@
 """Channel, result and scenario files."""
 
-__all__: list[str] = []
+from damap_core.io.scenario_file import load_scenario, save_scenario
+
+__all__ = ["load_scenario", "save_scenario"]
