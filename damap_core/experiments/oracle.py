@@ -1,0 +1,134 @@
+"""The oracle bound: a Kalman filter that is told everything about a simulated channel but its power."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import diric
+
+from damap_core.model.paths import Paths, synthesize
+from damap_core.model.responses import Responses
+from damap_core.model.system import SPEED_OF_LIGHT
+from damap_core.simulation.blockers import shadow
+from damap_core.simulation.markov_visibility import WEAKEST_POWER, ripple_correlation
+from damap_core.simulation.scenario import Scenario, parse_points
+from damap_core.simulation.simulator import Frame
+
+_CORE, _MARGIN = 12, 4
+"""A window's own antennas, and those it borrows on each side, in correlation lengths."""
+
+
+class Oracle:
+    """The least error that a tracker could reach on a scenario's frames, on average. It is no tracker.
+
+    It knows each path's id, angle, range, delay and gain, which antennas see it, the blockers' shadows, the noise
+    variance, and the ripple's true statistics. It estimates the ripple β of all paths jointly, from all frames so far.
+    In a world without ripple that would leave no error, so there it estimates each path's constant amplitude instead.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self._responses = scenario, Responses(scenario)
+        self._rippled = scenario.vr_model == "markov" and scenario.power_ripple > 0
+        antennas = scenario.antennas
+        # The unknown factor on a path is mean + basis @ state in each window of antennas, with a white prior state.
+        if self._rippled:
+            self._mean, self._memory = 1.0, scenario.per_frame(scenario.frame_interval_s).power_memory
+            self._windows, self._basis = _ripple_windows(scenario)
+        else:
+            self._mean, self._memory = 0.0, 1.0
+            self._windows, self._basis = np.arange(antennas)[None], np.ones((antennas, 1))
+        centres = self._windows.mean(axis=1)
+        self._owner = np.searchsorted((centres[1:] + centres[:-1]) / 2, np.arange(antennas))
+        self._place = np.arange(antennas) - self._windows[self._owner, 0]
+        self._products = np.einsum("wk,wq->wkq", self._basis, self._basis).reshape(len(self._basis), -1)
+        self._ids: list[int] = []
+        self._state = np.zeros((len(self._windows), 0))
+        self._covariance = np.zeros((len(self._windows), 0, 0))
+
+    def step(self, frame: Frame) -> np.ndarray:
+        """The estimate of the frame's channel, (subcarriers, antennas). Frames must come in order."""
+        paths = frame.paths
+        self._predict(paths.id.tolist())
+        if not len(paths):
+            return np.zeros_like(frame.observed)
+        known, envelope = self._told(frame)
+        residual = frame.observed - self._channel(paths, known + envelope * self._factor())
+        self._update(*self._evidence(paths, envelope, residual, frame.noise_variance))
+        factor = np.maximum(self._factor(), WEAKEST_POWER if self._rippled else 0)
+        return self._channel(paths, known + envelope * factor)
+
+    def _told(self, frame: Frame) -> tuple[np.ndarray, np.ndarray]:
+        """Split the true VRs as known + envelope · (the unknown factor)."""
+        scenario, paths = self._scenario, frame.paths
+        if not self._rippled:
+            return np.zeros_like(paths.visibility), paths.visibility
+        envelope = (paths.visibility > 0).astype(float)
+        position = paths.range_m * np.exp(1j * np.arccos(paths.cos_angle))
+        for blocker in parse_points("blockers_m", scenario.blockers_m):
+            envelope *= shadow(position, scenario.antenna_x_m, blocker, scenario.blocker_width_m, scenario.wavelength_m)
+        # Where the simulator clips β it is not Gaussian. Being told those antennas keeps this a bound.
+        clipped = np.isclose(paths.visibility, WEAKEST_POWER * envelope, rtol=1e-6, atol=0)
+        return paths.visibility * clipped, envelope * ~clipped
+
+    def _predict(self, ids: list[int]) -> None:
+        windows, modes = len(self._windows), self._basis.shape[1]
+        kept = [path for path in ids if path in self._ids]
+        new, old = (
+            (np.array([order.index(path) for path in kept], int)[:, None] * modes + np.arange(modes)).ravel()
+            for order in (ids, self._ids)
+        )
+        state = np.zeros((windows, len(ids) * modes))
+        covariance = np.tile(np.eye(len(ids) * modes), (windows, 1, 1))
+        state[:, new] = self._memory * self._state[:, old]
+        carried = self._memory**2 * self._covariance[:, old[:, None], old]
+        covariance[:, new[:, None], new] = carried + (1 - self._memory**2) * np.eye(len(new))
+        self._ids, self._state, self._covariance = ids, state, covariance
+
+    def _evidence(
+        self, paths: Paths, envelope: np.ndarray, residual: np.ndarray, noise_variance: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The likelihood of the real factors per antenna: information (antennas, paths, paths) and score."""
+        responses, subcarriers = self._responses, len(residual)
+        weight = paths.gain[:, None] * envelope * responses.array(paths.cos_angle, 1 / paths.range_m)
+        delay = paths.delay_s[None, :]
+        if self._scenario.beam_squint:
+            delay = delay + responses.detour_m(paths.cos_angle, 1 / paths.range_m).T / SPEED_OF_LIGHT
+            matched = np.array([np.vecdot(responses.delay(column), residual.T) for column in delay.T])
+        else:
+            matched = responses.delay(paths.delay_s).conj() @ residual
+        turns = (delay[:, :, None] - delay[:, None, :]) / responses.delay_period_s
+        overlap = subcarriers * diric(2 * np.pi * turns, subcarriers)
+        information = overlap * (weight.T.conj()[:, :, None] * weight.T[:, None, :]).real
+        return 2 / noise_variance * information, 2 / noise_variance * (weight.conj() * matched).real.T
+
+    def _update(self, information: np.ndarray, score: np.ndarray) -> None:
+        (windows, size), count, modes = self._state.shape, len(self._ids), self._basis.shape[1]
+        blocks = information.reshape(-1, count * count)[self._windows].mT @ self._products
+        blocks = blocks.reshape(windows, count, count, modes, modes).swapaxes(2, 3).reshape(windows, size, size)
+        posterior = np.linalg.solve(np.eye(size) + self._covariance @ blocks, self._covariance)
+        self._covariance = (posterior + posterior.mT) / 2
+        self._state += (posterior @ (score[self._windows].mT @ self._basis).reshape(windows, size, 1))[..., 0]
+
+    def _factor(self) -> np.ndarray:
+        in_windows = self._state.reshape(len(self._windows), len(self._ids), -1) @ self._basis.T
+        return self._mean + in_windows[self._owner, :, self._place].T
+
+    def _channel(self, paths: Paths, visibility: np.ndarray) -> np.ndarray:
+        return synthesize(replace(paths, visibility=visibility), self._responses, self._scenario.beam_squint)
+
+
+def _ripple_windows(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
+    """Overlapping windows of antennas, (windows, width), and the ripple's modes in any of them, (width, modes).
+
+    Antennas beyond the margin say next to nothing about a window's core, so the cost stays linear in the antennas.
+    """
+    antennas, length = scenario.antennas, scenario.power_correlation
+    core, margin = (math.ceil(_CORE * length), math.ceil(_MARGIN * length)) if length > 0.25 else (1, 0)
+    width = min(core + 2 * margin, antennas)
+    starts = np.linspace(0, antennas - width, math.ceil((antennas - width) / core) + 1).round().astype(int)
+    # Nyström's method: the correlation is so smooth that three points per length give its modes.
+    knots = np.linspace(0, width - 1, min(width, math.ceil(3 * width / max(length, 1)) + 8))
+    power, vectors = np.linalg.eigh(ripple_correlation(knots[:, None] - knots, length))
+    seen = power > power[-1] * np.clip(1e-4 / (scenario.subcarriers * 10 ** (scenario.snr_db / 10)), 1e-14, 1e-4)
+    modes = ripple_correlation(np.arange(width)[:, None] - knots, length) @ (vectors[:, seen] / np.sqrt(power[seen]))
+    return starts[:, None] + np.arange(width), scenario.power_ripple * modes

@@ -1,0 +1,91 @@
+"""Users' own trackers: loading them from a file, and carrying them to worker processes."""
+
+import contextlib
+import hashlib
+import inspect
+import sys
+import traceback
+import types
+from collections.abc import Iterable
+from importlib.util import decode_source
+from pathlib import Path
+
+import cloudpickle
+
+from damap_core.errors import InputError
+from damap_core.trackers.registry import methods, register_tracker, tracker_class
+
+
+def load_plugin(path: Path) -> None:
+    """Run a Python file that calls `register_tracker`."""
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"The plugin {path} cannot be read: {error.strerror}.") from error
+    before = [tracker_class(method) for method in methods()]
+    module = types.ModuleType(f"damap_plugin_{hashlib.sha256(raw).hexdigest()[:12]}")
+    if module.__name__ in sys.modules:
+        return
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module
+    # As for a script, the files beside it can be imported.
+    sys.path.append(str(path.resolve().parent))
+    try:
+        source = raw.decode("utf-16") if raw.startswith((b"\xff\xfe", b"\xfe\xff")) else decode_source(raw)
+        exec(compile(source, str(path), "exec"), module.__dict__)
+        if before == [tracker_class(method) for method in methods()]:
+            raise InputError('it registers no tracker. End it with damap_core.register_tracker("name", YourTracker).')
+    except Exception as error:
+        del sys.modules[module.__name__]
+        lines = [entry.lineno for entry in traceback.extract_tb(error.__traceback__) if entry.filename == str(path)]
+        where = f" at line {lines[-1]}" if lines else ""
+        cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        raise InputError(f"The plugin {path} failed{where}: {cause}") from error
+
+
+def is_own(method: str) -> bool:
+    """Whether a user registered the method."""
+    return method != "oracle" and not tracker_class(method).__module__.startswith("damap_core.")
+
+
+def pack(names: Iterable[str]) -> bytes:
+    """The user's trackers among `names`, with their code, since a worker may not have the file."""
+    own = {method: tracker_class(method) for method in names if is_own(method)}
+    modules = {sys.modules[tracker.__module__] for tracker in own.values() if tracker.__module__ in sys.modules}
+    # An installed package is imported by the worker; a lone file travels by value.
+    lone = [module for module in modules if not module.__package__ or "." not in module.__name__]
+    for module in lone:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return cloudpickle.dumps(own)
+    except Exception as error:
+        raise InputError(
+            f"The tracker {', '.join(own)} cannot be sent to worker processes: {error}. "
+            "Open files and the like in its __init__, not at the top of its file."
+        ) from error
+    finally:
+        for module in lone:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def unpack(packed: bytes) -> None:
+    """Register in this process what `pack` gave in another."""
+    for method, tracker in cloudpickle.loads(packed).items():
+        register_tracker(method, tracker)
+
+
+def source_of(method: str) -> bytes:
+    """The code of a user's tracker, as far as it can be found, so that a sweep notices an edit."""
+    tracker = tracker_class(method)
+    if tracker.__module__ != "__main__":
+        with contextlib.suppress(OSError, TypeError):
+            return Path(inspect.getfile(tracker)).read_bytes()
+    # A script also holds the sweep's own call, which may change freely; a notebook has no file at all.
+    parts = []
+    for _, member in inspect.getmembers(tracker, inspect.isfunction):
+        if member.__module__ == tracker.__module__:
+            try:
+                parts.append(inspect.getsource(member).encode())
+            except OSError:
+                parts.append(member.__code__.co_code)
+    return b"".join(parts)
