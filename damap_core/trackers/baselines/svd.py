@@ -1,0 +1,39 @@
+"""Optimal singular-value shrinkage (Gavish and Donoho): it assumes low rank, and nothing else."""
+
+import functools
+
+import numpy as np
+
+from damap_core.trackers.base import Estimate, Tracker
+from damap_core.trackers.noise import SMALLEST_VARIANCE, noise_floor
+
+
+class SvdShrinkage(Tracker):
+    """Each frame alone. The shrinker minimises the Frobenius error as the frame grows."""
+
+    def track(self, frame: np.ndarray) -> Estimate:
+        tall = frame.shape[0] > frame.shape[1]
+        wide = frame.T if tall else frame
+        short, long = wide.shape
+        # The small Gram matrix gives the same shrinkage as the SVD in half the time.
+        power, vectors = np.linalg.eigh(wide @ wide.conj().T / long)
+        # The channel can only raise either estimate, one where it is rich and one where it is not sparse.
+        variance = min(float(np.median(power)) / marchenko_pastur_median(short / long), noise_floor(frame))
+        variance = max(variance, SMALLEST_VARIANCE * float(power.mean()))
+        kept = power > variance * (1 + np.sqrt(short / long)) ** 2
+        ratio, basis = power[kept] / variance, vectors[:, kept]
+        factor = np.sqrt(np.maximum((ratio - short / long - 1) ** 2 - 4 * short / long, 0)) / ratio
+        channel = (basis * factor) @ (basis.conj().T @ wide)
+        channel = channel.T if tall else channel
+        if self._recording:
+            self._record(1, "shrinkage", channel)
+        return Estimate(channel, variance)
+
+
+@functools.cache
+def marchenko_pastur_median(aspect: float) -> float:
+    """The median eigenvalue of unit white noise's sample covariance, for rows/columns = `aspect` ≤ 1."""
+    angle = (np.arange(4096) + 0.5) * np.pi / 4096
+    value = 1 + aspect - 2 * np.sqrt(aspect) * np.cos(angle)
+    mass = np.sin(angle) ** 2 / value
+    return float(np.interp(mass.sum() / 2, np.cumsum(mass) - mass / 2, value))
