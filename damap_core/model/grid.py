@@ -16,14 +16,16 @@ class PolarGrid:
     Ring s lies at r = Z(1 − ϑ²)/s, and ring 0 is the far field. `antennas` gives the grid of a sub-array.
     """
 
-    def __init__(self, system: System, antennas: int | None = None, oversampling: int = 1) -> None:
+    def __init__(
+        self, system: System, antennas: int | None = None, oversampling: int = 1, far_field: bool = False
+    ) -> None:
         self.antennas = antennas or system.antennas
         spacing, wavelength = system.spacing_m, system.wavelength_m
         self.ring_scale_m = (self.antennas * spacing / COHERENCE) ** 2 / (2 * wavelength)
         """Z."""
         # Nearer than about an aperture the wavefront is no chirp, and more rings would not help.
         nearest_m = max(NEAREST_M, 1.5 * self.antennas * spacing)
-        rings = min(int(self.ring_scale_m / nearest_m), self.antennas) + 1
+        rings = 1 if far_field else min(int(self.ring_scale_m / nearest_m), self.antennas) + 1
         self.curvature = np.arange(rings) / self.ring_scale_m
         """(rings,) (1 − ϑ²)/r."""
         size = self.antennas * oversampling

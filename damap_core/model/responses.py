@@ -29,9 +29,9 @@ class Responses:
         self.delay_slope = -2 * np.pi * self.offsets_hz
         """(subcarriers,) derivative of the phase by the delay."""
 
-    def detour_m(self, cos_angle: np.ndarray, inverse_range: np.ndarray) -> np.ndarray:
-        """r_m − r, (paths, antennas): how much farther each antenna is than the centre."""
-        x, cos, inverse = self.antenna_x_m, cos_angle[:, None], inverse_range[:, None]
+    def detour_m(self, cos_angle: np.ndarray, inverse_range: np.ndarray, x: np.ndarray | None = None) -> np.ndarray:
+        """r_m − r, (paths, antennas): how much farther each antenna, or each position `x`, is than the centre."""
+        x, cos, inverse = self.antenna_x_m if x is None else x, cos_angle[:, None], inverse_range[:, None]
         if self.wavefront == "planar":
             return -x * cos
         if self.wavefront == "fresnel":
@@ -40,9 +40,9 @@ class Responses:
         excess = x * (x * inverse - 2 * cos)
         return excess / (1 + np.sqrt(np.maximum(1 + inverse * excess, 0)))
 
-    def array(self, cos_angle: np.ndarray, inverse_range: np.ndarray) -> np.ndarray:
+    def array(self, cos_angle: np.ndarray, inverse_range: np.ndarray, x: np.ndarray | None = None) -> np.ndarray:
         """a(ϑ, r) = exp(−j2π(r_m − r)/λ), (paths, antennas)."""
-        return phasor(-self.wavenumber * self.detour_m(cos_angle, inverse_range))
+        return phasor(-self.wavenumber * self.detour_m(cos_angle, inverse_range, x))
 
     def array_slopes(self, cos_angle: np.ndarray, inverse_range: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Derivatives of the phase of a(ϑ, r) by ϑ and by 1/r, each (paths, antennas)."""

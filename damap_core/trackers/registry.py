@@ -9,8 +9,11 @@ from damap_core.model.priors import Priors
 from damap_core.model.system import System
 from damap_core.trackers.base import Tracker
 from damap_core.trackers.baselines import BASELINES
+from damap_core.trackers.damap.tracker import DaMap, DaMapIid
 
 _TRACKERS: dict[str, type[Tracker]] = {
+    "damap": DaMap,
+    "damap-iid": DaMapIid,
     **BASELINES,
 }
 _BUILT_IN = frozenset(_TRACKERS)

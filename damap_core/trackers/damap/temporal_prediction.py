@@ -1,0 +1,58 @@
+"""Temporal correlated module (section IV-E): this frame's posterior becomes the next frame's prior."""
+
+import numpy as np
+from scipy.special import logit
+
+from damap_core.model.priors import Chain, Dynamics
+from damap_core.trackers.damap.vr_detection import Belief
+
+_SUREST = 1e-3
+"""No transition is ever ruled out, so that a tracker told that nothing changes can still mend its own mistakes."""
+_LEAST_RIPPLE = 1e-4
+_DORMANT = 4
+"""How many dormant scatterers the birth probability is spread over the grid for."""
+
+
+def _guarded(chain: Chain) -> Chain:
+    return Chain(*(min(max(p, _SUREST), 1 - _SUREST) for p in chain))
+
+
+def predict(probability: np.ndarray, chain: Chain) -> np.ndarray:
+    """P(state 1) one step later."""
+    return chain.p01 + probability * (1 - chain.p10 - chain.p01)
+
+
+class TemporalPrior:
+    """The Markov priors of one tracker. Without `memory`, every frame and antenna gets the stationary prior."""
+
+    def __init__(self, dynamics: Dynamics, cells: int, memory: bool) -> None:
+        self._path, self._time, self.array = map(_guarded, (dynamics.path, dynamics.time, dynamics.array))
+        self._power_memory = min(dynamics.power_memory, 1 - _SUREST)
+        self._power_variance = max(dynamics.power_variance, _LEAST_RIPPLE)
+        self._cells, self._memory = max(cells, 1000), memory
+        if not memory:
+            self.array = self._time = Chain(self.array.stationary, 1 - self.array.stationary)
+            self._power_memory = 0.0
+
+    def birth_log_odds(self, first_frame: bool) -> float:
+        """logit λ of an empty grid point: stationary in a first frame, p01 afterwards."""
+        return float(logit(_DORMANT * (1.0 if first_frame or not self._memory else self._path.p01) / self._cells))
+
+    def support_log_odds(self, probability: np.ndarray) -> np.ndarray:
+        """logit λ of last frame's paths."""
+        if not self._memory:
+            return np.full(len(probability), self.birth_log_odds(True))
+        return logit(predict(probability, self._path))
+
+    def stationary(self, paths: int, antennas: int) -> Belief:
+        """The VR prior of new paths."""
+        return Belief(*(np.full((paths, antennas), x) for x in (self.array.stationary, 1.0, self._power_variance)))
+
+    def visibility(self, posterior: Belief) -> Belief:
+        """The VR prior of last frame's paths."""
+        memory = self._power_memory
+        return Belief(
+            predict(posterior.visible, self._time),
+            1 + memory * (posterior.power - 1),
+            memory**2 * posterior.power_variance + (1 - memory**2) * self._power_variance,
+        )

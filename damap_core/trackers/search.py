@@ -1,0 +1,131 @@
+"""Finding paths: over the whole polar-delay grid, and around a place where one is expected."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft
+
+from damap_core.model.dictionary import COS, DELAY, INVERSE_RANGE
+from damap_core.model.grid import COHERENCE, PolarGrid, delay_rows
+from damap_core.model.responses import Responses
+from damap_core.model.system import System
+
+SEGMENT = 256
+"""The most antennas searched at once. Rings grow as M², so longer arrays go from a segment to the whole."""
+WIDEST_COS = 0.9999
+_RING_OFFSETS = np.arange(-4, 5) * 0.7
+_ANGLE_OVERSAMPLING = 4
+_SIDELOBE = 0.1
+"""A peak weaker than this share of the strongest may be its sidelobe, and waits for the next search."""
+
+
+class PathSearch:
+    """Matched filters for wholly visible paths. An energy is |bᴴy|²/‖b‖², which for noise is its variance."""
+
+    def __init__(self, system: System, responses: Responses) -> None:
+        self._responses, self._antennas = responses, system.antennas
+        self._grid = PolarGrid(system, min(system.antennas, SEGMENT), oversampling=2, far_field=self._planar)
+        size = self._grid.antennas
+        self._starts = np.linspace(0, system.antennas - size, -(-system.antennas // size)).astype(int)
+        self._segments = self._starts[:, None] + np.arange(size)
+        self._waves = slice(*np.searchsorted(self._grid.cos_angle, [-1, 1]))
+        self._oversampling = 2 if system.subcarriers > 1 else 1
+        self.cells = system.antennas * system.subcarriers * max(1, system.antennas // size) * len(self._grid.curvature)
+        """About how many grid points one search stands for."""
+
+    @property
+    def _planar(self) -> bool:
+        return self._responses.wavefront == "planar"
+
+    def strongest(
+        self, residual: np.ndarray, least_energy: float, delays: int = 4, also_s: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Well separated peaks above `least_energy`, strongest first: their geometry (peaks, 3) and energy.
+
+        Only the `delays` loudest delays, and those in `also_s`, are searched in angle and range.
+        """
+        rows = delay_rows(residual, self._oversampling)
+        count, period = len(rows), self._responses.delay_period_s
+        loudness = np.vecdot(rows, rows).real
+        crest = (loudness >= np.roll(loudness, 1)) & (loudness >= np.roll(loudness, -1))
+        chosen = np.argsort(np.where(crest, -loudness, 0))[: min(delays, crest.sum())]
+        if also_s is not None:
+            chosen = np.union1d(chosen, np.round(also_s / period * count).astype(int) % count)
+        power = self._grid.power(rows[chosen][:, self._segments])[..., self._waves]
+        by_angle = power.max(axis=(1, 2))
+        # The grid loses up to about half of a peak, and a segment holds only its share of a longer array's.
+        least_coarse = least_energy * max(0.6 / len(self._starts), 0.3)
+        angles = self._grid.cos_angle[self._waves]
+        peaks: list[tuple[float, float, float, float]] = []
+        floor = max(least_coarse, _SIDELOBE * float(by_angle.max()))
+        for _ in range(delays + 2):
+            row, angle = np.unravel_index(by_angle.argmax(), by_angle.shape)
+            if by_angle[row, angle] <= floor:
+                break
+            segment, ring = np.unravel_index(power[row, :, :, angle].argmax(), power.shape[1:3])
+            delay = chosen[row] / count * period
+            peak = self._widen(rows[chosen[row]], self._starts[segment], angles[angle], self._grid.curvature[ring])
+            apart = abs((chosen - chosen[row] + count // 2) % count - count // 2) > 1.5 * self._oversampling
+            # One wave crosses many angles along a long array, so there each delay gives one peak at a time.
+            gap = max(0.2, 16 / self._antennas) if len(self._starts) == 1 else np.inf
+            by_angle[~apart[:, None] & (abs(angles - angles[angle]) < gap)] = 0
+            if peak[2] > least_energy:
+                peaks.append((peak[2], peak[0], peak[1], delay))
+        found = np.array(sorted(peaks, reverse=True)).reshape(-1, 4)
+        return confined(found[:, 1:], self._responses), found[:, 0]
+
+    def nearby(self, row: np.ndarray, weight: np.ndarray, point: np.ndarray, reach: float) -> np.ndarray:
+        """The geometry within `reach` in ϑ of `point` whose response, weighted by a VR, best matches `row`."""
+        cos, inverse, _ = self._local_peak(row * weight, point[COS], point[INVERSE_RANGE], reach)
+        return confined(np.array([[cos, inverse, point[DELAY]]]), self._responses)[0]
+
+    def _widen(self, row: np.ndarray, start: int, cos: float, curvature: float) -> tuple[float, float, float]:
+        """Sharpen a segment's peak, doubling the aperture until it is the whole array."""
+        size, spacing = self._grid.antennas, self._responses.spacing_m
+        inverse = curvature / max(1 - cos**2, 0.02)
+        while True:
+            beamwidth = 2 * np.pi / (self._responses.wavenumber * spacing * size)
+            cos, inverse, energy = self._local_peak(row[start : start + size], cos, inverse, 4 * beamwidth)
+            if size == self._antennas:
+                return cos, inverse, energy
+            centre, size = start + size / 2, min(2 * size, self._antennas)
+            start = int(np.clip(centre - size / 2, 0, self._antennas - size))
+            # The same point, seen from the new centre.
+            along = cos + (centre - start - size / 2) * spacing * inverse
+            stretch = max(float(np.hypot(along, np.sqrt(1 - cos**2))), 1e-6)
+            cos, inverse = along / stretch, inverse / stretch
+
+    def _local_peak(self, row: np.ndarray, cos: float, inverse: float, reach: float) -> tuple[float, float, float]:
+        """ϑ, 1/r and energy of the best match near a point, for a row of adjacent antennas seen from its centre."""
+        responses, size = self._responses, len(row)
+        middle = (self._antennas - size) // 2
+        x = responses.antenna_x_m[middle : middle + size] - responses.antenna_x_m[middle : middle + size].mean()
+        flattened = row * responses.array(np.array([cos]), np.array([inverse]), x)[0].conj()
+        wavelength = 2 * np.pi / responses.wavenumber
+        ring = 2 * wavelength * (COHERENCE / (size * responses.spacing_m)) ** 2
+        curvature = inverse * (1 - cos**2) + ring * _RING_OFFSETS
+        valid = (_RING_OFFSETS == 0) | (not self._planar) & (curvature > -ring / 4) & (curvature < 1)
+        bins = fft.next_fast_len(_ANGLE_OVERSAMPLING * size)
+        step = wavelength / (bins * responses.spacing_m)
+        most = min(int(reach / step), bins // 2)
+        shifts = np.arange(-min(most, int((1 + cos) / step)), min(most, int((1 - cos) / step)) + 1)
+        spectrum = fft.fft(flattened.astype(np.complex64) * _chirps(size)[valid], bins, axis=1)
+        power = abs(spectrum[:, shifts]) ** 2
+        best_ring, best_shift = np.unravel_index(power.argmax(), power.shape)
+        cos = float(np.clip(cos + step * shifts[best_shift], -WIDEST_COS, WIDEST_COS))
+        inverse = max(curvature[valid][best_ring], 0) / max(1 - cos**2, 0.02)
+        return cos, inverse, float(power[best_ring, best_shift]) / size
+
+
+def confined(geometry: np.ndarray, responses: Responses) -> np.ndarray:
+    """`geometry` within what is physical, with delays from −1/8 to 7/8 of their period."""
+    period = responses.delay_period_s
+    result = np.clip(geometry, (-WIDEST_COS, 0, -np.inf), (WIDEST_COS, 5, np.inf))
+    result[:, DELAY] = (result[:, DELAY] + period / 8) % period - period / 8
+    return result
+
+
+@lru_cache(maxsize=16)
+def _chirps(size: int) -> np.ndarray:
+    position = (np.arange(size) - (size - 1) / 2) / size
+    return np.exp(2j * np.pi * COHERENCE**2 * np.outer(_RING_OFFSETS, position**2)).astype(np.complex64)

@@ -1,0 +1,107 @@
+"""Keeping one grid point per scatterer: following paths that jump, merging twins, and handing on identities."""
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from damap_core.model.dictionary import COS, DELAY, INVERSE_RANGE, Dictionary, solve_gains
+from damap_core.model.responses import Responses
+from damap_core.trackers.damap.grid_update import gauss_newton
+from damap_core.trackers.search import PathSearch
+from damap_core.trackers.working_set import WorkingSet
+
+_HELD = 0.75
+"""A path that keeps this share of its amplitude is where it was."""
+_LOST = 0.45
+_NOTICEABLE = 30.0
+"""Below this energy over the noise, a wide search would lock on to noise."""
+
+
+def beamwidth(responses: Responses, antennas: np.ndarray | float) -> np.ndarray | float:
+    """In ϑ, of an aperture of so many antennas."""
+    return 2 * np.pi / (responses.wavenumber * responses.spacing_m * antennas)
+
+
+def reacquire(
+    search: PathSearch, dictionary: Dictionary, live: WorkingSet, noise_variance: float, travel_m: float
+) -> np.ndarray:
+    """Refit the gains to a new frame and search again for paths that have left their beam.
+
+    Updates `live`, and returns which paths were not found again.
+    """
+    before, subcarriers = abs(live.gain), len(dictionary.frame)
+    strong = live.energy() * subcarriers > _NOTICEABLE * noise_variance
+    ridge = noise_variance / (4 * before**2 + noise_variance)
+    live.gain = solve_gains(*dictionary.normal_equations(live.visibility), ridge)
+    moved = strong & (abs(live.gain) < _HELD * before)
+    if not moved.any():
+        return moved
+    rows = dictionary.own_rows(np.where(moved, 0, live.gain), live.visibility)
+    live.geometry = live.geometry.copy()
+    for index in sorted(np.flatnonzero(moved), key=lambda index: -before[index]):
+        point, weight = live.geometry[index], live.visibility[index]
+        # 0.1 covers 30 km/h at 4 m, whatever the speed that the prior states.
+        reach = 0.1 + 1.5 * travel_m * point[INVERSE_RANGE]
+        point[:] = search.nearby(rows[index], weight, point, reach)
+        column = weight * dictionary.responses.array(point[[COS]], point[[INVERSE_RANGE]])[0]
+        field = column * (np.vdot(column, rows[index]) / (weight @ weight + 1e-30))
+        rows -= dictionary.band_gram[:, index, None] / subcarriers * field
+    live.gain = solve_gains(*dictionary.moved(live.geometry).normal_equations(live.visibility), ridge)
+    return strong & (abs(live.gain) < _LOST * before)
+
+
+def merge_twins(
+    search: PathSearch, dictionary: Dictionary, live: WorkingSet, noise_variance: float, allowance: np.ndarray
+) -> tuple[int, int] | None:
+    """Fold a path into a stronger one, if one wave with both VRs fits within `allowance` noise variances per path.
+
+    Updates the stronger path in `live`, and returns both indices, the stronger first.
+    """
+    subcarriers, responses = len(dictionary.frame), dictionary.responses
+    near = np.triu(abs(dictionary.band_gram) > 0.9 * subcarriers, 1)
+    if not near.any():
+        return None
+    # Compare directions where the paths are seen: an off-centre VR says little about ϑ at the array's centre.
+    weight = live.visibility**2
+    seen = weight.sum(axis=1) + 1e-30
+    middle = weight @ responses.antenna_x_m / seen
+    cos, inverse = live.geometry[:, COS], live.geometry[:, INVERSE_RANGE]
+    along = cos[:, None] - inverse[:, None] * middle
+    direction = along / np.hypot(along, np.sqrt(1 - cos**2)[:, None])
+    width = beamwidth(responses, live.visibility.sum(axis=1) ** 2 / seen + 1)
+    apart = abs(direction - direction.diagonal()) / width
+    energy, fields = live.energy(), dictionary.fields(live.gain, live.visibility)
+    for pair in np.argwhere(near & (np.minimum(apart, apart.T) < 4)):
+        keep, drop = sorted(pair, key=lambda index: -energy[index])
+        both = dictionary.band[pair].T @ fields[pair]
+        row = dictionary.band[keep].conj() @ both / subcarriers
+        shape = abs(row)[None]
+        point = search.nearby(row, shape[0], live.geometry[keep], 4 * float(np.max(width)))
+        single = Dictionary(responses, both, point[None])
+        gain = solve_gains(*single.normal_equations(shape))
+        for _ in range(2):
+            single, gain, _ = gauss_newton(single, gain, shape, noise_variance)
+            turn = np.exp(1j * np.angle(gain))
+            shape = np.maximum((single.projected * (turn * single.array).conj()).real / subcarriers, 0)
+            gain = turn
+        loss = np.vdot(both, both).real - subcarriers * np.sum(shape**2)
+        if loss < allowance[drop] * noise_variance + 0.02 * subcarriers * energy[drop] and shape.any():
+            level = np.sum(shape**2) / np.sum(shape)
+            live.geometry = live.geometry.copy()
+            live.geometry[keep], live.gain[keep] = single.geometry[0], gain[0] * level
+            live.visibility[keep] = shape[0] / level
+            return int(keep), int(drop)
+    return None
+
+
+def successors(lost: WorkingSet, found: np.ndarray, responses: Responses, travel_m: float) -> np.ndarray:
+    """For each geometry in `found`, the index of the lost path that it continues, or −1."""
+    turns = (found[:, None, DELAY] - lost.geometry[:, DELAY]) / responses.delay_period_s
+    cells = abs(turns - np.round(turns)) * len(responses.offsets_hz)
+    slack = 0.5 + 2 * travel_m / 3e8 / responses.delay_period_s * len(responses.offsets_hz)
+    reach = 0.15 + 2 * travel_m * lost.geometry[:, INVERSE_RANGE]
+    cost = (cells / slack) ** 2 + ((found[:, None, COS] - lost.geometry[:, COS]) / reach) ** 2
+    match = np.full(len(found), -1)
+    for row, column in zip(*linear_sum_assignment(np.minimum(cost, 1)), strict=True):
+        if cost[row, column] < 1:
+            match[row] = column
+    return match
