@@ -1,0 +1,103 @@
+"""Which of a file's variables are the channel and its scalars."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+from damap_core.errors import InputError, suggestion
+from damap_core.io.containers import read_whole
+from damap_core.io.variable import Variable, printable
+
+ONLY_REAL = (
+    "Tracking needs the phase too: export the complex channel, or its real and imaginary parts on a last axis of two."
+)
+
+
+def arrays(variables: Iterable[Variable]) -> list[Variable]:
+    return [variable for variable in variables if variable.is_numeric and math.prod(variable.shape) > 1]
+
+
+def candidates(variables: Iterable[Variable]) -> list[Variable]:
+    """The arrays that could be a channel. A table of two real columns is more often coordinates."""
+    return [v for v in arrays(variables) if v.is_complex or (len(v.shape) > 2 and v.shape[-1] == 2)]
+
+
+def listed(variables: Sequence[Variable]) -> str:
+    more = f" and {len(variables) - 12} more" if len(variables) > 12 else ""
+    return ", ".join(map(str, variables[:12])) + more
+
+
+def choose_arrays(variables: Sequence[Variable], name: str | None) -> tuple[Variable, Variable | None]:
+    """The observed array, and the truth if the file has a Y with an H beside it."""
+    possible = candidates(variables)
+    if name is not None:
+        chosen = _named(variables, str(name))
+    elif not possible:
+        raise InputError(_why_none(variables))
+    else:
+        conventional = [*_called(possible, "Y"), *_called(possible, "H")]
+        is_pair = [v.leaf.upper() for v in conventional] == ["Y", "H"] and _truth_beside(conventional[0], possible)
+        if len(possible) > 1 and len(conventional) != 1 and not is_pair:
+            raise InputError(f"Several variables could be the channel: {listed(possible)}. Name one with `--variable`.")
+        chosen = (conventional or possible)[0]
+    return chosen, _truth_beside(chosen, possible)
+
+
+def find_scalar(variables: Sequence[Variable], key: str, beside: Variable, most_bytes: int) -> object | None:
+    """The value called `key`, from the group nearest to the array; None if there is none."""
+    named = [v for v in variables if v.leaf.strip().lower() == key and not v.dtype.hasobject]
+    own = [v for v in named if v.parent[:-1] == beside.name or beside.parent.startswith(v.parent)]
+    nearest = [v for v in own if len(v.parent) == max(len(other.parent) for other in own)] or named
+    values = set()
+    for variable in nearest:
+        # A value may be repeated per frame or user.
+        found = read_whole(variable, most_bytes).ravel().tolist() if math.prod(variable.shape) <= 10**6 else []
+        values |= {value.decode(errors="replace") if isinstance(value, bytes) else value for value in found}
+    if len(values) > 1:
+        flag = key.replace("_", "-")
+        raise InputError(f"{key} has several values, in {listed(nearest)}. Give the right one with `--{flag}`.")
+    return values.pop() if values else None
+
+
+def _called(variables: Sequence[Variable], leaf: str) -> list[Variable]:
+    return [v for v in variables if v.leaf.lower() == leaf.lower()]
+
+
+def _truth_beside(observed: Variable, possible: Sequence[Variable]) -> Variable | None:
+    def form(variable: Variable) -> tuple[object, ...]:
+        return variable.parent, variable.shape, variable.is_complex
+
+    truths = [v for v in _called(possible, "H") if form(v) == form(observed)]
+    return truths[0] if observed.leaf.lower() == "y" and len(truths) == 1 else None
+
+
+def _named(variables: Sequence[Variable], name: str) -> Variable:
+    def plain(text: str) -> str:
+        return text.strip().strip("/").lower().replace("/", ".")
+
+    matches = (
+        [v for v in variables if v.name == name]
+        or [v for v in variables if plain(v.name) == plain(name)]
+        or [v for v in variables if plain(v.name).endswith(f".{plain(name)}")]
+        or [v for v in candidates(variables) if plain(v.name).startswith(f"{plain(name)}.")]
+    )
+    if len(matches) > 1:
+        raise InputError(f"{name!r} could mean {listed(matches)}. Give the whole name with `--variable`.")
+    if not matches:
+        known = candidates(variables) or arrays(variables)
+        hint = suggestion(name, [printable(v.name) for v in known])
+        raise InputError(f"There is no array {name!r}.{hint} `--variable` can be: {listed(known) or 'nothing here'}.")
+    if not arrays(matches):
+        raise InputError(f"{matches[0]} is no array of numbers. Name the channel with `--variable`.")
+    return matches[0]
+
+
+def _why_none(variables: Sequence[Variable]) -> str:
+    if real := sorted(arrays(variables), key=lambda v: -math.prod(v.shape)):
+        return f"It holds only real numbers, such as magnitudes: {listed(real)}. {ONLY_REAL}"
+    if pickled := [v for v in variables if v.dtype.hasobject and not v.dtype.metadata]:
+        return (
+            f"It holds pickled Python objects, which can run code and are never opened: {listed(pickled)}. "
+            "Save the channel as a plain array: numpy.savez(file, H=H)."
+        )
+    found = f", only {listed(variables)}" if variables else ""
+    return f"It holds no array of complex numbers{found}. Save the channel as a plain array called H."

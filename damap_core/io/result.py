@@ -1,0 +1,50 @@
+"""What a run leaves: estimates, paths and figures per frame."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from damap_core.model.paths import Paths
+
+
+@dataclass(frozen=True)
+class FrameRow:
+    """One frame's figures. None stands for a figure that the frame or the method does not have."""
+
+    frame: int
+    """From 0."""
+    nmse_db: float | None
+    """Measured against the truth."""
+    expected_nmse_db: float | None
+    """The method's own estimate of its NMSE."""
+    path_share: float | None
+    """The method's own estimate of the share of the power that its paths explain."""
+    residual_db: float | None
+    """‖Y − Ĥ‖²/‖Y‖²: what the estimate leaves of the observation. It needs no truth, and is no error."""
+    noise_variance: float
+    """As the method estimates it."""
+    paths: int | None
+    iterations: int
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    method: str
+    channel: np.ndarray
+    """Ĥ, (frames, subcarriers, antennas)."""
+    paths: tuple[Paths, ...] | None
+    """Per frame; None for a method without paths."""
+    table: tuple[FrameRow, ...]
+    nmse_db: float | None
+    """The mean over the frames that have a truth."""
+    settings: dict[str, Any]
+    """The system, priors and options, and where the frames came from."""
+    _source: Path | None = None
+    """The tracked file, which no write may replace. Not saved: a result is passed on, a user's folders are not."""
+
+    def __repr__(self) -> str:
+        nmse = "" if self.nmse_db is None else f", nmse_db={self.nmse_db:.2f}"
+        return f"Result(method={self.method!r}, frames={len(self.table)}{nmse})"
