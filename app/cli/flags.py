@@ -1,7 +1,7 @@
 """A flag for every setting, derived from its declaration."""
 
 import argparse
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import param
@@ -16,12 +16,15 @@ def flag(key: str) -> str:
     return "--" + key.replace("_", "-")
 
 
-def add_setting_flags(parser: argparse.ArgumentParser, title: str, keys: Iterable[str]) -> None:
+def add_setting_flags(
+    parser: argparse.ArgumentParser, title: str, keys: Iterable[str], helps: Mapping[str, str] | None = None
+) -> None:
     """One group of flags. Their values stay text until `settings_from` checks them."""
     group, declared = parser.add_argument_group(title), Scenario.declared()
     for key in keys:
         parameter = declared[key]
         text = parameter.doc if parameter.default in (None, "") else f"{parameter.doc} Default: {_shown(parameter)}."
+        text = (helps or {}).get(key, text)
         form: dict[str, Any] = {"metavar": "N" if isinstance(parameter, param.Integer) else "X"}
         if isinstance(parameter, param.Boolean):
             form = {"metavar": "true|false", "nargs": "?", "const": "true"}

@@ -1,0 +1,172 @@
+"""Track a channel file: .npz, .npy, MATLAB .mat or HDF5.
+
+How the file was read, warnings and progress go to standard error, and the table or JSON to standard output.
+"""
+
+import argparse
+import dataclasses
+import json
+import math
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from damap_app.cli.flags import add_setting_flags, flag, settings_from
+from damap_app.cli.plugins import add_plugin_argument, load_plugins
+from damap_app.cli.progress import with_progress
+from damap_core import InputError, Result, methods, save_result
+from damap_core.experiments.metrics import mean_db
+from damap_core.experiments.tracking import DEFAULT_METHOD, TRACKER_SETTINGS, Tracking
+from damap_core.io.atomic import atomic_write, check_target
+from damap_core.io.channel import Channel, Reading, truth_sentence
+from damap_core.io.channel_file import SETTINGS, read_channel
+from damap_core.io.containers import open_file
+from damap_core.io.result import FrameRow
+from damap_core.io.result_file import RESULT_SUFFIXES
+from damap_core.io.tables import frames_csv, paths_csv
+from damap_core.io.writing import check_format
+from damap_core.trackers.registry import tracker_class
+
+_COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
+    "frame": ("frame", str),
+    "nmse_db": ("NMSE dB", "{:.2f}".format),
+    "expected_nmse_db": ("own NMSE dB*", "{:.1f}".format),
+    "path_share": ("path share*", "{:.1%}".format),
+    "residual_db": ("residual dB", "{:.2f}".format),
+    "paths": ("paths", str),
+    "iterations": ("iterations", str),
+    "seconds": ("ms", lambda seconds: f"{seconds * 1e3:.1f}"),
+}
+_HELP = {
+    "snr_db": "Take the array (or H) as the truth, add noise for this SNR, and measure the NMSE. By default add none.",
+    "seed": "Of the added noise. Default: 0.",
+    "frames": "Stop after this many frames. By default track all.",
+    "carrier_hz": "Centre frequency in Hz, such as 28e9. Needed unless the file states it.",
+    "subcarrier_spacing_hz": "Distance between the file's subcarriers in Hz. Needed unless the file states it.",
+    "pilots": "Pilot symbols per frame. More than the antennas per RF chain lower the added noise.",
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="Holds Y (observed), H (the truth), both, or one other array.")
+    names = ", ".join(methods())
+    parser.add_argument("--method", default=DEFAULT_METHOD, metavar="M", help=f"{names}. Default: %(default)s.")
+    add_plugin_argument(parser)
+    add_setting_flags(parser, "the run", ("snr_db", "seed", "frames"), _HELP)
+    output = parser.add_argument_group("output")
+    output.add_argument("--out", metavar="FILE", help="Write the estimates and paths as .npz or .mat.")
+    output.add_argument("--frames-csv", metavar="FILE", help="Write a table with a row per frame.")
+    output.add_argument("--paths-csv", metavar="FILE", help="Write a table with a row per path and frame.")
+    output.add_argument("--json", action="store_true", help="Print one JSON object instead of the table.")
+    reading = parser.add_argument_group("how to read the file")
+    reading.add_argument("--variable", metavar="NAME", help="The array to track, such as H, data.H or run/csi.")
+    reading.add_argument(
+        "--axes",
+        metavar="A,B,C",
+        help="Name the axes longer than one, in the file's order. Default: frame,subcarrier,antenna. "
+        "Any other word, such as user, is an axis to select from.",
+    )
+    reading.add_argument(
+        "--select", metavar="user=N", action="append", help="The entry to take from each other axis, counted from 0."
+    )
+    reading.add_argument("--conjugate", action="store_true", help="In the file, delay turns the phase as exp(+j2πfτ).")
+    add_setting_flags(parser, "the system (a flag overrides the file)", SETTINGS, _HELP)
+    add_setting_flags(parser, "what the tracker assumes", TRACKER_SETTINGS)
+
+
+def run(args: argparse.Namespace) -> int:
+    load_plugins(args)
+    method, settings = args.method.strip().lower(), settings_from(args)
+    tracker_class(method)
+    _check_outputs(args)
+    system = {key: settings.pop(key) for key in SETTINGS if key in settings}
+    reading = Reading(args.variable, args.axes, args.select and ",".join(args.select), args.conjugate, system)
+    with open_file(args.file) as file:
+        channel = read_channel(file, args.file, reading)
+    if args.out:
+        check_format(args.out, RESULT_SUFFIXES, channel.observed[: settings.get("frames")].nbytes)
+    _report_reading(channel, settings.get("snr_db"))
+
+    tracking = Tracking(channel, method, settings, keep=bool(args.out))
+    # Frames of the usual size are slower with BLAS threads than without.
+    with threadpool_limits(1 if channel.observed[0].size < 2**20 else None):
+        for _ in with_progress(tracking, len(tracking)):
+            pass
+    result = tracking.result()
+    try:
+        _write_outputs(args, result)
+    finally:  # a full disk should not cost the figures too
+        print(_as_json(result, channel) if args.json else "\n".join(_table(result)))
+    return 0
+
+
+def _check_outputs(args: argparse.Namespace) -> None:
+    if args.out is not None:
+        check_format(args.out, RESULT_SUFFIXES)
+    taken: dict[Path, str] = {}
+    for key in ("out", "frames_csv", "paths_csv"):
+        if (path := getattr(args, key)) is not None:
+            other = taken.setdefault(check_target(path, [args.file]).resolve(), key)
+            if other != key:
+                raise InputError(f"{flag(other)} and {flag(key)} both name {path}. Give each its own file.")
+
+
+def _report_reading(channel: Channel, snr_db: float | None) -> None:
+    hint = " If it is free of noise, add some with --snr-db." if snr_db is None and channel.truth is None else ""
+    lines = [str(channel), f"Truth:        {truth_sentence(channel, snr_db)}{hint}"]
+    print(*lines, *(f"Warning: {text}" for text in channel.warnings), "", sep="\n", file=sys.stderr)
+
+
+def _write_outputs(args: argparse.Namespace, result: Result) -> None:
+    if args.out:
+        save_result(result, args.out)
+    for path, table in ((args.frames_csv, frames_csv), (args.paths_csv, paths_csv)):
+        if path:
+            with atomic_write(path) as temporary:
+                temporary.write_text(table([result]), encoding="utf-8")
+    if written := [path for path in (args.out, args.frames_csv, args.paths_csv) if path]:
+        print(f"Wrote {', '.join(written)}.", file=sys.stderr)
+
+
+def _expected_db(result: Result) -> float | None:
+    own = [10 ** (row.expected_nmse_db / 10) for row in result.table if row.expected_nmse_db is not None]
+    return mean_db(own) if own else None
+
+
+def _table(result: Result) -> Iterator[str]:
+    def cell(row: FrameRow, key: str) -> str:
+        return "-" if (value := getattr(row, key)) is None else _COLUMNS[key][1](value)
+
+    keys = [key for key in _COLUMNS if any(getattr(row, key) is not None for row in result.table)]
+    lines = [[_COLUMNS[key][0] for key in keys], *([cell(row, key) for key in keys] for row in result.table)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        yield "  ".join(text.rjust(width) for text, width in zip(line, widths, strict=True))
+    if {"expected_nmse_db", "path_share"} & set(keys):
+        yield "* The method's own estimate, not a measurement."
+    summary = f"\n{result.method}: {len(result.table)} frame{'s' * (len(result.table) > 1)}"
+    if result.nmse_db is not None:
+        summary += f", NMSE {result.nmse_db:.2f} dB"
+    if (expected := _expected_db(result)) is not None:
+        summary += f", own estimate of the NMSE {expected:.1f} dB"
+    yield summary
+
+
+def _as_json(result: Result, channel: Channel) -> str:
+    def finite(values: dict[str, object]) -> dict[str, object]:
+        return {key: None if isinstance(v, float) and not math.isfinite(v) else v for key, v in values.items()}
+
+    means = {"nmse_db": result.nmse_db, "expected_nmse_db": _expected_db(result)}
+    return json.dumps(
+        {
+            "method": result.method,
+            "frames": len(result.table),
+            "subcarriers": channel.system.subcarriers,
+            "antennas": channel.system.antennas,
+            **{key: value for key, value in means.items() if value is not None},
+            "warnings": channel.warnings,
+            "per_frame": [finite(dataclasses.asdict(row)) for row in result.table],
+        }
+    )
