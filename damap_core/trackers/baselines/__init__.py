@@ -1,12 +1,19 @@
 """The methods that DA-MAP is compared with."""
 
 from damap_core.trackers.base import Tracker
+from damap_core.trackers.baselines.binary_vr import AlternatingMap, TwoStageMp
 from damap_core.trackers.baselines.ls import LeastSquares
+from damap_core.trackers.baselines.nomp import Nomp
 from damap_core.trackers.baselines.omp import Omp
 from damap_core.trackers.baselines.svd import SvdShrinkage
+from damap_core.trackers.baselines.turbo_oamp import TurboOamp
 
 BASELINES: dict[str, type[Tracker]] = {
+    "alternating-map": AlternatingMap,
+    "two-stage-mp": TwoStageMp,
+    "turbo-oamp": TurboOamp,
     "omp": Omp,
+    "nomp": Nomp,
     "svd": SvdShrinkage,
     "ls": LeastSquares,
 }

@@ -1,0 +1,27 @@
+"""Newtonised orthogonal matching pursuit: off-grid near-field paths that every antenna sees alike."""
+
+import numpy as np
+
+from damap_core.model.dictionary import DELAY
+from damap_core.trackers.baselines.pursuit import Pursuit
+
+
+class Nomp(Pursuit):
+    """It has no VRs, so it spends several paths on one that is partly hidden."""
+
+    _most_paths = 48
+
+    def _fit(self) -> int:
+        for iteration in range(1, self.options.max_iterations + 1):
+            grew = self._grow()
+            fall = self._refine()
+            self._project()
+            self._note(iteration, "pursuit")
+            if not grew and self._settled(fall):
+                break
+        return iteration
+
+    def _peaks(self, residual: np.ndarray) -> np.ndarray:
+        # A weak path hardly lifts its delay above the noise, but it usually lies beside a known one.
+        known_s = self._live.geometry[:, DELAY]
+        return self._search.strongest(residual, self._threshold * self._noise, delays=6, also_s=known_s)[0]

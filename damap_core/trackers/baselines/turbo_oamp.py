@@ -1,0 +1,68 @@
+"""Off-grid Turbo-OAMP on the antenna-delay channel, whose support is a Markov chain along the array."""
+
+import numpy as np
+from scipy.special import expit, gammainccinv
+
+from damap_core.trackers.base import Estimate, Tracker
+from damap_core.trackers.baselines.delays import Taps, fit_taps, refine_taps, strongest_tap
+from damap_core.trackers.damap.antenna_chain import chain_log_odds
+from damap_core.trackers.noise import SMALLEST_VARIANCE, noise_floor
+
+_FALSE_ALARMS = 0.01
+_ROUNDS = 3
+_TOLERANCE = 1.5
+"""The delays have settled when a step gains less than this many noise variances per tap."""
+
+
+class TurboOamp(Tracker):
+    """All antennas share the delay taps, but each has its own gains: it uses no angle or range, and no memory."""
+
+    def track(self, frame: np.ndarray) -> Estimate:
+        subcarriers, antennas = frame.shape
+        signals = np.ascontiguousarray(frame.T)[None]
+        taps, noise = fit_taps(signals, np.zeros((1, 0))), noise_floor(frame)
+        smallest = SMALLEST_VARIANCE * float(np.mean(abs(frame) ** 2))
+        # Noise at one delay, summed over the antennas, is Gamma distributed.
+        threshold = gammainccinv(antennas, _FALSE_ALARMS / (2 * subcarriers))
+        for iteration in range(1, self.options.max_iterations + 1):
+            count = taps.turns.size
+            peak, energy = strongest_tap(taps.residual)
+            if growing := count < subcarriers and energy[0] > threshold * noise:
+                taps = refine_taps(signals, fit_taps(signals, np.c_[taps.turns, peak]))
+            before, taps = taps.misfit[0], refine_taps(signals, taps) if taps.turns.size else taps
+            if (spare := subcarriers - taps.turns.size) > subcarriers / 2:
+                noise = max(min(taps.misfit[0] / (spare * antennas), noise if growing else np.inf), smallest)
+            if self._recording:
+                self._record(iteration, "turbo", self._denoised(signals, taps, noise))
+            if self.options.stop_early and not growing and before - taps.misfit[0] <= _TOLERANCE * count * noise:
+                break
+        return Estimate(self._denoised(signals, taps, noise), noise, iterations=iteration)
+
+    def _denoised(self, signals: np.ndarray, taps: Taps, noise: float) -> np.ndarray:
+        """The channel from the taps' posterior gains. As in OAMP, a message has one variance for all antennas."""
+        tones, (p01, p10) = taps.tones[0], np.clip((self.priors.array_p01, self.priors.array_p10), 1e-3, 1 - 1e-3)
+        information, matched = tones.conj() @ tones.T / noise, tones.conj() @ signals[0].T / noise
+        total = np.mean(abs(matched) ** 2, axis=1, keepdims=True) * noise**2
+        variance = np.maximum(total - noise, 0.05 * noise)
+        mean, power = np.zeros_like(matched), variance * (p01 + p10) / max(p01, p10)
+
+        def module_a(mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            """LMMSE: how far the posterior mean lies from the prior's, and its covariance."""
+            covariance = np.linalg.inv(information + np.diag((1 / variance + 1e-13 / noise)[:, 0]))
+            return covariance @ (matched - information @ mean), covariance
+
+        for _ in range(_ROUNDS):
+            shift, covariance = module_a(mean, variance)
+            learnt = np.clip((covariance * information.T).sum(axis=1, keepdims=True).real, 1e-12, 1)
+            seen, doubt = mean + shift / learnt, covariance.diagonal().real[:, None] / learnt
+            # Module B: Bernoulli-Gaussian gains on a Markov support, with each tap's power learnt by EM.
+            trust = power / (power + doubt)
+            evidence = trust * abs(seen) ** 2 / doubt + np.log(doubt / (power + doubt))
+            visible = expit(evidence + chain_log_odds(evidence, p01, p10))
+            gains, second = visible * trust * seen, visible * (abs(trust * seen) ** 2 + trust * doubt)
+            power = (second.sum(axis=1, keepdims=True) + 1e-3 * power) / (visible.sum(axis=1, keepdims=True) + 1e-3)
+            spread = np.mean(second - abs(gains) ** 2, axis=1, keepdims=True).clip(1e-6 * doubt, 0.99 * doubt)
+            variance = 1 / (1 / spread - 1 / doubt)
+            mean = variance * (gains / spread - seen / doubt)
+        # Module A has the last word, since only it knows that the errors of close taps cancel.
+        return tones.T @ (mean + module_a(mean, variance)[0])
