@@ -1,0 +1,107 @@
+"""Open the dashboard in a browser."""
+
+import argparse
+import errno
+import ipaddress
+import os
+import secrets
+import socket
+import sys
+import webbrowser
+from pathlib import Path
+from typing import Any
+
+from damap_app.cli.plugins import add_plugin_argument, load_plugins
+from damap_core import InputError
+
+PASSWORD_VARIABLE = "DAMAP_PASSWORD"
+_EVERYWHERE = ("0.0.0.0", "::")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--port", type=int, default=5006, help="the port to listen on; 0 takes a free one (5006)")
+    parser.add_argument(
+        "--address", default="127.0.0.1", help="where to listen; 0.0.0.0 lets the network in (this machine only)"
+    )
+    parser.add_argument(
+        "--allow-host",
+        action="append",
+        default=[],
+        metavar="HOST[:PORT]",
+        help="a further name under which browsers reach the server, such as a proxy's (may be repeated)",
+    )
+    parser.add_argument("--no-show", action="store_true", help="do not open a browser")
+    add_plugin_argument(parser)
+    parser.epilog = f"If the environment variable {PASSWORD_VARIABLE} is set, the page asks for that password."
+
+
+def run(args: argparse.Namespace) -> int:
+    if not 0 <= args.port <= 65535:
+        raise InputError(f"--port is {args.port}, but must be from 0 to 65535.")
+    load_plugins(args)
+    port = _free_port(args.address, args.port)
+    hosts = _own_hosts(args.address)
+    password = os.environ.get(PASSWORD_VARIABLE)
+    origins = [f"{host}:{port}" for host in hosts]
+    origins += [origin for host in args.allow_host for origin in ([host] if ":" in host else [host, f"{host}:{port}"])]
+    server = _server(args.address, port, origins, password)
+    url = f"http://{hosts[0]}:{port}/app"
+    print(f"DA-MAP Explorer is at {url} (Ctrl-C stops it)", flush=True)
+    if args.address in _EVERYWHERE:
+        print(f"Others open {' or '.join(f'http://{host}:{port}/app' for host in hosts[2:])}", flush=True)
+    if not (password or _is_loopback(args.address)):
+        print(
+            f"Anyone who can reach this machine can use it. Set {PASSWORD_VARIABLE} to prevent that.", file=sys.stderr
+        )
+    server.start()
+    if not args.no_show:
+        server.io_loop.run_in_executor(None, webbrowser.open, url)
+    server.run_until_shutdown()
+    return 0
+
+
+def _server(address: str, port: int, origins: list[str], password: str | None) -> Any:
+    from panel.io.server import get_server
+
+    import damap_app.pages.live  # so that the first tab does not wait for the imports
+
+    login = {"basic_auth": password, "cookie_secret": secrets.token_urlsafe(32)} if password else {}
+    return get_server(
+        {"/app": Path(damap_app.__file__).with_name("main.py")},
+        address=address,
+        port=port,
+        websocket_origin=origins,
+        check_unused_sessions_milliseconds=2000,
+        **login,
+    )
+
+
+def _free_port(address: str, port: int) -> int:
+    """`port`, or the system's choice for 0, once it is known that the server can listen there."""
+    try:
+        with socket.create_server(
+            (address, port), family=socket.AF_INET6 if ":" in address else socket.AF_INET
+        ) as probe:
+            return int(probe.getsockname()[1])
+    except OSError as error:
+        if error.errno == errno.EADDRINUSE:
+            raise InputError(f"Port {port} is in use: stop what runs there, or give another with --port.") from error
+        raise InputError(f"Cannot listen on --address {address!r}, --port {port}: {error.strerror}.") from error
+
+
+def _is_loopback(address: str) -> bool:
+    try:
+        return ipaddress.ip_address(address).is_loopback
+    except ValueError:
+        return address == "localhost"
+
+
+def _own_hosts(address: str) -> list[str]:
+    """The names under which a browser may reach a server that listens on `address`."""
+    local = ["localhost", "127.0.0.1"]
+    if address not in _EVERYWHERE:
+        return local if address in local else [address]
+    import psutil
+
+    cards = (entry for entries in psutil.net_if_addrs().values() for entry in entries if entry.family == socket.AF_INET)
+    return [*local, *(card.address for card in cards if not _is_loopback(card.address)), socket.gethostname().lower()]

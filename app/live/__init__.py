@@ -1,0 +1,1 @@
+"""The live view: a run, the loop that plays it, and what it shows."""

@@ -1,0 +1,184 @@
+"""The loop that plays a run: it computes one frame ahead, and shows it once the last one has been painted."""
+
+import asyncio
+import contextlib
+import contextvars
+import logging
+import time
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import param
+
+from damap_app.live.engine import compute
+from damap_app.live.record import Edit, Record
+from damap_app.live.run import Inspection, Run, TrackerError
+from damap_app.shell.limits import MOST
+from damap_core import InputError, Scenario
+
+if TYPE_CHECKING:
+    from damap_app.shell.context import Setup
+
+PACES = (1, 4, 12, 20)
+_WORTH_COMPARING = 3
+"""A shorter run, such as one that a slider passed through, does not replace the faint curve."""
+
+
+class Player(param.Parameterized):
+    """Plays a setup, and starts again whenever it changes. Use it from the event loop only."""
+
+    run = param.ClassSelector(class_=Run)
+    index = param.Integer(-1, doc="The frame on show, from 0; −1 until the run has one.")
+    playing = param.Boolean(True)
+    pace = param.Selector(default=12, objects=PACES, doc="Frames per second, at most.")
+    error = param.String(doc="Why the run has stopped.")
+
+    def __init__(self, setup: "Setup") -> None:
+        super().__init__()
+        self.previous: tuple[dict[str, float], ...] = ()
+        """The opening of the run before the last change."""
+        self.newest = -1
+        """The latest frame that has been on show."""
+        self._setup = setup
+        self._watched = self._painted = self._closed = False
+        self._adopted: Scenario | None = None
+        self._due = 0.0
+        self._wake, self._idle = asyncio.Event(), asyncio.Event()
+        self._task: asyncio.Task[None] | None = None
+        setup.param.watch(self._follow, ["scenario", "methods", "recording"])
+        self.param.watch(self._poke, ["playing", "pace"])
+        self.restart()
+
+    def restart(self) -> None:
+        setup = self._setup
+        self._goal = self.newest = -1
+        self._edits: list[Edit] = []
+        ended = self.run is not None and self.run.finished
+        run = Run(setup.scenario, setup.methods, setup.recording)
+        self.param.update(run=run, index=-1, error="", playing=self.playing or ended)
+        self._poke()
+
+    def toggle(self) -> None:
+        """Play or pause. A run that has ended plays again from its start."""
+        if self.error or (self.run.finished and self.index == self.run.count - 1):
+            self.restart()
+            self.playing = True
+        else:
+            self.playing = not self.playing
+
+    def step(self, frames: int = 1) -> None:
+        """Pause, and move by `frames` within the history or one frame past it."""
+        self.seek(min(self._goal + frames, self.run.count))
+
+    def seek(self, index: int) -> None:
+        """Pause on frame `index`, or the nearest that can be had."""
+        run = self.run
+        self._goal = max(min(index, run.count - run.finished), run.history[0].index if run.history else 0)
+        self.playing = False
+        self._show_goal()
+        self._poke()
+
+    def edit(self, edit: Edit) -> None:
+        """Change the scene, and show the frame that follows."""
+        last = self._edits[-1] if self._edits else None
+        if last and last.action == edit.action == "move" and (last.thing, last.key) == (edit.thing, edit.key):
+            self._edits.pop()
+        self._edits.append(edit)
+        self._poke()
+
+    def report(self, *, watched: bool, painted: bool) -> None:
+        """A view says whether anyone can see it, and whether the browser has caught up."""
+        self._watched, self._painted = watched, painted
+        self._poke()
+
+    async def inspect(self, method: str) -> Inspection:
+        """The frame on show, tracked again by `method` with every stage recorded."""
+        while self.index < max(self._goal, 0):
+            if self.error or self._closed:
+                raise InputError(self.error or "The tab has closed.")
+            self._goal = max(self._goal, 0)
+            self._idle.clear()
+            self._poke()
+            await self._idle.wait()
+        return await compute(partial(self.run.inspect, self.index, method), urgent=True)
+
+    def close(self) -> None:
+        self._closed = True
+        self._idle.set()
+        if self._task:
+            self._task.cancel()
+
+    def _follow(self, *events: Any) -> None:
+        if len(events) == 1 and events[0].new is self._adopted is not None:
+            return
+        if self._setup.recording is not self.run.recording:
+            self.previous = ()
+        elif len(self.run.opening) >= _WORTH_COMPARING:
+            self.previous = self.run.opening
+        self.restart()
+
+    def _poke(self, *_: Any) -> None:
+        self._wake.set()
+        if self._watched:
+            self._goal = max(self._goal, 0)
+        if self._task is None and self._goal >= 0 and not self._closed:
+            # Outside any callback's context, Panel queues each update until the document is free.
+            self._task = asyncio.get_running_loop().create_task(self._play(), context=contextvars.Context())
+
+    async def _play(self) -> None:
+        while True:
+            self._wake.clear()
+            run = self.run
+            try:
+                wait_s = await self._act(run)
+            except Exception as error:
+                logging.getLogger(__name__).exception("A live run stopped.")
+                known = isinstance(error, TrackerError | InputError)
+                if run is self.run:
+                    self.error = str(error) if known else f"{type(error).__name__}: {error}"
+                wait_s = 0
+            self._idle.set()
+            if wait_s != 0:
+                with contextlib.suppress(TimeoutError):
+                    async with asyncio.timeout(wait_s):
+                        await self._wake.wait()
+
+    async def _act(self, run: Run) -> float | None:
+        """Do what is due, and return the seconds until more is; None if that takes an outside event."""
+        if self.error:
+            return None
+        rolling = self.playing and self._watched
+        asked = bool(self._edits) or run.count <= self._goal
+        if not run.finished and (asked or (rolling and run.count <= self.index + 1)):
+            edits, self._edits = self._edits, []
+            record = await compute(partial(run.step, edits), urgent=not run.count or (asked and not rolling))
+            if run is self.run:
+                if edits:
+                    self._goal = record.index
+                    self._adopt(record)
+                self._show_goal()
+            return 0
+        if not (rolling and self._painted):
+            return None
+        if run.count <= self.index + 1:
+            self.playing = False
+            return None
+        now = time.monotonic()
+        if now < self._due:
+            return min(self._due - now, 1 / self.pace)
+        self._due = max(self._due + 1 / self.pace, now + 0.5 / self.pace)
+        self._goal = self.index + 1
+        self._show_goal()
+        return 0
+
+    def _show_goal(self) -> None:
+        if 0 <= self._goal < self.run.count:
+            self.newest = max(self.newest, self._goal)
+            self.index = self._goal
+
+    def _adopt(self, record: Record) -> None:
+        """Write the edited scene into the setup, and so into the link, without starting again."""
+        layout = record.layout | {"paths": min(len(record.positions), MOST["paths"])}
+        if all(edit.thing != "blocker" for edit in record.edits):
+            del layout["blockers_m"]  # or moving blockers would come back standing
+        self._adopted = self._setup.scenario = self._setup.scenario.replace(**layout)

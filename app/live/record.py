@@ -1,0 +1,91 @@
+"""What a run keeps of a frame: enough to draw it again, and none of its large arrays."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from damap_app.live.spectra import Backdrop
+from damap_core import Paths
+from damap_core.simulation.scene import Scene
+
+
+@dataclass(frozen=True)
+class Edit:
+    """A change to the scene between two frames. `key` is a path's id or a blocker's place in the list."""
+
+    action: Literal["move", "add", "remove"]
+    thing: Literal["path", "blocker"]
+    key: int = 0
+    position: complex = 0j
+
+    def apply(self, scene: Scene) -> None:
+        if self.thing == "blocker":
+            blockers = list(scene.blockers)
+            if self.action == "add":
+                blockers.append(self.position)
+            elif self.key < len(blockers):
+                blockers[self.key : self.key + 1] = [self.position] if self.action == "move" else []
+            scene.place_blockers(blockers)
+        elif self.action == "move":
+            scene.move(self.key, self.position)
+        elif self.action == "add":
+            scene.add(self.position)
+        else:
+            scene.remove(self.key)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """One method on one frame. What needs a truth that the run lacks is NaN."""
+
+    nmse_db: float
+    residual_db: float
+    """What the estimate leaves of the observed frame, relative to that frame."""
+    expected_nmse_db: float | None
+    snr_db: float
+    """As the method sees it."""
+    beam_gain: float
+    beam: np.ndarray
+    paths: Paths | None
+    stands_for: dict[int, int]
+    """By the key of a path in `slots`, the index in `paths` of its estimate."""
+    slots: dict[int, int]
+    """Lane and colour by path: the true paths' ids, or without them the strongest estimates' ids."""
+    milliseconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    index: int
+    outcomes: dict[str, Outcome]
+    backdrop: Backdrop
+    ls_db: float
+    oracle_db: float
+    truth: Paths | None
+    positions: dict[int, complex]
+    """Of the true paths by id, those that no antenna sees too."""
+    slots: dict[int, int]
+    blockers: tuple[complex, ...]
+    edits: tuple[Edit, ...]
+    """Made just before this frame."""
+    layout: dict[str, int | str]
+    """After an edit, the settings that start a run from the edited scene."""
+
+
+class Slots:
+    """Gives each path the lowest number that no living path has, for as long as it lives."""
+
+    def __init__(self) -> None:
+        self._slots: dict[int, int] = {}
+
+    def assign(self, ids: Iterable[int]) -> dict[int, int]:
+        alive = list(ids)
+        slots = {key: self._slots[key] for key in alive if key in self._slots}
+        free = (slot for slot in range(len(alive)) if slot not in slots.values())
+        for key in alive:
+            if key not in slots:
+                slots[key] = next(free)
+        self._slots = slots
+        return slots

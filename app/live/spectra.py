@@ -1,0 +1,103 @@
+"""Where a frame's power comes from, and where a beam sends it: small pictures to put behind the paths."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, ndimage
+
+from damap_core import System
+from damap_core.model.grid import PolarGrid, delay_rows
+
+LEVELS = 64
+DEPTH_DB = 24
+"""A picture shows this much below its peak."""
+_ABOVE_NOISE_DB = 7
+_MOST_ANTENNAS, _MOST_DELAYS, _STRONGEST_ROWS = 1024, 128, 5
+
+
+@dataclass(frozen=True, eq=False)
+class Backdrop:
+    """A frame's power in `LEVELS` steps."""
+
+    polar: np.ndarray
+    """(rings, angles)"""
+    delay: np.ndarray
+    """(delays, angles), over `Spectra.delay_span_s`."""
+
+
+class Spectra:
+    """`longest_delay_s` crops the delay picture. Of a very large array only the middle is pictured."""
+
+    def __init__(self, system: System, longest_delay_s: float = np.inf) -> None:
+        self.grid = PolarGrid(system, min(system.antennas, _MOST_ANTENNAS))
+        first = (system.antennas - self.grid.antennas) // 2
+        self._middle = slice(first, first + self.grid.antennas)
+        self.widest_cos = system.wavelength_m / (2 * system.spacing_m)
+        """The pictures' angles span ± this."""
+        self.delay_period_s = 1 / system.subcarrier_spacing_hz
+        cell_s, early = (
+            self.delay_period_s / system.subcarriers,
+            min(max(2, system.subcarriers // 32), system.subcarriers // 2),
+        )
+        self._delays = np.arange(int(min(system.subcarriers, longest_delay_s / cell_s + 2 * early + 1))) - early
+        self.delay_span_s = (self._delays[0] - 0.5) * cell_s, (self._delays[-1] + 0.5) * cell_s
+        size = self.grid.antennas
+        self._centring = np.exp(1j * np.pi * np.arange(size) * (size - 1) / size).astype(np.complex64)
+
+    def backdrop(self, observed: np.ndarray) -> Backdrop:
+        rows = self._rows(observed)
+        by_delay = abs(fft.fft(rows * self._centring, norm="ortho")) ** 2
+        floor = float(np.median(by_delay)) / np.log(2) * 10 ** (_ABOVE_NOISE_DB / 10)
+        polar = self.grid.power(_strongest(rows)).max(axis=0)
+        pooled = np.arange(0, len(self._delays), -(-len(self._delays) // _MOST_DELAYS))
+        return Backdrop(_levels(polar, floor), _levels(np.maximum.reduceat(by_delay[self._delays], pooled), floor))
+
+    def beam(self, estimate: np.ndarray) -> np.ndarray:
+        """What `pattern` needs of the beam that is matched to `estimate` on each subcarrier."""
+        return _strongest(self._rows(estimate))
+
+    def pattern(self, beam: np.ndarray) -> tuple[np.ndarray, tuple[float, float] | None]:
+        """The beam's power over the band, as (rings, angles) levels, and the ϑ and range of its focus."""
+        power = self.grid.power(beam).sum(axis=0)
+        power[:, abs(self.grid.cos_angle) >= 1] = 0
+        if not power.any():
+            return _levels(power, 0), None
+        ring, angle = np.unravel_index(power.argmax(), power.shape)
+        cos_angle = float(self.grid.cos_angle[angle])
+        curvature = _summit(power[:, max(angle - 1, 0) : angle + 2].sum(axis=1), int(ring)) / self.grid.ring_scale_m
+        return _levels(power, 0), (cos_angle, (1 - cos_angle**2) / curvature if curvature > 0 else np.inf)
+
+    def _rows(self, frame: np.ndarray) -> np.ndarray:
+        middle = frame[:, self._middle]
+        # Single precision would lose a file's path loss.
+        return delay_rows(middle * (1 / (np.linalg.norm(middle) or 1)))
+
+
+def beam_gain(estimate: np.ndarray, channel: np.ndarray) -> float:
+    """The power that a beam matched to `estimate` on each subcarrier delivers, as a share of a perfect beam's."""
+    sent, best = np.vecdot(estimate, estimate).real, np.vdot(channel, channel).real
+    delivered = abs(np.vecdot(estimate, channel)[sent > 0]) ** 2 / sent[sent > 0]
+    return float(delivered.sum() / best) if best else np.nan
+
+
+def _strongest(rows: np.ndarray) -> np.ndarray:
+    return rows[np.argsort(np.vecdot(rows, rows).real)[-_STRONGEST_ROWS:]]
+
+
+def _summit(values: np.ndarray, index: int) -> float:
+    """Where the parabola through `index` and its neighbours peaks."""
+    if not 0 < index < len(values) - 1:
+        return index
+    before, at, after = values[index - 1 : index + 2]
+    bend = before - 2 * at + after
+    return index + float(np.clip((before - after) / (2 * bend), -1, 1)) if bend < 0 else index
+
+
+def _levels(power: np.ndarray, floor: float) -> np.ndarray:
+    peak = float(power.max())
+    floor = max(floor, peak * 10 ** (-DEPTH_DB / 10), 1e-30)
+    # Noise alone must stay faint, so the scale never shrinks below half its depth.
+    depth = max(np.log10(max(peak, floor) / floor), DEPTH_DB / 20)
+    levels = (np.log10(np.maximum(power / floor, 1)) * ((LEVELS - 1) / depth)).astype(np.uint8)
+    # A beam of a large array is thinner than a pixel.
+    return ndimage.maximum_filter1d(levels, 1 + levels.shape[1] // 400, axis=1)

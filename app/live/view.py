@@ -1,0 +1,193 @@
+"""The live view: transport, readouts and plots over a player. The Live page, lessons and files all use it."""
+
+import cmath
+from collections.abc import Sequence
+from typing import Any
+
+import panel as pn
+import param
+from panel.custom import Child, Children, JSComponent
+
+from damap_app.live.player import PACES, Player
+from damap_app.live.readouts import legend, readouts
+from damap_app.live.record import Edit
+from damap_app.live.wire import pack
+from damap_app.plots.live import VIEWS, LivePlots, Moment
+from damap_app.shell.context import Context, Setup
+from damap_app.shell.limits import MOST
+from damap_app.shell.web import script, styles
+from damap_core import Scenario
+from damap_core.simulation.scene import USER
+
+_LAYOUT = ("user_m", "scatterers_m", "blockers_m")
+_MOST_BLOCKERS = 8
+
+
+class Stage(JSComponent):
+    """The browser's half. Each frame reaches it as one message, which it answers once the frame is painted."""
+
+    panes = Children()
+    actions = Child()
+    plan = param.Dict(doc="The plots and their views, the paces, and whether there are readouts.")
+
+    _esm = script("scene", "cards", "stage")
+    _stylesheets = styles("base", "stage")
+
+
+class LiveView(pn.viewable.Viewer):
+    """Plays `setup`, or the sidebar's, while `page` is on show. `actions` ends the transport bar."""
+
+    map = param.Selector(objects=list(VIEWS["map"]))
+    visibility = param.Selector(objects=list(VIEWS["visibility"]))
+    method = param.String(None, doc="Whose paths, VRs and numbers are shown. By default the first that finds paths.")
+    selected = param.Integer(None, doc="The highlighted path.")
+
+    def __init__(
+        self,
+        context: Context,
+        page: str,
+        setup: Setup | None = None,
+        plots: Sequence[str] = tuple(VIEWS),
+        readouts: bool = True,
+        actions: Any = None,
+    ) -> None:
+        super().__init__()
+        self._context, self._page, self._setup = context, page, setup or context
+        self.player = context.player if self._setup is context else Player(self._setup)
+        self._plots = LivePlots(plots)
+        self._panes = {name: pn.pane.Bokeh(_kept_in_browser(figure), margin=0) for name, figure in self.figures.items()}
+        self._stage = Stage(
+            panes=[pn.Column(pane, sizing_mode="stretch_both") for pane in self._panes.values()],
+            actions=actions,
+            plan={"views": [[name, list(VIEWS[name])] for name in plots], "paces": PACES, "readouts": readouts},
+            sizing_mode="stretch_both",
+            margin=0,
+        )
+        self._stage.on_msg(lambda event: self._receive(**event.data))
+        self._connected = self._unpainted = self._stale = False
+        self._sent: dict[str, Any] = {}
+        self.param.watch(self._switch, [name for name in ("map", "visibility") if name in plots])
+        self.param.watch(self._refresh, ["map", "visibility", "method", "selected"])
+        self.player.param.watch(lambda _: setattr(self, "selected", None), "run")
+        self.player.param.watch(self._refresh, ["run", "index", "playing", "pace", "error"])
+        self._watcher = context.param.watch(self._refresh, "page")
+        context.on_close(self.close)
+
+    def __panel__(self) -> Stage:
+        return self._stage
+
+    @property
+    def figures(self) -> dict[str, Any]:
+        return self._plots.figures
+
+    def close(self) -> None:
+        """Stop for good. A page calls this when it drops a view before the tab closes."""
+        self._connected = False
+        self.player.close()
+
+    def _switch(self, *events: Any) -> None:
+        for event in events:
+            self._plots.switch(event.name, event.new)
+            self._panes[event.name].object = _kept_in_browser(self.figures[event.name])
+
+    def _refresh(self, *_: Any) -> None:
+        self._stale = True
+        self._send()
+
+    def _send(self) -> None:
+        """Send the present state, unless nobody sees it or the browser is still busy with the last."""
+        watched = self._connected and self._context.page == self._page
+        if watched and self._stale and not self._unpainted:
+            self._stale = False
+            message = pack(self._message())
+            self._unpainted = True
+            self._stage._send_msg(message)
+        self.player.report(watched=watched, painted=not self._unpainted)
+
+    def _message(self) -> dict[str, Any]:
+        player, run = self.player, self.player.run
+        message = {
+            "index": player.index,
+            "first": run.history[0].index if run.history else 0,
+            "newest": player.newest,
+            "length": len(run.recording.observed) if run.recording else None,
+            "playing": player.playing and not player.error,
+            "pace": player.pace,
+            "error": player.error,
+            "simulated": run.recording is None,
+        }
+        if player.index < 0:
+            return message
+        choices = {"selected": self.selected, "newest": player.newest, "previous": player.previous}
+        moment = Moment.of(run, player.index, self.method, **choices)
+        return message | {
+            "sources": {source.id: columns for source, columns in self._plots.draw_moment(moment).items()},
+            "cards": {
+                name: {"view": getattr(self, name, None), "figure": plot.figure.id, "text": plot.describe(moment)}
+                for name, plot in self._plots.plots.items()
+            },
+            "readouts": readouts(moment),
+            "legend": legend(moment),
+            "scene": self._scene(moment),
+        }
+
+    def _scene(self, moment: Moment) -> dict[str, Any]:
+        """What can be selected and dragged."""
+        record, slots = moment.record, moment.outcome.slots
+        things = [("path", key, point) for key, point in record.positions.items()]
+        things += [("blocker", key, point) for key, point in enumerate(record.blockers)]
+        return {
+            "paths": [[key, moment.label(key)] for key in sorted(slots)],
+            "selected": self.selected if self.selected in slots else None,
+            "handles": [{"thing": thing, "key": key, "x": at.real, "y": at.imag} for thing, key, at in things],
+            "reach": moment.run.reach_m,
+            "edited": any(getattr(self._setup.scenario, key) for key in _LAYOUT),
+        }
+
+    def _receive(self, do: str, value: Any = None) -> None:
+        player = self.player
+        match do:
+            case "ready" | "painted":
+                self._connected, self._unpainted = True, False
+                self._stale |= do == "ready"
+                self._send()
+            case "toggle":
+                player.toggle()
+            case "step":
+                player.step(int(value))
+            case "seek":
+                player.seek(int(value))
+            case "restart":
+                player.restart()
+            case "pace":
+                player.pace = int(value)
+            case "reseed":
+                self._setup.change(seed=(self._setup.scenario.seed + 1) % (Scenario.param.seed.bounds[1] + 1))
+            case "map" | "visibility" | "method" | "selected":
+                setattr(self, do, value)
+            case "edit":
+                self._edit(Edit(value["action"], value["thing"], int(value["key"]), complex(value["x"], value["y"])))
+            case "reset":
+                self._setup.change(**dict.fromkeys(_LAYOUT, ""))
+
+    def _edit(self, edit: Edit) -> None:
+        run = self.player.run
+        if run.recording or not run.history or not cmath.isfinite(edit.position):
+            return
+        record = run.history[-1]
+        count, most = (
+            (len(record.positions), MOST["paths"]) if edit.thing == "path" else (len(record.blockers), _MOST_BLOCKERS)
+        )
+        if edit.action == "add" and count >= most:
+            self._context.notify(f"The scene holds at most {most} {edit.thing}s: remove one first.", "warning")
+        elif (edit.action, edit.thing, edit.key) == ("remove", "path", USER):
+            self._context.notify("The user cannot be removed. Put a blocker in the way instead.")
+        else:
+            self.player.edit(edit)
+
+
+def _kept_in_browser(figure: Any) -> Any:
+    """Zooming, hovering and theming concern the browser alone, and need not be reported to the server."""
+    for model in figure.references():
+        model.syncable = False
+    return figure

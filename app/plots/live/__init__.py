@@ -1,0 +1,44 @@
+"""The live plots: Bokeh figures that are built once, and the columns that draw a frame in them.
+
+Axes follow from the columns too, so a page or an offline replay only ever sets the data of sources.
+"""
+
+from collections.abc import Sequence
+
+from bokeh.models import Plot
+
+from damap_app.live.run import Run
+from damap_app.plots.live.base import Drawing, LivePlot, Moment
+from damap_app.plots.live.fan import BeamMap, FanMap
+from damap_app.plots.live.nmse import NmsePlot
+from damap_app.plots.live.support import DelayMap, GridMap
+from damap_app.plots.live.visibility import VisibilityLines, VisibilityPictures
+
+VIEWS: dict[str, dict[str, type[LivePlot]]] = {
+    "map": {"fan": FanMap, "beam": BeamMap, "grid": GridMap, "delay": DelayMap},
+    "nmse": {"curves": NmsePlot},
+    "visibility": {"lines": VisibilityLines, "pictures": VisibilityPictures},
+}
+"""Each plot's views; the first is its default."""
+
+
+class LivePlots:
+    """The named plots, each in one of its views."""
+
+    def __init__(self, names: Sequence[str] = tuple(VIEWS)) -> None:
+        self.plots = {name: next(iter(VIEWS[name].values()))() for name in names}
+
+    @property
+    def figures(self) -> dict[str, Plot]:
+        return {name: plot.figure for name, plot in self.plots.items()}
+
+    def switch(self, name: str, view: str) -> None:
+        """Replace a plot by another view of it."""
+        self.plots[name] = VIEWS[name][view]()
+
+    def draw(self, run: Run, index: int) -> Drawing:
+        """Frame `index` of `run`, with the paths of its first method that finds any."""
+        return self.draw_moment(Moment.of(run, index))
+
+    def draw_moment(self, moment: Moment) -> Drawing:
+        return {source: columns for plot in self.plots.values() for source, columns in plot.draw(moment).items()}

@@ -1,0 +1,174 @@
+"""The support map in metres: the scene in front of the array."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from bokeh import models
+from bokeh.transform import transform
+
+from damap_app.live.record import Record
+from damap_app.plots.live.base import TEXT, Columns, Moment, extent
+from damap_app.plots.live.support import SupportMap, key_line
+from damap_app.plots.palette import GREY, method_color
+from damap_app.shell.web import ASSETS
+from damap_core import Paths
+
+LIT = 0.25
+"""An antenna counts as reached above this share of the path's strongest amplitude."""
+_BEND = (ASSETS / "scripts" / "fan.js").read_text("utf-8")
+_STRIP = 0.62
+"""Half the width of the magnified array, in radii."""
+
+
+class FanMap(SupportMap):
+    def __init__(self) -> None:
+        super().__init__(None, None, match_aspect=True)
+        self.figure.min_border_right = 4
+        area = {"xs": "xs", "ys": "ys", "fill_color": "color", "fill_alpha": "alpha", "line_color": None}
+        self.layer("ground", models.Patches(**area))
+        # The browser bends the polar picture into the fan, which takes a twentieth of the bytes to send.
+        bend = models.CustomJSTransform(v_func=_BEND)
+        self.add_power(transform("image", bend))
+        bend.args = {"source": self.figure.renderers[-1].data_source}
+        self.layer("rulers", models.MultiLine(xs="xs", ys="ys", line_color=GREY, line_alpha=0.3))
+        notes = models.Text(x="x", y="y", text="text", text_align="align", text_baseline="baseline", **TEXT)
+        self.layer("notes", notes.clone(text_color=GREY))
+        self.layer("reach", models.Patches(**area))
+        ends = {"x0": "x0", "x1": "x1", "y0": "y", "y1": "y"}
+        self.layer("bars", models.Segment(**ends, line_color="color", line_alpha="alpha", line_width="width"))
+        grips = models.Scatter(
+            x="x", y="y", marker="square", size="size", fill_color=GREY, line_color=GREY, fill_alpha=0.5
+        )
+        self.hover([self.layer("blockers", grips)])
+        self.add_paths()
+        focus = models.Scatter(
+            x="x", y="y", marker="diamond", size=30, fill_color=None, line_color="color", line_width=1.5
+        )
+        self.hover([self.layer("focus", focus)])
+
+    def describe(self, moment: Moment) -> tuple[str, str]:
+        hint = "Shade is observed power." if moment.run.recording else "Drag a ring; the tracker follows."
+        return "Polar-domain support", f"{hint} {key_line(moment)}"
+
+    def place(self, moment: Moment, paths: Paths) -> np.ndarray:
+        return _point(paths.cos_angle, paths.range_m, moment.run.reach_m)
+
+    def true_points(self, moment: Moment) -> dict[int, complex]:
+        return moment.record.positions
+
+    def visit(self, moment: Moment, record: Record) -> dict[int, complex]:
+        return record.positions if record.truth is not None else super().visit(moment, record)
+
+    def content(self, moment: Moment) -> dict[str, Any]:
+        return self.scene(moment, moment.record.backdrop.polar)
+
+    def scene(self, moment: Moment, polar: np.ndarray) -> dict[str, Any]:
+        run = moment.run
+        reach, scenario = run.reach_m, run.scenario
+        geometry = {"ring_scale": run.spectra.grid.ring_scale_m, "widest": run.spectra.widest_cos}
+        half, strip_y = scenario.aperture_m / 2, -0.115 * reach
+        bars = [_bar(-half, half, 0, GREY, 1, 5)]
+        bars += [
+            _bar(b.real - scenario.blocker_width_m / 2, b.real + scenario.blocker_width_m / 2, b.imag, GREY, 1, 4)
+            for b in moment.record.blockers
+        ]
+        notes, wedges = list(_distances(reach)), []
+        lit = reached(moment, moment.selected)
+        if lit is None or moment.selected is None:
+            notes.append(_note(0, -0.03 * reach, f"Array, {scenario.aperture_m:.2f} m"))
+        else:
+            key, color = moment.selected, moment.color(moment.selected)
+            source = self.visit(moment, moment.record).get(key, 0j)
+            bars.append(_bar(-_STRIP * reach, _STRIP * reach, strip_y, GREY, 0.25, 9))
+            for left, right in _stretches(lit):
+                bars.append(_bar(left * _STRIP * reach, right * _STRIP * reach, strip_y, color, 1, 9))
+                xs, ys = np.float32([source.real, left * half, right * half]), np.float32([source.imag, 0, 0])
+                wedges.append({"xs": xs, "ys": ys, "color": color, "alpha": 0.6})
+            notes.append(_note(0, -0.025 * reach, f"{moment.label(key)} reaches {lit.sum()} of {len(lit)} antennas"))
+        return {
+            "extent": extent((-1.03 * reach, 1.03 * reach), (-0.14 * reach, 1.07 * reach)),
+            **_floor(reach),
+            "power": [{"image": polar, "x": -reach, "y": 0, "dw": 2 * reach, "dh": reach, **geometry}],
+            "notes": notes,
+            "reach": wedges,
+            "bars": bars,
+            "blockers": [
+                {
+                    "x": blocker.real,
+                    "y": blocker.imag,
+                    "size": 11,
+                    "tip": f"Blocker, {scenario.blocker_width_m:g} m wide",
+                }
+                for blocker in moment.record.blockers
+            ],
+            **self.paths(moment),
+        }
+
+
+class BeamMap(FanMap):
+    """The same scene, lit by the beam that the estimate would form."""
+
+    def describe(self, moment: Moment) -> tuple[str, str]:
+        gain = moment.outcome.beam_gain
+        worth = f" It delivers {gain:.1%} of a perfect beam's power." if gain == gain else ""
+        return "Beam from the estimate", f"◇ marks where the beam focuses.{worth}"
+
+    def content(self, moment: Moment) -> dict[str, Any]:
+        pattern, focus = moment.run.spectra.pattern(moment.outcome.beam)
+        content = self.scene(moment, pattern)
+        if focus:
+            point = complex(_point(*focus, moment.run.reach_m))
+            tip = f"The beam focuses {f'at {focus[1]:.1f} m' if focus[1] < 1e5 else 'in the far field'}"
+            content["focus"] = [{"x": point.real, "y": point.imag, "color": method_color(moment.method), "tip": tip}]
+        return content
+
+
+def reached(moment: Moment, key: int | None) -> np.ndarray | None:
+    """(antennas,) whether the path `key` reaches each: in truth, or else by its estimate. None for no such path."""
+    truth, outcome = moment.record.truth, moment.outcome
+    if key is None or key not in outcome.slots:
+        return None
+    if truth is None:
+        assert outcome.paths is not None
+        visibility = outcome.paths.visibility[outcome.stands_for[key]]
+        return visibility > LIT * visibility.max()
+    if key not in moment.true_row:
+        return np.zeros(moment.run.scenario.antennas, bool)
+    # The Markov model's support is sharp, while a blocker's shadow never reaches zero.
+    return truth.visibility[moment.true_row[key]] > (LIT if moment.record.blockers else 0)
+
+
+def _point(cos_angle: Any, range_m: Any, reach_m: float) -> Any:
+    """What lies beyond the map is drawn on its rim."""
+    return np.minimum(range_m, reach_m) * np.exp(1j * np.arccos(np.clip(cos_angle, -1, 1)))
+
+
+def _stretches(lit: np.ndarray) -> np.ndarray:
+    """(stretches, 2) ends of the runs of lit antennas, with the array from −1 to 1."""
+    return np.flatnonzero(np.diff(lit, prepend=False, append=False)).reshape(-1, 2) * 2 / len(lit) - 1
+
+
+def _bar(x0: float, x1: float, y: float, color: str, alpha: float, width: float) -> Columns:
+    return {"x0": x0, "x1": x1, "y": y, "color": color, "alpha": alpha, "width": width}
+
+
+def _note(x: float, y: float, text: str) -> Columns:
+    return {"x": x, "y": y, "text": text, "align": "center", "baseline": "top"}
+
+
+def _distances(reach: float) -> Iterator[Columns]:
+    for side, share in ((-1, 1), (-1, 0.75), (-1, 0.5), (1, 0.5), (1, 0.75), (1, 1)):
+        note = _note(side * share * reach, -0.025 * reach, f"{share * reach:g} m")
+        yield {**note, "align": {-1: "left", 1: "right"}[side]} if share == 1 else note
+
+
+@lru_cache(8)
+def _floor(reach: float) -> dict[str, list[Columns]]:
+    arc = (reach * np.exp(1j * np.linspace(0, np.pi, 49))).astype(np.complex64)
+    lines = [arc * share for share in (0.25, 0.5, 0.75, 1)] + [np.complex64([0, end]) for end in arc[::8]]
+    return {
+        "ground": [{"xs": arc.real, "ys": arc.imag, "color": GREY, "alpha": 0.06}],
+        "rulers": [{"xs": line.real, "ys": line.imag} for line in lines],
+    }

@@ -1,0 +1,185 @@
+"""The support map: observed power behind, true paths as rings, and estimates as dots. Here on the paper's grids."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from bokeh import models
+
+from damap_app.live.spectra import LEVELS
+from damap_app.plots.live.base import TEXT, Columns, LivePlot, Moment, extent, signed
+from damap_app.plots.palette import ALERT, GREY
+from damap_core import Paths
+
+_POWER = [f"#6c82c4{round(235 * (level / (LEVELS - 1)) ** 1.25):02x}" for level in range(LEVELS)]
+"""One hue that only gains opacity, so that it suits both themes."""
+_TRAIL_STRIDE = 4
+
+
+class SupportMap(LivePlot):
+    """A view says where a path lies and what is behind it. Points are x + jy."""
+
+    @abstractmethod
+    def place(self, moment: Moment, paths: Paths) -> np.ndarray:
+        """(paths,) points in this view."""
+
+    def add_power(self, image: Any = "image") -> None:
+        mapper = models.LinearColorMapper(palette=_POWER, low=0, high=LEVELS - 1)
+        self.layer("power", models.Image(image=image, x="x", y="y", dw="dw", dh="dh", color_mapper=mapper))
+
+    def add_paths(self) -> None:
+        mark = {"x": "x", "y": "y", "size": "size", "line_color": "color", "line_alpha": "alpha"}
+        self.layer("trails", models.MultiLine(xs="xs", ys="ys", line_color="color", line_alpha="alpha", line_width=2))
+        rings = self.layer("truth", models.Scatter(**mark, line_width=2, fill_color="color", fill_alpha="halo"))
+        dots = self.layer(
+            "found",
+            models.Scatter(**mark, marker="marker", line_width="width", fill_color="color", fill_alpha="belief"),
+        )
+        names = models.Text(x="x", y="y", text="text", text_color="color", text_alpha="alpha", **TEXT)
+        names.update(y_offset=-11, text_align="center", text_font_style="bold")
+        self.layer("names", names)
+        self.hover([rings, dots])
+
+    def true_points(self, moment: Moment) -> dict[int, complex]:
+        truth = moment.record.truth
+        return {} if truth is None else dict(zip(moment.true_row, self.place(moment, truth).tolist(), strict=True))
+
+    def paths(self, moment: Moment) -> dict[str, Any]:
+        """The rows of the layers of `add_paths`."""
+        outcome, true_points = moment.outcome, self.true_points(moment)
+        points = self.place(moment, outcome.paths).tolist() if outcome.paths else []
+        named = (
+            true_points if moment.record.truth is not None else {k: points[i] for k, i in outcome.stands_for.items()}
+        )
+        return {
+            "trails": self.trails(moment),
+            "truth": [_ring(moment, key, point) for key, point in true_points.items()],
+            "found": _dots(moment, points),
+            "names": [_name(moment, key, point) for key, point in named.items()],
+        }
+
+    def trails(self, moment: Moment) -> Iterator[Columns]:
+        """Where each path has been: the true one, or for want of it the estimate."""
+        visited: dict[int, list[complex]] = {key: [] for key in moment.outcome.slots}
+        for record in moment.past[::-_TRAIL_STRIDE]:
+            for key, point in self.visit(moment, record).items():
+                if key in visited:
+                    visited[key].append(point)
+            if record.edits:
+                break
+        for key, points in visited.items():
+            line = np.array(points, np.complex64)
+            yield {"xs": line.real, "ys": line.imag, "color": moment.color(key), "alpha": 0.45 * moment.opacity(key)}
+
+    def visit(self, moment: Moment, record: Any) -> dict[int, complex]:
+        if record.truth is not None:
+            return dict(zip(record.truth.id.tolist(), self.place(moment, record.truth).tolist(), strict=True))
+        outcome = record.outcomes[moment.method]
+        points = self.place(moment, outcome.paths) if outcome.paths else []
+        return {key: points[index] for key, index in outcome.stands_for.items()}
+
+
+class GridMap(SupportMap):
+    def __init__(self) -> None:
+        super().__init__("Cosine of the angle ϑ", "Ring (0 is the far field)")
+        self.y_axis.ticker = models.BasicTicker(min_interval=1)
+        self.add_power()
+        self.add_paths()
+
+    def describe(self, moment: Moment) -> tuple[str, str]:
+        return "Polar-domain support", f"The paper's grid: a path is one cell, but its power leaks. {key_line(moment)}"
+
+    def place(self, moment: Moment, paths: Paths) -> np.ndarray:
+        grid = moment.run.spectra.grid
+        ring = grid.ring_scale_m * (1 - paths.cos_angle**2) / paths.range_m
+        return paths.cos_angle + 1j * np.minimum(ring, len(grid.curvature) - 0.5)
+
+    def content(self, moment: Moment) -> dict[str, Any]:
+        polar = moment.record.backdrop.polar
+        return _over_angle(moment, polar, -0.5, len(polar) - 0.5) | self.paths(moment)
+
+
+class DelayMap(SupportMap):
+    def __init__(self) -> None:
+        super().__init__("Cosine of the angle ϑ", "Delay (µs)")
+        self.add_power()
+        self.add_paths()
+
+    def describe(self, moment: Moment) -> tuple[str, str]:
+        return "Angle and delay", f"Seen as plane waves, a near path smears over angles. {key_line(moment)}"
+
+    def place(self, moment: Moment, paths: Paths) -> np.ndarray:
+        spectra = moment.run.spectra
+        earliest, latest = spectra.delay_span_s
+        delay = np.minimum((paths.delay_s - earliest) % spectra.delay_period_s + earliest, latest)
+        return paths.cos_angle + 1e6j * delay
+
+    def content(self, moment: Moment) -> dict[str, Any]:
+        earliest, latest = moment.run.spectra.delay_span_s
+        return _over_angle(moment, moment.record.backdrop.delay, 1e6 * earliest, 1e6 * latest) | self.paths(moment)
+
+
+def key_line(moment: Moment) -> str:
+    if moment.outcome.paths is None:
+        return "This method finds no paths."
+    return "● estimate" if moment.record.truth is None else "○ true  ● estimate  × false"
+
+
+def _over_angle(moment: Moment, image: np.ndarray, bottom: float, top: float) -> dict[str, Any]:
+    widest = moment.run.spectra.widest_cos
+    return {
+        "extent": extent((-1, 1), (bottom, top + 0.08 * (top - bottom))),
+        "power": [{"image": image, "x": -widest, "y": bottom, "dw": 2 * widest, "dh": top - bottom}],
+    }
+
+
+def _where(paths: Paths, index: int) -> str:
+    distance = f"{paths.range_m[index]:.1f} m" if paths.range_m[index] < 1e5 else "far field"
+    return f"ϑ {signed(paths.cos_angle[index], 3)}, {distance}, {signed(1e9 * paths.delay_s[index], 0)} ns"
+
+
+def _ring(moment: Moment, key: int, point: complex) -> Columns:
+    truth, chosen, seen = moment.record.truth, key == moment.selected, key in moment.true_row
+    where = _where(truth, moment.true_row[key]) if truth and seen else "no antenna sees it"
+    return {
+        "x": point.real,
+        "y": point.imag,
+        "size": 22 if chosen else 16,
+        "color": moment.color(key),
+        "alpha": moment.opacity(key) * (1 if seen else 0.45),
+        "halo": 0.25 if chosen else 0.06,
+        "tip": f"{moment.label(key)}: {where}",
+    }
+
+
+def _name(moment: Moment, key: int, point: complex) -> Columns:
+    verdict = moment.verdict(key)
+    return {
+        "x": point.real,
+        "y": point.imag,
+        "key": key,
+        "text": f"{moment.label(key)} {verdict}".strip(),
+        "color": ALERT if verdict == "missed" else moment.color(key),
+        "alpha": moment.opacity(key),
+    }
+
+
+def _dots(moment: Moment, points: list[complex]) -> Iterator[Columns]:
+    found, keys = moment.outcome.paths, {index: key for key, index in moment.outcome.stands_for.items()}
+    for index, point in enumerate(points):
+        assert found is not None
+        key, belief = keys.get(index), float(found.probability[index])
+        false = key is None and moment.record.truth is not None
+        name = "False path" if false else "Estimate" if key is None else f"Estimate of {moment.label(key)}"
+        yield {
+            "x": point.real,
+            "y": point.imag,
+            "marker": "x" if false else "circle",
+            "size": 9 if false else 5 if key is None else 7,
+            "width": 2 if false else 1,
+            "color": ALERT if false else GREY if key is None else moment.color(key),
+            "alpha": moment.opacity(key),
+            "belief": belief * moment.opacity(key),
+            "tip": f"{name}: {_where(found, index)}, probability {belief:.2f}",
+        }

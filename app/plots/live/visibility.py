@@ -1,0 +1,196 @@
+"""Visibility regions (VRs) per antenna, true against estimated: as lines for one frame, or pictures over frames."""
+
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import numpy as np
+from bokeh import models
+
+from damap_app.live.record import Record
+from damap_app.plots.live.base import TEXT, Columns, LivePlot, Moment, extent
+from damap_app.plots.palette import ALERT, GREY, PATH_COLORS, path_color
+from damap_core.experiments.metrics import best_scale
+
+MOST_LANES = 12
+_TALLEST = 1.9
+"""The amplitude that fills a lane: the mean, 1, and three deviations of the default ripple."""
+_LINGER = 24
+"""Frames for which the lane of a dead path stays, so that the others do not jump about."""
+_MOST_POINTS, _PICTURE_COLUMNS, _PICTURE_FRAMES, _SHADES = 512, 128, 60, 256 // len(PATH_COLORS)
+_AT_POINTER = """
+const at = Math.round(((special_vars.x - 0.5) / this_source.data.antennas[0]) * value.length - 0.5)
+return value.length ? value[Math.min(Math.max(at, 0), value.length - 1)].toFixed(2) : "–"
+"""
+
+
+class Regions(NamedTuple):
+    """One path's VRs, each (antennas,) or None. The estimate is at the scale that suits the truth best."""
+
+    truth: np.ndarray | None
+    estimate: np.ndarray | None
+    deviation: np.ndarray | None
+
+
+def regions(record: Record, method: str, key: int) -> Regions:
+    outcome, truth = record.outcomes[method], None
+    if record.truth is not None and key in (ids := record.truth.id.tolist()):
+        truth = record.truth.visibility[ids.index(key)]
+    if outcome.paths is None or key not in outcome.stands_for:
+        return Regions(truth, None, None)
+    index, deviations = outcome.stands_for[key], outcome.paths.visibility_deviation
+    estimate = outcome.paths.visibility[index]
+    # Only gain × VR can be known. With no truth, the antennas that see the path get a mean of about 1.
+    scale = estimate.sum() / (estimate @ estimate or 1) if truth is None else best_scale(estimate, truth)
+    return Regions(truth, scale * estimate, None if deviations is None else scale * deviations[index])
+
+
+class VisibilityLines(LivePlot):
+    """A lane per path, all over one antenna axis."""
+
+    def __init__(self) -> None:
+        super().__init__("Antenna", None)
+        self.figure.center.clear()
+        self.x_axis.formatter = models.CustomJSTickFormatter(code="return tick > 0 && tick % 1 == 0 ? `${tick}` : ''")
+        area = {"xs": "xs", "ys": "ys", "fill_color": "color", "fill_alpha": "alpha", "line_color": None}
+        edges = {"left": "left", "right": "right", "bottom": "bottom", "top": "top"}
+        lanes = self.layer("lanes", models.Quad(**edges, fill_color="color", fill_alpha="alpha", line_color=None))
+        self.layer("truth", models.Patches(**area))
+        self.layer("doubt", models.Patches(**area))
+        self.layer(
+            "estimate",
+            models.MultiLine(
+                xs="xs", ys="ys", line_color="color", line_alpha="alpha", line_width=1.5, line_join="bevel"
+            ),
+        )
+        self.layer("names", _names(text_align="right", x_offset=-8))
+        at_pointer = models.CustomJSHover(code=_AT_POINTER, args={"this_source": lanes.data_source})
+        tip = "@name, antenna $x{0}: true @truth{at}, estimate @estimate{at}"
+        self.hover(
+            [lanes], tip, formatters={"@truth": at_pointer, "@estimate": at_pointer}, point_policy="follow_mouse"
+        )
+
+    def describe(self, moment: Moment) -> tuple[str, str]:
+        filled = "" if moment.record.truth is None else "Filled: truth. "
+        lines = (
+            "This method estimates no VRs."
+            if moment.outcome.paths is None
+            else "Line: estimate. Band: its doubt (±2σ)."
+        )
+        return "Visibility regions", f"How strongly each antenna sees each path. {filled}{lines}{_left_out(moment)}"
+
+    def content(self, moment: Moment) -> dict[str, Any]:
+        antennas, keys = moment.run.scenario.antennas, _lanes(moment)
+        stride = -(-antennas // _MOST_POINTS)
+        x = np.arange(1, antennas + 1, stride, dtype=np.float32)
+        if antennas == 1:
+            x = np.float32([0.5, 1.5])
+        rows: dict[str, list[Columns]] = defaultdict(list)
+        for lane, key in enumerate(keys):
+            bottom = len(keys) - lane - 1
+            shown = Regions(None, None, None) if key is None else regions(moment.record, moment.method, key)
+            truth, estimate, deviation = (u if u is None else np.resize(np.float32(u[::stride]), len(x)) for u in shown)
+            color, opacity = GREY if key is None else moment.color(key), moment.opacity(key)
+            chosen = key is not None and key == moment.selected
+            rows["lanes"].append(
+                {"left": 0.5, "right": antennas + 0.5, "bottom": bottom, "top": bottom + 0.92, "antennas": antennas}
+                | {"color": color if chosen else GREY, "alpha": 0.12 if chosen else 0.06, "key": key}
+                | {"name": "No path" if key is None else moment.label(key)}
+                | {"truth": [] if truth is None else truth, "estimate": [] if estimate is None else estimate}
+            )
+            rows["names"].append(_name(moment, key, 0.5, bottom + 0.46, "\n" if len(keys) <= 7 else None))
+            if truth is not None:
+                outline = {"xs": np.r_[x[0], x, x[-1]], "ys": _height(np.pad(truth, 1), bottom)}
+                rows["truth"].append(outline | {"color": color, "alpha": 0.3 * opacity})
+            if estimate is not None:
+                rows["estimate"].append({"xs": x, "ys": _height(estimate, bottom), "color": color, "alpha": opacity})
+                if deviation is not None:
+                    band = np.r_[estimate + 2 * deviation, (estimate - 2 * deviation)[::-1]]
+                    outline = {"xs": np.r_[x, x[::-1]], "ys": _height(band, bottom)}
+                    rows["doubt"].append(outline | {"color": color, "alpha": 0.22 * opacity})
+        return {"extent": extent((0.5 - 0.085 * antennas, antennas + 0.5), (0, len(keys) - 0.06)), **rows}
+
+
+class VisibilityPictures(LivePlot):
+    """A column per path: antennas across and frames down, the truth above its estimate."""
+
+    def __init__(self) -> None:
+        super().__init__(None, None)
+        shades = [
+            f"{color}{round(255 * (0.06 + 0.94 * shade / (_SHADES - 1))):02x}"
+            for color in PATH_COLORS
+            for shade in range(_SHADES)
+        ]
+        mapper = models.LinearColorMapper(palette=shades, low=-0.5, high=len(shades) - 0.5)
+        pictures = models.Image(
+            image="image", x="x", y="y", dw=0.96, dh=0.95, global_alpha="alpha", color_mapper=mapper
+        )
+        self.hover([self.layer("pictures", pictures)])
+        self.layer("names", _names(text_align="center"))
+        self.layer("sides", _names(text_align="right", x_offset=-8))
+        self._rows: dict[tuple[Record, str, int], np.ndarray] = {}
+
+    def describe(self, moment: Moment) -> tuple[str, str]:
+        line = f"Antennas across, the last {_PICTURE_FRAMES} frames down. Stronger colour: seen more strongly."
+        return "Visibility regions", line + _left_out(moment)
+
+    def content(self, moment: Moment) -> dict[str, Any]:
+        keys, records = _lanes(moment), moment.past[-_PICTURE_FRAMES:]
+        sides = ["Estimate"] if moment.record.truth is None else ["Estimate", "Truth"]
+        stride = -(-moment.run.scenario.antennas // _PICTURE_COLUMNS)
+        shape = (2, _PICTURE_FRAMES, len(range(0, moment.run.scenario.antennas, stride)))
+        known, self._rows = self._rows, {}
+        rows: dict[str, list[Columns]] = defaultdict(list)
+        for lane, key in enumerate(keys):
+            images = np.zeros(shape, np.uint8)
+            for age, record in enumerate(reversed(records) if key is not None else ()):
+                at = (record, moment.method, key or 0)
+                images[:, age] = self._rows[at] = known[at] if at in known else _shades(regions(*at), stride, shape[2])
+            images += np.uint8(PATH_COLORS.index(path_color(lane)) * _SHADES)
+            rows["names"].append(_name(moment, key, lane + 0.48, len(sides) * 1.04, " "))
+            for y, side in enumerate(sides):
+                tip = "No path" if key is None else f"{moment.label(key)}: {side.lower()}"
+                picture = {"image": images[y], "x": lane, "y": y, "alpha": moment.opacity(key), "tip": tip, "key": key}
+                rows["pictures"].append(picture)
+        rows["sides"] = [
+            {"x": 0, "y": y + 0.48, "text": side, "color": GREY, "alpha": 1} for y, side in enumerate(sides)
+        ]
+        return {"extent": extent((-0.095 * len(keys), len(keys)), (0, len(sides) * 1.1)), **rows}
+
+
+def _names(**placement: Any) -> models.Text:
+    style = {"text_color": "color", "text_alpha": "alpha", "text_baseline": "middle", "text_font_style": "bold"}
+    return models.Text(x="x", y="y", text="text", **style, **TEXT, **placement)
+
+
+def _name(moment: Moment, key: int | None, x: float, y: float, separator: str | None) -> Columns:
+    if key is None:
+        return {"x": x, "y": y, "text": "no path", "color": GREY, "alpha": 0.6}
+    verdict = moment.verdict(key)
+    text = f"{moment.label(key)}{separator}{verdict}" if verdict and separator else moment.label(key)
+    color = ALERT if verdict == "missed" else moment.color(key)
+    return {"x": x, "y": y, "text": text, "color": color, "alpha": moment.opacity(key)}
+
+
+def _lanes(moment: Moment) -> list[int | None]:
+    """The path in each lane, from the top."""
+    recent = (record.outcomes[moment.method].slots for record in moment.past[-_LINGER:])
+    count = 1 + max(max(slots.values(), default=0) for slots in recent)
+    keys = {slot: key for key, slot in moment.outcome.slots.items()}
+    return [keys.get(lane) for lane in range(min(count, MOST_LANES))]
+
+
+def _left_out(moment: Moment) -> str:
+    outcome = moment.outcome
+    total = len(outcome.paths or ()) if moment.record.truth is None else len(outcome.slots)
+    shown = sum(slot < MOST_LANES for slot in outcome.slots.values())
+    return f" {shown} of {total} paths." if shown < total else ""
+
+
+def _height(amplitude: np.ndarray, bottom: int) -> np.ndarray:
+    return bottom + np.clip(amplitude, 0, _TALLEST) * np.float32(0.92 / _TALLEST)
+
+
+def _shades(shown: Regions, stride: int, columns: int) -> np.ndarray:
+    """(2, columns): the estimate and the truth."""
+    pair = [np.zeros(columns) if u is None else u[::stride] for u in (shown.estimate, shown.truth)]
+    return (np.clip(pair, 0, 1.5) * ((_SHADES - 1) / 1.5)).astype(np.uint8)

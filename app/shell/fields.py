@@ -1,0 +1,86 @@
+"""Each setting as the description of a control, derived from its declaration."""
+
+import math
+from typing import Any
+
+import param
+
+import damap_core
+from damap_app.plots.palette import method_color, method_label
+from damap_app.shell.context import Setup
+from damap_app.shell.limits import MOST, MOST_SAMPLES
+from damap_core import Scenario
+from damap_core.model.priors import Chain
+
+_SIZES = (8, 16, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024)
+_PROBABILITIES = (0, 0.001, 0.002, 0.005, 0.01, 0.015, 0.02, 0.03, 0.05, 0.07, 0.1, 0.15, 0.2, 0.3, 0.5, 0.7, 1)
+_NOTES = {"frames": " The live run goes on until it is paused; this is the length of a trial on the Compare page."}
+
+
+def field(key: str, setup: Setup) -> dict[str, Any]:
+    """What controls.js needs to draw the control of `key`: a scenario setting, or "methods"."""
+    if key == "methods":
+        options = [(name, method_label(name), method_color(name)) for name in damap_core.methods()]
+        doc = "The trackers that run side by side, on the same channel and noise."
+        return {"kind": "chips", "label": "Methods", "doc": doc, "options": options, "value": list(setup.methods)}
+    scenario, declared = setup.scenario, Scenario.declared()[key]
+    value = scenario.chain_count if key == "rf_chains" else getattr(scenario, key)
+    common = {"label": declared.label, "doc": declared.doc + _NOTES.get(key, ""), "value": value}
+    if isinstance(declared, param.Boolean):
+        return common | {"kind": "switch"}
+    if isinstance(declared, param.Selector):
+        return common | {"kind": "select", "options": list(declared.objects)}
+    if stops := _stops(key, scenario):
+        # A value from a link or typed by hand may lie between the stops. None stands for "as in the world".
+        stops = sorted({*stops, value} - {None})
+        unset = [None] if key.startswith("tracker_") else []
+        return common | {"kind": "slider", "stops": unset + stops, "hint": _hint(key, scenario)}
+    return common | {"kind": "text", "value": "" if value is None else _typed(value)}
+
+
+def chain_hint(layer: str, scenario: Scenario) -> str:
+    """What follows from the two transition probabilities of "path", "time" or "array"."""
+    chain = Chain(getattr(scenario, f"{layer}_p01"), getattr(scenario, f"{layer}_p10"))
+    if layer == "array":
+        cluster = f"{1 / chain.p10:.0f} antennas" if chain.p10 else "no end"
+        return f"κ {chain.stationary:.2f}, cluster {cluster}"
+    leave = getattr(scenario.per_frame(scenario.frame_interval_s), layer).p10
+    verb = "lives" if layer == "path" else "seen for"
+    return f"{verb} {1 / leave:.0f} frames" if leave > 1e-9 else "never ends"
+
+
+def _stops(key: str, scenario: Scenario) -> list[float]:
+    """The values that a slider offers, all valid beside the other settings; none for a setting that is typed."""
+    declared = Scenario.declared()[key]
+    if key in ("antennas", "subcarriers"):
+        other = scenario.subcarriers if key == "antennas" else scenario.antennas
+        return [size for size in _SIZES if size <= min(MOST[key], MOST_SAMPLES // other)]
+    if key == "rf_chains":
+        return [count for count in range(1, scenario.antennas + 1) if scenario.antennas % count == 0]
+    if key.endswith(("_p01", "_p10", "power_drift")):
+        return list(_PROBABILITIES)
+    step = 1 if isinstance(declared, param.Integer) else getattr(declared, "step", None)
+    if not step or key in ("seed", "frames"):
+        return []
+    low, high = declared.get_soft_bounds()
+    return [round(low + index * step, 6) for index in range(round((high - low) / step) + 1)]
+
+
+def _hint(key: str, scenario: Scenario) -> str:
+    if key == "antennas":
+        distance = scenario.rayleigh_distance_m
+        return f"{scenario.aperture_m:.2f} m wide, Rayleigh distance {distance:,.{0 if distance >= 10 else 1}f} m"
+    if key == "rf_chains":
+        return f"{scenario.subarray_size} antennas per chain, {scenario.pilots_sent} pilots"
+    if key == "snr_db":
+        gain_db = 10 * math.log10(scenario.pilots_sent / scenario.subarray_size)
+        return f"{scenario.snr_db + gain_db:.1f} dB after decoding".replace("-", "−")
+    if key == "speed_kmh":
+        return f"{100 * scenario.per_frame(scenario.frame_interval_s).travel_m:,.1f} cm per frame"
+    return ""
+
+
+def _typed(value: Any) -> str:
+    if isinstance(value, float) and float(f"{value:g}") == value:
+        return f"{value:g}".replace("e+0", "e").replace("e+", "e").replace("e-0", "e-")
+    return str(value)

@@ -1,0 +1,73 @@
+"""One tab: the header, the sidebar, and each page from the moment it is first opened."""
+
+import importlib
+import importlib.util
+from typing import Any
+
+import panel as pn
+import panel_material_ui as pmui
+import param
+from panel.util import edit_readonly
+from threadpoolctl import threadpool_limits
+
+from damap_app.shell.context import Context
+from damap_app.shell.controls import Sidebar
+from damap_app.shell.header import Header
+from damap_app.shell.link import apply_query
+from damap_app.shell.theme import PAGE_STYLE
+
+_WITH_SIDEBAR = ("live", "inside", "compare")
+
+# Small matrices gain nothing from BLAS threads, and tabs share the cores.
+threadpool_limits(1)
+
+
+class Shell:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._built: dict[str, pn.Column] = {}
+        self._header = Header(context)
+        self._main = pn.Column(sizing_mode="stretch_both", margin=0, styles={"min-height": "0"})
+        self.page = pmui.Page(
+            header=[self._header], sidebar=[Sidebar(context)], main=[self._main], dark_theme=context.dark, **PAGE_STYLE
+        )
+        # A Page follows the server's busy flag, so every event of any tab would update every open tab.
+        with param.edit_constant(self.page), edit_readonly(self.page):
+            self.page.busy = False
+        context.param.watch(self._show, "page")
+        context.param.watch(self._place_sidebar, ["page", "presenting"])
+        context.param.watch(lambda event: setattr(self.page, "dark_theme", event.new), "dark")
+        self._header.param.watch(lambda event: setattr(self.page, "sidebar_open", bool(event.new)), "sidebar")
+        self._show()
+        self._place_sidebar()
+
+    def _show(self, *_: Any) -> None:
+        name = self._context.page
+        with pn.io.hold():
+            for other, built in self._built.items():
+                built.visible = other == name
+            if name not in self._built:
+                self._built[name] = pn.Column(
+                    self._build(name), sizing_mode="stretch_both", styles={"overflow": "hidden auto", "min-height": "0"}
+                )
+                self._main.append(self._built[name])
+
+    def _build(self, name: str) -> Any:
+        if not importlib.util.find_spec(f"damap_app.pages.{name}"):
+            return pn.Spacer()
+        return importlib.import_module(f"damap_app.pages.{name}").create(self._context)
+
+    def _place_sidebar(self, *_: Any) -> None:
+        context = self._context
+        self._header.sidebar = not context.presenting if context.page in _WITH_SIDEBAR else None
+        self.page.sidebar_open = bool(self._header.sidebar)
+
+
+def create() -> pmui.Page:
+    """The page of a new tab, in the state that its link asks for."""
+    pn.extension("mathjax")
+    context = Context()
+    apply_query(context, {key: values[-1].decode(errors="replace") for key, values in pn.state.session_args.items()})
+    if pn.state.curdoc:
+        pn.state.on_session_destroyed(lambda _: context.close())
+    return Shell(context).page

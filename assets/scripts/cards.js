@@ -1,0 +1,53 @@
+// A card holds one plot, with its title, a line on what to look for, and its own few controls.
+
+const VIEW_NAMES = {fan: "Metres", beam: "Beam", grid: "Grid", delay: "Delay", lines: "Now", pictures: "Over time"}
+
+function viewSwitch(name, views, send) {
+  const buttons = views.map((view) => h("button", {type: "button", onclick: () => send(name, view)}, VIEW_NAMES[view]))
+  const show = (shown) => buttons.forEach((button, index) => button.setAttribute("aria-pressed", views[index] === shown))
+  return [h("div.switch", {role: "group", "aria-label": `View of the ${name}`}, buttons), show]
+}
+
+function legendRow(send) {
+  const row = h("div.chip-row.legend", {role: "group", "aria-label": "Method on show"})
+  const entry = ({key, label, color, chosen}) => chosen == null
+    ? h("span.bound", {style: `--color: ${color}`, title: "Knows all but the paths' power per antenna. No tracker can do better on average."}, label)
+    : h("button.chip", {type: "button", style: `--color: ${color}`, title: "Show this method's paths, VRs and numbers", onclick: () => send("method", key)}, label)
+  return [row, ({legend}) => {
+    const keys = legend.map(({key}) => key).join()
+    if (row.dataset.keys !== keys) row.replaceChildren(...legend.map(entry))
+    row.dataset.keys = keys
+    legend.forEach(({chosen}, index) => chosen != null && row.children[index].setAttribute("aria-pressed", chosen))
+  }]
+}
+
+// A click on a path's lane or picture selects it.
+function laneClicks(holder, send, now) {
+  holder.addEventListener("click", (event) => {
+    const view = plotView(now().cards.visibility.figure)
+    const [x, y] = toData(view, event)
+    const {data} = view.model.renderers.find(({data_source}) => data_source.data.key).data_source
+    const row = data.key.findIndex((_, at) => (data.bottom ? Math.floor(y) === data.bottom[at] : Math.floor(x) === data.x[at]))
+    send("selected", data.key[row] === now().scene.selected ? null : (data.key[row] ?? null))
+  })
+}
+
+function card(name, views, pane, send) {
+  let state = null
+  const [title, caption] = [h("h2"), h("p.caption")]
+  const holder = h("div.plot", {role: "img"}, pane)
+  const [switcher, showView] = views.length > 1 ? viewSwitch(name, views, send) : [null, () => {}]
+  const makeFooter = {nmse: () => legendRow(send), map: () => sceneTools(holder, send)}[name]
+  const [footer, showFooter] = makeFooter ? makeFooter() : [null, () => {}]
+  if (name === "visibility") laneClicks(holder, send, () => state)
+  const header = h("header", {title: "Ctrl + wheel zooms, dragging pans, and a double click resets."}, title, caption, switcher)
+  return [h(`section.card.${name}`, {}, header, holder, footer), (next) => {
+    state = next
+    const {view, text} = state.cards[name]
+    setText(title, text[0])
+    setText(caption, text[1])
+    holder.ariaLabel = text.join(". ")
+    showView(view)
+    showFooter(state)
+  }]
+}

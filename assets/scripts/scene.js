@@ -1,0 +1,140 @@
+// Selecting paths on the map and editing the scene, by pointer or keyboard.
+
+const GRIP_PX = 15
+const DRAG_EVERY_MS = 70
+const NUDGES = {ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1]}
+
+const plotView = (id) => Bokeh.index.find_one_by_id(id)
+
+function toData(view, {clientX, clientY}) {
+  const {left, top} = view.el.getBoundingClientRect()
+  return [view.frame.x_scale.invert(clientX - left), view.frame.y_scale.invert(clientY - top)]
+}
+
+// The nearest point that lies on the map and in front of the array.
+function onMap([x, y], reach) {
+  y = Math.max(y, 0.02 * reach)
+  const shrink = Math.min(1, reach / Math.hypot(x, y))
+  return {x: x * shrink, y: y * shrink}
+}
+
+// Of a few spots spread over the fan, the one farthest from everything else.
+function freeSpot({handles, reach}) {
+  const spots = [0.35, 0.55, 0.75].flatMap((share) => [45, 68, 90, 112, 135].map((degrees) => (
+    {x: share * reach * Math.cos((degrees * Math.PI) / 180), y: share * reach * Math.sin((degrees * Math.PI) / 180)})))
+  const room = (spot) => Math.min(...handles.map(({x, y}) => Math.hypot(x - spot.x, y - spot.y)))
+  return spots.reduce((best, spot) => (room(spot) > room(best) ? spot : best))
+}
+
+function sceneTools(holder, send) {
+  let state = null
+  let blocker = null // the selected blocker; the server knows only of a selected path
+  const inMetres = () => state?.simulated && ["fan", "beam"].includes(state.cards.map.view)
+  const edit = (action, {thing, key = 0, x = 0, y = 0}) => send("edit", {action, thing, key, x, y})
+  const chosen = () => state.scene.handles.find(({thing, key}) => (
+    blocker == null ? thing === "path" && key === state.scene.selected : thing === "blocker" && key === blocker))
+  const choose = (handle) => {
+    blocker = handle?.thing === "blocker" ? handle.key : null
+    send("selected", handle?.thing === "path" ? handle.key : null)
+    show(state)
+  }
+
+  function handleAt(event) {
+    const view = state && plotView(state.cards.map.figure)
+    if (!view) return null
+    const {left, top} = view.el.getBoundingClientRect()
+    const away = ({x, y}) => Math.hypot(
+      left + view.frame.x_scale.compute(x) - event.clientX, top + view.frame.y_scale.compute(y) - event.clientY)
+    const names = view.model.renderers.find(({data_source}) => data_source.name.endsWith(".names")).data_source.data
+    const handles = inMetres() ? state.scene.handles : names.x.map((x, at) => ({thing: "path", key: names.key[at], x, y: names.y[at]}))
+    return handles.filter((handle) => away(handle) < GRIP_PX).sort((a, b) => away(a) - away(b))[0] ?? null
+  }
+
+  const ghost = h("div.ghost", {hidden: true})
+  holder.append(ghost)
+  let drag = null
+  // Listening on the way down keeps a press on a handle from reaching Bokeh, which would pan.
+  holder.addEventListener("pointerdown", (event) => {
+    const handle = event.button === 0 && handleAt(event)
+    drag = {handle, from: event, moved: false, sent: 0}
+    if (!handle) return
+    event.stopPropagation()
+    holder.setPointerCapture(event.pointerId)
+  }, true)
+  const moveTo = (event) => {
+    drag.sent = event.timeStamp
+    edit("move", {...drag.handle, ...onMap(toData(plotView(state.cards.map.figure), event), state.scene.reach)})
+  }
+  holder.addEventListener("pointermove", (event) => {
+    if (!drag) return holder.classList.toggle("grip", Boolean(handleAt(event)))
+    drag.moved ||= Math.hypot(event.clientX - drag.from.clientX, event.clientY - drag.from.clientY) > 3
+    if (!(drag.moved && drag.handle && inMetres())) return
+    const {left, top} = holder.getBoundingClientRect()
+    ghost.style.translate = `${event.clientX - left}px ${event.clientY - top}px`
+    ghost.hidden = false
+    if (event.timeStamp - drag.sent > DRAG_EVERY_MS) moveTo(event)
+  }, true)
+  holder.addEventListener("pointerup", (event) => {
+    if (drag?.moved && drag.handle && inMetres()) moveTo(event)
+    else if (drag && state && !drag.moved) choose(drag.handle || null)
+  }, true)
+  for (const end of ["pointerup", "pointercancel"]) {
+    holder.addEventListener(end, () => { drag = null; ghost.hidden = true }, true)
+  }
+
+  const remove = () => {
+    const handle = chosen()
+    if (handle) edit("remove", handle)
+    choose(null)
+  }
+  const addBlocker = () => {
+    const {x, y} = state.scene.handles.find(({thing, key}) => thing === "path" && key === (state.scene.selected ?? 0)) ?? {x: 0, y: 10}
+    edit("add", {thing: "blocker", x: 0.4 * x, y: 0.4 * y})
+  }
+  holder.tabIndex = 0
+  holder.addEventListener("keydown", (event) => {
+    const handle = state?.simulated && chosen()
+    const nudge = NUDGES[event.key]
+    if (event.key === "Escape") choose(null)
+    else if (handle && ["Delete", "Backspace"].includes(event.key)) remove()
+    else if (handle && nudge) {
+      const stride = state.scene.reach * (event.shiftKey ? 0.0025 : 0.025)
+      Object.assign(handle, onMap([handle.x + stride * nudge[0], handle.y + stride * nudge[1]], state.scene.reach))
+      edit("move", handle)
+    } else return
+    event.preventDefault()
+  })
+
+  const tool = (text, title, onclick) => h("button.small", {type: "button", title, onclick}, text)
+  const picker = h("select", {
+    "aria-label": "Selected path or blocker",
+    title: "Highlights a path in every plot. With the map in focus, the arrow keys move it and Delete removes it.",
+    onchange: () => choose(picker.value ? {thing: picker.value.split(" ")[0], key: Number(picker.value.split(" ")[1])} : null),
+  })
+  const editing = [
+    tool("Add path", "Add a scatterer", () => edit("add", {thing: "path", ...freeSpot(state.scene)})),
+    tool("Add blocker", "Put a screen in the way of the selected path, or the user's", addBlocker),
+    tool("Remove", "Remove the selected scatterer or blocker", remove),
+    tool("Reset scene", "Let the seed place everything again", () => send("reset")),
+  ]
+
+  function show(next) {
+    const pathChanged = state?.scene.selected !== next.scene.selected
+    state = next
+    const blockers = state.scene.handles.filter(({thing}) => thing === "blocker")
+    if (blocker >= blockers.length || (pathChanged && state.scene.selected != null)) blocker = null
+    const options = [
+      ["", "Select a path"],
+      ...state.scene.paths.map(([key, label]) => [`path ${key}`, label]),
+      ...blockers.map(({key}) => [`blocker ${key}`, `Blocker ${key + 1}`]),
+    ]
+    if (picker.dataset.options !== options.join()) picker.replaceChildren(...options.map(([value, text]) => h("option", {value}, text)))
+    picker.dataset.options = options.join()
+    const value = blocker != null ? `blocker ${blocker}` : state.scene.selected != null ? `path ${state.scene.selected}` : ""
+    if (picker.value !== value) picker.value = value
+    editing.forEach((button) => { button.hidden = !state.simulated })
+    editing[2].disabled = !chosen() || value === "path 0"
+    editing[3].disabled = !state.scene.edited
+  }
+  return [h("div.scene-tools", {}, picker, editing), show]
+}

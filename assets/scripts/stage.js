@@ -1,0 +1,124 @@
+// The live view in the browser: it unpacks each frame into the plots' sources, and says when it is painted.
+
+// The inverse of `pack` in app/live/wire.py.
+function unpack({text, buffer}) {
+  const {ndarray} = Bokeh.require("core/util/ndarray")
+  const revive = (value) => {
+    if (!value?.$) return value
+    const [dtype, start, shape] = value.$
+    const size = shape.reduce((a, b) => a * b) * (dtype === "uint8" ? 1 : 4)
+    return ndarray(buffer.slice(start, start + size), {dtype, shape})
+  }
+  const message = JSON.parse(text)
+  for (const columns of Object.values(message.sources ?? {})) {
+    for (const [name, column] of Object.entries(columns)) columns[name] = column.$ ? revive(column) : column.map(revive)
+  }
+  return message
+}
+
+function transport(model, send) {
+  const play = iconButton("pause", "Pause", () => send("toggle"))
+  play.classList.add("play")
+  const scrubber = h("input", {type: "range", "aria-label": "Frame", oninput: () => send("seek", scrubber.value - 1)})
+  const counter = h("span.counter")
+  const pace = h("select", {"aria-label": "Frames per second", title: "Frames per second, at most", onchange: () => send("pace", pace.value)},
+    model.plan.paces.map((value) => h("option", {value}, `${value} / s`)))
+  const reseed = iconButton("dice", "New seed", () => send("reseed"), "New seed")
+  const bar = h("div.transport", {},
+    play,
+    iconButton("back", "Step back", () => send("step", -1)),
+    iconButton("forward", "Step forward", () => send("step", 1)),
+    iconButton("restart", "Restart", () => send("restart")),
+    scrubber, counter, pace, reseed, model.actions ? model.get_child("actions") : null)
+  return [bar, (state) => {
+    const label = state.playing ? "Pause" : "Play"
+    if (play.ariaLabel !== label) {
+      play.ariaLabel = label
+      play.replaceChildren(icon(label.toLowerCase()))
+    }
+    play.title = `${label} (Space)`
+    scrubber.min = state.first + 1
+    scrubber.max = Math.max(state.newest, state.first) + 1
+    if (!scrubber.matches(":active")) scrubber.value = state.index + 1
+    scrubber.style.setProperty("--filled", `${(100 * (scrubber.value - scrubber.min)) / Math.max(scrubber.max - scrubber.min, 1)}%`)
+    const total = state.length ? ` of ${state.length}` : ""
+    setText(counter, state.index >= 0 ? `Frame ${state.index + 1}${total}` : state.error ? "Stopped" : "Starting…")
+    if (pace.value != state.pace) pace.value = state.pace
+    reseed.hidden = !state.simulated
+  }]
+}
+
+function readoutRow() {
+  const row = h("div.readouts")
+  const tile = () => h("div.readout", {}, h("div.label"), h("div", {}, h("span.value"), h("span.unit"), h("span.note")))
+  return [row, ({readouts}) => {
+    if (row.children.length !== readouts.length) row.replaceChildren(...readouts.map(tile))
+    readouts.forEach((readout, index) => {
+      row.children[index].title = readout.tip
+      for (const part of ["label", "value", "unit", "note"]) setText(row.children[index].querySelector(`.${part}`), readout[part])
+    })
+  }]
+}
+
+// Space and the arrows drive the view on show, unless the focus is on something that uses the key itself.
+function shortcuts(model, root, send) {
+  const listener = (event) => {
+    if (!root.checkVisibility() || event.defaultPrevented || event.ctrlKey || event.altKey || event.metaKey) return
+    const target = event.composedPath()[0]
+    const action = {" ": ["toggle"], ArrowLeft: ["step", -1], ArrowRight: ["step", 1]}[event.key]
+    const takesSpace = target.matches("button, summary, a, [role=button], [role=menuitem], input:not([type=range])")
+    const takesArrows = target.matches("input, [role=tab], [role=slider], [role=menuitem]")
+    if (!action || target.matches("select, textarea, [role=combobox], [role=option]")) return
+    if (event.key === " " ? takesSpace : takesArrows) return
+    event.preventDefault()
+    send(...action)
+  }
+  document.addEventListener("keydown", listener)
+  model.on("remove", () => document.removeEventListener("keydown", listener))
+}
+
+export function render({model}) {
+  const send = (action, value = null) => model.send_msg({do: action, value})
+  const [bar, showTransport] = transport(model, send)
+  const [readouts, showReadouts] = readoutRow()
+  const panes = model.get_child("panes")
+  const cards = model.plan.views.map(([name, views], index) => card(name, views, panes[index], send))
+  const failure = h("div.failure", {role: "alert", hidden: true})
+  readouts.hidden = !model.plan.readouts
+  const plots = h("div.plots", {"data-plots": model.plan.views.map(([name]) => name).sort().join(" ")}, cards.map(([element]) => element))
+  const root = h("div.live", {}, bar, failure, readouts, plots)
+  shortcuts(model, root, send)
+
+  const lastSent = new Map()
+  function fill(sources) {
+    for (const [id, columns] of Object.entries(sources)) {
+      const source = model.document.get_model_by_id(id)
+      // Most layers are empty or still, and each change makes Bokeh index a layer again.
+      const small = Object.values(columns).every((column) => Array.isArray(column) && !ArrayBuffer.isView(column[0]))
+      const text = small ? JSON.stringify(columns) : null
+      if (!source || (small && lastSent.get(id) === text)) continue
+      lastSent.set(id, text)
+      source.setv({data: columns}, {check_eq: false, sync: false})
+    }
+  }
+
+  model.on("msg:custom", (packed) => {
+    const state = unpack(packed)
+    showTransport(state)
+    failure.hidden = !state.error
+    setText(failure, state.error && `The run stopped. ${state.error}\nChange a setting or restart to go on.`)
+    root.classList.toggle("waiting", state.index < 0)
+    if (state.sources) {
+      fill(state.sources)
+      showReadouts(state)
+      cards.forEach(([, show]) => show(state))
+    }
+    // Bokeh paints in the next animation frame. A hidden tab has none, and so its run rests.
+    requestAnimationFrame(() => setTimeout(() => {
+      root.dataset.frame = state.index + 1
+      send("painted")
+    }))
+  })
+  send("ready")
+  return root
+}
