@@ -1,6 +1,7 @@
 """The oracle bound: a Kalman filter that is told everything about a simulated channel but its power."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -45,26 +46,31 @@ class Oracle:
         self._state = np.zeros((len(self._windows), 0))
         self._covariance = np.zeros((len(self._windows), 0, 0))
 
-    def step(self, frame: Frame) -> np.ndarray:
-        """The estimate of the frame's channel, (subcarriers, antennas). Frames must come in order."""
+    def step(self, frame: Frame, blockers: Sequence[complex] | None = None) -> np.ndarray:
+        """The estimate of the frame's channel, (subcarriers, antennas). Frames must come in order.
+
+        `blockers` are points x + jy that replace the scenario's, for a scene that was edited during the run.
+        """
         paths = frame.paths
         self._predict(paths.id.tolist())
         if not len(paths):
             return np.zeros_like(frame.observed)
-        known, envelope = self._told(frame)
+        if blockers is None:
+            blockers = parse_points("blockers_m", self._scenario.blockers_m)
+        known, envelope = self._told(paths, blockers)
         residual = frame.observed - self._channel(paths, known + envelope * self._factor())
         self._update(*self._evidence(paths, envelope, residual, frame.noise_variance))
         factor = np.maximum(self._factor(), WEAKEST_POWER if self._rippled else 0)
         return self._channel(paths, known + envelope * factor)
 
-    def _told(self, frame: Frame) -> tuple[np.ndarray, np.ndarray]:
+    def _told(self, paths: Paths, blockers: Sequence[complex]) -> tuple[np.ndarray, np.ndarray]:
         """Split the true VRs as known + envelope · (the unknown factor)."""
-        scenario, paths = self._scenario, frame.paths
+        scenario = self._scenario
         if not self._rippled:
             return np.zeros_like(paths.visibility), paths.visibility
         envelope = (paths.visibility > 0).astype(float)
         position = paths.range_m * np.exp(1j * np.arccos(paths.cos_angle))
-        for blocker in parse_points("blockers_m", scenario.blockers_m):
+        for blocker in blockers:
             envelope *= shadow(position, scenario.antenna_x_m, blocker, scenario.blocker_width_m, scenario.wavelength_m)
         # Where the simulator clips β it is not Gaussian. Being told those antennas keeps this a bound.
         clipped = np.isclose(paths.visibility, WEAKEST_POWER * envelope, rtol=1e-6, atol=0)
