@@ -26,6 +26,8 @@ class Frame:
     """Of `observed`."""
     received: np.ndarray
     """(pilots, subcarriers, RF chains), before decoding."""
+    blockers: tuple[complex, ...] = ()
+    """Where the blockers stand, as x + jy in metres."""
 
 
 class Simulator(Iterator[Frame]):
@@ -52,7 +54,7 @@ class Simulator(Iterator[Frame]):
         variance = self._power / 10 ** (scenario.snr_db / 10)
         received = combine(channel, scenario, variance, self._noise)
         decoded_variance = variance * scenario.subarray_size / scenario.pilots_sent
-        return Frame(decode(received, scenario), channel, paths, decoded_variance, received)
+        return Frame(decode(received, scenario), channel, paths, decoded_variance, received, tuple(self.scene.blockers))
 
 
 def simulate(scenario: Scenario) -> Iterator[Frame]:

@@ -97,6 +97,13 @@ class Tracker(ABC):
             copies = {key: np.array(value) for key, value in details.items()}
             stages.append(Stage(iteration, module, channel * scale, self._rescaled(paths), residual, copies))
 
+    def _swap_stages(self, stages: list[Stage]) -> list[Stage]:
+        """Replace this frame's record, for a tracker that tries twice, and return the old one."""
+        if not self._recorded:
+            return []
+        old, self._recorded[1][:] = self._recorded[1][:], stages
+        return old
+
     def _rescaled(self, paths: Paths | None) -> Paths | None:
         return None if paths is None else replace(paths, gain=paths.gain * self._scale)
 

@@ -83,9 +83,12 @@ def merge_twins(
             turn = np.exp(1j * np.angle(gain))
             shape = np.maximum((single.projected * (turn * single.array).conj()).real / subcarriers, 0)
             gain = turn
+        # One VR cannot hold a faint tail that hides in the noise, so such a tail stays a path of its own.
+        level = np.sum(shape**2) / (np.sum(shape) + 1e-30)
+        faint = shape[0] < min(0.35 * level, 2 * np.sqrt(noise_variance / subcarriers))
+        shape[0, faint & (abs(fields[drop]) > abs(fields[keep]))] = 0
         loss = np.vdot(both, both).real - subcarriers * np.sum(shape**2)
-        if loss < allowance[drop] * noise_variance + 0.02 * subcarriers * energy[drop] and shape.any():
-            level = np.sum(shape**2) / np.sum(shape)
+        if loss < allowance[drop] * noise_variance + 0.02 * subcarriers * energy[drop] and level:
             live.geometry = live.geometry.copy()
             live.geometry[keep], live.gain[keep] = single.geometry[0], gain[0] * level
             live.visibility[keep] = shape[0] / level

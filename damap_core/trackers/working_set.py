@@ -51,5 +51,6 @@ class WorkingSet:
 
 def _each(function: Any, *values: Any) -> Any:
     if isinstance(values[0], tuple):
-        return type(values[0])(*(function(*arrays) for arrays in zip(*values, strict=True)))
+        parts = [_each(function, *arrays) for arrays in zip(*values, strict=True)]
+        return values[0]._make(parts) if hasattr(values[0], "_make") else tuple(parts)
     return function(*values)

@@ -3,43 +3,49 @@
 import numpy as np
 from scipy.linalg.lapack import dpttrf
 
-SUREST = 1e-5
-"""Transition probabilities stay this far from 0 and 1, so that evidence can always overrule them."""
+_SUREST = 1e-5
+"""Probabilities stay this far from 0 and 1, so that evidence can always overrule them."""
 _LARGEST_FIELD = 60.0
 
 
-def chain_log_odds(evidence: np.ndarray, p01: np.ndarray | float, p10: np.ndarray | float) -> np.ndarray:
+def chain_log_odds(
+    evidence: np.ndarray, p01: np.ndarray | float, p10: np.ndarray | float, first: np.ndarray | None = None
+) -> np.ndarray:
     """What the chain and all other antennas say about each antenna, as log-odds of being visible.
 
     `evidence` is each antenna's own log-likelihood ratio, (paths, antennas): add it to get the posterior.
-    The transition probabilities are scalars or (paths, 1).
+    The transition probabilities are scalars, or (paths, antennas − 1) with `first`, (paths,), the
+    probability that the first antenna is visible.
 
     Written with one symmetric coupling q and odds l per antenna, the forward pass is the continued fraction
     d[m] = 1 + l[m] − l[m](1 − q²)/d[m − 1]. Those are the pivots of a tridiagonal matrix, so one LAPACK
     factorisation runs every chain in both directions, with no loop here and no underflow.
     """
     paths, antennas = evidence.shape
-    p01, p10 = np.clip(p01, SUREST, 1 - SUREST), np.clip(p10, SUREST, 1 - SUREST)
-    log_coupling = 0.5 * np.log(p01 * p10 / ((1 - p01) * (1 - p10)))
-    inner = np.log((1 - p10) / (1 - p01))
-    at_end = np.log(p01 / (1 - p10)) - log_coupling
-    prior = np.zeros(evidence.shape) + inner
-    prior[:, :1] += at_end
-    prior[:, -1:] += at_end
-    if not paths:
+    p01, p10 = (np.minimum(np.maximum(p, _SUREST), 1 - _SUREST) for p in (p01, p10))
+    rise, fall = np.log(p01 / (1 - p01)), np.log(p10 / (1 - p10))
+    log_coupling = (rise + fall) / 2
+    prior = np.zeros(evidence.shape)
+    prior[:, 0] = np.log(p01 / p10 if first is None else (first + _SUREST) / (1 - first + _SUREST))
+    prior[:, :-1] += np.log(p10 / (1 - p01)) - log_coupling
+    prior[:, 1:] += rise - log_coupling
+    if not paths or antennas == 1:
         return prior
-    # A chain that prefers to alternate is an ordinary one with every other state renamed.
-    sign = np.where((log_coupling > 0) & (np.arange(antennas) % 2 == 1), -1.0, 1.0) if np.any(log_coupling > 0) else 1.0
-    coupling = np.exp(-abs(log_coupling))
+    sign: np.ndarray | float = 1.0
+    if (log_coupling > 0).any():
+        # Where the chain prefers to alternate, renaming the states from there on makes it an ordinary one.
+        sign = np.ones(evidence.shape)
+        sign[:, 1:] = np.where(log_coupling > 0, -1, 1)
+        sign = sign.cumprod(axis=1)
 
-    odds = np.empty((2, paths, antennas))
+    odds, coupling = np.empty((2, paths, antennas)), np.ones((2, paths, antennas + 1))
     np.exp(np.clip(sign * (evidence + prior), -_LARGEST_FIELD, _LARGEST_FIELD), out=odds[0])
-    odds[1] = odds[0, :, ::-1]
-    diagonal, beside = 1 + odds, np.sqrt(odds * (1 - coupling**2))
-    diagonal[..., :1] = 1 + coupling * odds[..., :1]
-    beside[..., 0] = 0
-    pivots = dpttrf(diagonal.ravel(), beside.ravel()[1:], overwrite_d=True, overwrite_e=True)[0].reshape(odds.shape)
+    coupling[0, :, 1:-1] = np.exp(-abs(log_coupling))
+    odds[1], coupling[1] = odds[0, :, ::-1], coupling[0, :, ::-1]
+    behind = coupling[..., :-1]
+    odds *= coupling[..., 1:] / behind
+    pivots = dpttrf((1 + odds).ravel(), np.sqrt(odds * (1 - behind**2)).ravel()[1:])[0].reshape(odds.shape)[..., :-1]
 
-    incoming = np.ones(odds.shape)
-    incoming[..., 1:] = (np.maximum(pivots[..., :-1] - 1, 0) + coupling**2) / (coupling * pivots[..., :-1])
+    incoming, between = np.ones(odds.shape), behind[..., 1:]
+    incoming[..., 1:] = (np.maximum(pivots - 1, 0) + between**2) / (between * pivots)
     return prior + sign * np.log(incoming[0] * incoming[1, :, ::-1])

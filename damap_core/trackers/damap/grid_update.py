@@ -24,9 +24,7 @@ class Linearised:
         arrays = np.concatenate([columns, columns * by_cos, columns * by_range])
         bands = np.concatenate([dictionary.band, dictionary.band * responses.delay_slope])
         which_array, which_band = _layout(count)
-        factor = np.empty((count, PARAMETERS), complex)
-        factor[:, :3], factor[:, 3:] = 1j * gain[:, None], (1, 1j)
-        factor = factor.ravel()
+        factor = (gain[:, None] * [1j, 1j, 1j, 0, 0] + [0, 0, 0, 1, 1j]).ravel()
 
         conjugate = bands.conj()
         band_gram = conjugate @ bands.T

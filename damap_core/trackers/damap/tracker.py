@@ -34,6 +34,7 @@ from damap_core.trackers.damap.vr_detection import (
     structured_inference,
     turbo_cs,
 )
+from damap_core.trackers.noise import noise_floor
 from damap_core.trackers.search import PathSearch
 from damap_core.trackers.upkeep import merge_twins, reacquire, successors
 from damap_core.trackers.working_set import WorkingSet
@@ -45,8 +46,9 @@ _ADMISSION_MARGIN = 5.0
 """About what IF-VBI's active prior asks of a peak beyond its prior log-odds."""
 _TOLERANCE = 1.5
 """A frame has converged when a grid update gains less than this many noise variances per path."""
-_RETRIES = 2
-"""How often in a frame all newcomers may be dropped again before the search is called off."""
+_STALE = 1.15
+_RETRIES = 4
+"""How often in a frame paths may be dropped or merged before the search is called off."""
 
 
 @dataclass
@@ -75,10 +77,17 @@ class DaMap(Tracker):
         self._samples = system.antennas * system.subcarriers
         self._most_paths = min(MOST_PATHS, self._samples // 8 + 1)
         self._next_id = self._frames = 0
-        self._noise = 1.0
+        self._noise = self._usual_noise = self._usual_excess = 1.0
         self._live = self._lost = self._newborn(np.zeros((0, 3)), 0.0)
 
     def track(self, frame: np.ndarray) -> Estimate:
+        estimate = self._converge(frame)
+        if self._stale(frame):
+            estimate = self._afresh(frame, estimate)
+        self._predict(estimate.iterations)
+        return estimate
+
+    def _converge(self, frame: np.ndarray) -> Estimate:
         self._start(frame)
         retries, new = _RETRIES, 0 if len(self._live) else self._admit(0.0)
         for iteration in range(1, self.options.max_iterations + 1):
@@ -87,20 +96,39 @@ class DaMap(Tracker):
             self._detect_visibility(iteration)
             fall = self._move_grid(iteration)
             merged = self._merge()
-            retries -= bool(new) and len(self._live) <= count - new
+            retries -= merged or len(self._live) < count
             settled = not (new or merged) and fall <= _TOLERANCE * len(self._live) * self._noise
             new = self._admit(fall) if retries > 0 and iteration < self.options.max_iterations else 0
             if self.options.stop_early and not new and (settled or not len(self._live)):
                 break
-        estimate = Estimate(self._channel(), self._noise, self._live.paths(), iteration)
-        self._predict(iteration)
-        return estimate
+        return Estimate(self._channel(), self._noise, self._live.paths(), iteration)
+
+    def _stale(self, frame: np.ndarray) -> bool:
+        """Whether the fit has fallen behind the noise floor, which the cheap first test mostly rules out."""
+        if self._frames and self._noise < _STALE * self._usual_noise:
+            self._usual_noise = min(self._usual_noise, self._noise)
+            return False
+        excess, usual = self._noise / noise_floor(frame), self._usual_excess
+        self._usual_noise, self._usual_excess = self._noise, max(excess, 1.0)
+        return bool(self._frames) and excess > _STALE * usual
+
+    def _afresh(self, frame: np.ndarray, tracked: Estimate) -> Estimate:
+        """Fit the frame again with no memory, and keep the better fit: wrong paths can prop each other up."""
+        state, stages = (self._live, self._dictionary, self._noise), self._swap_stages([])
+        self._lost, self._live = self._live, self._live.take(np.zeros(0, int))
+        fresh = self._converge(frame)
+        if fresh.noise_variance < 0.98 * tracked.noise_variance:
+            self._usual_excess *= fresh.noise_variance / tracked.noise_variance
+            self._usual_noise = fresh.noise_variance
+            return fresh
+        self._live, self._dictionary, self._noise = state
+        self._swap_stages(stages)
+        return tracked
 
     def _start(self, frame: np.ndarray) -> None:
         """Bring last frame's grid points to where their paths are now."""
         self._energy = np.vdot(frame, frame).real
         self._dictionary = Dictionary(self._responses, frame, self._live.geometry)
-        self._lost = self._live.take(np.zeros(0, int))
         if len(self._live):
             lost = reacquire(self._search, self._dictionary, self._live, self._noise, self._travel_m)
             self._lost = self._live.take(np.flatnonzero(lost))
@@ -191,8 +219,10 @@ class DaMap(Tracker):
         if pair:
             keep, drop = pair
             live.id[keep] = min(live.id[keep], live.id[drop])
+            # Where the other path was seen, what this one remembered no longer holds.
+            taken = live.posterior.visible[drop] > live.posterior.visible[keep] + 0.2
             for old, fresh in zip((*live.prior, *live.returned), self._fresh_beliefs(), strict=True):
-                old[keep] = fresh[0]
+                old[keep, taken] = fresh[0, taken]
             self._use(live.take(np.arange(len(live)) != drop))
         return pair is not None
 

@@ -33,7 +33,7 @@ class Belief(NamedTuple):
     def moments(self) -> Message:
         """Mean and variance of u, for independent α and β."""
         mean = self.visible * self.power
-        return Message(mean, self.visible * self.power_variance + mean * (self.power - mean) + 1e-9)
+        return Message(mean, self.visible * self.power_variance + mean * (self.power - mean) + 1e-14)
 
 
 class Detection(NamedTuple):
