@@ -20,7 +20,7 @@ from damap_core import InputError, Result, methods, save_result
 from damap_core.experiments.metrics import mean_db
 from damap_core.experiments.tracking import DEFAULT_METHOD, TRACKER_SETTINGS, Tracking
 from damap_core.io.atomic import atomic_write, check_target
-from damap_core.io.channel import Channel, Reading, truth_sentence
+from damap_core.io.channel import Channel, Reading, truth_text
 from damap_core.io.channel_file import SETTINGS, read_channel
 from damap_core.io.containers import open_file
 from damap_core.io.result import FrameRow
@@ -114,8 +114,8 @@ def _check_outputs(args: argparse.Namespace) -> None:
 
 
 def _report_reading(channel: Channel, snr_db: float | None) -> None:
-    hint = " If it is free of noise, add some with --snr-db." if snr_db is None and channel.truth is None else ""
-    lines = [str(channel), f"Truth:        {truth_sentence(channel, snr_db)}{hint}"]
+    hint = " (if it is free of noise, add some with --snr-db)" if snr_db is None and channel.truth is None else ""
+    lines = [str(channel), f"Truth:        {truth_text(channel, snr_db)}{hint}"]
     print(*lines, *(f"Warning: {text}" for text in channel.warnings), "", sep="\n", file=sys.stderr)
 
 

@@ -96,10 +96,10 @@ def observations(
     return noisy, noisy.truth
 
 
-def truth_sentence(channel: Channel, snr_db: float | None) -> str:
+def truth_text(channel: Channel, snr_db: float | None) -> str:
     if snr_db is not None:
-        taken = "The array is" if channel.truth is None else "Y is set aside, H is"
-        return f"{taken} taken as the truth, and noise is added for an SNR of {snr_db:g} dB."
+        taken = "the array" if channel.truth is None else "H; Y is set aside"
+        return f"{taken}, and noise is added at an SNR of {snr_db:g} dB"
     if channel.truth is None:
-        return "The array is taken as observed. There is no truth, so no NMSE is measured."
-    return "Y is observed, and H is the truth."
+        return "none: the array is observed, and no NMSE is measured"
+    return "H, and Y is observed"

@@ -71,7 +71,7 @@ def order_warnings(
         also = f", and {conjugate}" if better.conjugate else ""
         yield (
             "The data suggest another order of axes: delays and wavefronts are more plausible "
-            f"with `--axes {_renamed(layout, better.order)}`. If that is right, give it{also}."
+            f"with `--axes {_renamed(layout, better.order)}`. If so, read the file that way{also}."
         )
         return
     if better:

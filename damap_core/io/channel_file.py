@@ -142,8 +142,8 @@ def _description(
     yield f"Axes:         {layout}{single} ({'default order' if reading.axes is None else 'given'})"
     yield f"Carrier:      {system.carrier_hz / 1e9:.6g} GHz ({origin('carrier_hz')})"
     yield f"Subcarriers:  {system.subcarrier_spacing_hz / 1e3:.6g} kHz apart ({origin('subcarrier_spacing_hz')})"
-    spacing = f"{system.spacing_m * 1e3:.4g} mm = {system.spacing_m / system.wavelength_m:.3g} wavelengths"
-    yield f"Antennas:     {spacing} apart, in a line ({origin('antenna_spacing_m')})"
+    spacing = f"{system.spacing_m * 1e3:.4g} mm = {system.spacing_m / system.wavelength_m:.3g} λ"
+    yield f"Antennas:     {spacing} apart ({origin('antenna_spacing_m')})"
     yield f"Frames:       {system.frame_interval_s * 1e3:.6g} ms apart ({origin('frame_interval_s')})"
     yield f"Phase:        {'exp(+j2πfτ), so conjugated' if reading.conjugate else 'exp(−j2πfτ), as stored'}"
     if (gain := system.pilots_sent / system.subarray_size) > 1:

@@ -4,7 +4,6 @@ import contextlib
 import itertools
 import os
 import struct
-import warnings
 import zipfile
 from collections.abc import Iterator
 from dataclasses import replace
@@ -113,8 +112,7 @@ def _is_v4(head: bytes) -> bool:
 @contextlib.contextmanager
 def _damage_explained() -> Iterator[None]:
     try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
+        yield
     except (InputError, MemoryError):
         raise
     except Exception as error:  # each library has its own errors for a broken file, and documents few of them

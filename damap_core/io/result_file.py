@@ -81,12 +81,12 @@ def _path_fields(frames: Sequence[Paths]) -> dict[str, np.ndarray]:
 def _result(get: Callable[[str], Any]) -> Result:
     settings = json.loads(get("settings").item())
     channel = get("H_hat").reshape(-1, settings["subcarriers"], settings["antennas"])
-    columns = {}
+    columns: dict[str, Any] = {}
     for column in _COLUMNS:
         values, at = get(f"frame_{column}"), get(f"frame_{column}_at")
         frames = range(len(channel)) if at is None else at.ravel().tolist()
         columns[column] = {} if values is None else dict(zip(frames, values.ravel().tolist(), strict=True))
-    table = [FrameRow(t, *(columns[column].get(t) for column in _COLUMNS)) for t in range(len(channel))]  # type: ignore[arg-type]
+    table = [FrameRow(t, **{column: columns[column].get(t) for column in _COLUMNS}) for t in range(len(channel))]
     paths = None
     if (frame_of := get("path_frame")) is not None:
         split = {}

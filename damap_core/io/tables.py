@@ -30,8 +30,8 @@ def _path_rows(result: Result) -> Iterator[tuple[object, ...]]:
     for frame, paths in enumerate(result.paths or ()):
         visibility = np.asarray(paths.visibility)
         visible = np.mean(visibility > VISIBLE_ABOVE * visibility.max(axis=1, keepdims=True), axis=1)
-        columns = (paths.id, paths.cos_angle, paths.range_m, paths.delay_s)
-        columns += (paths.gain.real, paths.gain.imag, paths.probability, visible)  # type: ignore[assignment]
+        columns = [paths.id, paths.cos_angle, paths.range_m, paths.delay_s]
+        columns += [paths.gain.real, paths.gain.imag, paths.probability, visible]
         for row in zip(*(column.tolist() for column in columns), strict=True):
             yield result.method, frame, *row
 

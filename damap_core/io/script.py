@@ -1,0 +1,37 @@
+"""A script that repeats a run, written with public names only."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import PurePath
+from typing import Any
+
+from damap_core.io.channel import Channel
+from damap_core.simulation.scenario import Scenario
+
+_REPORT = """
+    print(method, "NMSE in dB:", result.nmse_db)
+    for row in result.table:
+        print(row.frame, row.nmse_db, row.residual_db, row.paths)
+    # The estimates are in result.channel and result.paths.
+    # damap.save_result(result, f"{method}.npz")
+"""
+
+
+def python_script(source: Channel | Scenario, methods: Sequence[str], settings: Mapping[str, Any]) -> str:
+    """The script of `track(source, method, **settings)` for each method. Names enter only as quoted literals."""
+    if isinstance(source, Scenario):
+        scenario = source.replace(**settings)
+        stated = scenario.changed() | {"frames": scenario.frames, "seed": scenario.seed}
+        opening = f"scenario = {_call('damap.Scenario', [], stated)}"
+        run = "damap.track(scenario, method)"
+    else:
+        load = _call("damap.load_channel", [repr(PurePath(source.name).name)], source._reading.keywords())
+        opening = f"# Run this in the folder that holds the channel file.\nchannel = {load}\nprint(channel)"
+        run = _call("damap.track", ["channel", "method"], settings).replace("\n", "\n    ")
+    return f"import damap_core as damap\n\n{opening}\n\nfor method in {list(methods)!r}:\n    result = {run}{_REPORT}"
+
+
+def _call(function: str, arguments: Sequence[str], keywords: Mapping[str, Any]) -> str:
+    parts = [*arguments, *(f"{key}={value!r}" for key, value in keywords.items())]
+    if len(line := f"{function}({', '.join(parts)})") <= 72:
+        return line
+    return function + "(\n" + "".join(f"    {part},\n" for part in parts) + ")"
