@@ -1,0 +1,149 @@
+"""A file on the Your data page, and what the user has said about it so far. No page is needed."""
+
+import contextlib
+import io
+import re
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from damap_core import Channel, InputError, Scenario
+from damap_core.io.axes import KNOWN_ORDERS, PARTS, ROLES, default_names
+from damap_core.io.channel import Reading
+from damap_core.io.channel_file import SCALARS, read_channel
+from damap_core.io.choice import candidates, choose_arrays
+from damap_core.io.containers import open_variables
+from damap_core.io.variable import Variable, printable
+
+MOST_UPLOAD_BYTES = 256 * 2**20
+MOST_ARRAY_BYTES = 512 * 2**20
+MOST_FRAME_SAMPLES = 2**20
+"""Subcarriers × antennas. Tabs share a server, so the page takes less than the command does."""
+PICK = "pick"
+"""The role of an axis of which one entry is taken."""
+
+UNITS = {
+    "hz": {"Hz": 0, "kHz": 3, "MHz": 6, "GHz": 9, "THz": 12},
+    "m": {"mm": -3, "cm": -2, "m": 0},
+    "s": {"µs": -6, "ms": -3, "s": 0},
+}
+LABELS = {key: Scenario.declared()[key].label.split(" (")[0] for key in SCALARS}
+_CONTROLS = {"variable": "Variable", "axes": "Axes", "select": "Pick one", "conjugate": "Opposite phase"}
+
+
+@dataclass(frozen=True)
+class Draft:
+    name: str
+    data: bytes = field(repr=False)
+    sample: str | None = None
+    variable: str | None = None
+    roles: tuple[str, ...] | None = None
+    """For each axis longer than one a role, PICK, or nothing yet. None leaves the default order."""
+    entries: dict[int, str] = field(default_factory=dict)
+    """By axis, the entry to pick."""
+    conjugate: bool = False
+    typed: dict[str, str] = field(default_factory=dict)
+    """The scalars that override the file's, as typed."""
+
+    def with_role(self, shown: list[str], axis: int, role: str) -> "Draft":
+        """An axis that had the role already gets this one's old role."""
+        roles = [shown[axis] if other == role != PICK else other for other in shown]
+        roles[axis] = role
+        return replace(self, roles=tuple(roles))
+
+    def with_cures(self, warning: str) -> "Draft":
+        """The draft after doing what `warning` suggests."""
+        draft = self
+        for key, value in cures(warning).items():
+            if key == "axes":
+                draft = replace(draft, roles=tuple(n if n in (*ROLES, PARTS) else PICK for n in value.split(",")))
+            elif key == "conjugate":
+                draft = replace(draft, conjugate=not draft.conjugate)
+            else:
+                draft = replace(draft, typed=draft.typed | {key: value})
+        return draft
+
+    def reading(self) -> Reading:
+        settings = {key: quantity(key, text) for key, text in self.typed.items() if text.strip()}
+        if self.roles is None:
+            return Reading(self.variable, conjugate=self.conjugate, settings=settings)
+        names = [f"axis{axis + 1}" if role == PICK else role for axis, role in enumerate(self.roles)]
+        picked = [f"{names[axis]}={self.entries.get(axis, 0)}" for axis, role in enumerate(self.roles) if role == PICK]
+        return Reading(self.variable, ",".join(names), ",".join(picked) or None, self.conjugate, settings)
+
+
+@dataclass(frozen=True)
+class Opened:
+    """How far reading a draft got: the form needs the variables and the axes even when the rest fails."""
+
+    choices: tuple[tuple[str, str], ...] = ()
+    variable: str | None = None
+    sizes: tuple[int, ...] = ()
+    roles: tuple[str, ...] = ()
+    real: bool = False
+    channel: Channel | None = None
+    error: str = ""
+
+
+def open_draft(draft: Draft) -> Opened:
+    opened = Opened()
+    try:
+        with open_variables(io.BytesIO(draft.data), draft.name) as variables:
+            opened = Opened(tuple((variable.name, str(variable)) for variable in candidates(variables)))
+            opened = _with_axes(opened, choose_arrays(variables, draft.variable)[0], draft)
+        if not all(opened.roles):
+            raise InputError(
+                "Say what each axis is, under `--axes`. The antennas are the base station's; "
+                f"for users and their antennas choose `--select`. {KNOWN_ORDERS}"
+            )
+        channel = read_channel(io.BytesIO(draft.data), draft.name, draft.reading(), MOST_ARRAY_BYTES)
+        if channel.observed[0].size > MOST_FRAME_SAMPLES:
+            raise InputError(
+                f"A frame has {channel.system.subcarriers} subcarriers × {channel.system.antennas} antennas, but the "
+                f"page takes {MOST_FRAME_SAMPLES} values at most. Check `--axes`, or run damap track on the file."
+            )
+        return replace(opened, channel=channel)
+    except InputError as error:
+        return replace(opened, error=in_page_words(str(error)).removeprefix(f"{printable(draft.name)}: "))
+    except MemoryError:
+        return replace(opened, error="The server has too little memory for this file. Save fewer frames in one file.")
+
+
+def quantity(key: str, text: str) -> float:
+    """A setting from text such as "28e9" or "28 GHz"."""
+    units = {unit.lower(): power for unit, power in UNITS[key.rpartition("_")[2]].items()}
+    plain = text.strip().lower().replace("μ", "µ").replace("us", "µs")
+    number = plain.rstrip("".join(units))
+    value: Any = text
+    with contextlib.suppress(ValueError, KeyError):
+        value = float(f"{float(number) * 10.0 ** units[plain.removeprefix(number)]:.15g}")
+    return Scenario.convert(key, value)
+
+
+def with_unit(key: str, value: float) -> str:
+    units = UNITS[key.rpartition("_")[2]]
+    unit = next((unit for unit in reversed(units) if value >= 10.0 ** units[unit] and unit != "cm"), next(iter(units)))
+    return f"{value / 10.0 ** units[unit]:.5g} {unit}"
+
+
+def cures(message: str) -> dict[str, str]:
+    """The settings that a warning spells out, by key."""
+    flags = re.findall(r"`--([a-z-]+)(?: ([^`]+))?`", message)
+    return {key.replace("-", "_"): value for key, value in flags if value or key == "conjugate"}
+
+
+def in_page_words(message: str) -> str:
+    """A message with the form's labels in place of the command's flags."""
+
+    def control(flag: re.Match[str]) -> str:
+        key, value = flag[1].replace("-", "_"), flag[2]
+        label = (_CONTROLS | LABELS).get(key, key)
+        return f"“{label}: {value.replace(',', ', ')}”" if value and key != "select" else f"“{label}”"
+
+    message = message.replace("leave out `--conj", "switch off `--conj").replace("add `--conj", "switch on `--conj")
+    return re.sub(r"`--([a-z-]+)(?: ([^`]+))?`", control, message)
+
+
+def _with_axes(opened: Opened, variable: Variable, draft: Draft) -> Opened:
+    sizes = tuple(size for size in variable.shape if size > 1)
+    roles = draft.roles or tuple(default_names(variable) or [""] * len(sizes))
+    return replace(opened, variable=variable.name, sizes=sizes, roles=roles, real=not variable.is_complex)

@@ -1,0 +1,41 @@
+"""Two small pictures of a file's first frame, in which a wrong reading shows."""
+
+import base64
+import io
+
+import numpy as np
+from matplotlib import image
+from scipy import fft
+
+from damap_core import Channel
+
+_PIXELS = (96, 256)
+_RANGE_DB = 35
+
+
+def previews(channel: Channel) -> list[dict[str, str]]:
+    """Each has a title, what runs up and across it, a tooltip, and a PNG as a data URL."""
+    frame = next((frame for frame in channel.observed if frame.any()), channel.observed[0]).astype(complex)
+    frame /= abs(frame).max() or 1
+    window = np.outer(*(np.hanning(size + 2)[1:-1] for size in frame.shape))
+    spectrum = fft.fftshift(fft.fft(fft.ifft(frame * window, axis=0), axis=1))
+    pictures = (
+        (frame, "Power", "subcarrier", "antenna", "Bands from top to bottom are antennas that see less."),
+        (spectrum, "Paths", "delay", "angle", "Paths belong on the middle line, which is zero delay, or just above."),
+    )
+    return [
+        {"title": title, "up": up, "across": across, "tip": f"{tip} Colours span {_RANGE_DB} dB.", "url": _png(values)}
+        for values, title, up, across, tip in pictures
+    ]
+
+
+def _png(values: np.ndarray) -> str:
+    power = abs(values) ** 2
+    for axis, most in enumerate(_PIXELS):
+        # The largest of each block, so that a narrow peak survives.
+        starts = np.unique(np.linspace(0, power.shape[axis], most, endpoint=False).astype(int))
+        power = np.maximum.reduceat(power, starts, axis=axis)
+    decibels = 10 * np.log10(np.maximum(power / (power.max() or 1), 1e-30))
+    file = io.BytesIO()
+    image.imsave(file, decibels, vmin=-_RANGE_DB, vmax=0, cmap="viridis", origin="lower", format="png")
+    return f"data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}"

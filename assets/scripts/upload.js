@@ -1,0 +1,62 @@
+// A drop zone that sends a file in chunks, each after the server has taken the last.
+
+const CHUNK_BYTES = 2 ** 21
+
+function uploader(model) {
+  const input = h("input", {type: "file", "aria-label": "Channel file", onchange: () => start(input.files[0])})
+  const bar = h("progress", {hidden: true, "aria-label": "Upload progress"})
+  const refusal = h("p.refusal", {role: "alert"})
+  const limit = `${model.state.most_bytes / 2 ** 20} MB`
+  const zone = h("label.drop", {
+    ondragover: (event) => {
+      event.preventDefault()
+      zone.classList.add("over")
+    },
+    ondragleave: () => zone.classList.remove("over"),
+    ondrop: (event) => {
+      event.preventDefault()
+      zone.classList.remove("over")
+      start(event.dataTransfer.files[0])
+    },
+  }, input, h("strong", {}, "Choose or drop a channel file"), h("span.hint", {}, `.npz, .npy, .mat or HDF5, up to ${limit}`), bar)
+  let [file, upload] = [null, 0]
+
+  function stop(message = "") {
+    file = null
+    bar.hidden = true
+    input.value = ""  // or choosing the same file again, once corrected, would do nothing
+    refusal.textContent = message
+  }
+
+  const tooLarge = () => `${file.name} has ${Math.ceil(file.size / 2 ** 20)} MB, but the page takes up to ${limit}. Run damap track on it.`
+
+  function start(chosen) {
+    if (!chosen) return
+    file = chosen
+    upload += 1
+    if (file.size > model.state.most_bytes) return stop(tooLarge())
+    refusal.textContent = ""
+    bar.hidden = false
+    send(0)
+  }
+
+  async function send(start) {
+    const {name, size} = file
+    const mine = upload
+    bar.value = start / (size || 1)
+    try {
+      const data = await file.slice(start, start + CHUNK_BYTES).arrayBuffer()
+      if (file && mine === upload) model.send_msg({do: "chunk", upload, name, size, start, data})
+    } catch {
+      stop(`${name} cannot be read. Is it a folder, or still being written?`)
+    }
+  }
+
+  model.on("msg:custom", (message) => {
+    if (file && message.refused) stop(tooLarge())
+    if (!file || message.upload !== upload) return
+    if (message.received < file.size) send(message.received)
+    else stop()
+  })
+  return [h("div", {}, zone, refusal), stop]
+}
