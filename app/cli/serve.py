@@ -63,8 +63,11 @@ def run(args: argparse.Namespace) -> int:
 def _server(address: str, port: int, origins: list[str], password: str | None) -> Any:
     from panel.io.server import get_server
 
-    import damap_app.pages.live  # so that the first tab does not wait for the imports
+    import damap_app
+    from damap_app.shell.page import warm_up
 
+    # A page's first opening holds up every tab, which matters once others can connect.
+    warm_up(everything=not _is_loopback(address))
     login = {"basic_auth": password, "cookie_secret": secrets.token_urlsafe(32)} if password else {}
     return get_server(
         {"/app": Path(damap_app.__file__).with_name("main.py")},
@@ -72,6 +75,7 @@ def _server(address: str, port: int, origins: list[str], password: str | None) -
         port=port,
         websocket_origin=origins,
         check_unused_sessions_milliseconds=2000,
+        warm=True,
         **login,
     )
 

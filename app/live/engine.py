@@ -6,27 +6,30 @@ background, so that one large frame cannot stall the rest.
 """
 
 import asyncio
-import heapq
-import itertools
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 TURN_S = 0.25
+HEAD_START_S = 5.0
+"""An urgent job counts as having waited this much longer: it goes first, yet cannot starve the others."""
 
 Result = TypeVar("Result")
 
 _threads = ThreadPoolExecutor(32, thread_name_prefix="engine")
-_tickets = itertools.count()
-_waiting: list[tuple[bool, int, asyncio.Future[None]]] = []
+_waiting: dict[asyncio.Future[None], Callable[[], float]] = {}
 _current: asyncio.Future[None] | None = None
 
 
-async def compute(job: Callable[[], Result], *, urgent: bool = False) -> Result:
-    """The result of `job`, run off the event loop. A job that answers a user's action is `urgent` and goes first."""
-    loop = asyncio.get_running_loop()
+async def compute(job: Callable[[], Result], *, urgent: bool | Callable[[], bool] = False) -> Result:
+    """The result of `job`, run off the event loop.
+
+    A job that answers a user's action is `urgent`. A function says so for a job that may become urgent as it waits.
+    """
+    loop, since = asyncio.get_running_loop(), time.monotonic()
     turn: asyncio.Future[None] = loop.create_future()
-    heapq.heappush(_waiting, (not urgent, next(_tickets), turn))
+    _waiting[turn] = lambda: since - HEAD_START_S * (urgent() if callable(urgent) else urgent)
     if _current is None:
         _pass_turn()
     try:
@@ -34,6 +37,7 @@ async def compute(job: Callable[[], Result], *, urgent: bool = False) -> Result:
         running = loop.run_in_executor(_threads, job)
         await asyncio.wait([running], timeout=TURN_S)
     finally:
+        del _waiting[turn]
         if _current is turn:
             _pass_turn()
     return await running
@@ -41,9 +45,6 @@ async def compute(job: Callable[[], Result], *, urgent: bool = False) -> Result:
 
 def _pass_turn() -> None:
     global _current
-    _current = None
-    while _waiting and _current is None:
-        *_, turn = heapq.heappop(_waiting)
-        if not turn.cancelled():
-            _current = turn
-            turn.set_result(None)
+    _current = min((turn for turn in _waiting if not turn.done()), key=lambda turn: _waiting[turn](), default=None)
+    if _current is not None:
+        _current.set_result(None)

@@ -68,12 +68,18 @@ class Player(param.Parameterized):
 
     def step(self, frames: int = 1) -> None:
         """Pause, and move by `frames` within the history or one frame past it."""
-        self.seek(min(self._goal + frames, self.run.count))
+        self.seek(min(self._goal, self.run.count) + frames)
 
     def seek(self, index: int) -> None:
-        """Pause on frame `index`, or the nearest that can be had."""
+        """Pause on frame `index`. A recording is tracked up to it; a simulation gives the nearest that it has."""
         run = self.run
-        self._goal = max(min(index, run.count - run.finished), run.history[0].index if run.history else 0)
+        oldest = run.history[0].index if run.history else 0
+        if run.recording is None:
+            self._goal = max(min(index, run.count), oldest)
+        else:
+            if max(index, 0) < oldest:
+                self.restart()
+            self._goal = max(min(index, len(run.recording.observed) - 1), 0)
         self.playing = False
         self._show_goal()
         self._poke()
@@ -107,6 +113,7 @@ class Player(param.Parameterized):
         self._idle.set()
         if self._task:
             self._task.cancel()
+        self.run.forget()
 
     def _follow(self, *events: Any) -> None:
         if len(events) == 1 and events[0].new is self._adopted is not None:
@@ -148,15 +155,8 @@ class Player(param.Parameterized):
         if self.error:
             return None
         rolling = self.playing and self._watched
-        asked = bool(self._edits) or run.count <= self._goal
-        if not run.finished and (asked or (rolling and run.count <= self.index + 1)):
-            edits, self._edits = self._edits, []
-            record = await compute(partial(run.step, edits), urgent=not run.count or (asked and not rolling))
-            if run is self.run:
-                if edits:
-                    self._goal = record.index
-                    self._adopt(record)
-                self._show_goal()
+        if not run.finished and (self._edits or run.count <= max(self._goal, self.index + 1 if rolling else -1)):
+            await self._compute(run)
             return 0
         if not (rolling and self._painted):
             return None
@@ -171,10 +171,26 @@ class Player(param.Parameterized):
         self._show_goal()
         return 0
 
+    def _asked(self, run: Run) -> bool:
+        """Whether the user is waiting: for a step, an edit, or the run that has replaced this one."""
+        return run is not self.run or bool(self._edits) or run.count == self._goal
+
+    async def _compute(self, run: Run) -> None:
+        edits, self._edits = self._edits, []
+        record = await compute(
+            lambda: run.step(edits) if run is self.run else None, urgent=lambda: bool(edits) or self._asked(run)
+        )
+        if record and run is self.run:
+            if edits:
+                self._goal = record.index
+                self._adopt(record)
+            self._show_goal()
+
     def _show_goal(self) -> None:
-        if 0 <= self._goal < self.run.count:
-            self.newest = max(self.newest, self._goal)
-            self.index = self._goal
+        """Show the frame that was asked for, or how far the run has come on its way there."""
+        index = min(self._goal, self.run.count - 1)
+        self.newest = max(self.newest, index)
+        self.index = index
 
     def _adopt(self, record: Record) -> None:
         """Write the edited scene into the setup, and so into the link, without starting again."""

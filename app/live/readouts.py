@@ -1,5 +1,6 @@
 """The numbers above the plots and the legend, as text."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from damap_app.plots.live.base import Moment, signed
@@ -7,87 +8,30 @@ from damap_app.plots.palette import method_color, method_label
 from damap_core.experiments.metrics import mean_db
 
 _AVERAGED = 20
+_TIPS = {
+    "NMSE": f"The error's share of the channel's power. The mean is over the last {_AVERAGED} frames.",
+    "Gain over LS": "How much lower the NMSE is than that of least squares, which is the decoded frame as it is.",
+    "Beam gain": "The power that a beam matched to the estimate delivers, against one that knows the channel.",
+    "Residual": "What the estimate leaves of the observed frame. Not the NMSE: a good estimate leaves the noise.",
+    "Estimated SNR": "The estimate's power over the noise that the method finds.",
+    "Expected NMSE": "What the method believes its NMSE to be.",
+    "Paths found": "Paths in the method's estimate, and the share of the channel's power that it puts down to them.",
+    "Paths found / true": "A path that no antenna sees does not count.",
+    "Pilots": "Pilot symbols per frame: at least one per antenna of a sub-array.",
+    "Time per frame": f"The method's processor time, as the median of the last {_AVERAGED} frames.",
+}
+
+Tile = tuple[str, str, str, str]
 
 
 def readouts(moment: Moment) -> list[dict[str, str]]:
     """Each has a label, a value, a unit, a note and a tooltip. None claims a truth that the run lacks."""
-    run, outcome, scenario = moment.run, moment.outcome, moment.run.scenario
-    recent = [record.outcomes[moment.method] for record in moment.past[-_AVERAGED:]]
-    name = method_label(moment.method)
-    if run.knows_channel:
-        mean = signed(mean_db(10 ** (past.nmse_db / 10) for past in recent))
-        tiles = [
-            (
-                f"NMSE, {name}",
-                signed(outcome.nmse_db),
-                "dB",
-                f"mean {mean}",
-                f"The error's share of the channel's power. The mean is over the last {_AVERAGED} frames.",
-            ),
-            (
-                "Gain over LS",
-                signed(moment.record.ls_db - outcome.nmse_db),
-                "dB",
-                "",
-                "How much lower the NMSE is than that of least squares, which takes the decoded pilots as they are.",
-            ),
-            (
-                "Beam gain",
-                signed(100 * outcome.beam_gain),
-                "%",
-                "of perfect",
-                "The power that a beam matched to the estimate delivers, against one that knows the channel.",
-            ),
-        ]
-    else:
-        tiles = [
-            (
-                f"Residual, {name}",
-                signed(outcome.residual_db),
-                "dB",
-                "",
-                "What the estimate leaves of the observed frame. Not the NMSE: a good estimate leaves the noise.",
-            ),
-            (
-                "Estimated SNR",
-                signed(outcome.snr_db),
-                "dB",
-                "",
-                "The estimate's power over the noise that the method finds.",
-            ),
-        ]
-        if outcome.expected_nmse_db is not None:
-            tiles.append(
-                (
-                    "Expected NMSE",
-                    signed(outcome.expected_nmse_db),
-                    "dB",
-                    "own estimate",
-                    "What the method believes its NMSE to be.",
-                )
-            )
-    tiles.append(_paths(moment))
-    if not run.recording:
-        tiles.append(
-            (
-                "Pilots",
-                str(scenario.pilots_sent),
-                "",
-                f"on {scenario.chain_count} RF chains",
-                "Pilot symbols per frame: at least one per antenna of a sub-array.",
-            )
-        )
-    cost = sorted(past.milliseconds for past in recent)[len(recent) // 2]
-    tiles.append(
-        (
-            "Time per frame",
-            signed(cost, 1 if cost < 10 else 0),
-            "ms",
-            "",
-            f"The method's processor time, as the median of the last {_AVERAGED} frames.",
-        )
-    )
-    return [dict(zip(("label", "value", "unit", "note", "tip"), tile, strict=True)) for tile in tiles]
+    tiles = [
+        {"label": label, "value": value, "unit": unit, "note": note, "tip": _TIPS[label]}
+        for label, value, unit, note in _tiles(moment)
+    ]
+    tiles[0]["label"] += f", {method_label(moment.method)}"
+    return tiles
 
 
 def legend(moment: Moment) -> list[dict[str, Any]]:
@@ -100,11 +44,34 @@ def legend(moment: Moment) -> list[dict[str, Any]]:
     ]
 
 
-def _paths(moment: Moment) -> tuple[str, ...]:
-    found, truth, matched = moment.outcome.paths, moment.record.truth, len(moment.outcome.stands_for)
+def _tiles(moment: Moment) -> Iterator[Tile]:
+    run, outcome, scenario = moment.run, moment.outcome, moment.run.scenario
+    recent = [record.outcomes[moment.method] for record in moment.past[-_AVERAGED:]]
+    expected = outcome.expected_nmse_db
+    if run.knows_channel:
+        note = f"mean {signed(mean_db(10 ** (past.nmse_db / 10) for past in recent))}"
+        yield "NMSE", signed(outcome.nmse_db), "dB", note if expected is None else f"{note}, expects {signed(expected)}"
+        yield "Gain over LS", signed(moment.record.ls_db - outcome.nmse_db), "dB", ""
+        yield "Beam gain", signed(100 * outcome.beam_gain), "%", "of perfect"
+    else:
+        yield "Residual", signed(outcome.residual_db) if outcome.residual_db > -200 else "none", "dB", ""
+        yield "Estimated SNR", signed(outcome.snr_db), "dB", ""
+        if expected is not None:
+            yield "Expected NMSE", signed(expected), "dB", "own estimate"
+    yield _paths(moment)
+    if not run.recording:
+        yield "Pilots", str(scenario.pilots_sent), "", f"on {scenario.chain_count} RF chains"
+    cost = sorted(past.milliseconds for past in recent)[len(recent) // 2]
+    yield "Time per frame", signed(cost, 1 if cost < 10 else 0), "ms", ""
+
+
+def _paths(moment: Moment) -> Tile:
+    outcome, truth = moment.outcome, moment.record.truth
+    found, matched = outcome.paths, len(outcome.stands_for)
     count = "–" if found is None else str(len(found))
+    share = "" if outcome.path_share is None else f"explain {100 * outcome.path_share:.0f} %"
     if truth is None:
-        return "Paths found", count, "", "", "Paths in the method's estimate."
+        return "Paths found", count, "", share
     faults = {} if found is None else {"missed": len(truth) - matched, "false": len(found) - matched}
     note = ", ".join(f"{number} {fault}" for fault, number in faults.items() if number)
-    return "Paths found / true", f"{count} / {len(truth)}", "", note, "A path that no antenna sees does not count."
+    return "Paths found / true", f"{count} / {len(truth)}", "", note or share

@@ -42,7 +42,8 @@ class Outcome:
 
     nmse_db: float
     residual_db: float
-    """What the estimate leaves of the observed frame, relative to that frame."""
+    """What the estimate leaves of the observed frame, relative to that frame. Only where the channel is unknown."""
+    path_share: float | None
     expected_nmse_db: float | None
     snr_db: float
     """As the method sees it."""
@@ -60,6 +61,8 @@ class Outcome:
 class Record:
     index: int
     outcomes: dict[str, Outcome]
+    errors_db: dict[str, float]
+    """By method the NMSE, or the residual where the channel is unknown."""
     backdrop: Backdrop
     ls_db: float
     oracle_db: float

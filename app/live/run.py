@@ -89,11 +89,6 @@ class Run:
         history = self.history
         return history[: max(index - history[0].index, 0) + 1]
 
-    def errors_db(self, record: Record) -> dict[str, float]:
-        """By method the NMSE, or the residual where the channel is unknown."""
-        outcomes = record.outcomes.items()
-        return {method: outcome.nmse_db if self.knows_channel else outcome.residual_db for method, outcome in outcomes}
-
     def step(self, edits: Sequence[Edit] = ()) -> Record:
         """Apply `edits` to the scene, and track the next frame with every method."""
         index = self.count
@@ -112,8 +107,9 @@ class Run:
         record = Record(
             index=index,
             outcomes=outcomes,
+            errors_db={name: o.nmse_db if self.knows_channel else o.residual_db for name, o in outcomes.items()},
             backdrop=self.spectra.backdrop(frame.observed),
-            ls_db=_error_db(frame.observed, frame.channel),
+            ls_db=outcomes["ls"].nmse_db if "ls" in outcomes else _error_db(frame.observed, frame.channel),
             oracle_db=_error_db(self._oracle.step(frame), frame.channel) if self._oracle else np.nan,
             truth=frame.paths,
             positions=positions,
@@ -140,6 +136,10 @@ class Run:
             frame = self._frame(simulator, at)
             estimate = tracker.step(frame.observed, record=at == record.index)
         return Inspection(record.index, frame, estimate, record)
+
+    def forget(self) -> None:
+        """Free the history now, since a closed tab's objects may wait long for the garbage collector."""
+        self.history, self._checkpoints = self.history[-1:], {}
 
     def _fresh(self, methods: Sequence[str]) -> tuple[Simulator | None, dict[str, Tracker]]:
         scenario = self.scenario
@@ -186,7 +186,8 @@ class Run:
         power = np.vdot(estimate.channel, estimate.channel).real / estimate.channel.size
         return Outcome(
             nmse_db=_error_db(estimate.channel, frame.channel),
-            residual_db=_error_db(estimate.channel, frame.observed),
+            residual_db=np.nan if self.knows_channel else _error_db(estimate.channel, frame.observed),
+            path_share=estimate.path_share,
             expected_nmse_db=estimate.expected_nmse_db,
             snr_db=to_db(power / estimate.noise_variance) if power and estimate.noise_variance else np.nan,
             beam_gain=np.nan if frame.channel is None else beam_gain(estimate.channel, frame.channel),
@@ -198,7 +199,7 @@ class Run:
         )
 
     def _keep(self, record: Record) -> None:
-        errors = self.errors_db(record)
+        errors = record.errors_db
         if record.index < HISTORY:
             self.opening = (*self.opening, errors)
         # An exact estimate, such as the residual of least squares, would flatten every other curve.

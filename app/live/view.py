@@ -1,18 +1,21 @@
 """The live view: transport, readouts and plots over a player. The Live page, lessons and files all use it."""
 
 import cmath
+import logging
+import uuid
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import panel as pn
 import param
-from panel.custom import Child, Children, JSComponent
+from panel.custom import Child, JSComponent
 
+from damap_app.live.blueprints import blueprint
 from damap_app.live.player import PACES, Player
 from damap_app.live.readouts import legend, readouts
 from damap_app.live.record import Edit
 from damap_app.live.wire import pack
-from damap_app.plots.live import VIEWS, LivePlots, Moment
+from damap_app.plots.live import VIEWS, Moment
 from damap_app.shell.context import Context, Setup
 from damap_app.shell.limits import MOST
 from damap_app.shell.web import script, styles
@@ -23,14 +26,19 @@ _LAYOUT = ("user_m", "scatterers_m", "blockers_m")
 _MOST_BLOCKERS = 8
 
 
+class Figure(NamedTuple):
+    """A plot as the browser knows it: `Bokeh.index.find_one_by_id(id)` gives its view."""
+
+    id: str
+
+
 class Stage(JSComponent):
     """The browser's half. Each frame reaches it as one message, which it answers once the frame is painted."""
 
-    panes = Children()
     actions = Child()
     plan = param.Dict(doc="The plots and their views, the paces, and whether there are readouts.")
 
-    _esm = script("scene", "cards", "stage")
+    _esm = script("plots", "scene", "cards", "stage")
     _stylesheets = styles("base", "stage")
 
 
@@ -54,10 +62,8 @@ class LiveView(pn.viewable.Viewer):
         super().__init__()
         self._context, self._page, self._setup = context, page, setup or context
         self.player = context.player if self._setup is context else Player(self._setup)
-        self._plots = LivePlots(plots)
-        self._panes = {name: pn.pane.Bokeh(_kept_in_browser(figure), margin=0) for name, figure in self.figures.items()}
+        self._names, self._token = tuple(plots), uuid.uuid4().hex
         self._stage = Stage(
-            panes=[pn.Column(pane, sizing_mode="stretch_both") for pane in self._panes.values()],
             actions=actions,
             plan={"views": [[name, list(VIEWS[name])] for name in plots], "paces": PACES, "readouts": readouts},
             sizing_mode="stretch_both",
@@ -65,30 +71,28 @@ class LiveView(pn.viewable.Viewer):
         )
         self._stage.on_msg(lambda event: self._receive(**event.data))
         self._connected = self._unpainted = self._stale = False
-        self._sent: dict[str, Any] = {}
-        self.param.watch(self._switch, [name for name in ("map", "visibility") if name in plots])
+        self._delivered: set[Figure] = set()
         self.param.watch(self._refresh, ["map", "visibility", "method", "selected"])
         self.player.param.watch(lambda _: setattr(self, "selected", None), "run")
         self.player.param.watch(self._refresh, ["run", "index", "playing", "pace", "error"])
-        self._watcher = context.param.watch(self._refresh, "page")
+        context.param.watch(self._refresh, ["page", "dark", "presenting"])
         context.on_close(self.close)
 
     def __panel__(self) -> Stage:
         return self._stage
 
     @property
-    def figures(self) -> dict[str, Any]:
-        return self._plots.figures
+    def figures(self) -> dict[str, Figure]:
+        """The plots on show, by name."""
+        return {name: Figure(f"{self._token}-{self._view(name)}") for name in self._names}
 
     def close(self) -> None:
         """Stop for good. A page calls this when it drops a view before the tab closes."""
         self._connected = False
         self.player.close()
 
-    def _switch(self, *events: Any) -> None:
-        for event in events:
-            self._plots.switch(event.name, event.new)
-            self._panes[event.name].object = _kept_in_browser(self.figures[event.name])
+    def _view(self, name: str) -> str:
+        return str(getattr(self, name, next(iter(VIEWS[name]))))
 
     def _refresh(self, *_: Any) -> None:
         self._stale = True
@@ -99,12 +103,24 @@ class LiveView(pn.viewable.Viewer):
         watched = self._connected and self._context.page == self._page
         if watched and self._stale and not self._unpainted:
             self._stale = False
-            message = pack(self._message())
             self._unpainted = True
-            self._stage._send_msg(message)
+            self._stage._send_msg(self._packed())
         self.player.report(watched=watched, painted=not self._unpainted)
 
-    def _message(self) -> dict[str, Any]:
+    def _packed(self) -> dict[str, Any]:
+        player = self.player
+        choices: dict[str, Any] = {"selected": self.selected, "newest": player.newest, "previous": player.previous}
+        moment = Moment.of(player.run, player.index, self.method, **choices) if player.index >= 0 else None
+        try:
+            packed = pack(self._message(moment))
+        except Exception as error:  # such as paths of the wrong shape from a user's own tracker
+            logging.getLogger(__name__).exception("A frame could not be drawn.")
+            player.error = player.error or f"Frame {player.index + 1} could not be drawn: {error}"
+            packed = pack(self._message(None))
+        self._delivered.update(self.figures.values())
+        return packed
+
+    def _message(self, moment: Moment | None) -> dict[str, Any]:
         player, run = self.player, self.player.run
         message = {
             "index": player.index,
@@ -115,21 +131,22 @@ class LiveView(pn.viewable.Viewer):
             "pace": player.pace,
             "error": player.error,
             "simulated": run.recording is None,
+            "look": f"{self._context.dark} {self._context.presenting}",
+            "cards": {name: self._card(name, figure, moment) for name, figure in self.figures.items()},
         }
-        if player.index < 0:
-            return message
-        choices = {"selected": self.selected, "newest": player.newest, "previous": player.previous}
-        moment = Moment.of(run, player.index, self.method, **choices)
-        return message | {
-            "sources": {source.id: columns for source, columns in self._plots.draw_moment(moment).items()},
-            "cards": {
-                name: {"view": getattr(self, name, None), "figure": plot.figure.id, "text": plot.describe(moment)}
-                for name, plot in self._plots.plots.items()
-            },
-            "readouts": readouts(moment),
-            "legend": legend(moment),
-            "scene": self._scene(moment),
-        }
+        if moment:
+            message |= {"readouts": readouts(moment), "legend": legend(moment), "scene": self._scene(moment)}
+        return message
+
+    def _card(self, name: str, figure: Figure, moment: Moment | None) -> dict[str, Any]:
+        plan = blueprint(name, self._view(name))
+        card: dict[str, Any] = {"view": self._view(name), "figure": figure.id}
+        if figure not in self._delivered:
+            card["document"] = plan.with_id(figure.id)
+        if moment:
+            card["text"] = plan.plot.describe(moment)
+            card["sources"] = {source.id: columns for source, columns in plan.plot.draw(moment).items()}
+        return card
 
     def _scene(self, moment: Moment) -> dict[str, Any]:
         """What can be selected and dragged."""
@@ -149,7 +166,8 @@ class LiveView(pn.viewable.Viewer):
         match do:
             case "ready" | "painted":
                 self._connected, self._unpainted = True, False
-                self._stale |= do == "ready"
+                if do == "ready":
+                    self._stale, self._delivered = True, set()
                 self._send()
             case "toggle":
                 player.toggle()
@@ -184,10 +202,3 @@ class LiveView(pn.viewable.Viewer):
             self._context.notify("The user cannot be removed. Put a blocker in the way instead.")
         else:
             self.player.edit(edit)
-
-
-def _kept_in_browser(figure: Any) -> Any:
-    """Zooming, hovering and theming concern the browser alone, and need not be reported to the server."""
-    for model in figure.references():
-        model.syncable = False
-    return figure

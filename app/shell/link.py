@@ -36,7 +36,7 @@ def query_of(context: Context) -> str:
 
 def apply_query(context: Context, query: Mapping[str, str]) -> None:
     """Apply each good key, and name each bad one in a notice."""
-    settings, faults = {}, []
+    settings, faults = {}, list[str]()
     for written, text in query.items():
         key = written.strip().lower().replace("-", "_")
         try:

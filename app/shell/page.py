@@ -10,7 +10,9 @@ import param
 from panel.util import edit_readonly
 from threadpoolctl import threadpool_limits
 
-from damap_app.shell.context import Context
+from damap_app.live.blueprints import blueprint
+from damap_app.plots.live import VIEWS
+from damap_app.shell.context import PAGES, Context
 from damap_app.shell.controls import Sidebar
 from damap_app.shell.header import Header
 from damap_app.shell.link import apply_query
@@ -61,6 +63,15 @@ class Shell:
         context = self._context
         self._header.sidebar = not context.presenting if context.page in _WITH_SIDEBAR else None
         self.page.sidebar_open = bool(self._header.sidebar)
+
+
+def warm_up(everything: bool) -> None:
+    """Do now what the first tab would wait for, and with `everything` what any first click would."""
+    for name, views in VIEWS.items():
+        for view in list(views)[: None if everything else 1]:
+            blueprint(name, view)
+    for page in PAGES if everything else ["live"]:
+        importlib.import_module(f"damap_app.pages.{page}")
 
 
 def create() -> pmui.Page:

@@ -38,6 +38,7 @@ PAGE_STYLE = {
             "borderBottom": "1px solid var(--da-line)",
         },
         "& .MuiToolbar-root": {"minHeight": "52px", "margin": 0, "padding": "0 12px"},
+        "& .header .MuiLinearProgress-root": {"display": "none"},
         # The header has its own sidebar button, which pages without a sidebar leave out.
         "& .header .MuiToolbar-root > .MuiIconButton-root": {"display": "none"},
         "& .header .MuiToolbar-root > .MuiBox-root": {"minWidth": 0},

@@ -23,8 +23,11 @@ function legendRow(send) {
 
 // A click on a path's lane or picture selects it.
 function laneClicks(holder, send, now) {
+  let pressed = null
+  holder.addEventListener("pointerdown", (event) => { pressed = event }, true)
   holder.addEventListener("click", (event) => {
-    const view = plotView(now().cards.visibility.figure)
+    const view = now() && plotView(now().cards.visibility.figure)
+    if (!view || Math.hypot(event.x - pressed.x, event.y - pressed.y) > 3) return
     const [x, y] = toData(view, event)
     const {data} = view.model.renderers.find(({data_source}) => data_source.data.key).data_source
     const row = data.key.findIndex((_, at) => (data.bottom ? Math.floor(y) === data.bottom[at] : Math.floor(x) === data.x[at]))
@@ -32,22 +35,28 @@ function laneClicks(holder, send, now) {
   })
 }
 
-function card(name, views, pane, send) {
+function card(name, views, send) {
   let state = null
   const [title, caption] = [h("h2"), h("p.caption")]
-  const holder = h("div.plot", {role: "img"}, pane)
+  const holder = h("div.plot", {role: "img"})
+  const plots = plotHolder(holder)
   const [switcher, showView] = views.length > 1 ? viewSwitch(name, views, send) : [null, () => {}]
   const makeFooter = {nmse: () => legendRow(send), map: () => sceneTools(holder, send)}[name]
   const [footer, showFooter] = makeFooter ? makeFooter() : [null, () => {}]
   if (name === "visibility") laneClicks(holder, send, () => state)
   const header = h("header", {title: "Ctrl + wheel zooms, dragging pans, and a double click resets."}, title, caption, switcher)
-  return [h(`section.card.${name}`, {}, header, holder, footer), (next) => {
-    state = next
-    const {view, text} = state.cards[name]
-    setText(title, text[0])
-    setText(caption, text[1])
-    holder.ariaLabel = text.join(". ")
+
+  function show(next) {
+    const {view, text} = next.cards[name]
     showView(view)
-    showFooter(state)
-  }]
+    if (text) {
+      state = next
+      setText(title, text[0])
+      setText(caption, text[1])
+      holder.ariaLabel = text.join(". ")
+      showFooter(state)
+    }
+    return plots.show(next.cards[name], next.look)
+  }
+  return {element: h(`section.card.${name}`, {}, header, holder, footer), show, remove: plots.remove}
 }

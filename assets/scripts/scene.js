@@ -4,13 +4,6 @@ const GRIP_PX = 15
 const DRAG_EVERY_MS = 70
 const NUDGES = {ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1]}
 
-const plotView = (id) => Bokeh.index.find_one_by_id(id)
-
-function toData(view, {clientX, clientY}) {
-  const {left, top} = view.el.getBoundingClientRect()
-  return [view.frame.x_scale.invert(clientX - left), view.frame.y_scale.invert(clientY - top)]
-}
-
 // The nearest point that lies on the map and in front of the array.
 function onMap([x, y], reach) {
   y = Math.max(y, 0.02 * reach)

@@ -10,7 +10,7 @@ function unpack({text, buffer}) {
     return ndarray(buffer.slice(start, start + size), {dtype, shape})
   }
   const message = JSON.parse(text)
-  for (const columns of Object.values(message.sources ?? {})) {
+  for (const columns of [message, ...Object.values(message.cards ?? {})].flatMap(({sources}) => Object.values(sources ?? {}))) {
     for (const [name, column] of Object.entries(columns)) columns[name] = column.$ ? revive(column) : column.map(revive)
   }
   return message
@@ -37,8 +37,8 @@ function transport(model, send) {
       play.replaceChildren(icon(label.toLowerCase()))
     }
     play.title = `${label} (Space)`
-    scrubber.min = state.first + 1
-    scrubber.max = Math.max(state.newest, state.first) + 1
+    scrubber.min = state.length ? 1 : state.first + 1
+    scrubber.max = state.length ?? Math.max(state.newest, state.first) + 1
     if (!scrubber.matches(":active")) scrubber.value = state.index + 1
     scrubber.style.setProperty("--filled", `${(100 * (scrubber.value - scrubber.min)) / Math.max(scrubber.max - scrubber.min, 1)}%`)
     const total = state.length ? ` of ${state.length}` : ""
@@ -81,44 +81,30 @@ export function render({model}) {
   const send = (action, value = null) => model.send_msg({do: action, value})
   const [bar, showTransport] = transport(model, send)
   const [readouts, showReadouts] = readoutRow()
-  const panes = model.get_child("panes")
-  const cards = model.plan.views.map(([name, views], index) => card(name, views, panes[index], send))
+  const cards = model.plan.views.map(([name, views]) => card(name, views, send))
   const failure = h("div.failure", {role: "alert", hidden: true})
   readouts.hidden = !model.plan.readouts
-  const plots = h("div.plots", {"data-plots": model.plan.views.map(([name]) => name).sort().join(" ")}, cards.map(([element]) => element))
+  const plots = h("div.plots", {"data-plots": model.plan.views.map(([name]) => name).sort().join(" ")}, cards.map(({element}) => element))
   const root = h("div.live", {}, bar, failure, readouts, plots)
   shortcuts(model, root, send)
 
-  const lastSent = new Map()
-  function fill(sources) {
-    for (const [id, columns] of Object.entries(sources)) {
-      const source = model.document.get_model_by_id(id)
-      // Most layers are empty or still, and each change makes Bokeh index a layer again.
-      const small = Object.values(columns).every((column) => Array.isArray(column) && !ArrayBuffer.isView(column[0]))
-      const text = small ? JSON.stringify(columns) : null
-      if (!source || (small && lastSent.get(id) === text)) continue
-      lastSent.set(id, text)
-      source.setv({data: columns}, {check_eq: false, sync: false})
-    }
-  }
-
-  model.on("msg:custom", (packed) => {
+  model.on("msg:custom", async (packed) => {
     const state = unpack(packed)
     showTransport(state)
     failure.hidden = !state.error
     setText(failure, state.error && `The run stopped. ${state.error}\nChange a setting or restart to go on.`)
     root.classList.toggle("waiting", state.index < 0)
-    if (state.sources) {
-      fill(state.sources)
-      showReadouts(state)
-      cards.forEach(([, show]) => show(state))
-    }
-    // Bokeh paints in the next animation frame. A hidden tab has none, and so its run rests.
-    requestAnimationFrame(() => setTimeout(() => {
+    if (state.readouts) showReadouts(state)
+    await Promise.all(cards.map(({show}) => show(state)))
+    const painted = () => {
       root.dataset.frame = state.index + 1
       send("painted")
-    }))
+    }
+    // Bokeh paints in the next animation frame. A hidden tab has none, and so its run rests.
+    if (state.index < 0) painted()
+    else requestAnimationFrame(() => setTimeout(painted))
   })
+  model.on("remove", () => cards.forEach(({remove}) => remove()))
   send("ready")
   return root
 }

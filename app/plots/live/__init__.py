@@ -23,7 +23,7 @@ VIEWS: dict[str, dict[str, type[LivePlot]]] = {
 
 
 class LivePlots:
-    """The named plots, each in one of its views."""
+    """The named plots, each in its default view."""
 
     def __init__(self, names: Sequence[str] = tuple(VIEWS)) -> None:
         self.plots = {name: next(iter(VIEWS[name].values()))() for name in names}
@@ -31,10 +31,6 @@ class LivePlots:
     @property
     def figures(self) -> dict[str, Plot]:
         return {name: plot.figure for name, plot in self.plots.items()}
-
-    def switch(self, name: str, view: str) -> None:
-        """Replace a plot by another view of it."""
-        self.plots[name] = VIEWS[name][view]()
 
     def draw(self, run: Run, index: int) -> Drawing:
         """Frame `index` of `run`, with the paths of its first method that finds any."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 from bokeh import models
 from bokeh.core.properties import value
 
@@ -16,8 +17,9 @@ from damap_app.plots.palette import GREY, path_color, path_label
 Columns = Mapping[str, Any]
 Drawing = dict[models.ColumnDataSource, Columns]
 
-TEXT = {"text_font": value("Roboto, sans-serif"), "text_font_size": "0.88em"}
-DIMMED = 0.3
+_FONT = {"text_font": "Roboto, sans-serif", "text_font_size": "0.88em"}
+TEXT = {key: value(setting) for key, setting in _FONT.items()}
+DIMMED = 0.42
 """The opacity of the other paths while one is selected."""
 
 
@@ -122,7 +124,7 @@ class LivePlot(ABC):
     def layer(self, name: str, glyph: models.Glyph) -> models.GlyphRenderer:
         """Draw `glyph` from the source `name`, which several glyphs may share."""
         if name not in self._sources:
-            self._sources[name] = models.ColumnDataSource(name=f"{self.figure.name}.{name}", syncable=False)
+            self._sources[name] = models.ColumnDataSource(name=f"{self.figure.name}.{name}")
         source = self._sources[name]
         specs = (spec.to_serializable(glyph, key, getattr(glyph, key)) for key, spec in glyph.dataspecs().items())
         source.data.update({spec.field: [] for spec in specs if hasattr(spec, "field")})
@@ -140,6 +142,8 @@ class LivePlot(ABC):
             axis_label=label,
             axis_label_text_color=GREY,
             axis_label_text_font_style="normal",
+            axis_label_standoff=2,
+            **{f"{part}_{key}": setting for part in ("axis_label", "major_label") for key, setting in _FONT.items()},
             major_label_text_color=GREY,
             axis_line_color=None,
             major_tick_line_color=None,
@@ -153,6 +157,11 @@ class LivePlot(ABC):
 
 def extent(x: tuple[float, float], y: tuple[float, float]) -> Columns:
     return {"x": [float(value) for value in x], "y": [float(value) for value in y]}
+
+
+def floats(values: Any) -> np.ndarray:
+    """Single precision is plenty for drawing."""
+    return np.asarray(values, np.float32)
 
 
 def signed(value: float, digits: int = 1) -> str:

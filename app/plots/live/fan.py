@@ -9,7 +9,7 @@ from bokeh import models
 from bokeh.transform import transform
 
 from damap_app.live.record import Record
-from damap_app.plots.live.base import TEXT, Columns, Moment, extent
+from damap_app.plots.live.base import TEXT, Columns, Moment, extent, floats
 from damap_app.plots.live.support import SupportMap, key_line
 from damap_app.plots.palette import GREY, method_color
 from damap_app.shell.web import ASSETS
@@ -84,7 +84,7 @@ class FanMap(SupportMap):
             bars.append(_bar(-_STRIP * reach, _STRIP * reach, strip_y, GREY, 0.25, 9))
             for left, right in _stretches(lit):
                 bars.append(_bar(left * _STRIP * reach, right * _STRIP * reach, strip_y, color, 1, 9))
-                xs, ys = np.float32([source.real, left * half, right * half]), np.float32([source.imag, 0, 0])
+                xs, ys = floats([source.real, left * half, right * half]), floats([source.imag, 0, 0])
                 wedges.append({"xs": xs, "ys": ys, "color": color, "alpha": 0.6})
             notes.append(_note(0, -0.025 * reach, f"{moment.label(key)} reaches {lit.sum()} of {len(lit)} antennas"))
         return {
@@ -110,6 +110,8 @@ class FanMap(SupportMap):
 class BeamMap(FanMap):
     """The same scene, lit by the beam that the estimate would form."""
 
+    hue = "#f0883e"
+
     def describe(self, moment: Moment) -> tuple[str, str]:
         gain = moment.outcome.beam_gain
         worth = f" It delivers {gain:.1%} of a perfect beam's power." if gain == gain else ""
@@ -119,7 +121,7 @@ class BeamMap(FanMap):
         pattern, focus = moment.run.spectra.pattern(moment.outcome.beam)
         content = self.scene(moment, pattern)
         if focus:
-            point = complex(_point(*focus, moment.run.reach_m))
+            point = complex(_point(focus[0], focus[1], moment.run.reach_m))
             tip = f"The beam focuses {f'at {focus[1]:.1f} m' if focus[1] < 1e5 else 'in the far field'}"
             content["focus"] = [{"x": point.real, "y": point.imag, "color": method_color(moment.method), "tip": tip}]
         return content
@@ -167,7 +169,7 @@ def _distances(reach: float) -> Iterator[Columns]:
 @lru_cache(8)
 def _floor(reach: float) -> dict[str, list[Columns]]:
     arc = (reach * np.exp(1j * np.linspace(0, np.pi, 49))).astype(np.complex64)
-    lines = [arc * share for share in (0.25, 0.5, 0.75, 1)] + [np.complex64([0, end]) for end in arc[::8]]
+    lines = [arc * share for share in (0.25, 0.5, 0.75, 1)] + [np.array([0, end]) for end in arc[::8]]
     return {
         "ground": [{"xs": arc.real, "ys": arc.imag, "color": GREY, "alpha": 0.06}],
         "rulers": [{"xs": line.real, "ys": line.imag} for line in lines],

@@ -10,7 +10,7 @@ from bokeh import models
 
 from damap_app.live.record import Record
 from damap_app.live.run import HISTORY
-from damap_app.plots.live.base import Columns, LivePlot, Moment, extent
+from damap_app.plots.live.base import Columns, LivePlot, Moment, extent, floats
 from damap_app.plots.palette import GREY, method_color, method_label, path_color, path_label
 
 _WINDOW_STEP = HISTORY // 4
@@ -49,12 +49,12 @@ class NmsePlot(LivePlot):
         frames = np.arange(records[0].index, records[-1].index + 1, dtype=np.float32) + 1
         first, last = _window(moment, int(frames[-1]))
         previous = moment.previous[first:last]
-        before = {method: np.float32([errors[method] for errors in previous]) for method in (*previous, ())[0]}
+        before = {method: floats([errors[method] for errors in previous]) for method in (*previous, ())[0]}
         bottom, top = _span_db(moment, before)
-        errors = [run.errors_db(record) for record in records]
+        errors = [record.errors_db for record in records]
 
         def curve(method: str, values: Any, xs: np.ndarray = frames) -> Columns:
-            values = np.float32(values)
+            values = floats(values)
             return {
                 "xs": xs,
                 "ys": np.where(values > -200, values, np.float32(np.nan)),
@@ -73,7 +73,7 @@ class NmsePlot(LivePlot):
             "curves": [curve(method, [by_method[method] for by_method in errors]) for method in run.methods],
             "now": [
                 {"x": now.index + 1, "y": error, "color": method_color(method)}
-                for method, error in run.errors_db(now).items()
+                for method, error in now.errors_db.items()
                 if error > -200
             ],
             "events": _events(moment, records, bottom + 0.03 * (top - bottom)),

@@ -12,20 +12,22 @@ from damap_app.plots.live.base import TEXT, Columns, LivePlot, Moment, extent, s
 from damap_app.plots.palette import ALERT, GREY
 from damap_core import Paths
 
-_POWER = [f"#6c82c4{round(235 * (level / (LEVELS - 1)) ** 1.25):02x}" for level in range(LEVELS)]
-"""One hue that only gains opacity, so that it suits both themes."""
 _TRAIL_STRIDE = 4
 
 
 class SupportMap(LivePlot):
     """A view says where a path lies and what is behind it. Points are x + jy."""
 
+    hue = "#6c82c4"
+    """Of the power. It only gains opacity, so that it suits both themes."""
+
     @abstractmethod
     def place(self, moment: Moment, paths: Paths) -> np.ndarray:
         """(paths,) points in this view."""
 
     def add_power(self, image: Any = "image") -> None:
-        mapper = models.LinearColorMapper(palette=_POWER, low=0, high=LEVELS - 1)
+        shades = [f"{self.hue}{round(245 * (level / (LEVELS - 1)) ** 1.2):02x}" for level in range(LEVELS)]
+        mapper = models.LinearColorMapper(palette=shades, low=0, high=LEVELS - 1)
         self.layer("power", models.Image(image=image, x="x", y="y", dw="dw", dh="dh", color_mapper=mapper))
 
     def add_paths(self) -> None:
@@ -76,7 +78,7 @@ class SupportMap(LivePlot):
         if record.truth is not None:
             return dict(zip(record.truth.id.tolist(), self.place(moment, record.truth).tolist(), strict=True))
         outcome = record.outcomes[moment.method]
-        points = self.place(moment, outcome.paths) if outcome.paths else []
+        points = self.place(moment, outcome.paths).tolist() if outcome.paths else []
         return {key: points[index] for key, index in outcome.stands_for.items()}
 
 

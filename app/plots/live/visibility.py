@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from bokeh import models
 
 from damap_app.live.record import Record
-from damap_app.plots.live.base import TEXT, Columns, LivePlot, Moment, extent
+from damap_app.plots.live.base import TEXT, Columns, LivePlot, Moment, extent, floats
 from damap_app.plots.palette import ALERT, GREY, PATH_COLORS, path_color
 from damap_core.experiments.metrics import best_scale
 
@@ -83,12 +84,12 @@ class VisibilityLines(LivePlot):
         stride = -(-antennas // _MOST_POINTS)
         x = np.arange(1, antennas + 1, stride, dtype=np.float32)
         if antennas == 1:
-            x = np.float32([0.5, 1.5])
+            x = floats([0.5, 1.5])
         rows: dict[str, list[Columns]] = defaultdict(list)
         for lane, key in enumerate(keys):
             bottom = len(keys) - lane - 1
             shown = Regions(None, None, None) if key is None else regions(moment.record, moment.method, key)
-            truth, estimate, deviation = (u if u is None else np.resize(np.float32(u[::stride]), len(x)) for u in shown)
+            truth, estimate, deviation = (u if u is None else np.resize(floats(u[::stride]), len(x)) for u in shown)
             color, opacity = GREY if key is None else moment.color(key), moment.opacity(key)
             chosen = key is not None and key == moment.selected
             rows["lanes"].append(
@@ -127,7 +128,7 @@ class VisibilityPictures(LivePlot):
         self.hover([self.layer("pictures", pictures)])
         self.layer("names", _names(text_align="center"))
         self.layer("sides", _names(text_align="right", x_offset=-8))
-        self._rows: dict[tuple[Record, str, int], np.ndarray] = {}
+        self._rows: WeakKeyDictionary[Record, dict[tuple[str, int], np.ndarray]] = WeakKeyDictionary()
 
     def describe(self, moment: Moment) -> tuple[str, str]:
         line = f"Antennas across, the last {_PICTURE_FRAMES} frames down. Stronger colour: seen more strongly."
@@ -138,13 +139,15 @@ class VisibilityPictures(LivePlot):
         sides = ["Estimate"] if moment.record.truth is None else ["Estimate", "Truth"]
         stride = -(-moment.run.scenario.antennas // _PICTURE_COLUMNS)
         shape = (2, _PICTURE_FRAMES, len(range(0, moment.run.scenario.antennas, stride)))
-        known, self._rows = self._rows, {}
         rows: dict[str, list[Columns]] = defaultdict(list)
         for lane, key in enumerate(keys):
             images = np.zeros(shape, np.uint8)
-            for age, record in enumerate(reversed(records) if key is not None else ()):
-                at = (record, moment.method, key or 0)
-                images[:, age] = self._rows[at] = known[at] if at in known else _shades(regions(*at), stride, shape[2])
+            for age, record in enumerate(reversed(records)):
+                if key is not None:
+                    known, at = self._rows.setdefault(record, {}), (moment.method, key)
+                    if at not in known:
+                        known[at] = _shades(regions(record, *at), stride, shape[2])
+                    images[:, age] = known[at]
             images += np.uint8(PATH_COLORS.index(path_color(lane)) * _SHADES)
             rows["names"].append(_name(moment, key, lane + 0.48, len(sides) * 1.04, " "))
             for y, side in enumerate(sides):
