@@ -57,7 +57,7 @@ class YourData(JSComponent):
         self._noise_error = ""
         self._upload = bytearray()
         self._task: asyncio.Task[None] | None = None
-        self._setup = Setup(methods=tuple(dict.fromkeys((DEFAULT_METHOD, "damap"))))
+        self._setup = Setup(methods=(DEFAULT_METHOD, "damap"))
         self._play()
         self._live = LiveView(context, "your_data", self._setup, actions=export_menu(self._export))
         self.view = self._live.__panel__()
@@ -66,7 +66,8 @@ class YourData(JSComponent):
         context.on_close(self._close)
 
     def _handle_msg(self, message: dict[str, Any]) -> None:
-        draft, opened, value = self._draft, self._opened, message.get("value")
+        draft, opened = self._draft, self._opened
+        value: Any = message.get("value")
         match message["do"]:
             case "chunk":
                 self._receive(message)
@@ -139,7 +140,7 @@ class YourData(JSComponent):
             assumed = {key: getattr(self._setup.scenario, key) for key in TRACKER_SETTINGS}
             scenario = Scenario(**channel.system.changed(), **assumed)
             observed, truth = observations(channel, self._snr_db, scenario.seed)
-            self._setup.param.update(scenario=scenario, recording=Recording(observed, truth))  # type: ignore[arg-type]
+            self._setup.param.update(scenario=scenario, recording=Recording(observed, truth))
 
     def _show(self, busy: bool = False) -> None:
         draft, opened, channel = self._draft, self._opened, self._opened.channel

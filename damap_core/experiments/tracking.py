@@ -18,9 +18,9 @@ from damap_core.model.paths import Paths
 from damap_core.model.priors import Priors
 from damap_core.simulation.scenario import Scenario
 from damap_core.simulation.simulator import simulate
-from damap_core.trackers.registry import make_tracker, methods
+from damap_core.trackers.registry import make_tracker
 
-DEFAULT_METHOD = "adaptive" if "adaptive" in methods() else "damap"
+DEFAULT_METHOD = "adaptive"
 TRACKER_SETTINGS = (*Priors.declared(), *Options.declared())
 FILE_RUN_SETTINGS = ("snr_db", "seed", "frames", *TRACKER_SETTINGS)
 

@@ -8,7 +8,8 @@ from damap_core.io.containers import read_whole
 from damap_core.io.variable import Variable, printable
 
 ONLY_REAL = (
-    "Tracking needs the phase too: export the complex channel, or its real and imaginary parts on a last axis of two."
+    "Tracking needs the phase too: export the complex channel, or its real and imaginary parts on an axis of two, "
+    "which is the last or the one that `--axes` calls complex."
 )
 
 
@@ -18,7 +19,9 @@ def arrays(variables: Iterable[Variable]) -> list[Variable]:
 
 def candidates(variables: Iterable[Variable]) -> list[Variable]:
     """The arrays that could be a channel. A table of two real columns is more often coordinates."""
-    return [v for v in arrays(variables) if v.is_complex or (len(v.shape) > 2 and v.shape[-1] == 2)]
+    found = arrays(variables)
+    likely = [v for v in found if v.is_complex or (len(v.shape) > 2 and v.shape[-1] == 2)]
+    return likely or [v for v in found if len(v.shape) > 2 and 2 in v.shape]
 
 
 def listed(variables: Sequence[Variable]) -> str:

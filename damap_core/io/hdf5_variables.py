@@ -1,5 +1,6 @@
 """The arrays in HDF5 files, MATLAB's v7.3 among them."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -61,17 +62,24 @@ def _dataset(node: h5py.Dataset, name: str, column_major: bool) -> Variable:
     def read(index: Index) -> np.ndarray:
         if node.is_virtual or node.external:
             raise InputError(f"{printable(name)} keeps its values in other files. Copy them into one file.")
+        if not _is_sound(node.dtype):
+            raise ValueError("its fields overlap")  # HDF5 would write past the end of the array
         return np.asarray(node[index[::-1]]).T if column_major else np.asarray(node[index])
 
     shape = node.shape[::-1] if column_major else node.shape
     return Variable(name, shape, node.dtype, read, math.prod(node.chunks or ()) * node.dtype.itemsize)
 
 
+def _is_sound(dtype: np.dtype) -> bool:
+    spans = sorted((field[1], field[1] + field[0].itemsize) for field in (dtype.fields or {}).values())
+    return all(first[1] <= second[0] for first, second in itertools.pairwise(spans))
+
+
 def _attributes(node: Any, prefix: str) -> Iterator[Variable]:
     for key in node.attrs:
         try:
             header = node.attrs.get_id(key)
-            if header.shape is None or math.prod(header.shape) != 1:
+            if header.shape is None or math.prod(header.shape) != 1 or header.dtype.kind == "V":
                 continue
             value = np.asarray(node.attrs[key])
         except (TypeError, OSError):  # a type that NumPy lacks is no scalar of ours
