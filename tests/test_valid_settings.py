@@ -1,0 +1,78 @@
+"""Whatever settings are valid, every method gives finite results. The draws are the same in every run."""
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, example, given, settings
+from hypothesis import strategies as st
+
+import damap_core as damap
+
+CHAINS = [f"{layer}_{step}" for layer in ("path", "time", "array") for step in ("p01", "p10")]
+PROBABILITY = st.sampled_from([0, 1, 0.02, 0.5])
+SMALL = damap.Scenario(antennas=16, subcarriers=8, frames=3)
+
+
+@st.composite
+def scenarios(draw):
+    antennas = draw(st.sampled_from([1, 2, 3, 4, 7, 12, 30]))
+    choices = {
+        "rf_chains": [None, *(count for count in range(1, antennas + 1) if antennas % count == 0)],
+        "subcarriers": [1, 2, 3, 5, 16],
+        "pilots": [1, 4, 9],
+        "carrier_hz": [28e9, 1e6, 2.6e9, 1e13],
+        "subcarrier_spacing_hz": [120e3, 1e3, 1e8],
+        "antenna_spacing_m": [None, 1e-6, 0.004, 0.07],
+        "frame_interval_s": [0.05, 1e-9, 3600],
+        "snr_db": [-30, 0, 60],
+        "paths": [0, 1, 2, 6],
+        "speed_kmh": [0, 3, 1000],
+        "power_ripple": [0, 0.3, 1],
+        "power_correlation": [0, 20],
+        "delay_spread_s": [0, 1e-6, 1e-3],
+        "beam_squint": [False, True],
+        "max_iterations": [1, 6],
+        **{key: damap.Scenario.declared()[key].objects for key in ("vr_model", "wavefront", "grid_update")},
+    }
+    values = {key: draw(st.sampled_from(options)) for key, options in choices.items()}
+    values |= {key: draw(PROBABILITY) for key in (*CHAINS, "power_drift")}
+    values |= {f"tracker_{key}": draw(st.none() | PROBABILITY) for key in CHAINS}
+    return SMALL.replace(antennas=antennas, seed=draw(st.integers(0, 999)), **values)
+
+
+def assert_finite(estimate, scenario):
+    assert estimate.channel.shape == (scenario.subcarriers, scenario.antennas)
+    own = [figure for figure in (estimate.expected_nmse_db, estimate.path_share) if figure is not None]
+    assert np.isfinite(estimate.channel).all() and np.isfinite(own).all()
+    assert 0 <= estimate.noise_variance < np.inf
+    if paths := estimate.paths:
+        assert np.isfinite([paths.cos_angle, paths.delay_s, paths.gain]).all()
+        assert (paths.range_m > 0).all() and (abs(paths.cos_angle) <= 1).all()
+        assert ((paths.probability >= 0) & (paths.probability <= 1)).all()
+        assert paths.visibility.shape == (len(paths), scenario.antennas)
+        assert np.isfinite(paths.visibility).all() and (paths.visibility >= 0).all()
+        assert len(set(paths.id.tolist())) == len(paths)
+
+
+@pytest.mark.parametrize("method", damap.methods())
+@settings(max_examples=40, derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck))
+@given(scenario=scenarios())
+@example(scenario=SMALL.replace(antennas=1, subcarriers=1))
+@example(scenario=SMALL.replace(subcarriers=1, snr_db=60))
+@example(scenario=SMALL.replace(paths=0))
+@example(scenario=SMALL.replace(snr_db=-30))
+@example(scenario=SMALL.replace(snr_db=60, **dict.fromkeys(CHAINS, 0)))
+@example(scenario=SMALL.replace(snr_db=60, **dict.fromkeys(CHAINS, 1)))
+def test_simulated_frames(method, scenario):
+    tracker = damap.make_tracker(method, scenario.system, scenario.priors, scenario.options)
+    for frame in damap.simulate(scenario):
+        assert_finite(tracker.step(frame.observed), scenario)
+
+
+@pytest.mark.parametrize("method", damap.methods())
+def test_frames_that_only_files_hold(method):
+    clean = next(damap.simulate(SMALL)).channel
+    spike, dead_antennas = np.zeros_like(clean), clean * (np.arange(16) % 2)
+    spike[3, 5] = 1j
+    tracker = damap.make_tracker(method, SMALL.system)
+    for frame in (0 * clean, clean, 0 * clean, clean, clean, np.ones_like(clean), spike, dead_antennas, 1e-9 * clean):
+        assert_finite(tracker.step(frame), SMALL)
