@@ -18,7 +18,8 @@ _FORGOTTEN_S = 25
 """Bokeh discards a session 15 s after its tab has closed."""
 _UNTIL_PAINTED = """(live, slider) => new Promise((done) => {
   const started = performance.now()
-  new MutationObserver(() => live.dataset.frame === "1" && done(performance.now() - started)).observe(live, {attributes: true})
+  const check = () => live.dataset.frame === "1" && done(performance.now() - started)
+  new MutationObserver(check).observe(live, {attributeFilter: ["data-frame"]})
   slider.stepUp()
   slider.dispatchEvent(new Event("change"))
 })"""
@@ -101,11 +102,16 @@ async def _class(server: Server) -> AsyncIterator[Figure]:
     at_once = await asyncio.gather(*(client.change("snr_db", 2) for client in clients))
     yield Figure(f"{CLASS_SIZE} clients: slowest answer when all change at once", max(at_once), "s")
     clients.pop().close()
-    largest = f"{server.url}?{LARGEST}&methods={','.join(damap_core.methods())}"
-    heavy = await Client().open(largest, wait=False)
-    async for figure in _load(server, clients, f"{len(clients)} beside the largest run", 3):
-        yield figure
-    for client in (*clients, heavy):
+    loads = {"a sweep": "page=compare", "the largest run": f"{LARGEST}&methods={','.join(damap_core.methods())}"}
+    for snr_db, (name, query) in enumerate(loads.items(), 3):
+        heavy = await Client().open(f"{server.url}?{query}", wait=False)
+        async for figure in _load(server, clients, f"{len(clients)} beside {name}", snr_db):
+            yield figure
+        if name == "a sweep" and not server.workers():
+            raise RuntimeError("The Compare page did not start its sweep.")
+        heavy.stop_sweep()
+        heavy.close()
+    for client in clients:
         client.close()
 
 

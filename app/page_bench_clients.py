@@ -29,6 +29,9 @@ class Server:
         main = self._process.threads()[0]
         return float(main.user_time + main.system_time)
 
+    def workers(self) -> int:
+        return len(self._process.children())
+
     def memory_mb(self) -> float:
         return float(self._process.memory_info().rss / 1e6)
 
@@ -51,7 +54,7 @@ def serving() -> Iterator[Server]:
 
 
 class Client:
-    """A tab without a browser: it opens the Live page and answers each frame at once, as an ideal browser would."""
+    """A tab without a browser: it opens a page and answers each frame at once, as an ideal browser would."""
 
     def __init__(self) -> None:
         self.frames = 0
@@ -69,6 +72,7 @@ class Client:
         self._ids = dict(_components(json.loads(await self._read() or "{}")))
         self._event("document_ready", {})
         self._tell("Stage", {"do": "ready"})
+        self._tell("ComparePage", {"action": "ready"})
         self._listener = asyncio.create_task(self._listen())
         if wait:
             await self._until_frame(None)
@@ -80,6 +84,9 @@ class Client:
         self._tell("Sidebar", {"key": key, "value": value})
         await self._until_frame(0)
         return time.perf_counter() - started
+
+    def stop_sweep(self) -> None:
+        self._tell("ComparePage", {"action": "stop"})
 
     def close(self) -> None:
         self._listener.cancel()
@@ -111,7 +118,8 @@ class Client:
         return parts[1]
 
     def _tell(self, component: str, data: dict[str, Any]) -> None:
-        self._event("data_event", {"model": {"id": self._ids[component]}, "data": _map(data)})
+        if component in self._ids:
+            self._event("data_event", {"model": {"id": self._ids[component]}, "data": _map(data)})
 
     def _event(self, name: str, values: dict[str, Any]) -> None:
         event = {"type": "event", "name": name, "values": _map(values)}

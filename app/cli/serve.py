@@ -65,10 +65,15 @@ def _server(address: str, port: int, origins: list[str], password: str | None) -
 
     import damap_app
     from damap_app.shell.page import warm_up
+    from damap_app.shell.web import ASSETS
 
     # A page's first opening holds up every tab, which matters once others can connect.
     warm_up(everything=not _is_loopback(address))
-    login = {"basic_auth": password, "cookie_secret": secrets.token_urlsafe(32)} if password else {}
+    login = {
+        "basic_auth": {"class": password},
+        "login_template": str(ASSETS / "login.html"),
+        "cookie_secret": secrets.token_urlsafe(32),
+    }
     return get_server(
         {"/app": Path(damap_app.__file__).with_name("main.py")},
         address=address,
@@ -76,7 +81,7 @@ def _server(address: str, port: int, origins: list[str], password: str | None) -
         websocket_origin=origins,
         check_unused_sessions_milliseconds=2000,
         warm=True,
-        **login,
+        **(login if password else {}),
     )
 
 

@@ -54,6 +54,7 @@ function sceneTools(holder, send) {
     event.stopPropagation()
     holder.setPointerCapture(event.pointerId)
   }, true)
+  holder.addEventListener("dragstart", (event) => event.preventDefault())
   const moveTo = (event) => {
     drag.sent = event.timeStamp
     edit("move", {...drag.handle, ...onMap(toData(plotView(state.cards.map.figure), event), state.scene.reach)})

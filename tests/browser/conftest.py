@@ -6,7 +6,8 @@ import re
 import shutil
 import subprocess
 import sys
-from urllib.parse import urlsplit
+import time
+from urllib.parse import parse_qsl, urlsplit
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -77,3 +78,67 @@ def open_app(request, browser):
     for context in contexts:
         context.close()
     assert not seen
+
+
+class LiveTab:
+    """A tab with a live view, as a test drives and reads it."""
+
+    _LAYER = """(live, [card, layer]) => {
+      const shown = live.querySelector(`.card.${card} .figure:not([hidden])`)
+      const plot = [...Bokeh.index].find((view) => shown.contains(view.el))
+      const {data} = plot.model.renderers.find(({data_source}) => data_source.name.endsWith(`.${layer}`)).data_source
+      const plain = (value) => (value?.length == null || typeof value === "string" ? value : Array.from(value, plain))
+      const {left, top} = plot.el.getBoundingClientRect()
+      const {x_scale, y_scale} = plot.frame
+      return {
+        ...Object.fromEntries(Object.entries(data).map(([name, column]) => [name, plain(column)])),
+        pixels: data.x?.map((x, row) => [left + x_scale.compute(x), top + y_scale.compute(data.y?.[row])]),
+      }
+    }"""
+
+    def __init__(self, page):
+        self.page, self.live = page, page.locator(".live:visible")
+        self.until(lambda: self.frame > 0)
+
+    @property
+    def frame(self):
+        """The last painted frame, from 1."""
+        return int(self.live.get_attribute("data-frame") or 0)
+
+    @property
+    def query(self):
+        return dict(parse_qsl(urlsplit(self.page.url).query))
+
+    def layer(self, card, layer):
+        """The columns that a layer is drawn from, and the `pixels` of its points."""
+        return self.live.evaluate(self._LAYER, [card, layer])
+
+    def click(self, name):
+        self.page.get_by_role("button", name=name, exact=True).click()
+
+    def until(self, condition):
+        deadline = time.monotonic() + PATIENCE_MS / 1000
+        while not (result := condition()):
+            assert time.monotonic() < deadline, "the page did not get there"
+            self.page.wait_for_timeout(30)
+        return result
+
+    def rest_at(self, frame):
+        """Restart, paused, and step to `frame`."""
+        self.click("Step forward")
+        expect(self.page.get_by_role("button", name="Play", exact=True)).to_be_visible()
+        self.until(lambda: self.frame > 1)
+        self.click("Restart")
+        self.until(lambda: self.frame == 1)
+        self.step_to(frame)
+
+    def step_to(self, frame):
+        while (shown := self.frame) < frame:
+            self.click("Step forward")
+            self.until(lambda shown=shown: self.frame > shown)
+
+
+@pytest.fixture
+def open_live(open_app):
+    """As `open_app`, but gives a LiveTab once its first frame is painted."""
+    return lambda *arguments, **options: LiveTab(open_app(*arguments, **options))

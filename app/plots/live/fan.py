@@ -1,6 +1,5 @@
 """The support map in metres: the scene in front of the array."""
 
-from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
 
@@ -33,7 +32,7 @@ class FanMap(SupportMap):
         self.add_power(transform("image", bend))
         bend.args = {"source": self.figure.renderers[-1].data_source}
         self.layer("rulers", models.MultiLine(xs="xs", ys="ys", line_color=GREY, line_alpha=0.3))
-        notes = models.Text(x="x", y="y", text="text", text_align="align", text_baseline="baseline", **TEXT)
+        notes = models.Text(x="x", y="y", text="text", text_align="align", text_baseline="top", **TEXT)
         self.layer("notes", notes.clone(text_color=GREY))
         self.layer("reach", models.Patches(**area))
         ends = {"x0": "x0", "x1": "x1", "y0": "y", "y1": "y"}
@@ -74,10 +73,10 @@ class FanMap(SupportMap):
             _bar(b.real - scenario.blocker_width_m / 2, b.real + scenario.blocker_width_m / 2, b.imag, GREY, 1, 4)
             for b in moment.record.blockers
         ]
-        notes, wedges = list(_distances(reach)), []
+        notes, wedges = _distances(reach, 1), []
         lit = reached(moment, moment.selected)
         if lit is None or moment.selected is None:
-            notes.append(_note(0, -0.03 * reach, f"Array, {scenario.aperture_m:.2f} m"))
+            notes += [*_distances(reach, 0.5), _note(0, -0.025 * reach, f"Array, {scenario.aperture_m:.2f} m")]
         else:
             key, color = moment.selected, moment.color(moment.selected)
             source = self.visit(moment, moment.record).get(key, 0j)
@@ -103,7 +102,7 @@ class FanMap(SupportMap):
                 }
                 for blocker in moment.record.blockers
             ],
-            **self.paths(moment),
+            **self.paths(moment, complex(2.1, 1.2) * reach),
         }
 
 
@@ -156,14 +155,14 @@ def _bar(x0: float, x1: float, y: float, color: str, alpha: float, width: float)
     return {"x0": x0, "x1": x1, "y": y, "color": color, "alpha": alpha, "width": width}
 
 
-def _note(x: float, y: float, text: str) -> Columns:
-    return {"x": x, "y": y, "text": text, "align": "center", "baseline": "top"}
+def _note(x: float, y: float, text: str, align: str = "center") -> Columns:
+    return {"x": x, "y": y, "text": text, "align": align}
 
 
-def _distances(reach: float) -> Iterator[Columns]:
-    for side, share in ((-1, 1), (-1, 0.75), (-1, 0.5), (1, 0.5), (1, 0.75), (1, 1)):
-        note = _note(side * share * reach, -0.025 * reach, f"{share * reach:g} m")
-        yield {**note, "align": {-1: "left", 1: "right"}[side]} if share == 1 else note
+def _distances(reach: float, share: float) -> list[Columns]:
+    """The labels of one ring. The rim's lean inwards."""
+    sides = {-1: "left", 1: "right"} if share == 1 else {-1: "center", 1: "center"}
+    return [_note(side * share * reach, -0.025 * reach, f"{share * reach:g} m", align) for side, align in sides.items()]
 
 
 @lru_cache(8)

@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 from bokeh import models
 
+from damap_app.live.record import Record
 from damap_app.live.spectra import LEVELS
 from damap_app.plots.live.base import TEXT, Columns, LivePlot, Moment, extent, signed
 from damap_app.plots.palette import ALERT, GREY
 from damap_core import Paths
 
 _TRAIL_STRIDE = 4
+_LETTER, _LINE = 0.014, 0.06
+"""A letter's width and a line's height, as shares of a map of the usual size."""
 
 
 class SupportMap(LivePlot):
@@ -39,7 +42,7 @@ class SupportMap(LivePlot):
             models.Scatter(**mark, marker="marker", line_width="width", fill_color="color", fill_alpha="belief"),
         )
         names = models.Text(x="x", y="y", text="text", text_color="color", text_alpha="alpha", **TEXT)
-        names.update(y_offset=-11, text_align="center", text_font_style="bold")
+        names.update(y_offset="offset", text_baseline="middle", text_align="center", text_font_style="bold")
         self.layer("names", names)
         self.hover([rings, dots])
 
@@ -47,8 +50,8 @@ class SupportMap(LivePlot):
         truth = moment.record.truth
         return {} if truth is None else dict(zip(moment.true_row, self.place(moment, truth).tolist(), strict=True))
 
-    def paths(self, moment: Moment) -> dict[str, Any]:
-        """The rows of the layers of `add_paths`."""
+    def paths(self, moment: Moment, size: complex) -> dict[str, Any]:
+        """The rows of the layers of `add_paths`, on a map of this width + j·height."""
         outcome, true_points = moment.outcome, self.true_points(moment)
         points = self.place(moment, outcome.paths).tolist() if outcome.paths else []
         named = (
@@ -58,7 +61,15 @@ class SupportMap(LivePlot):
             "trails": self.trails(moment),
             "truth": [_ring(moment, key, point) for key, point in true_points.items()],
             "found": _dots(moment, points),
-            "names": [_name(moment, key, point) for key, point in named.items()],
+            "names": _names(moment, named, size),
+        }
+
+    def over_angle(self, moment: Moment, image: np.ndarray, bottom: float, top: float) -> dict[str, Any]:
+        """The content of a view that has the angle across."""
+        widest, height = moment.run.spectra.widest_cos, top - bottom
+        return self.paths(moment, complex(2, height)) | {
+            "extent": extent((-1, 1), (bottom, top + 0.08 * height)),
+            "power": [{"image": image, "x": -widest, "y": bottom, "dw": 2 * widest, "dh": height}],
         }
 
     def trails(self, moment: Moment) -> Iterator[Columns]:
@@ -74,7 +85,7 @@ class SupportMap(LivePlot):
             line = np.array(points, np.complex64)
             yield {"xs": line.real, "ys": line.imag, "color": moment.color(key), "alpha": 0.45 * moment.opacity(key)}
 
-    def visit(self, moment: Moment, record: Any) -> dict[int, complex]:
+    def visit(self, moment: Moment, record: Record) -> dict[int, complex]:
         if record.truth is not None:
             return dict(zip(record.truth.id.tolist(), self.place(moment, record.truth).tolist(), strict=True))
         outcome = record.outcomes[moment.method]
@@ -99,7 +110,7 @@ class GridMap(SupportMap):
 
     def content(self, moment: Moment) -> dict[str, Any]:
         polar = moment.record.backdrop.polar
-        return _over_angle(moment, polar, -0.5, len(polar) - 0.5) | self.paths(moment)
+        return self.over_angle(moment, polar, -0.5, len(polar) - 0.5)
 
 
 class DelayMap(SupportMap):
@@ -119,21 +130,13 @@ class DelayMap(SupportMap):
 
     def content(self, moment: Moment) -> dict[str, Any]:
         earliest, latest = moment.run.spectra.delay_span_s
-        return _over_angle(moment, moment.record.backdrop.delay, 1e6 * earliest, 1e6 * latest) | self.paths(moment)
+        return self.over_angle(moment, moment.record.backdrop.delay, 1e6 * earliest, 1e6 * latest)
 
 
 def key_line(moment: Moment) -> str:
     if moment.outcome.paths is None:
         return "This method finds no paths."
     return "● estimate" if moment.record.truth is None else "○ true  ● estimate  × false"
-
-
-def _over_angle(moment: Moment, image: np.ndarray, bottom: float, top: float) -> dict[str, Any]:
-    widest = moment.run.spectra.widest_cos
-    return {
-        "extent": extent((-1, 1), (bottom, top + 0.08 * (top - bottom))),
-        "power": [{"image": image, "x": -widest, "y": bottom, "dw": 2 * widest, "dh": top - bottom}],
-    }
 
 
 def _where(paths: Paths, index: int) -> str:
@@ -155,16 +158,32 @@ def _ring(moment: Moment, key: int, point: complex) -> Columns:
     }
 
 
-def _name(moment: Moment, key: int, point: complex) -> Columns:
-    verdict = moment.verdict(key)
-    return {
-        "x": point.real,
-        "y": point.imag,
-        "key": key,
-        "text": f"{moment.label(key)} {verdict}".strip(),
-        "color": ALERT if verdict == "missed" else moment.color(key),
-        "alpha": moment.opacity(key),
-    }
+def _names(moment: Moment, points: dict[int, complex], size: complex) -> Iterator[Columns]:
+    """Each name goes above its path, or below, or nowhere if others are in the way of both."""
+    spots = {key: (point.real / size.real, point.imag / size.imag) for key, point in points.items()}
+    taken = [(x, y, 2) for x, y in spots.values()]
+    for key in sorted(points, key=lambda key: (key != moment.selected, key)):
+        verdict, (x, y) = moment.verdict(key), spots[key]
+        text = f"{moment.label(key)} {verdict}".strip()
+        free = (
+            side
+            for side in (1, -1)
+            if all(
+                abs(x - left) > _LETTER * (len(text) + letters) / 2 or abs(y + side * _LINE - up) > 0.8 * _LINE
+                for left, up, letters in taken
+            )
+        )
+        if side := next(free, int(key == moment.selected)):
+            taken.append((x, y + side * _LINE, len(text)))
+        yield {
+            "x": points[key].real,
+            "y": points[key].imag,
+            "key": key,
+            "text": text if side else "",
+            "offset": -19 * side,
+            "color": ALERT if verdict == "missed" else moment.color(key),
+            "alpha": moment.opacity(key),
+        }
 
 
 def _dots(moment: Moment, points: list[complex]) -> Iterator[Columns]:

@@ -1,0 +1,63 @@
+import pytest
+from playwright.sync_api import expect
+
+STILL = "subcarriers=16&snr_db=15&methods=damap&speed_kmh=0&vr_model=visible&paths=2&user_m=-10,15&scatterers_m=12,20"
+
+
+def drag(tab, start, shift):
+    tab.page.mouse.move(*start)
+    tab.page.mouse.down()
+    tab.page.mouse.move(start[0] + shift[0], start[1] + shift[1], steps=4)
+    tab.page.mouse.up()
+    return start[0] + shift[0], start[1] + shift[1]
+
+
+def test_the_tracker_follows_a_dragged_scene_and_its_link_restores_it(open_live):
+    tab = open_live(STILL)
+    for row, shift in ((0, (-60, -40)), (1, (-50, 60))):
+        goal = pytest.approx(drag(tab, tab.layer("map", "truth")["pixels"][row], shift), abs=2)
+        tab.until(lambda row=row, goal=goal: tab.layer("map", "truth")["pixels"][row] == goal)
+        tab.until(lambda goal=goal: goal in tab.layer("map", "found")["pixels"])
+
+    tab.click("Add blocker")
+    start = tab.until(lambda: tab.layer("map", "blockers")["pixels"])[0]
+    assert min(tab.layer("visibility", "lanes")["truth"][0]) < 0.3
+    goal = pytest.approx(drag(tab, start, (-120, 20)), abs=2)
+    tab.until(lambda: tab.layer("map", "blockers")["pixels"][0] == goal)
+    assert min(tab.layer("visibility", "lanes")["truth"][0]) > 0.9
+    tab.click("Add path")
+    tab.until(lambda: tab.query["paths"] == "3" and len(tab.layer("map", "found")["x"]) == 3)
+    edited = {layer: tab.layer("map", layer) for layer in ("truth", "blockers")}
+
+    tab.page.reload()
+    tab.until(lambda: tab.frame > 0)
+    for layer, columns in edited.items():
+        for axis in "xy":
+            assert tab.layer("map", layer)[axis] == pytest.approx(columns[axis], abs=0.01)
+    tab.click("Reset scene")
+    tab.until(lambda: "user_m" not in tab.query and not tab.layer("map", "blockers")["x"])
+
+
+def test_a_selected_path_stands_out_everywhere_and_obeys_the_keyboard(open_live):
+    tab = open_live(STILL)
+    page = tab.page
+    page.mouse.click(*tab.layer("map", "truth")["pixels"][1])
+    tab.until(lambda: "Path 1 reaches 256 of 256 antennas" in tab.layer("map", "notes")["text"])
+    for card, layer in (("map", "truth"), ("visibility", "estimate")):
+        user, chosen = tab.layer(card, layer)["alpha"]
+        assert user < chosen
+    assert set(tab.layer("nmse", "selected")["color"]) == {tab.layer("map", "truth")["color"][1]}
+
+    page.locator(".card.map .plot").press("ArrowUp")
+    tab.until(lambda: tab.query["scatterers_m"] == "12,21")
+    page.keyboard.press("Delete")
+    tab.until(lambda: tab.query["paths"] == "1" and len(tab.layer("map", "truth")["x"]) == 1)
+    page.locator(".card.visibility .plot").click(position={"x": 400, "y": 15})
+    expect(page.get_by_label("Selected path or blocker")).to_have_value("path 0")
+    expect(page.get_by_role("button", name="Remove")).to_be_disabled()
+
+    tab.click("Beam")
+    expect(page.locator(".card.map .caption")).to_contain_text("of a perfect beam's power")
+    tab.until(lambda: page.locator(".card.map .figure:visible canvas").count())
+    focus = tab.until(lambda: (layer := tab.layer("map", "focus"))["x"] and layer)
+    assert (focus["x"][0], focus["y"][0]) == pytest.approx((-10, 15), abs=1.5)

@@ -1,0 +1,82 @@
+from urllib.parse import parse_qsl
+
+import pytest
+
+from damap_app.shell.context import Context
+from damap_app.shell.fields import field
+from damap_app.shell.link import apply_query, query_of
+from damap_app.shell.presets import PRESETS
+from damap_core import InputError, Scenario
+
+
+def opened(query):
+    context = Context()
+    apply_query(context, dict(parse_qsl(query, keep_blank_values=True)))
+    return context, " ".join(text for *_, text in context.notices)
+
+
+def test_a_link_restores_the_whole_state():
+    context = Context(page="learn", lesson=3, dark=True, presenting=True)
+    settings = {"carrier_hz": 3.5e9, "snr_db": -2.5, "stop_early": False, "tracker_time_p01": 0, "delay_spread_s": 1e-7}
+    context.change(["svd", "damap"], scatterers_m="1,9;-3.5,12", **settings)
+    restored, notices = opened(query_of(context))
+    assert not notices
+    for name in ("scenario", "methods", "page", "lesson", "dark", "presenting"):
+        assert getattr(restored, name) == getattr(context, name)
+    assert query_of(Context()) == ""
+
+
+@pytest.mark.parametrize(
+    ("bad", "named"),
+    [
+        ("snr=3", "Did you mean 'snr_db'"),
+        ("speed_kmh=fast", "speed_kmh is 'fast'"),
+        ("rf_chains=7", "must divide"),
+        ("subcarriers=9000", "at most 512"),
+        ("methods=nonsense", "no method 'nonsense'"),
+        ("lesson=²", "lesson is '²'"),
+        ("page=", "page is ''"),
+    ],
+)
+def test_a_bad_key_is_named_and_the_good_ones_apply(bad, named):
+    context, notices = opened(f"Antennas=96&{bad}&paths=2")
+    assert named in notices
+    assert context.scenario == Scenario(antennas=96, paths=2)
+    assert context.methods == Context().methods
+
+
+def test_keys_that_fit_only_together_survive_a_bad_one():
+    context, notices = opened("rf_chains=3&antennas=96&paths=60&methods=svd,oops")
+    assert (context.scenario, context.methods) == (Scenario(antennas=96, rf_chains=3), ("svd",))
+    assert "paths is 60" in notices
+
+
+def test_a_new_array_keeps_the_size_of_its_sub_arrays_where_it_can():
+    context = Context(scenario=Scenario(rf_chains=8))
+    context.change(antennas=64)
+    assert context.scenario.rf_chains == 2
+    context.change(antennas=48)
+    assert context.scenario.rf_chains is None
+
+
+def test_a_refused_change_changes_nothing():
+    context = Context()
+    with pytest.raises(InputError, match="at least one method"):
+        context.change([], snr_db=3)
+    assert context.scenario == Scenario()
+
+
+@pytest.mark.parametrize("start", [Scenario(antennas=96, rf_chains=3), Scenario(antennas=1024, subcarriers=128)])
+def test_sliders_offer_only_valid_values(start):
+    for key in Scenario.declared():
+        stops = field(key, Context(scenario=start)).get("stops", [])
+        for stop in stops if key in ("antennas", "rf_chains", "subcarriers") else stops[:1] + stops[-1:]:
+            context = Context(scenario=start)
+            context.change(**{key: stop})
+            assert getattr(context.scenario, key) == stop
+
+
+def test_presets_differ_and_fit_the_page():
+    for preset in PRESETS.values():
+        Context().load(preset.scenario, preset.methods)
+    assert len({preset.scenario for preset in PRESETS.values()}) == len(PRESETS)
