@@ -113,6 +113,13 @@ async def _class(server: Server) -> AsyncIterator[Figure]:
         heavy.close()
     for client in clients:
         client.close()
+    clients = await asyncio.gather(*(Client().open(server.url) for _ in range(CLASS_SIZE)))
+    at_once = await asyncio.gather(*(client.change("snr_db", 5) for client in clients))
+    yield Figure(f"{CLASS_SIZE} on one link: slowest answer to one change at once", max(at_once), "s", at_most=2)
+    async for figure in _load(server, clients, f"{CLASS_SIZE} on one link", 6):
+        yield figure
+    for client in clients:
+        client.close()
 
 
 async def _load(server: Server, clients: list[Client], name: str, snr_db: float) -> AsyncIterator[Figure]:

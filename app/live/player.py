@@ -12,7 +12,8 @@ import param
 
 from damap_app.live.engine import compute
 from damap_app.live.record import Edit, Record
-from damap_app.live.run import Inspection, Run, TrackerError
+from damap_app.live.rig import TrackerError
+from damap_app.live.run import Inspection, Run, SharedRun
 from damap_app.shell.limits import MOST
 from damap_core import InputError, Scenario
 
@@ -54,7 +55,8 @@ class Player(param.Parameterized):
         self._goal = self.newest = -1
         self._edits: list[Edit] = []
         ended = self.run is not None and self.run.finished
-        run = Run(setup.scenario, setup.methods, setup.recording)
+        settings = setup.scenario, setup.methods
+        run = Run(*settings, setup.recording) if setup.recording else SharedRun(*settings)
         self.param.update(run=run, index=-1, error="", playing=self.playing or ended)
         self._poke()
 

@@ -1,42 +1,23 @@
-"""Trackers side by side on a simulation or a recording, with a bounded history. No page is needed."""
+"""A run with a bounded history, any frame of which can be tracked again. No page is needed."""
 
-import contextlib
-import copy
 import itertools
-import time
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 
-from damap_app.live.record import Edit, Outcome, Record, Slots
-from damap_app.live.spectra import Spectra, beam_gain
-from damap_core import Estimate, InputError, Paths, Scenario, Tracker, make_tracker
-from damap_core.experiments.metrics import match_paths, nmse, to_db
-from damap_core.experiments.oracle import Oracle
-from damap_core.simulation.simulator import Simulator
+from damap_app.live.record import Edit, Record
+from damap_app.live.rig import Recording, Rig
+from damap_app.live.spectra import Spectra
+from damap_core import Estimate, InputError, Scenario
 
 HISTORY = 120
 _CHECKPOINT_EVERY = 20
-_NAMED_PATHS = 8
 _FLIGHT_S = 4e-7
 """Covers the longest way through a simulated scene."""
-
-
-@dataclass(frozen=True, eq=False)
-class Recording:
-    """Frames from a file, each (subcarriers, antennas), and their true channels if those are known."""
-
-    observed: Sequence[np.ndarray] | np.ndarray
-    channel: Sequence[np.ndarray] | np.ndarray | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class RecordedFrame:
-    observed: np.ndarray
-    channel: np.ndarray | None
-    paths: None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +29,6 @@ class Inspection:
     """The simulator's Frame, or a RecordedFrame."""
     estimate: Estimate
     record: Record
-
-
-class TrackerError(RuntimeError):
-    """A method failed. The message says which and where."""
 
 
 class Run:
@@ -66,9 +43,10 @@ class Run:
         self.reach_m = 0.0
         """How far the map has to show."""
         self.spectra = Spectra(scenario, np.inf if recording else scenario.delay_spread_s + _FLIGHT_S)
-        self._checkpoints: dict[int, tuple[Simulator | None, dict[str, Tracker]]] = {}
+        self._rig: Rig | None = None
+        self._checkpoints: dict[int, Rig] = {}
+        """The rig just before some frames."""
         self._edits: dict[int, tuple[Edit, ...]] = {}
-        self._slots = {name: Slots() for name in ("truth", *(f"of {method}" for method in methods))}
 
     @property
     def count(self) -> int:
@@ -92,113 +70,46 @@ class Run:
     def step(self, edits: Sequence[Edit] = ()) -> Record:
         """Apply `edits` to the scene, and track the next frame with every method."""
         index = self.count
-        if not index:
-            self._simulator, self._trackers = self._fresh(self.methods)
-            self._oracle = None if self.recording else Oracle(self.scenario)
-        elif self._simulator and index % _CHECKPOINT_EVERY == 0:
-            self._save_checkpoint(index)
+        if self._rig is None:
+            self._rig = self._restore(index, self.methods)
+            while self._rig.index + 1 < index:
+                self._rig.step()
+        if index and index % _CHECKPOINT_EVERY == 0 and not self.recording:
+            self._save_checkpoint(index, self._rig.copy())
         if edits:
             self._edits[index] = tuple(edits)
-        frame = self._frame(self._simulator, index)
-        scene = self._simulator.scene if self._simulator else None
-        positions = scene.positions if scene else {}
-        slots = self._slots["truth"].assign(positions)
-        outcomes = {method: self._track(method, frame, slots) for method in self.methods}
-        record = Record(
-            index=index,
-            outcomes=outcomes,
-            errors_db={name: o.nmse_db if self.knows_channel else o.residual_db for name, o in outcomes.items()},
-            backdrop=self.spectra.backdrop(frame.observed),
-            ls_db=outcomes["ls"].nmse_db if "ls" in outcomes else _error_db(frame.observed, frame.channel),
-            oracle_db=_error_db(self._oracle.step(frame), frame.channel) if self._oracle else np.nan,
-            truth=frame.paths,
-            positions=positions,
-            slots=slots,
-            blockers=tuple(scene.blockers) if scene else (),
-            edits=tuple(edits),
-            layout=scene.as_settings() if scene and edits else {},
-        )
-        self._keep(record)
-        return record
+        return self._keep(self._rig.step(edits))
 
     def inspect(self, index: int, method: str) -> Inspection:
         """Frame `index` of the history exactly as `method` tracked it, replayed from the checkpoint before."""
-        record, checkpoints = self.until(index)[-1], self._checkpoints
-        start = max((at for at in checkpoints if at <= record.index and method in checkpoints[at][1]), default=0)
-        if record.index - start > HISTORY + _CHECKPOINT_EVERY:
+        record = self.until(index)[-1]
+        rig = self._restore(record.index, [method])
+        if record.index - rig.index > HISTORY + _CHECKPOINT_EVERY:
             raise InputError(f"The run kept no state of {method} near this frame: choose that method and restart.")
-        if start:
-            simulator, tracker = copy.deepcopy((checkpoints[start][0], checkpoints[start][1][method]))
-        else:
-            simulator, trackers = self._fresh([method])
-            tracker = trackers[method]
-        for at in range(start, record.index + 1):
-            frame = self._frame(simulator, at)
-            estimate = tracker.step(frame.observed, record=at == record.index)
+        while rig.index < record.index:
+            frame = rig.next_frame(self._edits.get(rig.index + 1, ()))
+            estimate = rig.trackers[method].step(frame.observed, record=rig.index == record.index)
         return Inspection(record.index, frame, estimate, record)
 
     def forget(self) -> None:
         """Free the history now, since a closed tab's objects may wait long for the garbage collector."""
         self.history, self._checkpoints = self.history[-1:], {}
 
-    def _fresh(self, methods: Sequence[str]) -> tuple[Simulator | None, dict[str, Tracker]]:
-        scenario = self.scenario
-        settings = scenario.system, scenario.priors, scenario.options
-        trackers = {method: make_tracker(method, *settings) for method in methods}
-        return None if self.recording else Simulator(scenario), trackers
-
-    def _frame(self, simulator: Simulator | None, index: int) -> Any:
-        if recording := self.recording:
-            channel = None if recording.channel is None else np.asarray(recording.channel[index], complex)
-            return RecordedFrame(np.asarray(recording.observed[index], complex), channel)
-        assert simulator is not None
-        for edit in self._edits.get(index, ()):
-            edit.apply(simulator.scene)
-        return next(simulator)
-
-    def _save_checkpoint(self, index: int) -> None:
-        trackers = {}
-        for method, tracker in self._trackers.items():
-            with contextlib.suppress(TypeError):  # a user's tracker may hold what cannot be copied
-                trackers[method] = copy.deepcopy(tracker)
-        oldest = index - HISTORY - _CHECKPOINT_EVERY
-        kept = {at: saved for at, saved in self._checkpoints.items() if at >= oldest}
-        self._checkpoints = kept | {index: (copy.deepcopy(self._simulator), trackers)}
-        self._edits = {at: edits for at, edits in self._edits.items() if at >= oldest - _CHECKPOINT_EVERY}
-
-    def _track(self, method: str, frame: Any, slots: dict[int, int]) -> Outcome:
-        started = time.thread_time()
-        try:
-            estimate = self._trackers[method].step(frame.observed)
-            if estimate.channel.shape != frame.observed.shape or not np.isfinite(estimate.channel).all():
-                raise ValueError("its estimate must be finite and have the frame's shape")
-        except Exception as error:
-            raise TrackerError(f"{method} failed on frame {self.count + 1}: {error or type(error).__name__}") from error
-        milliseconds = 1e3 * (time.thread_time() - started)
-        found = estimate.paths or Paths.none(self.scenario.antennas)
-        if frame.paths is None:
-            power = abs(found.gain) ** 2 * np.sum(found.visibility**2, axis=1)
-            stands_for = {int(found.id[index]): int(index) for index in np.argsort(-power)[:_NAMED_PATHS]}
-            slots = self._slots[f"of {method}"].assign(stands_for)
-        else:
-            matches = zip(frame.paths.id.tolist(), match_paths(found, frame.paths, self.scenario).tolist(), strict=True)
-            stands_for = {key: index for key, index in matches if index >= 0}
-        power = np.vdot(estimate.channel, estimate.channel).real / estimate.channel.size
-        return Outcome(
-            nmse_db=_error_db(estimate.channel, frame.channel),
-            residual_db=np.nan if self.knows_channel else _error_db(estimate.channel, frame.observed),
-            path_share=estimate.path_share,
-            expected_nmse_db=estimate.expected_nmse_db,
-            snr_db=to_db(power / estimate.noise_variance) if power and estimate.noise_variance else np.nan,
-            beam_gain=np.nan if frame.channel is None else beam_gain(estimate.channel, frame.channel),
-            beam=self.spectra.beam(estimate.channel),
-            paths=estimate.paths,
-            stands_for=stands_for,
-            slots=slots,
-            milliseconds=milliseconds,
+    def _restore(self, index: int, methods: Sequence[str]) -> Rig:
+        """A rig with `methods` from as shortly before frame `index` as there is one."""
+        checkpoints = self._checkpoints if set(methods) <= set(self.methods) else {}
+        start = max((at for at in checkpoints if at <= index), default=0)
+        return (checkpoints[start].copy() if start else None) or Rig(
+            self.scenario, methods, self.recording, self.spectra
         )
 
-    def _keep(self, record: Record) -> None:
+    def _save_checkpoint(self, index: int, rig: Rig | None) -> None:
+        oldest = index - HISTORY - _CHECKPOINT_EVERY
+        kept = {at: saved for at, saved in self._checkpoints.items() if at >= oldest}
+        self._checkpoints = kept | ({index: rig} if rig else {})
+        self._edits = {at: edits for at, edits in self._edits.items() if at >= oldest}
+
+    def _keep(self, record: Record) -> Record:
         errors = record.errors_db
         if record.index < HISTORY:
             self.opening = (*self.opening, errors)
@@ -207,10 +118,51 @@ class Run:
         self.error_span_db = min([self.error_span_db[0], *shown]), max([self.error_span_db[1], *shown])
         self.reach_m = self.reach_m or _reach_m(record, self.scenario)
         self.history = (*self.history[1 - HISTORY :], record)
+        return record
 
 
-def _error_db(estimate: np.ndarray, channel: np.ndarray | None) -> float:
-    return np.nan if channel is None else to_db(nmse(estimate, channel))
+class SharedRun(Run):
+    """A simulation whose first frames are tracked once for all the tabs that have the same settings.
+
+    A class that follows one link, and makes the same change, then costs the engine what one student does.
+    The run goes its own way at its first edit, or when it outgrows the history.
+    """
+
+    def __init__(self, scenario: Scenario, methods: Sequence[str]) -> None:
+        super().__init__(scenario, methods)
+        self._leader: _Leader | None = _leaders.setdefault((scenario, self.methods), _Leader(scenario, methods))
+
+    def step(self, edits: Sequence[Edit] = ()) -> Record:
+        index, leader = self.count, self._leader
+        if leader is None:
+            return super().step(edits)
+        with leader.lock:
+            self._checkpoints = {at: rig for at, rig in leader._checkpoints.items() if at <= index}
+            if not edits and index < HISTORY:
+                return self._keep(leader.record(index))
+            self._rig = leader._rig.copy() if leader._rig and leader.count == index else None
+        self._leader = None
+        return super().step(edits)
+
+    def forget(self) -> None:
+        super().forget()
+        self._leader = None
+
+
+class _Leader(Run):
+    def __init__(self, scenario: Scenario, methods: Sequence[str]) -> None:
+        super().__init__(scenario, methods)
+        self.lock = threading.Lock()
+
+    def record(self, index: int) -> Record:
+        try:
+            return self.history[index] if index < self.count else self.step()
+        except Exception:
+            self._rig = None  # it stopped half way through a frame, so the next try starts from a checkpoint
+            raise
+
+
+_leaders: WeakValueDictionary[tuple[Scenario, tuple[str, ...]], _Leader] = WeakValueDictionary()
 
 
 def _reach_m(record: Record, scenario: Scenario) -> float:

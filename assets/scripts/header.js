@@ -41,7 +41,18 @@ function pageTabs(model) {
   return h("nav", {role: "tablist", "aria-label": "Pages", onkeydown}, tabs)
 }
 
+// Bokeh counts the models that the server adds later as news to the server, and sends them back with the next click.
+// That fails for a page that was built on opening. Nothing here makes models in the browser, so none is ever new.
+function sendNoModelsBack(doc) {
+  const createPatch = doc.create_json_patch.bind(doc)
+  doc.create_json_patch = (events) => {
+    doc._new_models.clear()
+    return createPatch(events)
+  }
+}
+
 export function render({model}) {
+  sendNoModelsBack(model.document)
   const [notices, notify] = noticeBoard(model)
   const copyLink = () => copy(location.href).then(
     () => notify("info", "Link copied. It restores these settings."),
@@ -59,7 +70,7 @@ export function render({model}) {
   })
   for (const [name, button] of [["dark", theme], ["presenting", present]]) {
     follow(model, name, () => {
-      document.documentElement.classList.toggle(name, model[name])
+      document.documentElement.toggleAttribute(`data-${name}`, model[name])
       button.setAttribute("aria-pressed", model[name])
     })
   }

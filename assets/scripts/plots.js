@@ -20,6 +20,16 @@ function lighten(view) {
   }
 }
 
+// A canvas does not follow the page's type size or theme by itself.
+function restyle(doc, view, holder) {
+  const size = `${0.9 * parseFloat(getComputedStyle(holder).fontSize)}px`
+  for (const model of doc.all_models) {
+    if (model.type === "Text") model.text_font_size = {value: size}
+    if (model.type === "LinearAxis") model.setv({axis_label_text_font_size: size, major_label_text_font_size: size})
+  }
+  view.request_repaint()
+}
+
 function fill({doc, filled}, sources) {
   for (const [id, columns] of Object.entries(sources)) {
     // Most layers are empty or still, and each change makes Bokeh index a layer again.
@@ -37,7 +47,7 @@ function plotHolder(holder) {
 
   async function show({figure, document: json, sources = {}}, look) {
     if (!built.has(figure)) {
-      const plot = {element: h("div.figure"), doc: Bokeh.require("document").Document.from_json(JSON.parse(json)), filled: new Map(), look}
+      const plot = {element: h("div.figure"), doc: Bokeh.require("document").Document.from_json(JSON.parse(json)), filled: new Map()}
       built.set(figure, plot)
       holder.prepend(plot.element)
       plot.views = await Bokeh.embed.add_document_standalone(plot.doc, plot.element)
@@ -46,7 +56,7 @@ function plotHolder(holder) {
     built.forEach(({element}, id) => { element.hidden = id !== figure })
     const plot = built.get(figure)
     fill(plot, sources)
-    if (plot.look !== look) plotView(figure).invalidate_layout()
+    if (plot.look !== look) restyle(plot.doc, plotView(figure), holder)
     plot.look = look
   }
 

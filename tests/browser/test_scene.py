@@ -21,7 +21,7 @@ def test_the_tracker_follows_a_dragged_scene_and_its_link_restores_it(open_live)
 
     tab.click("Add blocker")
     start = tab.until(lambda: tab.layer("map", "blockers")["pixels"])[0]
-    assert min(tab.layer("visibility", "lanes")["truth"][0]) < 0.3
+    assert min(tab.layer("visibility", "lanes")["truth"][0]) < 0.5
     goal = pytest.approx(drag(tab, start, (-120, 20)), abs=2)
     tab.until(lambda: tab.layer("map", "blockers")["pixels"][0] == goal)
     assert min(tab.layer("visibility", "lanes")["truth"][0]) > 0.9

@@ -10,6 +10,7 @@ from tornado.httpclient import HTTPClientError
 from tornado.websocket import websocket_connect
 
 SMALL = "antennas=32&subcarriers=8&methods=damap"
+MODELS = "Bokeh.documents[0].all_models.size"
 NAMELESS = (
     """(controls) => controls.filter((one) => !(one.ariaLabel || one.textContent.trim())).map((one) => one.outerHTML)"""
 )
@@ -23,6 +24,7 @@ def test_themes_sizes_and_presentation(open_live):
     assert page.locator("button:visible, input:visible, select:visible").evaluate_all(NAMELESS) == []
     expect(card).to_have_css("background-color", "rgb(255, 255, 255)")
     tab.click("Dark theme")
+    expect(page.locator(".mui-dark").first).to_be_attached()
     expect(card).to_have_css("background-color", "rgb(24, 30, 41)")
     assert (tab.query["theme"], tab.frame) == ("dark", 2)
 
@@ -42,12 +44,12 @@ def test_themes_sizes_and_presentation(open_live):
 def test_a_page_is_built_when_opened_and_a_hidden_one_keeps_its_place(open_app):
     page = open_app(f"{SMALL}&page=your_data")
     expect(page.get_by_role("tab", name="Your data")).to_have_attribute("aria-selected", "true")
-    views = page.locator(".live").count()
+    models = page.evaluate(MODELS)
     page.get_by_role("tab", name="Your data").press("ArrowLeft")
     expect(page.get_by_role("tab", name="Compare")).to_be_focused()
     page.get_by_role("tab", name="Live").click()
     page.get_by_role("button", name="Pause").click()
-    assert page.locator(".live").count() > views
+    assert page.evaluate(MODELS) > models
     page.get_by_role("button", name="Restart").click()
     expect(page.locator(".live:visible")).to_have_attribute("data-frame", "1")
     page.get_by_role("button", name="Step forward").click()

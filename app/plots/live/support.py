@@ -14,7 +14,7 @@ from damap_app.plots.palette import ALERT, GREY
 from damap_core import Paths
 
 _TRAIL_STRIDE = 4
-_LETTER, _LINE = 0.014, 0.06
+_LETTER, _LINE = 0.018, 0.075
 """A letter's width and a line's height, as shares of a map of the usual size."""
 
 
@@ -58,7 +58,7 @@ class SupportMap(LivePlot):
             true_points if moment.record.truth is not None else {k: points[i] for k, i in outcome.stands_for.items()}
         )
         return {
-            "trails": self.trails(moment),
+            "trails": [*self.trails(moment), *_tethers(moment, true_points, points)],
             "truth": [_ring(moment, key, point) for key, point in true_points.items()],
             "found": _dots(moment, points),
             "names": _names(moment, named, size),
@@ -144,6 +144,14 @@ def _where(paths: Paths, index: int) -> str:
     return f"ϑ {signed(paths.cos_angle[index], 3)}, {distance}, {signed(1e9 * paths.delay_s[index], 0)} ns"
 
 
+def _tethers(moment: Moment, true_points: dict[int, complex], points: list[complex]) -> Iterator[Columns]:
+    """A line from each true path to its estimate, which is far off where few antennas see the path."""
+    for key, index in moment.outcome.stands_for.items():
+        if key in true_points:
+            line = np.array([true_points[key], points[index]])
+            yield {"xs": line.real, "ys": line.imag, "color": moment.color(key), "alpha": 0.8 * moment.opacity(key)}
+
+
 def _ring(moment: Moment, key: int, point: complex) -> Columns:
     truth, chosen, seen = moment.record.truth, key == moment.selected, key in moment.true_row
     where = _where(truth, moment.true_row[key]) if truth and seen else "no antenna sees it"
@@ -159,10 +167,10 @@ def _ring(moment: Moment, key: int, point: complex) -> Columns:
 
 
 def _names(moment: Moment, points: dict[int, complex], size: complex) -> Iterator[Columns]:
-    """Each name goes above its path, or below, or nowhere if others are in the way of both."""
+    """Each name goes above its path, or below, or, unless it matters, nowhere if others are in the way."""
     spots = {key: (point.real / size.real, point.imag / size.imag) for key, point in points.items()}
     taken = [(x, y, 2) for x, y in spots.values()]
-    for key in sorted(points, key=lambda key: (key != moment.selected, key)):
+    for key in sorted(points, key=lambda key: (key != moment.selected, moment.verdict(key) != "missed", key)):
         verdict, (x, y) = moment.verdict(key), spots[key]
         text = f"{moment.label(key)} {verdict}".strip()
         free = (
@@ -173,7 +181,7 @@ def _names(moment: Moment, points: dict[int, complex], size: complex) -> Iterato
                 for left, up, letters in taken
             )
         )
-        if side := next(free, int(key == moment.selected)):
+        if side := next(free, int(key == moment.selected or verdict == "missed")):
             taken.append((x, y + side * _LINE, len(text)))
         yield {
             "x": points[key].real,

@@ -1,6 +1,7 @@
 """Visibility regions (VRs) per antenna, true against estimated: as lines for one frame, or pictures over frames."""
 
 from collections import defaultdict
+from functools import partial
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -13,8 +14,7 @@ from damap_app.plots.palette import ALERT, GREY, PATH_COLORS, path_color
 from damap_core.experiments.metrics import best_scale
 
 MOST_LANES = 12
-_TALLEST = 1.9
-"""The amplitude that fills a lane: the mean, 1, and three deviations of the default ripple."""
+_NAMES_PX = 78
 _LINGER = 24
 """Frames for which the lane of a dead path stays, so that the others do not jump about."""
 _MOST_POINTS, _PICTURE_COLUMNS, _PICTURE_FRAMES, _SHADES = 512, 128, 60, 256 // len(PATH_COLORS)
@@ -63,7 +63,8 @@ class VisibilityLines(LivePlot):
                 xs="xs", ys="ys", line_color="color", line_alpha="alpha", line_width=1.5, line_join="bevel"
             ),
         )
-        self.layer("names", _names(text_align="right", x_offset=-8))
+        self.layer("names", _names(text_align="right", x_offset=-8)).level = "annotation"
+        self.figure.min_border_left = _NAMES_PX
         at_pointer = models.CustomJSHover(code=_AT_POINTER, args={"this_source": lanes.data_source})
         tip = "@name, antenna $x{0}: true @truth{at}, estimate @estimate{at}"
         self.hover(
@@ -80,35 +81,39 @@ class VisibilityLines(LivePlot):
         return "Visibility regions", f"How strongly each antenna sees each path. {filled}{lines}{_left_out(moment)}"
 
     def content(self, moment: Moment) -> dict[str, Any]:
-        antennas, keys = moment.run.scenario.antennas, _lanes(moment)
+        scenario, keys = moment.run.scenario, _lanes(moment)
+        antennas = scenario.antennas
         stride = -(-antennas // _MOST_POINTS)
         x = np.arange(1, antennas + 1, stride, dtype=np.float32)
         if antennas == 1:
             x = floats([0.5, 1.5])
         rows: dict[str, list[Columns]] = defaultdict(list)
+        # The mean amplitude is 1, and three deviations of the ripple must fit above it.
+        rippled = moment.run.recording or scenario.vr_model == "markov"
+        height = partial(_height, tallest=max(1 + 3 * scenario.power_ripple if rippled else 0, 1.3))
         for lane, key in enumerate(keys):
             bottom = len(keys) - lane - 1
-            shown = Regions(None, None, None) if key is None else regions(moment.record, moment.method, key)
+            shown = regions(moment.record, moment.method, key)
             truth, estimate, deviation = (u if u is None else np.resize(floats(u[::stride]), len(x)) for u in shown)
-            color, opacity = GREY if key is None else moment.color(key), moment.opacity(key)
-            chosen = key is not None and key == moment.selected
+            color, opacity = path_color(keys[key]), moment.opacity(key)
+            chosen = key == moment.selected
             rows["lanes"].append(
                 {"left": 0.5, "right": antennas + 0.5, "bottom": bottom, "top": bottom + 0.92, "antennas": antennas}
                 | {"color": color if chosen else GREY, "alpha": 0.12 if chosen else 0.06, "key": key}
-                | {"name": "No path" if key is None else moment.label(key)}
+                | {"name": moment.label(key)}
                 | {"truth": [] if truth is None else truth, "estimate": [] if estimate is None else estimate}
             )
-            rows["names"].append(_name(moment, key, 0.5, bottom + 0.46, "\n" if len(keys) <= 7 else None))
+            rows["names"].append(_name(moment, key, 0.5, bottom + 0.46, "\n" if len(keys) <= 5 else None))
             if truth is not None:
-                outline = {"xs": np.r_[x[0], x, x[-1]], "ys": _height(np.pad(truth, 1), bottom)}
+                outline = {"xs": np.r_[x[0], x, x[-1]], "ys": height(np.pad(truth, 1), bottom)}
                 rows["truth"].append(outline | {"color": color, "alpha": 0.3 * opacity})
             if estimate is not None:
-                rows["estimate"].append({"xs": x, "ys": _height(estimate, bottom), "color": color, "alpha": opacity})
+                rows["estimate"].append({"xs": x, "ys": height(estimate, bottom), "color": color, "alpha": opacity})
                 if deviation is not None:
                     band = np.r_[estimate + 2 * deviation, (estimate - 2 * deviation)[::-1]]
-                    outline = {"xs": np.r_[x, x[::-1]], "ys": _height(band, bottom)}
+                    outline = {"xs": np.r_[x, x[::-1]], "ys": height(band, bottom)}
                     rows["doubt"].append(outline | {"color": color, "alpha": 0.22 * opacity})
-        return {"extent": extent((0.5 - 0.085 * antennas, antennas + 0.5), (0, len(keys) - 0.06)), **rows}
+        return {"extent": extent((0.5, antennas + 0.5), (0, max(len(keys), 1) - 0.06)), **rows}
 
 
 class VisibilityPictures(LivePlot):
@@ -127,7 +132,8 @@ class VisibilityPictures(LivePlot):
         )
         self.hover([self.layer("pictures", pictures)])
         self.layer("names", _names(text_align="center"))
-        self.layer("sides", _names(text_align="right", x_offset=-8))
+        self.layer("sides", _names(text_align="right", x_offset=-8)).level = "annotation"
+        self.figure.min_border_left = _NAMES_PX
         self._rows: WeakKeyDictionary[Record, dict[tuple[str, int], np.ndarray]] = WeakKeyDictionary()
 
     def describe(self, moment: Moment) -> tuple[str, str]:
@@ -143,21 +149,20 @@ class VisibilityPictures(LivePlot):
         for lane, key in enumerate(keys):
             images = np.zeros(shape, np.uint8)
             for age, record in enumerate(reversed(records)):
-                if key is not None:
-                    known, at = self._rows.setdefault(record, {}), (moment.method, key)
-                    if at not in known:
-                        known[at] = _shades(regions(record, *at), stride, shape[2])
-                    images[:, age] = known[at]
-            images += np.uint8(PATH_COLORS.index(path_color(lane)) * _SHADES)
-            rows["names"].append(_name(moment, key, lane + 0.48, len(sides) * 1.04, " "))
+                known, at = self._rows.setdefault(record, {}), (moment.method, key)
+                if at not in known:
+                    known[at] = _shades(regions(record, *at), stride, shape[2])
+                images[:, age] = known[at]
+            images += np.uint8(keys[key] % len(PATH_COLORS) * _SHADES)
+            rows["names"].append(_name(moment, key, lane + 0.48, len(sides) * 1.04, " " if len(keys) <= 6 else None))
             for y, side in enumerate(sides):
-                tip = "No path" if key is None else f"{moment.label(key)}: {side.lower()}"
+                tip = f"{moment.label(key)}: {side.lower()}"
                 picture = {"image": images[y], "x": lane, "y": y, "alpha": moment.opacity(key), "tip": tip, "key": key}
                 rows["pictures"].append(picture)
         rows["sides"] = [
             {"x": 0, "y": y + 0.48, "text": side, "color": GREY, "alpha": 1} for y, side in enumerate(sides)
         ]
-        return {"extent": extent((-0.095 * len(keys), len(keys)), (0, len(sides) * 1.1)), **rows}
+        return {"extent": extent((0, max(len(keys), 1)), (0, len(sides) * 1.1)), **rows}
 
 
 def _names(**placement: Any) -> models.Text:
@@ -165,32 +170,36 @@ def _names(**placement: Any) -> models.Text:
     return models.Text(x="x", y="y", text="text", **style, **TEXT, **placement)
 
 
-def _name(moment: Moment, key: int | None, x: float, y: float, separator: str | None) -> Columns:
-    if key is None:
-        return {"x": x, "y": y, "text": "no path", "color": GREY, "alpha": 0.6}
-    verdict = moment.verdict(key)
+def _name(moment: Moment, key: int, x: float, y: float, separator: str | None) -> Columns:
+    """With a `separator` there is room to add what is the matter with the path."""
+    if key in moment.outcome.slots:
+        verdict = moment.verdict(key)
+        color = ALERT if verdict == "missed" else moment.color(key)
+    else:
+        verdict, color = "lost" if moment.record.truth is None else "died", GREY
     text = f"{moment.label(key)}{separator}{verdict}" if verdict and separator else moment.label(key)
-    color = ALERT if verdict == "missed" else moment.color(key)
     return {"x": x, "y": y, "text": text, "color": color, "alpha": moment.opacity(key)}
 
 
-def _lanes(moment: Moment) -> list[int | None]:
-    """The path in each lane, from the top."""
-    recent = (record.outcomes[moment.method].slots for record in moment.past[-_LINGER:])
-    count = 1 + max(max(slots.values(), default=0) for slots in recent)
-    keys = {slot: key for key, slot in moment.outcome.slots.items()}
-    return [keys.get(lane) for lane in range(min(count, MOST_LANES))]
+def _lanes(moment: Moment) -> dict[int, int]:
+    """The slot of the path in each lane, from the top."""
+    latest = {
+        slot: key for record in moment.past[-_LINGER:] for key, slot in record.outcomes[moment.method].slots.items()
+    }
+    # An estimate that came back may have held two slots.
+    keys = {key: moment.outcome.slots.get(key, slot) for slot, key in latest.items()}
+    return dict(sorted(keys.items(), key=lambda lane: lane[1])[:MOST_LANES])
 
 
 def _left_out(moment: Moment) -> str:
     outcome = moment.outcome
     total = len(outcome.paths or ()) if moment.record.truth is None else len(outcome.slots)
-    shown = sum(slot < MOST_LANES for slot in outcome.slots.values())
-    return f" {shown} of {total} paths." if shown < total else ""
+    shown = len(_lanes(moment).keys() & outcome.slots)
+    return f" {shown} of {total} paths." if shown < total else "" if total else " There is no path."
 
 
-def _height(amplitude: np.ndarray, bottom: int) -> np.ndarray:
-    return bottom + np.clip(amplitude, 0, _TALLEST) * np.float32(0.92 / _TALLEST)
+def _height(amplitude: np.ndarray, bottom: int, tallest: float) -> np.ndarray:
+    return bottom + np.clip(amplitude, 0, tallest) * np.float32(0.92 / tallest)
 
 
 def _shades(shown: Regions, stride: int, columns: int) -> np.ndarray:
