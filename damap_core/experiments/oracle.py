@@ -12,7 +12,7 @@ from damap_core.model.responses import Responses
 from damap_core.model.system import SPEED_OF_LIGHT
 from damap_core.simulation.blockers import shadow
 from damap_core.simulation.markov_visibility import WEAKEST_POWER, ripple_correlation
-from damap_core.simulation.scenario import Scenario, parse_points
+from damap_core.simulation.scenario import Scenario
 from damap_core.simulation.simulator import Frame
 
 _CORE, _MARGIN = 12, 4
@@ -46,18 +46,13 @@ class Oracle:
         self._state = np.zeros((len(self._windows), 0))
         self._covariance = np.zeros((len(self._windows), 0, 0))
 
-    def step(self, frame: Frame, blockers: Sequence[complex] | None = None) -> np.ndarray:
-        """The estimate of the frame's channel, (subcarriers, antennas). Frames must come in order.
-
-        `blockers` are points x + jy that replace the scenario's, for a scene that was edited during the run.
-        """
+    def step(self, frame: Frame) -> np.ndarray:
+        """The estimate of the frame's channel, (subcarriers, antennas). Frames must come in order."""
         paths = frame.paths
         self._predict(paths.id.tolist())
         if not len(paths):
             return np.zeros_like(frame.observed)
-        if blockers is None:
-            blockers = parse_points("blockers_m", self._scenario.blockers_m)
-        known, envelope = self._told(paths, blockers)
+        known, envelope = self._told(paths, frame.blockers)
         residual = frame.observed - self._channel(paths, known + envelope * self._factor())
         self._update(*self._evidence(paths, envelope, residual, frame.noise_variance))
         factor = np.maximum(self._factor(), WEAKEST_POWER if self._rippled else 0)

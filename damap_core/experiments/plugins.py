@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import inspect
 import sys
+import sysconfig
 import traceback
 import types
 from collections.abc import Iterable
@@ -37,10 +38,15 @@ def load_plugin(path: Path) -> None:
             raise InputError('it registers no tracker. End it with damap_core.register_tracker("name", YourTracker).')
     except Exception as error:
         del sys.modules[module.__name__]
-        lines = [entry.lineno for entry in traceback.extract_tb(error.__traceback__) if entry.filename == str(path)]
-        where = f" at line {lines[-1]}" if lines else ""
-        cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-        raise InputError(f"The plugin {path} failed{where}: {cause}") from error
+        raise InputError(f"The plugin {path} failed{cause(error)}") from error
+
+
+def cause(error: Exception) -> str:
+    """The end of a sentence on an error in a user's code: the last line of it that ran, and what went wrong."""
+    installed = (str(Path(__file__).parents[1]), sysconfig.get_path("purelib"), sysconfig.get_path("stdlib"), "<frozen")
+    own = [entry for entry in traceback.extract_tb(error.__traceback__) if not entry.filename.startswith(installed)]
+    where = f" at line {own[-1].lineno}, in {own[-1].name}" if own else ""
+    return f"{where}: {error}" if isinstance(error, InputError) else f"{where}: {type(error).__name__}: {error}"
 
 
 def is_own(method: str) -> bool:

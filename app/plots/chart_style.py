@@ -1,0 +1,128 @@
+"""How a chart's curves look and where they lie, the same on screen and on paper."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from damap_app.plots import palette
+from damap_core.experiments.charts import TRUTH, Chart
+from damap_core.experiments.plan import all_methods
+
+MARKERS = (
+    ("circle", "o", "●"),
+    ("square", "s", "■"),
+    ("triangle", "^", "▲"),
+    ("diamond", "D", "◆"),
+    ("inverted_triangle", "v", "▼"),
+)
+"""Each shape's name in Bokeh and in Matplotlib, and as a character. Shapes tell curves apart without colour."""
+_MOST_TICKS = 12
+
+
+class Look(NamedTuple):
+    label: str
+    color: str
+    dashed: bool
+    marker: tuple[str, str, str]
+
+
+class Series(NamedTuple):
+    """A curve in the axes' own coordinates. Without an interval, `low` and `high` are the mean."""
+
+    x: np.ndarray
+    mean: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+
+
+def looks(charts: Sequence[Chart]) -> dict[str, Look]:
+    """Every curve of the charts by name, in the legend's order."""
+    methods, found = all_methods(), {}
+    for index, name in enumerate(dict.fromkeys(name for chart in charts for name in chart.curves)):
+        if name in methods:
+            style = palette.method_label(name), palette.method_color(name), palette.method_dash(name) != "solid"
+            found[name] = Look(*style, MARKERS[methods.index(name) % len(MARKERS)])
+        elif name == TRUTH:
+            found[name] = Look("True VR, by antenna", palette.GREY, False, MARKERS[1])
+        else:
+            found[name] = Look(name, palette.path_color(index), False, MARKERS[index % len(MARKERS)])
+    return found
+
+
+def panel_title(chart: Chart) -> str:
+    methods = [palette.method_label(name) for name in chart.curves if chart.kind == "regions" and name != TRUTH]
+    return " · ".join([*methods, chart.title])
+
+
+def is_categorical(chart: Chart) -> bool:
+    return bool(chart.ticks) and isinstance(chart.ticks[0], str)
+
+
+def is_joined(chart: Chart) -> bool:
+    """Whether points are joined by lines with a band, or stand alone with error bars."""
+    return len(chart.ticks) > 1 and not is_categorical(chart)
+
+
+def is_logarithmic(chart: Chart) -> bool:
+    if chart.kind == "cost":
+        return True
+    steps = np.diff(np.log(chart.ticks)) if is_joined(chart) and chart.ticks[0] > 0 else np.zeros(0)
+    return bool(len(steps) > 1 and steps.min() > 0.6 and steps.max() < 1.8 * steps.min())
+
+
+def series(chart: Chart, name: str) -> Series:
+    points = chart.curves[name]
+    x = np.array([chart.ticks.index(p.x) if is_categorical(chart) else p.x for p in points], float)
+    if chart.ticks and not is_joined(chart) and chart.ticks[0] not in all_methods():
+        x += ((list(chart.curves).index(name) + 0.5) / len(chart.curves) - 0.5) * 0.4  # side by side
+    mean, low, high = np.array([point[1:4] for point in points], float).reshape(-1, 3).T
+    # Two trials give an interval taller than the plot, which would only hide the curves.
+    drawn = np.array([point.trials > 2 for point in points], bool)
+    return Series(x, mean, *np.where(drawn, np.array([low, high]), mean))
+
+
+def x_ticks(chart: Chart) -> list[tuple[float, str]] | None:
+    """Places and labels, or None where the library may choose."""
+    if is_categorical(chart):
+        return [(index, palette.method_label(tick)) for index, tick in enumerate(chart.ticks)]
+    if not 0 < len(chart.ticks) <= _MOST_TICKS:
+        return None
+    places = np.log(chart.ticks) if is_logarithmic(chart) else np.array(chart.ticks, float)
+    if len(places) > 1 and np.diff(places).min() < np.ptp(places) / _MOST_TICKS:
+        return None
+    return [(tick, number_text(tick)) for tick in chart.ticks]
+
+
+def x_limits(chart: Chart) -> tuple[float, float]:
+    if chart.kind == "cost":
+        costs = [point.x for points in chart.curves.values() for point in points] or [1, 100]
+        return min(costs) / 2, max(costs) * 3
+    if not is_joined(chart):
+        return (-0.5, len(chart.ticks) - 0.5) if is_categorical(chart) else (chart.ticks[0] - 1, chart.ticks[0] + 1)
+    low, high = chart.ticks[0], chart.ticks[-1]
+    if is_logarithmic(chart):
+        return low / (high / low) ** 0.03, high * (high / low) ** 0.03
+    margin = 0 if chart.kind == "regions" else 0.03 * (high - low)
+    return low - margin, high + margin
+
+
+def y_limits(charts: Sequence[Chart]) -> tuple[float, float]:
+    """One range for all panels. The wide intervals of few trials may stretch it only so far."""
+    if charts[0].kind == "regions":
+        return 0, 1.25
+    decibels = charts[0].y_label.endswith("(dB)")
+    curves = [series(chart, name) for chart in charts for name in chart.curves if chart.curves[name]]
+    if not curves:
+        return (-30, 0) if decibels else (0, 1)
+    _, mean, low, high = map(np.concatenate, zip(*curves, strict=True))
+    reach = max(0.15 * float(np.ptp(mean)), 1.5 if decibels else 0.5 * mean.max())
+    bottom, top = max(low.min(), mean.min() - reach), min(high.max(), mean.max() + reach)
+    if decibels:
+        return math.floor(bottom - 0.5), math.ceil(top + 0.5)
+    return -0.03 * (top or 1), 1.06 * (top or 1)
+
+
+def number_text(value: Any, form: str = "g") -> str:
+    return value if isinstance(value, str) else format(value, form).replace("-", "−")

@@ -1,0 +1,135 @@
+"""Running jobs in local processes or on a Dask cluster, behind one executor interface."""
+
+import contextlib
+import functools
+import itertools
+import os
+import signal
+import threading
+import time
+from collections.abc import Generator, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from typing import Any
+
+from damap_core.errors import InputError
+from damap_core.experiments.provenance import engine_fingerprint
+from damap_core.experiments.trials import Job, Row, run_job
+
+Keyed = tuple[tuple[Any, ...], Job]
+Finished = tuple[tuple[Any, ...], list[Row]]
+_ONE_THREAD = {
+    f"{library}_THREADS": "1" for library in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "VECLIB_MAXIMUM", "BLIS_NUM")
+}
+_RESTARTS = 3
+_CLUSTER_QUEUE = 4096
+
+
+def core_count() -> int:
+    """The cores that this process may use, within a container's quota."""
+    import loky
+
+    return int(loky.cpu_count())
+
+
+def local_pool(workers: int, niceness: int = 0) -> Any:
+    """An executor of fresh processes with one BLAS thread each. End it with `shutdown(kill_workers=True)`."""
+    import loky
+
+    return loky.ProcessPoolExecutor(
+        workers, initializer=_start_worker, initargs=(os.getpid(), niceness), env=_ONE_THREAD
+    )
+
+
+def run_locally(jobs: Iterator[Keyed], own_trackers: bytes, workers: int) -> Generator[Finished, None, None]:
+    """Results as they finish. If a worker is killed, the jobs under way start again in new processes."""
+    unfinished: dict[tuple[Any, ...], Job] = {}
+    for restarts in itertools.count():
+        pool, left = local_pool(workers), set(unfinished)
+        try:
+            queue = itertools.chain(list(unfinished.items()), jobs)
+            yield from _completed(
+                lambda job, pool=pool: pool.submit(run_job, job, own_trackers), queue, 2 * workers, unfinished
+            )
+            return
+        except BrokenExecutor as error:
+            if restarts >= _RESTARTS and left & set(unfinished):
+                names = ", ".join(sorted({job.method for job in unfinished.values()}))
+                raise InputError(
+                    f"Worker processes keep dying while running {names}. If memory is short, use fewer --jobs."
+                ) from error
+        finally:
+            pool.shutdown(kill_workers=True)
+
+
+def run_on_cluster(jobs: Iterator[Keyed], own_trackers: bytes, scheduler: str) -> Generator[Finished, None, None]:
+    """Results as they finish. The scheduler itself moves a killed worker's jobs to another."""
+    try:
+        import distributed
+    except ImportError as error:
+        raise InputError('A scheduler needs Dask. In the project\'s folder, run: pip install ".[cluster]"') from error
+    try:
+        client = distributed.Client(scheduler, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"There is no Dask scheduler at {scheduler}: {str(error).rstrip('.')}.") from error
+    with client:
+        executor, code = client.get_executor(pure=False), engine_fingerprint()
+        try:
+            client.wait_for_workers(1, timeout=60)
+            yield from _completed(
+                lambda job: executor.submit(_run_remotely, job, own_trackers, code), jobs, _CLUSTER_QUEUE, {}
+            )
+        except TimeoutError as error:
+            raise InputError(
+                f"The Dask scheduler at {scheduler} has no workers. Start one with `dask worker`."
+            ) from error
+        except distributed.KilledWorker as error:
+            raise InputError("Dask workers keep dying on one job. Give each of them more memory.") from error
+
+
+def _completed(
+    submit: Any, jobs: Iterator[Keyed], most: int, unfinished: dict[Any, Job]
+) -> Generator[Finished, None, None]:
+    """Keep `most` jobs under way. `unfinished` always holds those taken from `jobs` and not yet yielded."""
+    running: dict[Future[list[Row]], tuple[Any, ...]] = {}
+    while True:
+        for key, job in itertools.islice(jobs, most - len(running)):
+            unfinished[key] = job
+            running[submit(job)] = key
+        if not running:
+            return
+        # The timeout lets Ctrl-C through on Windows.
+        done = wait(running, timeout=0.5, return_when=FIRST_COMPLETED).done
+        for future in sorted(done, key=lambda future: future.cancelled() or future.exception() is not None):
+            key, rows = running.pop(future), future.result()
+            del unfinished[key]
+            yield key, rows
+
+
+def _start_worker(parent: int, niceness: int) -> None:
+    # Ctrl-C reaches the whole process group, and is the parent's to handle.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    with contextlib.suppress(AttributeError, OSError):
+        os.nice(niceness)
+    if os.name == "posix":
+        threading.Thread(target=_follow, args=(parent,), daemon=True).start()
+
+
+def _follow(parent: int) -> None:
+    """End this worker when its parent has been killed."""
+    while os.getppid() == parent:
+        time.sleep(1)
+    os._exit(1)
+
+
+def _run_remotely(job: Job, own_trackers: bytes, code: str) -> list[Row]:
+    if code != engine_fingerprint():
+        raise InputError("A Dask worker has another version of damap_core. Install the same one on every machine.")
+    _limit_threads()
+    return run_job(job, own_trackers)
+
+
+@functools.cache
+def _limit_threads() -> None:
+    from threadpoolctl import threadpool_limits
+
+    threadpool_limits(1)
