@@ -1,0 +1,123 @@
+"""What the Compare page is asked to draw: its plan, its bounds, and the command that does the same."""
+
+import shlex
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import param
+
+from damap_app.cli.flags import flag
+from damap_app.shell.limits import check_size
+from damap_core import InputError, Scenario
+from damap_core.experiments.charts import METRICS, Chart, setting_label, sweep_charts
+from damap_core.experiments.figures import FIGURES
+from damap_core.experiments.plan import Plan, all_methods, cell, split_values
+from damap_core.experiments.plugins import is_own
+from damap_core.experiments.trials import ORACLE, Row
+
+OWN = "own"
+"""The user's own sweep, beside the figures' names."""
+METHOD_SETS = {"paper": "The paper's and the sidebar's", "sidebar": "The sidebar's only", "all": "All"}
+MOST_POINTS, MOST_RUNS = 24, 3000
+MOST_WORK, MOST_WORK_PER_RUN = 30_000, 800
+"""In frames of the default size, which take a method some tens of milliseconds each."""
+_PAPER = ("damap", "damap-iid", "alternating-map", "two-stage-mp", "turbo-oamp", "omp")
+_SUGGESTED = {
+    "antennas": "32, 64, 128, 256, 512",
+    "rf_chains": "16, 32, 64, 128, 256",
+    "pilots": "4, 8, 16, 32",
+    "subcarriers": "16, 32, 64, 128",
+    "carrier_hz": "7e9, 14e9, 28e9, 56e9",
+    "subcarrier_spacing_hz": "30e3, 60e3, 120e3, 240e3",
+    "antenna_spacing_m": "0.003, 0.004, 0.005",
+    "frame_interval_s": "0.01, 0.03, 0.1, 0.3",
+    "speed_kmh": "3, 10, 30, 100",
+    "snr_db": "-10, 0, 10, 20",
+    "paths": "1, 2, 4, 8",
+    "frames": "1, 3, 10, 30",
+    "seed": "0, 100, 200",
+    "max_iterations": "1, 2, 4, 8, 16",
+    "power_ripple": "0, 0.15, 0.3, 0.45",
+    "power_correlation": "0, 10, 20, 40",
+    "delay_spread_s": "3e-8, 1e-7, 3e-7, 1e-6",
+    "blocker_width_m": "0.2, 0.6, 2",
+    "user_m": "0,8 | 0,16 | 0,32",
+    "scatterers_m": "3,10 | 3,10;-5,12",
+    "blockers_m": "0,1 | 0.5,1 | 1,1",
+}
+
+
+@dataclass(frozen=True)
+class Request:
+    name: str
+    title: str
+    caption: str
+    plan: Plan
+    charts: Callable[[Plan, Sequence[Row]], list[Chart]]
+    command: str
+
+    @classmethod
+    def of(cls, choices: dict[str, Any], scenario: Scenario, sidebar: Sequence[str]) -> "Request":
+        """From the page's choices, as the browser sent them. Raises InputError for a mistake in them."""
+        wanted = {"paper": (*_PAPER, *sidebar), "all": all_methods()}.get(choices["methods"], sidebar)
+        methods = [method for method in all_methods() if method in (*wanted, ORACLE)]
+        if figure := FIGURES.get(name := choices["figure"]):
+            plan = figure.plan(scenario, methods, choices["trials"])
+            command = _command(["figures", "--only", name], scenario.changed(), plan, "figures")
+            return cls(name, figure.title, figure.caption, plan, figure.charts, command)
+        key, metric = choices["key"], choices["metric"]
+        plan = Plan(scenario, {key: split_values(key, choices["values"])}, methods, choices["trials"])
+        values = ("|" if isinstance(Scenario.declared()[key], param.String) else ",").join(map(cell, plan.vary[key]))
+        return cls(
+            "sweep",
+            f"{METRICS[metric].partition(' (')[0]} against {setting_label(key)}",
+            "All methods see the same channels and noise.",
+            plan,
+            partial(sweep_charts, metric=metric),
+            _command(["sweep", "--vary", f"{key}={values}"], plan.fixed, plan, "results.csv"),
+        )
+
+    def check_bounds(self) -> None:
+        """Raise InputError if this is too much to ask of a server that a class may share."""
+        plan, points = self.plan, self.plan.points.values()
+        if len(points) > MOST_POINTS or len(plan) > MOST_RUNS:
+            raise InputError(
+                f"This is {len(points)} values and {len(plan)} runs, "
+                f"but the page allows at most {MOST_POINTS} and {MOST_RUNS}."
+            )
+        for scenario in points:
+            check_size(scenario)
+        works = [_work(scenario) for scenario in points]
+        excess = max(sum(works) * len(plan.methods) * plan.trials / MOST_WORK, max(works) / MOST_WORK_PER_RUN)
+        if excess > 1:
+            raise InputError(
+                f"This is {max(excess, 1.1):.1f} times the work that the page allows. "
+                "Ask for fewer trials, methods or frames, or use the command line."
+            )
+
+
+def suggested_values(key: str) -> str:
+    """Values worth trying for a setting, as the user would type them."""
+    parameter = Scenario.declared()[key]
+    if isinstance(parameter, param.Selector):
+        return ", ".join(parameter.objects)
+    if isinstance(parameter, param.Boolean):
+        return "false, true"
+    return _SUGGESTED.get(key, "0.003, 0.01, 0.03, 0.1, 0.3")
+
+
+def _work(scenario: Scenario) -> float:
+    size = max(scenario.antennas * max(scenario.subcarriers, 64) / (256 * 64), 0.3)
+    iterations = 1 if scenario.stop_early else max(scenario.max_iterations / 5, 1)
+    return scenario.frames * size * max(scenario.paths / 4, 1) * iterations
+
+
+def _command(start: list[str], settings: dict[str, Any], plan: Plan, out: str) -> str:
+    words = ["damap", *start, "--methods", ",".join(plan.methods), "--trials", str(plan.trials)]
+    words += [word for key, value in settings.items() for word in (flag(key), cell(value))]
+    if any(map(is_own, plan.methods)):
+        words += ["--plugin", "YOUR_PLUGIN.py"]
+    # Double quotes suit every shell, and checked settings hold nothing that they would expand.
+    return " ".join(word if shlex.quote(word) == word else f'"{word}"' for word in [*words, "--out", out])

@@ -1,0 +1,101 @@
+import csv
+import re
+import time
+
+import psutil
+import pytest
+from playwright.sync_api import expect
+
+SMALL = "antennas=32&subcarriers=16&frames=1"
+CURVE = """(name) => {
+  const source = [...Bokeh.documents[0].all_models].find((model) => model.name === `compare.0.${name}.marks`)
+  return source ? Array.from(source.data.y) : []
+}"""
+
+
+def finished(page, title, runs):
+    expect(page.get_by_role("heading", name=title, exact=True)).to_be_visible()
+    expect(page.get_by_text(f"Finished {runs} runs")).to_be_visible()
+
+
+def enter(page, label, text):
+    page.locator(".compare").get_by_label(label, exact=True).fill(text)
+    page.keyboard.press("Enter")
+
+
+def download(page, label, folder):
+    with page.expect_download() as pending:
+        page.get_by_role("button", name=label, exact=True).click()
+    pending.value.save_as(path := folder / pending.value.suggested_filename)
+    return path
+
+
+def test_a_figure_follows_the_sidebar_and_can_be_taken_away(open_app, tmp_path):
+    page = open_app(f"{SMALL}&methods=ls")
+    page.get_by_role("tab", name="Compare").click()
+    page.locator("#compare-methods").select_option("sidebar")
+    finished(page, "NMSE against SNR", 7 * 2 * 3)
+    assert page.evaluate(CURVE, "ls") == pytest.approx([10, 5, 0, -5, -10, -15, -20], abs=0.5)
+
+    page.get_by_role("button", name="SVD shrinkage").click()
+    finished(page, "NMSE against SNR", 7 * 3 * 3)
+    plotted = page.evaluate(CURVE, "svd")
+    rows = csv.DictReader(download(page, "CSV", tmp_path).read_text("utf-8-sig").splitlines())
+    assert [float(row["mean"]) for row in rows if row["curve"] == "svd"] == pytest.approx(plotted, abs=1e-3)
+    assert download(page, "PDF", tmp_path).read_bytes().startswith(b"%PDF")
+
+    offline = open_app(url=download(page, "HTML", tmp_path).as_uri())
+    offline.get_by_role("button", name="SVD shrinkage").click()
+    assert offline.evaluate(CURVE, "svd") == plotted
+    hidden = (
+        "[...Bokeh.documents[0].all_models].filter((m) => m.data_source && !m.visible).map((m) => m.data_source.name)"
+    )
+    offline.wait_for_function(f"{hidden}.includes('compare.0.svd.line')")
+
+
+def test_an_own_tracker_in_an_own_sweep_with_mistakes_a_stop_and_a_closed_tab(serving, open_app, tmp_path):
+    gate = tmp_path / "wait"
+    (tmp_path / "mine.py").write_text(
+        "import os, pathlib, time, damap_core as damap\n"
+        "class Half(damap.Tracker):\n"
+        "    def track(self, frame):\n"
+        "        while self.system.antennas == 24:\n"
+        f"            pathlib.Path({str(gate)!r}, str(os.getpid())).touch()\n"
+        "            time.sleep(0.05)\n"
+        "        return damap.Estimate(frame / 2, 1.0)\n"
+        "damap.register_tracker('half', Half)\n"
+    )
+    gate.mkdir()
+
+    def waiting_workers():
+        deadline = time.monotonic() + 120
+        while not (found := [int(path.name) for path in gate.iterdir() if psutil.pid_exists(int(path.name))]):
+            assert time.monotonic() < deadline
+            time.sleep(0.05)
+        return [psutil.Process(pid) for pid in found]
+
+    with serving("--plugin", tmp_path / "mine.py") as url:
+        page = open_app(f"page=compare&{SMALL}&snr_db=30&methods=half", url=url)
+        page.locator("#compare-methods").select_option("sidebar")
+        page.get_by_role("button", name="Your own sweep").click()
+        enter(page, "Values", "8, <b>")
+        expect(page.locator(".compare").get_by_role("alert")).to_contain_text("antennas is '<b>'")
+        enter(page, "Values", "8, 8192")
+        expect(page.locator(".compare").get_by_role("alert")).to_contain_text("antennas is 8192")
+        expect(page.locator(".compare code")).to_contain_text(
+            "damap sweep --vary antennas=8,8192 --methods half,oracle"
+        )
+
+        enter(page, "Values", "8, 24")
+        expect(page.locator(".compare")).to_have_attribute("data-done", re.compile("[1-9]"))
+        page.wait_for_function(f"({CURVE})('half').length")
+        assert page.evaluate(CURVE, "half") == pytest.approx([-6], abs=0.2)
+        workers = waiting_workers()
+        page.get_by_role("button", name="Stop").click()
+        expect(page.get_by_text(re.compile(r"Stopped at \d of 12 runs"))).to_be_visible()
+        assert not psutil.wait_procs(workers, timeout=60)[1]
+
+        page.get_by_role("button", name="Resume").click()
+        workers = waiting_workers()
+        page.close()
+        assert not psutil.wait_procs(workers, timeout=60)[1]
