@@ -31,10 +31,10 @@ from damap_core.trackers.registry import tracker_class
 
 _COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
     "frame": ("frame", str),
-    "nmse_db": ("NMSE dB", "{:.2f}".format),
+    "nmse_db": ("NMSE dB", "{:z.2f}".format),
     "expected_nmse_db": ("own NMSE dB*", "{:.1f}".format),
     "path_share": ("path share*", "{:.1%}".format),
-    "residual_db": ("residual dB", "{:.2f}".format),
+    "residual_db": ("residual dB", "{:z.2f}".format),
     "paths": ("paths", str),
     "iterations": ("iterations", str),
     "seconds": ("ms", lambda seconds: f"{seconds * 1e3:.1f}"),
@@ -148,7 +148,7 @@ def _table(result: Result) -> Iterator[str]:
         yield "* The method's own estimate, not a measurement."
     summary = f"\n{result.method}: {len(result.table)} frame{'s' * (len(result.table) > 1)}"
     if result.nmse_db is not None:
-        summary += f", NMSE {result.nmse_db:.2f} dB"
+        summary += f", NMSE {result.nmse_db:z.2f} dB"
     if (expected := _expected_db(result)) is not None:
         summary += f", own estimate of the NMSE {expected:.1f} dB"
     yield summary

@@ -18,6 +18,7 @@ _LONGEST = 384
 _COLUMNS = 2048
 _VECTORS = 8
 _SHORTEST_BAND = 12
+_LONG_ARRAY = 48
 _NEAREST_M = 2.5
 _MARGIN = 0.7
 """How much better another reading must score. A fifth of the power at an unlikely delay costs about this much."""
@@ -51,18 +52,21 @@ def better_reading(frames: np.ndarray, system: System) -> Alternative | None:
         if reading.order[1] != 1 and (as_band > 0.3 or frames.shape[reading.order[1]] < _SHORTEST_BAND):
             return math.inf
         # A moving user traces out an array too, so only a much longer axis is taken for the real one.
-        if reading.order == (2, 1, 0) and frames.shape[0] < max(4 * frames.shape[2], 48):
+        if reading.order == (2, 1, 0) and frames.shape[0] < max(4 * frames.shape[2], _LONG_ARRAY):
             return math.inf
         if reading.conjugate and as_band > 0.5 and not (array and array.divergence < -0.5):
             return math.inf
         divergence = array.divergence * (-1 if reading.conjugate else 1) if array else 0.0
+        if reading.order[2] == 0 and frames.shape[0] < _LONG_ARRAY:
+            divergence = min(divergence, 0.0)
         # Other things equal, few frames of a long array are likelier than the reverse.
         length = 0.1 * math.log(frames.shape[reading.order[0]] / frames.shape[reading.order[2]])
         return as_band - divergence + length + 0.15 * reading.conjugate
 
     readings = [Alternative(order, flip) for order in itertools.permutations(range(3)) for flip in (False, True)]
-    best = min(readings, key=cost)
-    return best if cost(best) < cost(readings[0]) - _MARGIN else None
+    better = [reading for reading in readings if cost(reading) < cost(readings[0]) - _MARGIN]
+    # A small far-field array can pass for a band. Where two cures fit alike, keep the order.
+    return min(better, key=lambda reading: cost(reading) + 0.4 * (reading.order != (0, 1, 2)), default=None)
 
 
 def _middle(size: int, most: int) -> slice:
@@ -125,8 +129,9 @@ def _evidence(frames: np.ndarray, axis: int, noise: float, system: System) -> _E
     half_aperture_m = (size - 1) * system.spacing_m / 2
     phase_at_nearest = np.pi * half_aperture_m**2 / system.wavelength_m / max(_NEAREST_M, 2 * half_aperture_m)
     likely = abs(rates[focus.argmax()]) <= phase_at_nearest
-    divergence = 3 * math.log(focus[straight:].max() / focus[: straight + 1].max()) if likely else 0.0
-    return _Evidence((as_band[0], as_band[1]), float(np.clip(divergence, -3, 3)))
+    lean = math.log(focus[straight:].max() / focus[: straight + 1].max()) if likely else 0.0
+    # A mixture of paths leans a little either way by chance.
+    return _Evidence((as_band[0], as_band[1]), math.copysign(min(4 * max(abs(lean) - 0.12, 0), 3), lean))
 
 
 def _delay_cost(power: np.ndarray, bins: np.ndarray, size: int) -> float:

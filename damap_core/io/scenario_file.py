@@ -65,6 +65,8 @@ def decode_text(data: bytes) -> str:
 
 def parse_settings(text: str) -> dict[str, Any]:
     """The checked settings in TOML text."""
+    if not text.strip():
+        raise InputError("The file is empty. Write settings in it, such as `snr_db = 5`, or leave it out.")
     stated: dict[str, Any] = {}
     for typed, value in _parse_toml(text).items():
         key = re.sub(r"[-\s]+", "_", typed.strip().lower())

@@ -6,6 +6,7 @@ from typing import Any
 
 from damap_core.io.channel import Channel
 from damap_core.simulation.scenario import Scenario
+from damap_core.trackers.registry import tracker_class
 
 _REPORT = """
     print(method, "NMSE in dB:", result.nmse_db)
@@ -27,6 +28,8 @@ def python_script(source: Channel | Scenario, methods: Sequence[str], settings: 
         load = _call("damap.load_channel", [repr(PurePath(source.name).name)], source._reading.keywords())
         opening = f"# Run this in the folder that holds the channel file.\nchannel = {load}\nprint(channel)"
         run = _call("damap.track", ["channel", "method"], settings).replace("\n", "\n    ")
+    if own := [method for method in methods if not tracker_class(method).__module__.startswith("damap_core.")]:
+        opening += f"\n\n# Import the file that registers {', '.join(own)} here."
     return f"import damap_core as damap\n\n{opening}\n\nfor method in {list(methods)!r}:\n    result = {run}{_REPORT}"
 
 

@@ -47,6 +47,7 @@ def test_a_file_as_people_type_it(load, content):
         ("format_verison = 1", "Did you mean 'format_version'"),
         ("warp = 9\nformat_version = 2", "format_version is 2, but this release reads up to 1. Upgrade"),
         ("format_version = 'one'", "whole number"),
+        ("\n", "empty"),
         ("antennas = 25.5", "whole number"),
         ("carrier_hz = 28", "for 28 GHz give 28e9"),
         ("seed = 1\nSEED = 2", "seed is set twice"),
