@@ -1,7 +1,7 @@
 """The export menu: results, tables, plot images, the scenario, and a script that repeats the run.
 
 A page keeps only what it draws, so a download tracks the frames again. One seed gives one result, and so the
-numbers are those on the page.
+numbers are those on the page, unless the scene was edited on the way: then the run starts from the edited scene.
 """
 
 import asyncio
@@ -166,6 +166,7 @@ def _offer(export: Export) -> dict[str, Any]:
         "stem": export.stem,
         "simulated": simulated,
         "sample": export.sample is not None,
+        "placed": any((export.scenario.user_m, export.scenario.scatterers_m, export.scenario.blockers_m)),
     }
 
 

@@ -137,7 +137,9 @@ def in_page_words(message: str) -> str:
     def control(flag: re.Match[str]) -> str:
         key, value = flag[1].replace("-", "_"), flag[2]
         label = (_CONTROLS | LABELS).get(key, key)
-        return f"“{label}: {value.replace(',', ', ')}”" if value and key != "select" else f"“{label}”"
+        if not value or key == "select":
+            return f"“{label}”"
+        return f"“{label}: " + re.sub(r"axis\d+", "pick one", value).replace(",", ", ") + "”"
 
     message = message.replace("leave out `--conj", "switch off `--conj").replace("add `--conj", "switch on `--conj")
     return re.sub(r"`--([a-z-]+)(?: ([^`]+))?`", control, message)

@@ -60,7 +60,7 @@ export function render({model}) {
     model.send_msg({do: what, method: method.value, frames: frames.value})
   }
 
-  function offer({methods, figures, stem, simulated, sample, frames: count}) {
+  function offer({methods, figures, stem, simulated, sample, placed, frames: count}) {
     const chosen = method.value
     method.replaceChildren(...methods.map(([value, label]) => h("option", {value, selected: value === chosen || null}, label)))
     frames.value = count
@@ -69,13 +69,13 @@ export function render({model}) {
     const image = ([name, id]) => action(PLOT_NAMES[name] ?? name, `${PLOT_NAMES[name] ?? name} as PNG`, async () =>
       save(`${stem}_${name}.png`, await plotImage(ancestor(button, ".live").querySelector(`.card.${name}`), id)))
     rows.replaceChildren(...[
-      row("Frames", "From the first, with the present settings", frames),
+      row("Frames", placed ? "A fresh run from the scene as last edited" : "From the first, with the present settings", frames),
       row("Result", "Channel and paths", method, file("npz", ".npz", "Result as .npz"), file("mat", ".mat", "Result as .mat")),
       row("Tables", "CSV of every method", file("frames", "Per frame", "Table per frame"), file("paths", "Per path", "Table per path")),
       row("Images", "PNG, as on the page", ...Object.entries(figures).map(image)),
       simulated && row("Scenario", "Every setting", file("scenario", ".toml", "Scenario as .toml")),
       (simulated || sample) && row("Channel", simulated ? "Observations and truth" : "The sample's file", file("channel", ".npz", "Channel as .npz")),
-      row("Script", "Repeats these numbers", file("python", "Copy as Python", "Copy as Python")),
+      row("Script", "Repeats the run of these frames", file("python", "Copy as Python", "Copy as Python")),
     ].filter(Boolean))
   }
 

@@ -1,0 +1,128 @@
+"""The Your data page and the export menu."""
+
+import csv
+import runpy
+
+import numpy as np
+import pytest
+from matplotlib import image
+from playwright.sync_api import expect
+from scipy.io import savemat
+
+import damap_core as damap
+
+SCALARS = {"carrier_hz": 28e9, "subcarrier_spacing_hz": 120e3}
+
+
+def truth(**settings):
+    return np.array([frame.channel for frame in damap.simulate(damap.Scenario(vr_model="visible", **settings))])
+
+
+def shown_db(page):
+    return float(page.locator(".readout:visible .value").first.inner_text().replace("−", "-"))
+
+
+def download(page, label, folder):
+    with page.expect_download() as started:
+        page.get_by_label(label).click()
+    started.value.save_as(path := folder / started.value.suggested_filename)
+    return path
+
+
+def played_to_the_end(page, frames):
+    expect(page.locator(".counter:visible")).to_have_text(f"Frame {frames} of {frames}")
+
+
+def test_a_sample_plays_then_a_50_mb_upload_tracks_with_no_invented_truth(open_app, tmp_path):
+    page = open_app()
+    page.get_by_role("tab", name="Your data").click()
+    expect(page.get_by_text("Ray-traced with Sionna RT")).to_be_visible()
+    expect(page.locator(".readout:visible").first).to_contain_text("NMSE")
+
+    frame = next(damap.simulate(damap.Scenario(snr_db=10))).observed
+    np.savez(tmp_path / "long.npz", Y=np.tile(frame, (200, 1, 1)), **SCALARS)
+    assert (tmp_path / "long.npz").stat().st_size > 50 * 2**20
+    page.get_by_label("Channel file").set_input_files(tmp_path / "long.npz")
+    expect(page.get_by_label("How the file was read")).to_contain_text("200 frames × 64 subcarriers × 256 antennas")
+    expect(page.locator(".counter:visible")).to_contain_text("of 200")
+    expect(page.locator(".readout:visible").first).to_contain_text("Residual")
+    # At 10 dB a good fit leaves the noise: one part in eleven.
+    assert shown_db(page) == pytest.approx(-10.4, abs=0.5)
+
+
+def test_a_file_is_corrected_step_by_step_and_its_exports_give_the_pages_numbers(open_app, tmp_path, monkeypatch):
+    channel = truth(antennas=48, subcarriers=32, frames=3, paths=3, seed=2)
+    name = "<img src=x onerror=alert(1)> **a**.mat"
+    savemat(tmp_path / "a.mat", {"near": np.stack([0 * channel.T, channel.T.conj()]), "far": channel})
+    page = open_app("page=your_data")
+    upload = {"name": name, "mimeType": "application/octet-stream", "buffer": (tmp_path / "a.mat").read_bytes()}
+    page.get_by_label("Channel file").set_input_files(upload)
+    refusal = page.locator(".refused")
+    expect(refusal).to_contain_text(f"{name} cannot be tracked")
+    expect(refusal).to_contain_text("Several variables")
+    expect(page.locator(".live:visible")).to_have_count(0)
+
+    page.get_by_label("Variable").select_option("near")
+    for axis, role in enumerate(["pick", "antenna", "subcarrier", "frame"], 1):
+        page.get_by_label(f"Axis {axis}", exact=True).select_option(role)
+    expect(refusal).to_contain_text("does not state carrier_hz")
+
+    def enter(label, text):
+        page.get_by_label(label, exact=True).fill(text)
+        page.keyboard.press("Enter")
+
+    enter("Entry of axis 1", "1")
+    enter("Carrier", "28")
+    expect(refusal).to_contain_text("for 28 GHz give 28e9")
+    enter("Carrier", "28 GHz")
+    enter("Subcarrier spacing", "120 kHz")
+    expect(page.locator(".warning")).to_contain_text("opposite phase convention")
+    page.get_by_role("button", name="Apply").click()
+    expect(page.get_by_label("Opposite phase")).to_be_checked()
+    expect(page.locator(".warning")).to_have_count(0)
+    enter("Add noise at SNR", "5")
+    expect(page.locator(".readout:visible").first).to_contain_text("NMSE")
+    played_to_the_end(page, 3)
+
+    page.get_by_role("button", name="Export").click()
+    result = damap.load_result(download(page, "Result as .mat", tmp_path))
+    error = np.sum(abs(result.channel[2] - channel[2]) ** 2) / np.sum(abs(channel[2]) ** 2)
+    assert shown_db(page) == pytest.approx(10 * np.log10(error), abs=0.051) and error < 0.05
+    page.get_by_label("Copy as Python").click()
+    script = download(page, "Download the script", tmp_path)
+    script.write_text(script.read_text().replace(repr(name), "'a.mat'"))  # not every system allows that name
+    monkeypatch.chdir(tmp_path)
+    names = runpy.run_path(str(script))
+    page.keyboard.press("Escape")
+    page.get_by_role("button", name="Export").click()
+    with download(page, "Table per frame", tmp_path).open() as file:
+        rows = [float(row["nmse_db"]) for row in csv.DictReader(file) if row["method"] == names["method"]]
+    assert rows == pytest.approx([row.nmse_db for row in names["result"].table], abs=1e-6)
+
+
+def test_the_live_page_exports_what_it_shows(open_app, tmp_path):
+    page = open_app("antennas=32&subcarriers=16&snr_db=7&seed=3&methods=damap")
+    live = page.locator(".live:visible")
+    page.get_by_label("Pause").click()
+    expect(page.get_by_label("Play", exact=True)).to_be_visible()
+    page.get_by_label("Restart").click()
+    expect(live).to_have_attribute("data-frame", "1")
+    page.get_by_label("Step forward").click()
+    expect(live).to_have_attribute("data-frame", "2")
+
+    page.get_by_role("button", name="Export").click()
+    expect(page.get_by_label("Frames to export")).to_have_value("2")
+    scenario = damap.load_scenario(download(page, "Scenario as .toml", tmp_path))
+    assert scenario == damap.Scenario(antennas=32, subcarriers=16, snr_db=7, seed=3, frames=2)
+    result = damap.load_result(download(page, "Result as .npz", tmp_path))
+    assert shown_db(page) == pytest.approx(result.table[1].nmse_db, abs=0.051)
+    channel = damap.load_channel(download(page, "Channel as .npz", tmp_path))
+    assert damap.track(channel, "damap").nmse_db == pytest.approx(result.nmse_db, abs=1e-6)
+    assert download(page, "Table per path", tmp_path).read_text().count("\n") == 1 + sum(map(len, result.paths))
+    for plot in ("Map", "Curves", "VRs"):
+        pixels = image.imread(download(page, f"{plot} as PNG", tmp_path))[60:-45, :, :3]
+        assert (np.ptp(pixels, axis=2) > 0.3).sum() > 20, f"{plot} has no coloured marks"
+
+    page.get_by_label("Frames to export").fill("100000")
+    page.get_by_label("Result as .npz").click()
+    expect(page.get_by_role("group", name="Export")).to_contain_text("at most 400 can be downloaded")
