@@ -9,6 +9,7 @@ import holoviews as hv
 import holoviews.plotting.bokeh
 import numpy as np
 from bokeh import models
+from bokeh.core.properties import field
 from bokeh.embed import file_html
 from bokeh.resources import Resources
 
@@ -31,80 +32,91 @@ body { box-sizing: border-box; display: flex; flex-direction: column; max-width:
 h1 { font-size: 20px; margin: 0; } p { color: #5b6678; margin: 6px 0 10px; }
 </style>{% endblock %}
 {% block contents %}<h1>{{ heading }}</h1><p>{{ caption }}</p>{{ super() }}{% endblock %}"""
+_STYLED_BY = {
+    "bands": {"fill_color": "color"},
+    "lines": {"line_color": "color", "line_dash": "dash"},
+    "bars": {"line_color": "color"},
+    "marks": {"fill_color": "color", "line_color": "color", "marker": "marker"},
+    "labels": {"text_color": "color"},
+}
+"""Glyph properties that come from columns. HoloViews would fold those of a placeholder into constants."""
+_CHOSEN_JS = "return Array.from(source.data.curve, (name) => keys[name]?.active ?? true)"
 # HoloViews keeps options in one global store, and tabs build their plots in threads.
 _lock = threading.Lock()
 
 
 class ChartView:
-    """A legend of switches over a grid of panels. `update` changes only data, so it is cheap and keeps the zoom."""
+    """A legend of switches over a grid of panels. `update` changes only data, so it is cheap and keeps the zoom.
+
+    HoloViews takes tens of milliseconds per element, so one element holds all of a panel's lines, another its bands.
+    """
 
     def __init__(self, charts: Sequence[Chart]) -> None:
-        self._looks = style.looks(charts)
-        self._layers: dict[tuple[int, str, str], Any] = {}
+        self._looks, regions = style.looks(charts), charts[0].kind == "regions"
+        self._sources: dict[tuple[int, str], Any] = {}
         self._limits: list[tuple[float, ...]] = [() for _ in charts]
+        keys = {name: _key(look) for name, look in self._looks.items() if name == TRUTH or not regions}
+        self._chosen = models.CustomJSFilter(args={"keys": keys}, code=_CHOSEN_JS)
         with _lock:
-            self.figures = [self._panel(index, chart) for index, chart in enumerate(charts)]
-        regions = charts[0].kind == "regions"
+            self._figures = [self._panel(index, chart) for index, chart in enumerate(charts)]
+        refilter = models.CustomJS(args={"chosen": self._chosen}, code="chosen.change.emit()")
+        for key in keys.values():
+            key.js_on_change("active", refilter)
         self.panel_px = 100 if regions else 300
         """The least height of a panel."""
-        if regions:
-            for figure in self.figures:
-                figure.axis.axis_label = None
         grid = {
             "display": "grid",
             "grid-template-columns": "var(--panel-columns, repeat(auto-fit, minmax(min(100%, max(340px, 40%)), 1fr)))",
             "grid-auto-rows": f"minmax({self.panel_px}px, 1fr)",
             "gap": "0 12px" if regions else "12px",
         }
-        keys = [self._key(name) for name in self._looks if name == TRUTH or not regions]
-        self.layout = models.Column(
-            children=[
-                models.Row(children=keys, sizing_mode="stretch_width", styles={"flex-wrap": "wrap"}),
-                models.Row(children=self.figures, sizing_mode="stretch_both", styles=grid),
-            ],
-            sizing_mode="stretch_both",
-        )
+        legend = models.Row(children=list(keys.values()), sizing_mode="stretch_width", styles={"flex-wrap": "wrap"})
+        panels = models.Row(children=self._figures, sizing_mode="stretch_both", styles=grid)
+        self.layout = models.Column(children=[legend, panels], sizing_mode="stretch_both")
         self.update(charts)
 
     def update(self, charts: Sequence[Chart]) -> None:
         """Show charts with the same panels and curve names."""
-        for (index, name, part), renderer in self._layers.items():
-            renderer.data_source.data = self._columns(charts[index], name, part)
         y_limits = style.y_limits(charts)
-        for index, (chart, figure) in enumerate(zip(charts, self.figures, strict=True)):
+        for index, (chart, figure) in enumerate(zip(charts, self._figures, strict=True)):
+            for part, rows in self._rows(chart).items():
+                if (source := self._sources.get((index, part))) is not None:
+                    source.data = {column: [row[column] for row in rows] for column in (rows or [source.data])[0]}
             limits = (*style.x_limits(chart), *y_limits)
             if limits != self._limits[index]:
                 self._limits[index] = limits
                 for axis, (start, end) in ((figure.x_range, limits[:2]), (figure.y_range, limits[2:])):
                     axis.update(start=start, end=end, reset_start=start, reset_end=end)
 
-    def _columns(self, chart: Chart, name: str, part: str) -> dict[str, Any]:
-        x, mean, low, high = style.series(chart, name)
-        if part == "band":
-            return {"x": np.r_[x, x[::-1]], "y": np.r_[0 * low if name == TRUTH else low, high[::-1]]}
-        if part == "bars":
-            return {"x0": x, "y0": low, "x1": x, "y1": high}
-        if part == "line":
-            return {"x": x, "y": mean}
-        label = self._looks[name].label
-        return {
-            "x": x,
-            "y": mean,
-            "text": [f"   {label}"] * len(x),
-            "tip": [_tip(label, p) for p in chart.curves[name]],
-        }
+    def _rows(self, chart: Chart) -> dict[str, list[dict[str, Any]]]:
+        """What each element draws, under the column names that HoloViews gives its glyphs."""
+        parts: dict[str, list[dict[str, Any]]] = {"bands": [], "lines": [], "bars": [], "marks": [], "labels": []}
+        # The first curves matter most, so they are drawn last.
+        for name in filter(chart.curves.get, reversed(chart.curves)):
+            look, (x, mean, low, high) = self._looks[name], style.series(chart, name)
+            shared = {"curve": name, "color": look.color}
+            outline = {"xs": [[np.r_[x, x[::-1]]]], "ys": [[np.r_[0 * low if name == TRUTH else low, high[::-1]]]]}
+            parts["bands"].append(shared | outline)
+            if name != TRUTH:
+                parts["lines"].append(shared | {"xs": x, "ys": mean, "dash": "dashed" if look.dashed else "solid"})
+            seen = not (style.is_joined(chart) and look.dashed and len(x) > 1)
+            for at, y, bottom, top, point in zip(x, mean, low, high, chart.curves[name], strict=True):
+                place = shared | {"x": at, "y": y}
+                parts["bars"].append(shared | {"x0": at, "y0": bottom, "x1": at, "y1": top})
+                marker = {"marker": look.marker[0], "color": look.color if seen else "#00000000"}
+                parts["marks"].append(place | marker | {"tip": _tip(look.label, point)})
+                parts["labels"].append(place | {"text": f"   {look.label}"})
+        return parts
 
     def _panel(self, index: int, chart: Chart) -> Any:
-        elements = []
-        for name in chart.curves:
-            for part, element in self._elements(chart, name).items():
+        elements, renderers = [], {}
+        for part, (element, options) in _elements(chart).items():
 
-                def keep(plot: Any, _: Any, key: tuple[int, str, str] = (index, name, part)) -> None:
-                    self._layers[key] = renderer = plot.handles["glyph_renderer"]
-                    renderer.data_source.name = f"compare.{key[0]}.{key[1]}.{key[2]}"
+            def keep(plot: Any, _: Any, part: str = part) -> None:
+                renderers[part] = plot.handles["glyph_renderer"]
 
-                elements.append((part not in ("band", "bars"), element.opts(hooks=[keep], backend="bokeh")))
-        overlay = hv.Overlay([element for _, element in sorted(elements, key=lambda pair: pair[0])]).opts(
+            elements.append(element.opts(**options, hooks=[keep], backend="bokeh"))
+        overlay = hv.Overlay(elements).opts(
             title=style.panel_title(chart),
             xlabel=chart.x_label,
             ylabel=chart.y_label,
@@ -119,47 +131,37 @@ class ChartView:
         )
         figure = hv.render(overlay, backend="bokeh")
         _quieten(figure, chart)
-        marks = [layer for key, layer in self._layers.items() if (key[0], key[2]) == (index, "marks")]
-        figure.add_tools(models.HoverTool(renderers=marks, tooltips="@tip"))
+        for part, renderer in renderers.items():
+            renderer.view.filter, renderer.data_source.name = self._chosen, f"compare.{index}.{part}"
+            renderer.glyph.update(**{key: field(column) for key, column in _STYLED_BY[part].items()})
+            renderer.data_source.data = {
+                key: [] for key in (*renderer.data_source.data, *_STYLED_BY[part].values(), "curve")
+            }
+            self._sources[index, part] = renderer.data_source
+        if "marks" in renderers:
+            figure.add_tools(models.HoverTool(renderers=[renderers["marks"]], tooltips="@tip"))
         return figure
 
-    def _elements(self, chart: Chart, name: str) -> dict[str, Any]:
-        """A curve's layers, each on one placeholder point."""
-        look, point, regions = self._looks[name], [(1, 1)], chart.kind == "regions"
-        options: dict[str, tuple[Any, dict[str, Any]]] = {}
-        if not style.is_joined(chart):
-            options["bars"] = hv.Segments([(1, 1, 1, 1)]), {"color": look.color, "line_width": 1.5}
-        elif name == TRUTH or not regions:
-            options["band"] = (
-                hv.Area(point),
-                {"color": look.color, "alpha": 0.35 if regions else 0.13, "line_color": None},
-            )
-        if style.is_joined(chart) and name != TRUTH:
-            dash = "dashed" if look.dashed else "solid"
-            options["line"] = (
-                hv.Curve(point),
-                {"color": look.color, "line_width": 1.3 if regions else 2, "line_dash": dash},
-            )
-        size, unseen = 7 if style.is_joined(chart) else 11, regions or (look.dashed and style.is_joined(chart))
-        marks = {"color": look.color, "marker": look.marker[0], "size": size, "alpha": 0 if unseen else 1}
-        if chart.kind == "cost":
-            text = {"text_color": look.color, "text_font_size": "0.92em", "text_align": "left"}
-            options["labels"] = hv.Labels([(1, 1, "")], vdims="text"), text
-        options["marks"] = hv.Scatter(point), marks
-        return {part: element.opts(**chosen, backend="bokeh") for part, (element, chosen) in options.items()}
 
-    def _key(self, name: str) -> Any:
-        look = self._looks[name]
-        toggle = models.Toggle(
-            label=look.label,
-            active=True,
-            margin=0,
-            stylesheets=[_KEY_CSS % ("– –" if look.dashed else look.marker[2], look.color)],
-        )
-        layers = [layer for key, layer in self._layers.items() if key[1] == name]
-        code = "for (const layer of layers) layer.visible = cb_obj.active"
-        toggle.js_on_change("active", models.CustomJS(args={"layers": layers}, code=code))
-        return toggle
+def _elements(chart: Chart) -> dict[str, tuple[Any, dict[str, Any]]]:
+    """A panel's elements, each on a placeholder, with their options."""
+    regions, joined, shape = chart.kind == "regions", style.is_joined(chart), [(1, 1), (2, 1), (2, 2)]
+    elements: dict[str, tuple[Any, dict[str, Any]]] = {}
+    if joined:
+        elements["bands"] = hv.Polygons([shape]), {"fill_alpha": 0.35 if regions else 0.13, "line_alpha": 0}
+        elements["lines"] = hv.Path([shape]), {"line_width": 1.3 if regions else 2}
+    else:
+        elements["bars"] = hv.Segments([(1, 1, 1, 1)]), {"line_width": 1.5}
+    if not regions:
+        elements["marks"] = hv.Points(shape), {"size": 7 if joined else 11}
+    if chart.kind == "cost":
+        elements["labels"] = hv.Labels([(1, 1, "")], vdims="text"), {"text_font_size": "0.92em", "text_align": "left"}
+    return elements
+
+
+def _key(look: style.Look) -> Any:
+    swatch = _KEY_CSS % ("– –" if look.dashed else look.marker[2], look.color)
+    return models.Toggle(label=look.label, active=True, margin=0, stylesheets=[swatch])
 
 
 def standalone_html(charts: Sequence[Chart], title: str, caption: str) -> str:
@@ -203,5 +205,5 @@ def _quieten(figure: Any, chart: Chart) -> None:
         )
         figure.xaxis.formatter = models.PrintfTickFormatter(format="%g")
     if chart.kind == "regions":
-        figure.yaxis.ticker = [0, 0.5, 1]
+        figure.yaxis.ticker, figure.axis.axis_label = [0, 0.5, 1], None
     figure.xgrid.ticker, figure.ygrid.ticker = figure.xaxis[0].ticker, figure.yaxis[0].ticker

@@ -9,14 +9,8 @@ const DOWNLOADS = {
   trials: ["Trials CSV", "Every trial's row"],
 }
 
-function send(model, message) {
-  // Bokeh takes models that came in a patch for the browser's own, and would try to send them back whole.
-  model.document._new_models.clear()
-  model.send_msg(message)
-}
-
 function chooser(model) {
-  const choose = (name, value) => send(model, {action: "choose", choices: {[name]: value}})
+  const choose = (name, value) => model.send_msg({action: "choose", choices: {[name]: value}})
   const select = (name) => h("select", {onchange: ({target}) => choose(name, target.value)},
     Object.entries(model.offered[name]).map(([value, label]) => h("option", {value}, label)))
   const inputs = {
@@ -70,10 +64,10 @@ export function render({model}) {
   texts.message = h("p.message", {role: "alert"})
   const toggle = h("button.small", {
     type: "button",
-    onclick: () => send(model, {action: model.status.state === "running" ? "stop" : "resume"}),
+    onclick: () => model.send_msg({action: model.status.state === "running" ? "stop" : "resume"}),
   })
   const downloads = Object.entries(DOWNLOADS).map(([kind, [label, title]]) =>
-    h("button.small", {type: "button", title, onclick: () => send(model, {action: "download", kind})}, label))
+    h("button.small", {type: "button", title, onclick: () => model.send_msg({action: "download", kind})}, label))
   const command = h("p.command", {}, h("span", {}, "From a terminal"), texts.command)
   const page = h("div.compare", {}, chooser(model),
     h("section.card", {},
@@ -103,6 +97,6 @@ export function render({model}) {
   })
   model.on("msg:custom", save)
   // The server takes some seconds to notice that a tab has gone.
-  addEventListener("pagehide", () => send(model, {action: "stop"}))
+  addEventListener("pagehide", () => model.send_msg({action: "stop"}))
   return page
 }

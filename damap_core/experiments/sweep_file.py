@@ -11,15 +11,15 @@ from typing import Any
 from damap_core.errors import InputError
 from damap_core.experiments.plan import Plan, cell
 from damap_core.experiments.provenance import fingerprint
-from damap_core.experiments.trials import Row
+from damap_core.experiments.trials import PROBES, Row
 from damap_core.io.atomic import PathLike, atomic_write, check_target
 from damap_core.io.scenario_file import check_version
 from damap_core.simulation.scenario import Scenario
 
 FORMAT_VERSION = 1
 ORIGIN_COLUMNS = ("settings", "code", "format_version")
-_TEXT_COLUMNS = ("method", "stage", "settings", "code")
 _WHOLE_COLUMNS = ("trial", "iteration", "antenna", "format_version")
+_NUMBER_COLUMNS = {*_WHOLE_COLUMNS, *(name for probe in PROBES.values() for name in probe.columns)} - {"stage"}
 _ELSEWHERE = "Choose another file, or delete this one to start again."
 
 
@@ -109,7 +109,7 @@ def _read(path: Path) -> tuple[tuple[str, ...], list[Row]]:
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
     wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = re.sub(r"\r\n?", "\n", data.decode("utf-16" if wide else "utf-8-sig", errors="replace"))
+    text = re.sub(r"\r\n?", "\n", data.decode("utf-16" if wide else "utf-8-sig", errors="replace")).replace("\xa0", " ")
     # A spreadsheet may have saved it again with its own separator.
     delimiter = max(",;\t", key=text.partition("\n")[0].count)
     try:
@@ -128,22 +128,24 @@ def _read(path: Path) -> tuple[tuple[str, ...], list[Row]]:
             if len(line) != len(columns):
                 raise InputError(f"It has {len(line)} cells, but the first line has {len(columns)}.")
             check_version(line[columns.index("format_version")], FORMAT_VERSION)
-            rows.append({column: _parsed(column, word, delimiter) for column, word in zip(columns, line, strict=True)})
+            rows.append(
+                {column: _parsed(column, word, delimiter) for column, word in zip(columns, line, strict=True) if column}
+            )
         except InputError as error:
             raise InputError(f"{path}, line {number}: {error}") from error
     if cut and rows and "ms_per_frame" not in columns:
         # Here a job has many rows, and the last one may have lost some.
         job = columns[: columns.index("trial") + 1]
         rows = [row for row in rows if any(row[column] != rows[-1][column] for column in job)]
-    return columns, rows
+    return tuple(filter(None, columns)), rows
 
 
 def _parsed(column: str, word: str, delimiter: str) -> Any:
-    if column in _TEXT_COLUMNS:
-        return word
     number = word if delimiter == "," else word.replace(",", ".")
     if setting := Scenario.declared().get(column):
         return Scenario.convert(column, word if isinstance(setting.default, str) else number)
+    if column not in _NUMBER_COLUMNS:
+        return word
     try:
         value = float(number or "nan")
         return int(value) if column in _WHOLE_COLUMNS else value

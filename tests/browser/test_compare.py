@@ -8,8 +8,8 @@ from playwright.sync_api import expect
 
 SMALL = "antennas=32&subcarriers=16&frames=1"
 CURVE = """(name) => {
-  const source = [...Bokeh.documents[0].all_models].find((model) => model.name === `compare.0.${name}.marks`)
-  return source ? Array.from(source.data.y) : []
+  const source = [...Bokeh.documents[0].all_models].find((model) => model.name === "compare.0.marks")
+  return source ? Array.from(source.data.y).filter((_, row) => source.data.curve[row] === name) : []
 }"""
 
 
@@ -45,12 +45,10 @@ def test_a_figure_follows_the_sidebar_and_can_be_taken_away(open_app, tmp_path):
     assert download(page, "PDF", tmp_path).read_bytes().startswith(b"%PDF")
 
     offline = open_app(url=download(page, "HTML", tmp_path).as_uri())
+    lines = "[...Bokeh.documents[0].all_models].find((model) => model.data_source?.name === 'compare.0.lines')"
     offline.get_by_role("button", name="SVD shrinkage").click()
+    offline.wait_for_function(f"{lines}.view.indices.count === 2")
     assert offline.evaluate(CURVE, "svd") == plotted
-    hidden = (
-        "[...Bokeh.documents[0].all_models].filter((m) => m.data_source && !m.visible).map((m) => m.data_source.name)"
-    )
-    offline.wait_for_function(f"{hidden}.includes('compare.0.svd.line')")
 
 
 def test_an_own_tracker_in_an_own_sweep_with_mistakes_a_stop_and_a_closed_tab(serving, open_app, tmp_path):
