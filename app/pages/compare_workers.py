@@ -10,8 +10,8 @@ from typing import Any
 from damap_core import InputError
 from damap_core.experiments import plugins
 from damap_core.experiments.plan import Plan
-from damap_core.experiments.trials import Job, Row, run_job
-from damap_core.experiments.workers import Keyed, core_count, local_pool
+from damap_core.experiments.trials import Job, Row
+from damap_core.experiments.workers import Keyed, core_count, local_pool, submit
 
 MOST_WORKERS = 4
 NICENESS = 10
@@ -61,7 +61,7 @@ class SharedWorkers:
                 return self._kept[job]
             pool = self._pool = self._pool or local_pool(self._count, NICENESS)
             try:
-                running = asyncio.wrap_future(pool.submit(run_job, job, own_trackers))
+                running = asyncio.wrap_future(submit(pool, own_trackers, job))
                 # Nobody may be left to hear how it ends. It is never cancelled, which would upset the pool.
                 running.add_done_callback(lambda future: future.exception())
                 rows = await asyncio.shield(running)

@@ -7,7 +7,7 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from typing import Any
 
@@ -40,6 +40,18 @@ def local_pool(workers: int, niceness: int = 0) -> Any:
     )
 
 
+def submit(pool: Any, own_trackers: bytes, job: Job) -> Future[list[Row]]:
+    """Start a job in a local pool."""
+    if not hasattr(signal, "pthread_sigmask"):
+        return pool.submit(run_job, job, own_trackers)
+    # The first job starts the processes. They inherit this mask, so Ctrl-C cannot hit them while they import.
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        return pool.submit(run_job, job, own_trackers)
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+
 def run_locally(jobs: Iterator[Keyed], own_trackers: bytes, workers: int) -> Generator[Finished, None, None]:
     """Results as they finish. If a worker is killed, the jobs under way start again in new processes."""
     unfinished: dict[tuple[Any, ...], Job] = {}
@@ -47,9 +59,7 @@ def run_locally(jobs: Iterator[Keyed], own_trackers: bytes, workers: int) -> Gen
         pool, left = local_pool(workers), set(unfinished)
         try:
             queue = itertools.chain(list(unfinished.items()), jobs)
-            yield from _completed(
-                lambda job, pool=pool: pool.submit(run_job, job, own_trackers), queue, 2 * workers, unfinished
-            )
+            yield from _completed(functools.partial(submit, pool, own_trackers), queue, 2 * workers, unfinished)
             return
         except BrokenExecutor as error:
             if restarts >= _RESTARTS and left & set(unfinished):
@@ -87,14 +97,14 @@ def run_on_cluster(jobs: Iterator[Keyed], own_trackers: bytes, scheduler: str) -
 
 
 def _completed(
-    submit: Any, jobs: Iterator[Keyed], most: int, unfinished: dict[Any, Job]
+    start: Callable[[Job], Future[list[Row]]], jobs: Iterator[Keyed], most: int, unfinished: dict[Any, Job]
 ) -> Generator[Finished, None, None]:
     """Keep `most` jobs under way. `unfinished` always holds those taken from `jobs` and not yet yielded."""
     running: dict[Future[list[Row]], tuple[Any, ...]] = {}
     while True:
         for key, job in itertools.islice(jobs, most - len(running)):
             unfinished[key] = job
-            running[submit(job)] = key
+            running[start(job)] = key
         if not running:
             return
         # The timeout lets Ctrl-C through on Windows.

@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 SMALL = "antennas=32&subcarriers=16&frames=1"
 CURVE = """(name) => {
-  const source = [...Bokeh.documents[0].all_models].find((model) => model.name === "compare.0.marks")
+  const source = [...Bokeh.documents[0].all_models].findLast((model) => model.name === "compare.0.marks")
   return source ? Array.from(source.data.y).filter((_, row) => source.data.curve[row] === name) : []
 }"""
 
@@ -16,6 +16,11 @@ CURVE = """(name) => {
 def finished(page, title, runs):
     expect(page.get_by_role("heading", name=title, exact=True)).to_be_visible()
     expect(page.get_by_text(f"Finished {runs} runs")).to_be_visible()
+
+
+def curve(page, name):
+    page.wait_for_function(f"({CURVE})('{name}').length")
+    return page.evaluate(CURVE, name)
 
 
 def enter(page, label, text):
@@ -35,11 +40,11 @@ def test_a_figure_follows_the_sidebar_and_can_be_taken_away(open_app, tmp_path):
     page.get_by_role("tab", name="Compare").click()
     page.locator("#compare-methods").select_option("sidebar")
     finished(page, "NMSE against SNR", 7 * 2 * 3)
-    assert page.evaluate(CURVE, "ls") == pytest.approx([10, 5, 0, -5, -10, -15, -20], abs=0.5)
+    assert curve(page, "ls") == pytest.approx([10, 5, 0, -5, -10, -15, -20], abs=0.5)
 
     page.get_by_role("button", name="SVD shrinkage").click()
     finished(page, "NMSE against SNR", 7 * 3 * 3)
-    plotted = page.evaluate(CURVE, "svd")
+    plotted = curve(page, "svd")
     rows = csv.DictReader(download(page, "CSV", tmp_path).read_text("utf-8-sig").splitlines())
     assert [float(row["mean"]) for row in rows if row["curve"] == "svd"] == pytest.approx(plotted, abs=1e-3)
     assert download(page, "PDF", tmp_path).read_bytes().startswith(b"%PDF")
@@ -48,7 +53,7 @@ def test_a_figure_follows_the_sidebar_and_can_be_taken_away(open_app, tmp_path):
     lines = "[...Bokeh.documents[0].all_models].find((model) => model.data_source?.name === 'compare.0.lines')"
     offline.get_by_role("button", name="SVD shrinkage").click()
     offline.wait_for_function(f"{lines}.view.indices.count === 2")
-    assert offline.evaluate(CURVE, "svd") == plotted
+    assert curve(offline, "svd") == plotted
 
 
 def test_an_own_tracker_in_an_own_sweep_with_mistakes_a_stop_and_a_closed_tab(serving, open_app, tmp_path):
@@ -86,8 +91,7 @@ def test_an_own_tracker_in_an_own_sweep_with_mistakes_a_stop_and_a_closed_tab(se
 
         enter(page, "Values", "8, 24")
         expect(page.locator(".compare")).to_have_attribute("data-done", re.compile("[1-9]"))
-        page.wait_for_function(f"({CURVE})('half').length")
-        assert page.evaluate(CURVE, "half") == pytest.approx([-6], abs=0.2)
+        assert curve(page, "half") == pytest.approx([-6], abs=0.2)
         workers = waiting_workers()
         page.get_by_role("button", name="Stop").click()
         expect(page.get_by_text(re.compile(r"Stopped at \d of 12 runs"))).to_be_visible()

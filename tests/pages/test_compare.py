@@ -1,6 +1,7 @@
 import asyncio
 import os
 import shlex
+from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
@@ -74,7 +75,8 @@ def test_tabs_take_turns_share_results_and_leave_no_process():
         await tab("again", SMALL.replace(snr_db=5), 4)
         return worker
 
-    worker = asyncio.run(two_tabs())
+    with ThreadPoolExecutor(1) as thread:  # Playwright may keep a loop running in the main one
+        worker = thread.submit(asyncio.run, two_tabs()).result()
     assert 3 <= arrived.count("long") <= 6
     assert arrived.count("again") == 4
     assert not psutil.wait_procs([worker], timeout=30)[1]
