@@ -86,6 +86,7 @@ export function render({model}) {
   follow(model, "status", () => {
     const {status} = model, {state, done, total} = status
     for (const name in texts) setText(texts[name], status[name] ?? "")
+    if (status.conditions && state !== "done") setText(texts.conditions, `When finished: ${status.conditions}`)
     Object.assign(page.dataset, {state, done: done ?? ""})
     Object.assign(bar, {max: total || 1, value: done ?? 0})
     setText(count, progressText(status))
