@@ -2,7 +2,9 @@
 
 import argparse
 import errno
+import gc
 import ipaddress
+import logging
 import os
 import secrets
 import socket
@@ -21,7 +23,7 @@ _EVERYWHERE = ("0.0.0.0", "::")
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--port", type=int, default=5006, help="the port to listen on; 0 takes a free one (5006)")
     parser.add_argument(
-        "--address", default="127.0.0.1", help="where to listen; 0.0.0.0 lets the network in (this machine only)"
+        "--address", default="127.0.0.1", help="where to listen; 0.0.0.0 lets the network in (127.0.0.1)"
     )
     parser.add_argument(
         "--allow-host",
@@ -53,6 +55,9 @@ def run(args: argparse.Namespace) -> int:
         print(
             f"Anyone who can reach this machine can use it. Set {PASSWORD_VARIABLE} to prevent that.", file=sys.stderr
         )
+    # A tab that closes in mid-frame is no news, and each closing starts a collection that need not scan the libraries.
+    logging.getLogger("bokeh.server.views.ws").addFilter(lambda line: "connection was closed" not in str(line.msg))
+    gc.freeze()
     server.start()
     if not args.no_show:
         server.io_loop.run_in_executor(None, webbrowser.open, url)

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-TURN_S = 0.25
+TURN_S, URGENT_TURN_S = 0.3, 0.6
 HEAD_START_S = 5.0
 """An urgent job counts as having waited this much longer: it goes first, yet cannot starve the others."""
 
@@ -29,13 +29,14 @@ async def compute(job: Callable[[], Result], *, urgent: bool | Callable[[], bool
     """
     loop, since = asyncio.get_running_loop(), time.monotonic()
     turn: asyncio.Future[None] = loop.create_future()
-    _waiting[turn] = lambda: since - HEAD_START_S * (urgent() if callable(urgent) else urgent)
+    is_urgent = urgent if callable(urgent) else lambda: urgent
+    _waiting[turn] = lambda: since - HEAD_START_S * is_urgent()
     if _current is None:
         _pass_turn()
     try:
         await turn
         running = loop.run_in_executor(_threads, job)
-        await asyncio.wait([running], timeout=TURN_S)
+        await asyncio.wait([running], timeout=URGENT_TURN_S if is_urgent() else TURN_S)
     finally:
         del _waiting[turn]
         if _current is turn:

@@ -137,14 +137,12 @@ class Player(param.Parameterized):
     async def _play(self) -> None:
         while True:
             self._wake.clear()
-            run = self.run
             try:
-                wait_s = await self._act(run)
+                wait_s = await self._act(self.run)
             except Exception as error:
                 logging.getLogger(__name__).exception("A live run stopped.")
                 known = isinstance(error, TrackerError | InputError)
-                if run is self.run:
-                    self.error = str(error) if known else f"{type(error).__name__}: {error}"
+                self.error = str(error) if known else f"{type(error).__name__}: {error}"
                 wait_s = 0
             self._idle.set()
             if wait_s != 0:
@@ -173,20 +171,29 @@ class Player(param.Parameterized):
         self._show_goal()
         return 0
 
-    def _asked(self, run: Run) -> bool:
-        """Whether the user is waiting: for a step, an edit, or the run that has replaced this one."""
-        return run is not self.run or bool(self._edits) or run.count == self._goal
-
     async def _compute(self, run: Run) -> None:
         edits, self._edits = self._edits, []
-        record = await compute(
-            lambda: run.step(edits) if run is self.run else None, urgent=lambda: bool(edits) or self._asked(run)
-        )
-        if record and run is self.run:
-            if edits:
-                self._goal = record.index
-                self._adopt(record)
-            self._show_goal()
+
+        def step() -> tuple[Run, Record | Exception]:
+            # A change made while this waited for its turn takes the turn over.
+            current = self.run
+            try:
+                return current, current.step(edits if current is run else ())
+            except Exception as error:
+                return current, error
+
+        def awaited() -> bool:
+            return run is not self.run or bool(edits or self._edits) or run.count == self._goal
+
+        stepped, outcome = await compute(step, urgent=awaited)
+        if stepped is not self.run:
+            return
+        if isinstance(outcome, Exception):
+            raise outcome
+        if outcome.edits:
+            self._goal = outcome.index
+            self._adopt(outcome)
+        self._show_goal()
 
     def _show_goal(self) -> None:
         """Show the frame that was asked for, or how far the run has come on its way there."""

@@ -2,6 +2,7 @@
 
 import importlib
 import importlib.util
+import sys
 from typing import Any
 
 import panel as pn
@@ -22,6 +23,8 @@ _WITH_SIDEBAR = ("live", "inside", "compare")
 
 # Small matrices gain nothing from BLAS threads, and tabs share the cores.
 threadpool_limits(1)
+# The event loop gives up the interpreter at every write, and by default would wait 5 ms to get it back from the engine.
+sys.setswitchinterval(0.0005)
 
 
 class Shell:
@@ -37,11 +40,12 @@ class Shell:
         with param.edit_constant(self.page), edit_readonly(self.page):
             self.page.busy = False
         context.param.watch(self._show, "page")
-        context.param.watch(self._place_sidebar, ["page", "presenting"])
+        context.param.watch(self._place_sidebar, "page")
+        context.param.watch(lambda event: self._want_sidebar(not event.new), "presenting")
         context.param.watch(lambda event: setattr(self.page, "dark_theme", event.new), "dark")
-        self._header.param.watch(lambda event: setattr(self.page, "sidebar_open", bool(event.new)), "sidebar")
+        self._header.param.watch(lambda event: self._want_sidebar(event.new), "sidebar")
         self._show()
-        self._place_sidebar()
+        self._want_sidebar(not context.presenting)
 
     def _show(self, *_: Any) -> None:
         name = self._context.page
@@ -59,9 +63,13 @@ class Shell:
             return pn.Spacer()
         return importlib.import_module(f"damap_app.pages.{name}").create(self._context)
 
+    def _want_sidebar(self, wanted: bool | None) -> None:
+        if wanted is not None:
+            self._sidebar_wanted = wanted
+            self._place_sidebar()
+
     def _place_sidebar(self, *_: Any) -> None:
-        context = self._context
-        self._header.sidebar = not context.presenting if context.page in _WITH_SIDEBAR else None
+        self._header.sidebar = self._sidebar_wanted if self._context.page in _WITH_SIDEBAR else None
         self.page.sidebar_open = bool(self._header.sidebar)
 
 

@@ -51,8 +51,17 @@ function sendNoModelsBack(doc) {
   }
 }
 
+// A button that was clicked with the mouse would keep Space and the arrows from playing and stepping.
+function freeKeysAfterClicks() {
+  document.addEventListener("click", (event) => {
+    const button = event.composedPath().find((node) => node.matches?.("button:not([aria-haspopup], [popovertarget])"))
+    if (event.detail > 0) button?.blur()
+  })
+}
+
 export function render({model}) {
   sendNoModelsBack(model.document)
+  freeKeysAfterClicks()
   const [notices, notify] = noticeBoard(model)
   const copyLink = () => copy(location.href).then(
     () => notify("info", "Link copied. It restores these settings."),
@@ -68,6 +77,10 @@ export function render({model}) {
     sidebar.style.visibility = model.sidebar == null ? "hidden" : "visible"
     sidebar.setAttribute("aria-expanded", Boolean(model.sidebar))
   })
+  // A phone has no room for the sidebar beside a page.
+  const fold = () => { if (model.sidebar && innerWidth < 640) model.sidebar = false }
+  if (model.document.is_idle) fold()
+  else model.document.idle.connect(fold)
   for (const [name, button] of [["dark", theme], ["presenting", present]]) {
     follow(model, name, () => {
       document.documentElement.toggleAttribute(`data-${name}`, model[name])

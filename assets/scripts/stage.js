@@ -24,6 +24,7 @@ function transport(model, send) {
   const pace = h("select", {"aria-label": "Frames per second", title: "Frames per second, at most", onchange: () => send("pace", pace.value)},
     model.plan.paces.map((value) => h("option", {value}, `${value} / s`)))
   const reseed = iconButton("dice", "New seed", () => send("reseed"), "New seed")
+  reseed.hidden = true
   const bar = h("div.transport", {},
     play,
     iconButton("back", "Step back", () => send("step", -1)),

@@ -48,14 +48,16 @@ def test_each_widget_changes_the_plotted_data_to_what_the_engine_gives(open_live
     tab.rest_at(3)
     for key in MAIN + TRANSITIONS:
         before = tab.layer("nmse", "curves")["ys"][0]
-        link = tab.query
-        tab.page.locator(f"[data-key={key}]").get_by_role("slider").press("PageDown" if key == "antennas" else "PageUp")
-        tab.until(lambda link=link: tab.query != link and tab.frame == 1)
+        slider = tab.page.locator(f"[data-key={key}]").get_by_role("slider")
+        # A small change of a probability may leave three frames as they were.
+        for _ in range(5):
+            link = tab.query
+            slider.press("PageDown" if key == "antennas" else "PageUp")
+            tab.until(lambda key=key, link=link: tab.query.get(key) != link.get(key) and tab.frame == 1)
+            if (expected := pytest.approx(engine_curve(tab.query, "damap", 3), abs=1e-3)) != before:
+                break
         tab.step_to(3)
-        after = tab.layer("nmse", "curves")["ys"][0]
-        assert tab.query[key] != link.get(key)
-        assert after != before, key
-        assert after == pytest.approx(engine_curve(tab.query, "damap", 3), abs=1e-3), key
+        assert before != tab.layer("nmse", "curves")["ys"][0] == expected, key
         assert tab.layer("nmse", "previous")["ys"] == [before], key
 
 
@@ -84,6 +86,7 @@ def test_presets_methods_and_more(open_live):
 def test_keys_scrubber_views_zoom_and_hover(open_live):
     tab = open_live(f"{SMALL}&methods=damap&snr_db=20&path_p01=0&path_p10=0")
     page = tab.page
+    tab.click("Metres")
     page.keyboard.press("Space")
     expect(page.get_by_role("button", name="Play", exact=True)).to_be_visible()
     tab.rest_at(4)

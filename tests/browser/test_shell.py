@@ -48,6 +48,7 @@ def test_a_page_is_built_when_opened_and_a_hidden_one_keeps_its_place(open_app):
     page.get_by_role("tab", name="Your data").press("ArrowLeft")
     expect(page.get_by_role("tab", name="Compare")).to_be_focused()
     page.get_by_role("tab", name="Live").click()
+    expect(page.get_by_role("button", name="New seed")).to_be_visible()
     page.get_by_role("button", name="Pause").click()
     assert page.evaluate(MODELS) > models
     page.get_by_role("button", name="Restart").click()
@@ -56,6 +57,7 @@ def test_a_page_is_built_when_opened_and_a_hidden_one_keeps_its_place(open_app):
     page.get_by_role("tab", name="Your data").click()
     expect(page.get_by_label("Preset")).not_to_be_in_viewport()
     page.get_by_role("tab", name="Live").click()
+    expect(page.get_by_role("button", name="New seed")).to_be_visible()
     expect(page.locator(".live:visible")).to_have_attribute("data-frame", "2")
 
 

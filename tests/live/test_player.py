@@ -85,7 +85,8 @@ def test_any_frame_of_a_long_recording_can_be_sought_and_it_ends():
 
 
 def test_jobs_take_turns_and_urgent_ones_go_first(monkeypatch):
-    monkeypatch.setattr(engine, "TURN_S", 30)
+    for name in ("TURN_S", "URGENT_TURN_S"):
+        monkeypatch.setattr(engine, name, 30)
 
     async def main():
         done = []

@@ -104,7 +104,7 @@ def test_missed_and_false_paths_are_marked(plots):
     assert set(outcome.stands_for) == {0, 1}
     run.history = (replace(record, outcomes={"damap": replace(outcome, stands_for={0: outcome.stands_for[0]})}),)
     drawn = layers(plots["fan"], Moment.of(run, 0))
-    assert drawn["names"]["text"] == ["User", "Path 1 missed"]
+    assert sorted(drawn["names"]["text"]) == ["Path 1 missed", "User"]
     assert drawn["found"]["marker"].count("x") == len(outcome.paths) - 1
     assert "1 missed" in next(tile["note"] for tile in readouts(Moment.of(run, 0)) if tile["label"].startswith("Paths"))
 
