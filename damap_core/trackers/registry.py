@@ -7,6 +7,7 @@ from damap_core.errors import InputError, suggestion
 from damap_core.model.options import Options
 from damap_core.model.priors import Priors
 from damap_core.model.system import System
+from damap_core.trackers.adaptive.tracker import Adaptive
 from damap_core.trackers.base import Tracker
 from damap_core.trackers.baselines import BASELINES
 from damap_core.trackers.damap.tracker import DaMap, DaMapIid
@@ -14,6 +15,7 @@ from damap_core.trackers.damap.tracker import DaMap, DaMapIid
 _TRACKERS: dict[str, type[Tracker]] = {
     "damap": DaMap,
     "damap-iid": DaMapIid,
+    "adaptive": Adaptive,
     **BASELINES,
 }
 _BUILT_IN = frozenset(_TRACKERS)

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from damap_core.model.dictionary import COS, DELAY, INVERSE_RANGE
+from damap_core.model.dictionary import COS, DELAY, INVERSE_RANGE, Dictionary
 from damap_core.model.grid import COHERENCE, PolarGrid, delay_rows
 from damap_core.model.responses import Responses
 from damap_core.model.system import System
@@ -28,7 +28,10 @@ class PathSearch:
         size = self._grid.antennas
         self._starts = np.linspace(0, system.antennas - size, -(-system.antennas // size)).astype(int)
         self._segments = self._starts[:, None] + np.arange(size)
-        self._waves = slice(*np.searchsorted(self._grid.cos_angle, [-1, 1]))
+        # An array much shorter than a wavelength has no grid angle that is a wave, and keeps the middle two.
+        first = min(int(np.searchsorted(self._grid.cos_angle, -1)), size - 1)
+        self._waves = slice(first, 2 * size - first)
+        self._contrast = np.log(size * len(self._grid.curvature)) + 0.5 if size >= 16 else 0.0
         self._oversampling = 2 if system.subcarriers > 1 else 1
         self.cells = system.antennas * system.subcarriers * max(1, system.antennas // size) * len(self._grid.curvature)
         """About how many grid points one search stands for."""
@@ -38,13 +41,21 @@ class PathSearch:
         return self._responses.wavefront == "planar"
 
     def strongest(
-        self, residual: np.ndarray, least_energy: float, delays: int = 4, also_s: np.ndarray | None = None
+        self,
+        residual: np.ndarray,
+        least_energy: float,
+        delays: int = 4,
+        also_s: np.ndarray | None = None,
+        soaked: np.ndarray | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Well separated peaks above `least_energy`, strongest first: their geometry (peaks, 3) and energy.
 
         Only the `delays` loudest delays, and those in `also_s`, are searched in angle and range.
+
+        Rough VRs can soak up a whole missing path. Given what they took, `soaked`, the search adds it back. Since
+        that holds their true ripple too, a peak must then stand out from the rest of its delay.
         """
-        rows = delay_rows(residual, self._oversampling)
+        rows = delay_rows(residual if soaked is None else residual + soaked, self._oversampling)
         count, period = len(rows), self._responses.delay_period_s
         loudness = np.vecdot(rows, rows).real
         crest = (loudness >= np.roll(loudness, 1)) & (loudness >= np.roll(loudness, -1))
@@ -53,10 +64,14 @@ class PathSearch:
             chosen = np.union1d(chosen, np.round(also_s / period * count).astype(int) % count)
         power = self._grid.power(rows[chosen][:, self._segments])[..., self._waves]
         by_angle = power.max(axis=(1, 2))
+        typical = np.zeros(len(chosen))
+        if soaked is not None:
+            typical = np.median(power[:, :, 0, ::2].reshape(len(chosen), -1), axis=1) / np.log(2)
+            by_angle[by_angle < 0.7 * self._contrast * typical[:, None]] = 0
         # The grid loses up to about half of a peak, and a segment holds only its share of a longer array's.
-        least_coarse = least_energy * max(0.6 / len(self._starts), 0.3)
-        angles = self._grid.cos_angle[self._waves]
-        peaks: list[tuple[float, float, float, float]] = []
+        least_coarse = least_energy * max(0.75 / len(self._starts), 0.3)
+        angles = self._grid.cos_angle[self._waves].clip(-WIDEST_COS, WIDEST_COS)
+        peaks: list[tuple[float, ...]] = []
         floor = max(least_coarse, _SIDELOBE * float(by_angle.max()))
         for _ in range(delays + 2):
             row, angle = np.unravel_index(by_angle.argmax(), by_angle.shape)
@@ -69,10 +84,16 @@ class PathSearch:
             # One wave crosses many angles along a long array, so there each delay gives one peak at a time.
             gap = max(0.2, 16 / self._antennas) if len(self._starts) == 1 else np.inf
             by_angle[~apart[:, None] & (abs(angles - angles[angle]) < gap)] = 0
-            if peak[2] > least_energy:
-                peaks.append((peak[2], peak[0], peak[1], delay))
-        found = np.array(sorted(peaks, reverse=True)).reshape(-1, 4)
-        return confined(found[:, 1:], self._responses), found[:, 0]
+            if peak[2] > max(least_energy, self._contrast * typical[row]):
+                peaks.append((peak[2], float(typical[row]), peak[0], peak[1], delay))
+        found = np.array(sorted(peaks, reverse=True)).reshape(-1, 5)
+        geometry, (energy, typical) = confined(found[:, 2:], self._responses), found.T[:2]
+        if soaked is None or not len(found):
+            return geometry, energy
+        _, correlation = Dictionary(self._responses, residual, geometry).normal_equations(np.ones(self._antennas))
+        # Ripple is all amplitude, and leaves nothing in the residual. A path does, unless it stands far out.
+        real = (abs(correlation) ** 2 / residual.size > 0.15 * energy) | (energy > 2.2 * self._contrast * typical)
+        return geometry[real], energy[real]
 
     def nearby(self, row: np.ndarray, weight: np.ndarray, point: np.ndarray, reach: float) -> np.ndarray:
         """The geometry within `reach` in ϑ of `point` whose response, weighted by a VR, best matches `row`."""

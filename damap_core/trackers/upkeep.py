@@ -5,8 +5,9 @@ from scipy.optimize import linear_sum_assignment
 
 from damap_core.model.dictionary import COS, DELAY, INVERSE_RANGE, Dictionary, solve_gains
 from damap_core.model.responses import Responses
+from damap_core.model.system import SPEED_OF_LIGHT
 from damap_core.trackers.damap.grid_update import gauss_newton
-from damap_core.trackers.search import PathSearch
+from damap_core.trackers.search import PathSearch, confined
 from damap_core.trackers.working_set import WorkingSet
 
 _HELD = 0.75
@@ -49,15 +50,61 @@ def reacquire(
     return strong & (abs(live.gain) < _LOST * before)
 
 
+def realign(dictionary: Dictionary, live: WorkingSet, noise_variance: float) -> np.ndarray:
+    """Free paths that sit on a grating lobe of their own VR, whose clusters then agree only by whole turns.
+
+    The phase step between near antennas knows no such lobes, so it leads, and farther pairs refine it.
+    Updates `live`, and returns the indices of the paths that moved.
+    """
+    responses, (subcarriers, antennas) = dictionary.responses, dictionary.frame.shape
+    rows = dictionary.own_rows(live.gain, live.visibility)
+    noise = noise_variance / subcarriers
+    left = np.vecdot(rows, rows).real - np.sum(_in_phase(rows, dictionary.array)[0] ** 2, axis=1) - noise * antennas
+    suspects = np.flatnonzero(left > noise * (0.25 * antennas + 20))
+    if not len(suspects):
+        return suspects
+    rows, geometry = rows[suspects], live.geometry[suspects]
+    for lag in (n for n in (1, 3, 9, 27, 81, 243, 729) if n < antennas):
+        cos, inverse, _ = geometry.T
+        flat = rows * responses.array(cos, inverse).conj()
+        pairs = flat[:, lag:] * flat[:, :-lag].conj()
+        slopes = np.stack([s[:, lag:] - s[:, :-lag] for s in responses.array_slopes(cos, inverse)], axis=1)
+        weighted = slopes * (abs(pairs) / (noise + 0.002 * abs(pairs).max(axis=1, keepdims=True)))[:, None]
+        matrix = weighted @ slopes.mT + np.eye(2) / 0.1**2
+        geometry[:, :2] += np.linalg.solve(matrix, weighted @ np.angle(pairs)[..., None])[..., 0]
+        geometry = confined(geometry, responses)
+    shape, turn = _in_phase(rows, responses.array(geometry[:, COS], geometry[:, INVERSE_RANGE]))
+    still_left = np.vecdot(rows, rows).real - np.vecdot(shape, shape) - noise * antennas
+    better = (still_left < 0.5 * left[suspects]) & shape.any(axis=1)
+    moved, shape = suspects[better], shape[better]
+    level = np.vecdot(shape, shape) / shape.sum(axis=1)
+    live.geometry = live.geometry.copy()
+    live.geometry[moved], live.gain[moved] = geometry[better], turn[better] * level
+    live.visibility[moved] = shape / level[:, None]
+    return moved
+
+
+def _in_phase(rows: np.ndarray, array: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The amplitudes ≥ 0 and the one phase by which each response best explains its row."""
+    flat = rows * array.conj()
+    turn = np.exp(1j * np.angle(np.vecdot(abs(flat), flat)))
+    return np.maximum((flat * turn.conj()[:, None]).real, 0), turn
+
+
 def merge_twins(
-    search: PathSearch, dictionary: Dictionary, live: WorkingSet, noise_variance: float, allowance: np.ndarray
+    search: PathSearch,
+    dictionary: Dictionary,
+    live: WorkingSet,
+    noise_variance: float,
+    allowance: np.ndarray,
+    allowed: np.ndarray | bool = True,
 ) -> tuple[int, int] | None:
     """Fold a path into a stronger one, if one wave with both VRs fits within `allowance` noise variances per path.
 
-    Updates the stronger path in `live`, and returns both indices, the stronger first.
+    Updates the stronger path in `live`, which takes the older id, and returns both indices, the stronger first.
     """
     subcarriers, responses = len(dictionary.frame), dictionary.responses
-    near = np.triu(abs(dictionary.band_gram) > 0.9 * subcarriers, 1)
+    near = np.triu((abs(dictionary.band_gram) > 0.9 * subcarriers) & allowed, 1)
     if not near.any():
         return None
     # Compare directions where the paths are seen: an off-centre VR says little about ϑ at the array's centre.
@@ -92,8 +139,43 @@ def merge_twins(
             live.geometry = live.geometry.copy()
             live.geometry[keep], live.gain[keep] = single.geometry[0], gain[0] * level
             live.visibility[keep] = shape[0] / level
+            live.id[keep] = live.id[pair].min()
             return int(keep), int(drop)
     return None
+
+
+class Identities:
+    """Hands out path ids. A path that is found near one just lost continues it, and takes its id."""
+
+    def __init__(self, responses: Responses, travel_m: float) -> None:
+        self._responses, self._travel_m, self._next = responses, travel_m, 0
+        self._lost_id, self._lost = np.zeros(0, int), np.zeros((0, 3))
+
+    @property
+    def searching(self) -> bool:
+        """Whether a lost path is still to be found."""
+        return len(self._lost) > 0
+
+    def offer(self, ids: np.ndarray, geometry: np.ndarray) -> None:
+        """Replace the paths that may be continued."""
+        self._lost_id, self._lost = ids, geometry
+
+    def assign(self, found: np.ndarray) -> np.ndarray:
+        """An id for each geometry in `found`."""
+        lost, period, subcarriers = self._lost, self._responses.delay_period_s, len(self._responses.offsets_hz)
+        turns = (found[:, None, DELAY] - lost[:, DELAY]) / period
+        delay_reach = 0.5 / subcarriers + 2 * self._travel_m / SPEED_OF_LIGHT / period
+        reach = 0.15 + 2 * self._travel_m * lost[:, INVERSE_RANGE]
+        cost = ((turns - np.round(turns)) / delay_reach) ** 2 + ((found[:, None, COS] - lost[:, COS]) / reach) ** 2
+        rows, columns = linear_sum_assignment(np.minimum(cost, 1))
+        near = cost[rows, columns] < 1
+        rows, columns = rows[near], columns[near]
+        ids = np.full(len(found), -1)
+        ids[rows] = self._lost_id[columns]
+        fresh = len(found) - len(rows)
+        ids[ids < 0], self._next = np.arange(self._next, self._next + fresh), self._next + fresh
+        self._lost_id, self._lost = np.delete(self._lost_id, columns), np.delete(lost, columns, axis=0)
+        return ids
 
 
 def successors(lost: WorkingSet, found: np.ndarray, responses: Responses, travel_m: float) -> np.ndarray:

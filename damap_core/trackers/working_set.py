@@ -35,17 +35,18 @@ class WorkingSet:
         """Each path's energy per subcarrier."""
         return abs(self.gain) ** 2 * np.vecdot(self.visibility, self.visibility)
 
-    def paths(self) -> Paths:
-        """A copy for the user."""
+    def paths(self, shown: np.ndarray | None = None) -> Paths:
+        """A copy for the user, of all paths or of those `shown`."""
+        index = np.arange(len(self)) if shown is None else shown
         return Paths(
-            id=self.id.copy(),
-            cos_angle=self.geometry[:, COS].copy(),
-            range_m=range_of(self.geometry[:, INVERSE_RANGE]),
-            delay_s=self.geometry[:, DELAY].copy(),
-            gain=self.gain.copy(),
-            probability=self.probability.copy(),
-            visibility=self.visibility.copy(),
-            visibility_deviation=np.sqrt(self.visibility_variance),
+            id=self.id[index],
+            cos_angle=self.geometry[index, COS],
+            range_m=range_of(self.geometry[index, INVERSE_RANGE]),
+            delay_s=self.geometry[index, DELAY],
+            gain=self.gain[index],
+            probability=self.probability[index],
+            visibility=self.visibility[index],
+            visibility_deviation=np.sqrt(self.visibility_variance[index]),
         )
 
 

@@ -17,7 +17,7 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import expit
 
-from damap_core.model.dictionary import DELAY, Dictionary, solve_gains
+from damap_core.model.dictionary import COS, DELAY, Dictionary, solve_gains
 from damap_core.model.options import Options
 from damap_core.model.priors import Priors
 from damap_core.model.responses import Responses
@@ -36,7 +36,7 @@ from damap_core.trackers.damap.vr_detection import (
 )
 from damap_core.trackers.noise import noise_floor
 from damap_core.trackers.search import PathSearch
-from damap_core.trackers.upkeep import merge_twins, reacquire, successors
+from damap_core.trackers.upkeep import Identities, merge_twins, reacquire, realign
 from damap_core.trackers.working_set import WorkingSet
 
 FILTER_STRENGTH = 10.0
@@ -47,7 +47,7 @@ _ADMISSION_MARGIN = 5.0
 _TOLERANCE = 1.5
 """A frame has converged when a grid update gains less than this many noise variances per path."""
 _STALE = 1.15
-_RETRIES = 4
+_RETRIES = 6
 """How often in a frame paths may be dropped or merged before the search is called off."""
 
 
@@ -76,9 +76,10 @@ class DaMap(Tracker):
         self._update_grid = gauss_newton if self.options.grid_update == "gauss-newton" else gradient_ascent
         self._samples = system.antennas * system.subcarriers
         self._most_paths = min(MOST_PATHS, self._samples // 8 + 1)
-        self._next_id = self._frames = 0
+        self._identities, self._frames = Identities(self._responses, self._travel_m), 0
         self._noise = self._usual_noise = self._usual_excess = 1.0
-        self._live = self._lost = self._newborn(np.zeros((0, 3)), 0.0)
+        self._live = self._newborn(np.zeros((0, 3)), 0.0)
+        self._dictionary: Dictionary
 
     def track(self, frame: np.ndarray) -> Estimate:
         estimate = self._converge(frame)
@@ -95,10 +96,14 @@ class DaMap(Tracker):
             self._estimate_channel(iteration, new)
             self._detect_visibility(iteration)
             fall = self._move_grid(iteration)
-            merged = self._merge()
+            merged = self._merge() or (iteration > 1 and self._realign())
             retries -= merged or len(self._live) < count
             settled = not (new or merged) and fall <= _TOLERANCE * len(self._live) * self._noise
-            new = self._admit(fall) if retries > 0 and iteration < self.options.max_iterations else 0
+            new = (
+                self._admit(fall, iteration > 2 and fall > 100 * self._noise)
+                if retries > 0 and iteration < self.options.max_iterations
+                else 0
+            )
             if self.options.stop_early and not new and (settled or not len(self._live)):
                 break
         return Estimate(self._channel(), self._noise, self._live.paths(), iteration)
@@ -115,7 +120,8 @@ class DaMap(Tracker):
     def _afresh(self, frame: np.ndarray, tracked: Estimate) -> Estimate:
         """Fit the frame again with no memory, and keep the better fit: wrong paths can prop each other up."""
         state, stages = (self._live, self._dictionary, self._noise), self._swap_stages([])
-        self._lost, self._live = self._live, self._live.take(np.zeros(0, int))
+        self._identities.offer(self._live.id, self._live.geometry)
+        self._live = self._live.take(np.zeros(0, int))
         fresh = self._converge(frame)
         if fresh.noise_variance < 0.98 * tracked.noise_variance:
             self._usual_excess *= fresh.noise_variance / tracked.noise_variance
@@ -131,7 +137,7 @@ class DaMap(Tracker):
         self._dictionary = Dictionary(self._responses, frame, self._live.geometry)
         if len(self._live):
             lost = reacquire(self._search, self._dictionary, self._live, self._noise, self._travel_m)
-            self._lost = self._live.take(np.flatnonzero(lost))
+            self._identities.offer(self._live.id[lost], self._live.geometry[lost])
             if self._live.geometry is not self._dictionary.geometry:
                 self._use(self._live.take(~lost))
             self._step_grid()
@@ -139,25 +145,29 @@ class DaMap(Tracker):
             self._noise = self._energy / self._samples
         self._note(0, "start")
 
-    def _admit(self, unsettled: float) -> int:
+    def _admit(self, unsettled: float, struggling: bool = False) -> int:
         """Screen the grid for new paths. While the fit still improves by `unsettled`, weaker peaks are its echo."""
         live, room = self._live, self._most_paths - len(self._live)
         if not room:
             return 0
         residual = self._dictionary.frame - self._channel()
         noise = max(np.vdot(residual, residual).real / self._free_samples(), self._noise)
-        log_odds = self._temporal.birth_log_odds(first_frame=not len(live) or self._fresh)
+        log_odds = self._temporal.birth_log_odds(
+            first_frame=not len(live) or not self._frames or self._identities.searching
+        )
         least = max((_ADMISSION_MARGIN - log_odds) * noise, 2 * unsettled)
         # A VR soaks up half of what its delay holds, which then looks quiet: visit those delays in turn.
         also = live.geometry[[self._frames % len(live)], DELAY] if len(live) else None
         geometry = self._search.strongest(residual, least, also_s=also)[0][:room]
+        if struggling:  # a fit that keeps creeping is the sign of a path that the others' VRs have soaked up
+            soaked = self._dictionary.channel(live.gain, live.visibility - live.posterior.visible)
+            hidden = self._search.strongest(residual, least, also_s=also, soaked=soaked)[0]
+            if len(hidden) and not np.any(abs(hidden[0, COS] - live.geometry[:, COS]) < 0.02):
+                geometry = hidden[:1]
         if not len(geometry):
             return 0
         born = self._newborn(geometry, log_odds)
         born.gain = solve_gains(*Dictionary(self._responses, residual, geometry).normal_equations(born.visibility))
-        before = successors(self._lost, geometry, self._responses, self._travel_m)
-        born.id[before >= 0] = self._lost.id[before[before >= 0]]
-        self._lost = self._lost.take(~np.isin(self._lost.id, born.id))
         self._use(live.joined(born))
         return len(born)
 
@@ -213,16 +223,25 @@ class DaMap(Tracker):
         live.geometry = self._dictionary.geometry
         return fall
 
+    def _realign(self) -> bool:
+        moved = realign(self._dictionary, self._live, self._noise)
+        if len(moved):
+            self._forget(moved)
+            self._use(self._live)
+        return len(moved) > 0
+
+    def _forget(self, paths: np.ndarray | int) -> None:
+        """Give the VRs of `paths` the stationary prior."""
+        live, prior = self._live, self._temporal.stationary(1, 1)
+        for old, fresh in zip((*live.prior, *live.returned), (*prior, *prior.moments()), strict=True):
+            old[paths] = fresh.item()
+
     def _merge(self) -> bool:
         live = self._live
         pair = merge_twins(self._search, self._dictionary, live, self._noise, FILTER_STRENGTH + live.fitted)
         if pair:
             keep, drop = pair
-            live.id[keep] = min(live.id[keep], live.id[drop])
-            # Where the other path was seen, what this one remembered no longer holds.
-            taken = live.posterior.visible[drop] > live.posterior.visible[keep] + 0.2
-            for old, fresh in zip((*live.prior, *live.returned), self._fresh_beliefs(), strict=True):
-                old[keep, taken] = fresh[0, taken]
+            self._forget(keep)  # a twin is the sign of a VR that has changed more than its prior allows
             self._use(live.take(np.arange(len(live)) != drop))
         return pair is not None
 
@@ -237,17 +256,12 @@ class DaMap(Tracker):
             details = {"visible": visible, "power": power, "power_deviation": np.sqrt(variance)}
             self._note(iteration, "temporal prediction", support=expit(live.log_odds), **details)
 
-    def _fresh_beliefs(self) -> tuple[np.ndarray, ...]:
-        prior = self._temporal.stationary(1, self.system.antennas)
-        return (*prior, *prior.moments())
-
     def _newborn(self, geometry: np.ndarray, log_odds: float) -> _Live:
         """Grid points that start, as in the paper, wholly visible."""
         count = len(geometry)
         prior = self._temporal.stationary(count, self.system.antennas)
-        self._next_id += count
         return _Live(
-            id=np.arange(self._next_id - count, self._next_id),
+            id=self._identities.assign(geometry),
             geometry=geometry,
             gain=np.zeros(count, complex),
             probability=np.ones(count),
@@ -262,10 +276,6 @@ class DaMap(Tracker):
 
     def _use(self, live: _Live) -> None:
         self._live, self._dictionary = live, self._dictionary.moved(live.geometry)
-
-    @property
-    def _fresh(self) -> bool:
-        return not self._frames or len(self._lost) > 0
 
     def _free_samples(self) -> float:
         return max(self._samples - float(self._live.fitted.sum()) - 1.5 * len(self._live), self._samples / 4)

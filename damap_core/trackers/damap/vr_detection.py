@@ -73,7 +73,7 @@ class AntennaLmmse:
         surprise = self.correlation - np.einsum("lkm,km->lm", self.information, prior.mean)
         shift = np.einsum("lkm,km->lm", covariance, surprise)
         # 1 − v_post/v_prior, in a form that does not cancel when the prior is far sharper than the data.
-        learnt = np.clip(np.einsum("lkm,lkm->lm", covariance, self.information), 1e-12, 1)
+        learnt = np.clip(np.einsum("lkm,lkm->lm", covariance, self.information), 1e-25, 1)
         variance = np.maximum(covariance[diagonal, diagonal], 1e-30)
         return prior.mean + shift, covariance, Message(prior.mean + shift / learnt, variance / learnt)
 
@@ -90,7 +90,7 @@ def invert_each(matrix: np.ndarray) -> np.ndarray:
     return matrix
 
 
-def visibility_evidence(observed: Message, power: np.ndarray, power_variance: np.ndarray) -> np.ndarray:
+def visibility_evidence(observed: Message, power: np.ndarray | float, power_variance: np.ndarray | float) -> np.ndarray:
     """ln p(observed | α = 1) − ln p(observed | α = 0)."""
     total = observed.variance + power_variance
     misfits = observed.mean**2 / observed.variance - (observed.mean - power) ** 2 / total

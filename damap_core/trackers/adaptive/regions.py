@@ -1,0 +1,94 @@
+"""Module B with learnt priors: a VR is shadows × (1 + smooth ripple + rough ripple)."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from damap_core.trackers.adaptive.ripple import Rough, RoughModel, Smooth, SmoothModel
+from damap_core.trackers.adaptive.shadows import ShadowModel, Shadows
+from damap_core.trackers.damap.antenna_chain import chain_log_odds
+from damap_core.trackers.damap.vr_detection import Belief, Message, condition, extrinsic, visibility_evidence
+
+_UNKNOWN_RIPPLE = 0.04
+"""The variance allowed for ripple while shadows are found, before the ripple itself is."""
+_FAINT = 0.25
+"""The amplitude of a half-shadow."""
+_OPEN_MINDED = 0.2
+"""The variance of a new path's VR around 1."""
+
+
+class Regions(NamedTuple):
+    """The VRs of all paths in one frame. Plain arrays are (paths, antennas)."""
+
+    shadows: Shadows
+    rough: Rough
+    smooth: Smooth
+    """These three are the priors. The rest is the posterior, so far."""
+    rough_now: Rough
+    smooth_now: Smooth
+    visible: np.ndarray
+    ripple: np.ndarray
+    """The smooth part."""
+    returned: Message
+    """For Module A."""
+
+
+class RegionModel:
+    def __init__(self, antennas: int) -> None:
+        self._shadows, self._rough, self._smooth = ShadowModel(antennas), RoughModel(antennas), SmoothModel(antennas)
+        self._antennas = antennas
+
+    def newborn(self, paths: int) -> Regions:
+        rough, smooth, ones = self._rough.newborn(paths), self._smooth.newborn(paths), np.ones((paths, self._antennas))
+        returned = Message(ones.copy(), _OPEN_MINDED * ones)
+        return Regions(self._shadows.newborn(paths), rough, smooth, rough, smooth, ones, 0 * ones, returned)
+
+    def infer(self, regions: Regions, seen: Message, strength: np.ndarray) -> tuple[Regions, Message, np.ndarray]:
+        """Condition on Module A's view of the VRs, and weigh the hypotheses by it.
+
+        Only gain × VR is identifiable. Also returns the view at the scale that the prior expects, and the factor
+        that makes up for it in the gain.
+        """
+        rough = self._rough.moments(regions.rough, regions.rough_now.evidence)
+        expected, doubt = 1 + regions.ripple + rough.mean, rough.variance + _UNKNOWN_RIPPLE
+        visible = regions.shadows.posterior(visibility_evidence(seen, expected, doubt))
+        # A faint stretch that is taken for a shadow would never teach the ripple that explains it.
+        faint = visibility_evidence(seen, _FAINT, (_FAINT / 3) ** 2) * (1 - visible) - 0.1
+        visible = visible + (1 - visible) * expit(faint + chain_log_odds(faint, 1e-4, 0.03) - 2)
+        weight = visible / (seen.variance + rough.variance)
+        remembered = 1 + self._smooth.shapes(regions.smooth, regions.smooth_now.evidence)[0] + rough.mean
+        level = ((np.vecdot(weight, seen.mean) + 10) / (np.vecdot(weight, remembered.clip(0.1)) + 10)).clip(0.3, 3)
+        seen = Message(seen.mean / level[:, None], seen.variance / level[:, None] ** 2)
+        weight = visible / (seen.variance + rough.variance)
+        smooth_now = self._smooth.condition(regions.smooth, seen.mean - rough.mean, weight, strength)
+        ripple, modes = self._smooth.shapes(smooth_now, smooth_now.evidence)
+        # The gain may not have settled yet, and its error is no ripple.
+        ripple += (np.vecdot(weight, seen.mean - rough.mean - 1 - ripple) / (weight.sum(axis=1) + 10))[:, None]
+        rough_now = self._rough.condition(regions.rough, Message(seen.mean - 1 - ripple, seen.variance), visible)
+        rough = self._rough.moments(regions.rough, rough_now.evidence)
+
+        shares = visible / (visible.sum(axis=1, keepdims=True) + 1e-30)
+        doubt = np.array([np.sum((m - (m @ s)[:, None]) ** 2, axis=0) for m, s in zip(modes, shares, strict=True)])
+        prior = Belief(visible, 1 + ripple + rough.mean, rough.variance)
+        visible = regions.shadows.posterior(visibility_evidence(seen, prior.power, rough.variance + doubt))
+        returned = extrinsic(condition(seen, visible, prior)[0], seen)
+        return Regions(*regions[:3], rough_now, smooth_now, visible, ripple, returned), seen, level
+
+    def for_joint_fit(self, regions: Regions) -> tuple[Message, list[np.ndarray]]:
+        """The message to Module A with the smooth part back at its prior, and that prior's modes."""
+        mean, modes = self._smooth.shapes(regions.smooth, regions.smooth_now.evidence)
+        returned = regions.returned._replace(mean=regions.returned.mean + regions.visible * (mean - regions.ripple))
+        return returned, [m * visible for m, visible in zip(modes, regions.visible, strict=True)]
+
+    def roughness(self, regions: Regions) -> np.ndarray:
+        """The part of each VR that is rough ripple."""
+        return regions.visible * self._rough.moments(regions.rough_now, regions.rough_now.evidence).mean
+
+    def predict(self, regions: Regions, strength: np.ndarray) -> Regions:
+        """The next frame's priors."""
+        shadows = self._shadows.predict(regions.shadows, regions.visible, strength / (strength + 200))
+        rough, smooth = self._rough.predict(regions.rough_now), self._smooth.predict(regions.smooth_now)
+        ripple, expected = self._smooth.shapes(smooth, smooth.evidence)[0], self._rough.moments(rough, rough.evidence)
+        returned = Belief(shadows.marginal, 1 + ripple + expected.mean, expected.variance).moments()
+        return Regions(shadows, rough, smooth, rough, smooth, shadows.marginal, ripple, returned)

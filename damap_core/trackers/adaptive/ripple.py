@@ -1,0 +1,144 @@
+"""The amplitude of visible antennas, β = 1 + smooth + rough. Each path gets the ripple its evidence pays for.
+
+Both parts are Gauss-Markov over frames. A bank of Kalman filters runs one hypothesis each: a deviation, a memory
+and, for the smooth part, a correlation length. Hypothesis 0 of either bank is that the part is absent.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from damap_core.trackers.adaptive.hypotheses import condition_gaussian, faded, normalised, shared_prior
+from damap_core.trackers.damap.vr_detection import Message
+
+_ROUGH_DEVIATIONS, _ROUGH_MEMORIES = (0.004, 0.015, 0.05, 0.13, 0.27, 0.5), (0.3, 0.75, 0.93, 0.985, 0.999)
+_SMOOTH_DEVIATIONS, _SMOOTH_MEMORIES = (0.03, 0.1, 0.3), (0.6, 0.92, 0.987)
+_LENGTHS = ((1 / 4, 6, 15), (1 / 11, 13, 30), (1 / 28, 26, 300))
+"""Correlation lengths as shares of the aperture, the modes each needs, and the least strength that can show it."""
+
+
+class _Bank:
+    def __init__(self, deviations: tuple[float, ...], memories: tuple[float, ...], copies: int = 1) -> None:
+        self._variance, self._memory = (grid.ravel() for grid in np.meshgrid(np.square(deviations), memories))
+        count = copies * len(self._variance)
+        self._base = np.r_[0.5, np.full(count, 0.5 / count)]
+        self._log_prior = np.log(self._base)
+
+    def _carry(self, evidence: np.ndarray) -> np.ndarray:
+        evidence = faded(evidence)
+        self._log_prior = shared_prior(evidence, self._base)
+        return evidence
+
+
+class Rough(NamedTuple):
+    """Independent between antennas, as in the paper."""
+
+    mean: np.ndarray  # (paths, hypotheses, antennas)
+    variance: np.ndarray
+    evidence: np.ndarray  # (paths, hypotheses)
+
+
+class RoughModel(_Bank):
+    def __init__(self, antennas: int) -> None:
+        super().__init__(_ROUGH_DEVIATIONS, _ROUGH_MEMORIES)
+        self._variance, self._memory = (np.r_[0, x][:, None].astype(np.float32) for x in (self._variance, self._memory))
+        self._antennas = antennas
+
+    def newborn(self, paths: int) -> Rough:
+        zeros = np.zeros((paths, len(self._base), self._antennas), np.float32)
+        return Rough(zeros, zeros + self._variance, np.zeros(zeros.shape[:2]))
+
+    def moments(self, state: Rough, evidence: np.ndarray) -> Message:
+        """Mean and variance per antenna, with the hypotheses weighed by `evidence`."""
+        weight = normalised(evidence + self._log_prior)
+        # Variances that differ by decades must not be averaged: one in a hundred of a large one would rule.
+        weight = np.where(weight > 0.2 * weight.max(axis=1, keepdims=True), weight, 0)
+        weight = (weight / weight.sum(axis=1, keepdims=True))[:, None].astype(np.float32)
+        return Message((weight @ state.mean)[:, 0].astype(float), (weight @ state.variance)[:, 0].astype(float))
+
+    def condition(self, state: Rough, observed: Message, visible: np.ndarray) -> Rough:
+        """The posterior, given the rough part in noise where the path is `visible`."""
+        mean, noise = np.clip(observed.mean, -1e6, 1e6), np.clip(observed.variance, 1e-14, 1e12)
+        mean, noise, visible = (x.astype(np.float32)[:, None] for x in (mean, noise, visible))
+        surprise, total = mean - state.mean, state.variance + noise
+        evidence = -0.5 * np.vecdot(surprise**2 / total + np.log(total / noise), visible)
+        trust = visible * state.variance / total
+        return Rough(state.mean + trust * surprise, state.variance * (1 - trust), state.evidence + evidence)
+
+    def predict(self, state: Rough) -> Rough:
+        variance = self._memory**2 * state.variance + (1 - self._memory**2) * self._variance
+        return Rough(self._memory * state.mean, variance, self._carry(state.evidence))
+
+
+class Smooth(NamedTuple):
+    """Coefficients on the modes of a Gaussian process along the array, for each correlation length."""
+
+    means: tuple[np.ndarray, ...]  # each (paths, hypotheses, modes)
+    covariances: tuple[np.ndarray, ...]
+    evidence: np.ndarray  # (paths, 1 + lengths · hypotheses)
+
+
+class SmoothModel(_Bank):
+    def __init__(self, antennas: int) -> None:
+        super().__init__(_SMOOTH_DEVIATIONS, _SMOOTH_MEMORIES, len(_LENGTHS))
+        self._bases = [_modes(antennas, length, count) for length, count, _ in _LENGTHS]
+        self._stationary = [self._variance[:, None, None] * np.eye(len(basis)) for basis in self._bases]
+        self._antennas = antennas
+
+    def newborn(self, paths: int) -> Smooth:
+        means = tuple(np.zeros((paths, *covariance.shape[:2])) for covariance in self._stationary)
+        covariances = tuple(np.repeat(covariance[None], paths, axis=0) for covariance in self._stationary)
+        return Smooth(means, covariances, np.zeros((paths, len(self._base))))
+
+    def shapes(self, state: Smooth, evidence: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
+        """Each path's smooth part under the length that `evidence` favours: a mean, and modes with unit weights."""
+        weight = normalised(evidence + self._log_prior)
+        by_length = weight[:, 1:].reshape(len(weight), len(self._bases), len(self._variance))
+        best = np.where(weight[:, 0] > 0.5, -1, by_length.sum(axis=2).argmax(axis=1))
+        mean, modes = np.zeros((len(weight), self._antennas)), [np.zeros((0, self._antennas))] * len(weight)
+        for length, basis in enumerate(self._bases):
+            if len(paths := np.flatnonzero(best == length)):
+                share = by_length[paths, length]
+                share = share / (share.sum(axis=1) + weight[paths, 0])[:, None]
+                mean[paths] = np.einsum("lh,lhk->lk", share, state.means[length][paths]) @ basis
+                covariance = np.einsum("lh,lhjk->ljk", share, state.covariances[length][paths])
+                factors = np.linalg.cholesky(covariance + 1e-10 * np.eye(len(basis))).mT @ basis
+                for path, factor in zip(paths, factors, strict=True):
+                    modes[path] = factor
+        return mean, modes
+
+    def condition(self, state: Smooth, amplitude: np.ndarray, precision: np.ndarray, strength: np.ndarray) -> Smooth:
+        """The posterior, given `amplitude` = level + smooth part + noise. The level is the gain's, and left free."""
+        precision = np.minimum(precision, 1e9 / self._antennas)
+        total = precision.sum(axis=1, keepdims=True) + 1e-30
+        weighted = precision * (amplitude - np.vecdot(precision, amplitude)[:, None] / total)
+        means, covariances = [m.copy() for m in state.means], [c.copy() for c in state.covariances]
+        # A length that goes untested must not win by default over those that were tested and lost.
+        gained = np.full((len(amplitude), len(self._bases), len(self._variance)), -1.0)
+        for length, (basis, (_, _, least)) in enumerate(zip(self._bases, _LENGTHS, strict=True)):
+            if len(paths := np.flatnonzero(strength > least)):
+                level = precision[paths] @ basis.T
+                information = (basis * precision[paths, None]) @ basis.T
+                information -= level[..., None] * (level / total[paths])[:, None]
+                score = weighted[paths] @ basis.T
+                means[length][paths], covariances[length][paths], gained[paths, length] = condition_gaussian(
+                    means[length][paths], covariances[length][paths], information[:, None], score[:, None]
+                )
+        evidence = state.evidence.copy()
+        evidence[:, 1:] += gained.reshape(len(amplitude), -1)
+        return Smooth(tuple(means), tuple(covariances), evidence)
+
+    def predict(self, state: Smooth) -> Smooth:
+        memory = self._memory[:, None]
+        kept = memory[..., None] ** 2
+        pairs = zip(state.covariances, self._stationary, strict=True)
+        covariances = tuple(kept * now + (1 - kept) * stationary for now, stationary in pairs)
+        return Smooth(tuple(memory * mean for mean in state.means), covariances, self._carry(state.evidence))
+
+
+def _modes(antennas: int, length: float, count: int) -> np.ndarray:
+    """The leading Karhunen-Loève modes of a unit-variance Gaussian kernel, (count, antennas), by Nyström's method."""
+    knots, position = np.linspace(0, 1, 96), (np.arange(antennas) + 0.5) / antennas
+    values, vectors = np.linalg.eigh(np.exp(-0.5 * ((knots[:, None] - knots) / length) ** 2))
+    kernel = np.exp(-0.5 * ((knots[:, None] - position) / length) ** 2)
+    return (vectors[:, -count:] / np.sqrt(values[-count:])).T[::-1] @ kernel

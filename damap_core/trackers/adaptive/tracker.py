@@ -1,0 +1,117 @@
+"""The adaptive tracker: DA-MAP's model with every prior learnt, plus whatever the paths leave."""
+
+import numpy as np
+
+from damap_core.model.options import Options
+from damap_core.model.priors import Priors
+from damap_core.model.responses import Responses
+from damap_core.model.system import System
+from damap_core.trackers.adaptive.candidates import peaks, with_twin
+from damap_core.trackers.adaptive.frame_fit import FARTHEST_JUMP_M, FrameFit
+from damap_core.trackers.adaptive.remainder import Remainder
+from damap_core.trackers.adaptive.squint import Squint
+from damap_core.trackers.adaptive.state import TrackModel, Tracks
+from damap_core.trackers.base import Estimate, Tracker
+from damap_core.trackers.search import PathSearch
+from damap_core.trackers.upkeep import Identities
+
+MOST_PATHS = 20
+_TOLERANCE = 0.8
+"""A frame has converged when an iteration changes less than this share of the error that is left anyway."""
+_URGENT = 0.25
+"""A candidate weaker than this share of that error waits for the next frame, whose fresh noise tests it for free."""
+_STEADY_ITERATIONS = 5
+
+
+class Adaptive(Tracker):
+    """Learns noise, motion, shadows and ripple from the frames, and also estimates what paths do not explain."""
+
+    finds_paths = True
+
+    def __init__(self, system: System, priors: Priors | None = None, options: Options | None = None) -> None:
+        super().__init__(system, priors, options)
+        self._responses = Responses(system, self.options.wavefront)
+        self._search, self._model = PathSearch(system, self._responses), TrackModel(self._responses)
+        self._squint, self._remainder = Squint(), Remainder(*self._shape)
+        self._identities = Identities(self._responses, FARTHEST_JUMP_M)
+        self._most_paths = min(MOST_PATHS, system.antennas * system.subcarriers // 8 + 1)
+        self._tracks, self._frames = self._model.nothing(), 0
+        self._haze = self._error = 1.0
+
+    def track(self, frame: np.ndarray) -> Estimate:
+        fit = FrameFit(frame, self._tracks, self._responses, self._model, self._squint, self._haze)
+        self._identities.offer(*fit.reacquire(self._search))
+        self._note(0, "start", fit)
+        iterations, waiting = self._converge(fit, acquiring=self._identities.searching or not len(fit.tracks))
+        estimate = self._finish(fit, iterations)
+
+        self._tracks, self._haze, self._frames = fit.tracks, fit.clutter / fit.noise, self._frames + 1
+        if waiting:
+            # The search picked its strength out of much noise, so that alone never makes a path likely.
+            waiting.credit -= np.maximum(waiting.log_odds, 0) + 1
+            waiting.id = self._identities.assign(waiting.geometry)
+            self._tracks = self._tracks.joined(waiting)
+        if len(self._tracks):
+            self._model.predict(self._tracks)
+        return estimate
+
+    def _converge(self, fit: FrameFit, acquiring: bool) -> tuple[int, Tracks | None]:
+        """Iterate and admit paths until the fit settles. Returns the iterations, and candidates that can wait."""
+        most, retries, tried = self.options.max_iterations, 6 if acquiring else 2, set[int]()
+        new = 0 if len(fit.tracks) else self._admit(fit, self._candidates(fit, 0.0, tried))
+        for iteration in range(1, self.options.max_iterations + 1):
+            count, clutter = len(fit.tracks), fit.clutter
+            unsettled = fit.iterate()
+            self._note(iteration, "joint fit", fit)
+            changed = fit.realign() or fit.prune() or fit.merge(self._search, self._due(fit.tracks))
+            retries -= new > 0 and len(fit.tracks) < count
+            fit.measure()
+            error = float(fit.tracks.fitted.sum()) + 2
+            if steady := not acquiring and fit.clutter / fit.noise < 1.3 * self._haze:
+                error = max(error, self._error * fit.noise / fit.clutter)
+                most = min(most, max(iteration + 1, _STEADY_ITERATIONS))
+            settled = not changed and unsettled <= _TOLERANCE * error and fit.clutter > 0.8 * clutter
+            new, waiting = 0, None
+            if retries > 0 and (settled or not steady or iteration == most):
+                found = self._candidates(fit, unsettled, tried)
+                worth = found.strength * fit.clutter / fit.noise > steady * _URGENT * error
+                urgent = worth & (found.log_odds > 0) & (iteration < most)
+                new, waiting = (self._admit(fit, found.take(urgent)), None) if urgent.any() else (0, found)
+            if self.options.stop_early and not new and (settled or iteration == most or not len(fit.tracks)):
+                break
+        return iteration, waiting
+
+    def _due(self, tracks: Tracks) -> np.ndarray:
+        """The paths to test for merging: new ones, and the others in turn."""
+        return (tracks.gains.last == 0) | ((tracks.id + self._frames) % 4 == 0)
+
+    def _candidates(self, fit: FrameFit, unsettled: float, tried: set[int]) -> Tracks:
+        if not (room := self._most_paths - len(fit.tracks)):
+            return self._model.nothing()
+        found = peaks(fit, self._search, self._model, unsettled, self._frames)
+        found = with_twin(found, fit, self._model, unsettled, tried)
+        return found.take(np.arange(room)) if len(found) > room else found
+
+    def _admit(self, fit: FrameFit, born: Tracks) -> int:
+        if len(born):
+            born.id = self._identities.assign(born.geometry)
+            fit.add(born)
+        return len(born)
+
+    def _finish(self, fit: FrameFit, iterations: int) -> Estimate:
+        tracks, dictionary = fit.tracks, fit.dictionary
+        self._squint.weigh(dictionary, dictionary.fields(tracks.gain, tracks.visibility), fit.residual, fit.clutter)
+        residual = fit.residual + dictionary.channel(tracks.gain * (1 - tracks.probability), tracks.visibility)
+        rest = self._remainder.shrink(residual, fit.noise, dictionary.band, float(tracks.fitted @ tracks.probability))
+        channel, self._error = fit.frame - residual + rest.channel, rest.error
+        energy, error = np.vdot(channel, channel).real + 1e-300, max(rest.error, 1.0) * fit.noise
+        share = float(np.clip(1 - np.vdot(rest.channel, rest.channel).real / energy, 0, 1)) if len(tracks) else 0.0
+        paths = tracks.paths(tracks.probability > 0.5)
+        self._record(iterations, "remainder", channel, paths)
+        return Estimate(channel, fit.noise, paths, iterations, float(10 * np.log10(error / (energy + error))), share)
+
+    def _note(self, iteration: int, module: str, fit: FrameFit) -> None:
+        if self._recording:
+            tracks, dictionary = fit.tracks, fit.dictionary
+            channel = dictionary.channel(tracks.gain, tracks.visibility) + (fit.frame - dictionary.frame)
+            self._record(iteration, module, channel, tracks.paths())
