@@ -30,8 +30,9 @@ class MarkovVisibility:
     """One path's u = α·β.
 
     The paper's product of two chains is not a distribution whose transitions are the stated ones. A pattern that
-    slides along the array is: each frame is the array chain, and each antenna sees the time chain. Where the two
-    chains disagree about κ, whole clusters or gaps flip to make up the rest of the time chain's rates.
+    slides to and fro along the array is: each frame is the array chain, and the slide is as long as makes each
+    antenna change at the time chain's rates. Where the two chains disagree about κ, whole clusters or gaps flip to
+    make up the rest.
     """
 
     def __init__(self, antennas: int, dynamics: Dynamics, correlation: float, rng: np.random.Generator) -> None:
@@ -41,7 +42,7 @@ class MarkovVisibility:
         sliding = min(time.p01 / kappa, time.p10 / (1 - kappa), 1 - 1e-9) if 0 < kappa < 1 and 0 < memory < 1 else 0
         self._slide = np.log1p(-sliding) / np.log(memory) if sliding else 0.0
         self._flip = Chain(time.p01 - sliding * kappa, time.p10 - sliding * (1 - kappa))
-        self._travelled, self._direction = rng.random(), rng.choice([-1, 1])
+        self._travelled = rng.random()
         for _ in range(20):  # a path is born where some antenna sees it
             self._support = sample_chain(array, antennas, rng.random() < kappa, rng)
             if self._support.any():
@@ -56,16 +57,17 @@ class MarkovVisibility:
     def visibility(self) -> np.ndarray:
         """(antennas,)"""
         power = np.maximum(1 + np.sqrt(self._dynamics.power_variance) * self._ripple, WEAKEST_POWER)
-        return self._support[:: self._direction] * power
+        return self._support * power
 
     def advance(self) -> None:
         """Move on by one frame."""
         shift, self._travelled = divmod(self._travelled + self._slide, 1)
         array, rng = self._dynamics.array, self._rng
         if entering := min(int(shift), self._antennas):
-            jump = array.after(shift - entering + 1)
-            first = rng.random() < (1 - jump.p10 if self._support[-1] else jump.p01)
-            self._support = np.r_[self._support[entering:], sample_chain(array, entering, first, rng)]
+            direction = rng.choice([-1, 1])
+            support, jump = self._support[::direction], array.after(shift - entering + 1)
+            first = rng.random() < (1 - jump.p10 if support[-1] else jump.p01)
+            self._support = np.r_[support[entering:], sample_chain(array, entering, first, rng)][::direction]
         run = np.r_[0, np.cumsum(self._support[1:] != self._support[:-1])]
         self._support ^= rng.random(run[-1] + 1)[run] < np.where(self._support, self._flip.p10, self._flip.p01)
         memory = self._dynamics.power_memory
