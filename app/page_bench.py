@@ -8,6 +8,8 @@ import time
 from collections.abc import AsyncIterator, Sequence
 from typing import NamedTuple
 
+import psutil
+
 import damap_core
 from damap_app.page_bench_clients import PATIENCE_S, Client, Server, serving
 
@@ -51,6 +53,8 @@ def run_page_bench(parts: Sequence[str] = ("browser", "class", "visits")) -> lis
             figures.append(figure)
 
     for part in parts:
+        if (busy := psutil.cpu_percent(1)) > 15:
+            print(f"Other programs use {busy:.0f} % of the processor, so times will be too long.", file=sys.stderr)
         with serving() as server:
             asyncio.run(measure(part, server))
     return figures

@@ -1,7 +1,6 @@
-"""The loop that plays a run: it computes one frame ahead, and shows it once the last one has been painted."""
+"""The loop that plays a run: it computes a little ahead, and shows a frame once the last one has been painted."""
 
 import asyncio
-import contextlib
 import contextvars
 import logging
 import time
@@ -21,6 +20,8 @@ if TYPE_CHECKING:
     from damap_app.shell.context import Setup
 
 PACES = (1, 4, 12, 20)
+AHEAD = 3
+"""Frames computed in advance, so that a costly one does not show as a stutter."""
 _WORTH_COMPARING = 3
 """A shorter run, such as one that a slider passed through, does not replace the faint curve."""
 
@@ -46,6 +47,7 @@ class Player(param.Parameterized):
         self._due = 0.0
         self._wake, self._idle = asyncio.Event(), asyncio.Event()
         self._task: asyncio.Task[None] | None = None
+        self._timer: asyncio.TimerHandle | None = None
         setup.param.watch(self._follow, ["scenario", "methods", "recording"])
         self.param.watch(self._poke, ["playing", "pace"])
         self.restart()
@@ -126,50 +128,54 @@ class Player(param.Parameterized):
             self.previous = self.run.opening
         self.restart()
 
+    @property
+    def _rolling(self) -> bool:
+        return bool(self.playing and self._watched and not self.error)
+
     def _poke(self, *_: Any) -> None:
-        self._wake.set()
+        """Have the engine and the clock look at what is due."""
         if self._watched:
             self._goal = max(self._goal, 0)
-        if self._task is None and self._goal >= 0 and not self._closed:
-            # Outside any callback's context, Panel queues each update until the document is free.
-            self._task = asyncio.get_running_loop().create_task(self._play(), context=contextvars.Context())
+        if self._goal < 0 or self._closed:
+            return
+        # Outside any callback's context, Panel queues each update until the document is free.
+        loop = asyncio.get_running_loop()
+        self._task = self._task or loop.create_task(self._work(), context=contextvars.Context())
+        self._wake.set()
+        if self._timer:
+            self._timer.cancel()
+        wait_s = min(self._due - time.monotonic(), 1 / self.pace)
+        self._timer = loop.call_later(wait_s, self._tick, context=contextvars.Context())
 
-    async def _play(self) -> None:
+    def _tick(self) -> None:
+        if not (self._rolling and self._painted) or self._closed:
+            return
+        if self.index + 1 < self.run.count:
+            now = time.monotonic()
+            self._due = max(min(self._due, now) + 1 / self.pace, now + 0.5 / self.pace)
+            self._goal = self.index + 1
+            self._show_goal()
+            self._poke()
+        elif self.run.finished:
+            self.playing = False
+
+    async def _work(self) -> None:
         while True:
             self._wake.clear()
+            self._show_goal()
+            run, needed = self.run, max(self._goal, self.index + AHEAD if self._rolling else -1)
+            if self.error or run.finished or not (self._edits or run.count <= needed):
+                self._idle.set()
+                await self._wake.wait()
+                continue
             try:
-                wait_s = await self._act(self.run)
+                await self._compute(run)
             except Exception as error:
                 logging.getLogger(__name__).exception("A live run stopped.")
                 known = isinstance(error, TrackerError | InputError)
                 self.error = str(error) if known else f"{type(error).__name__}: {error}"
-                wait_s = 0
             self._idle.set()
-            if wait_s != 0:
-                with contextlib.suppress(TimeoutError):
-                    async with asyncio.timeout(wait_s):
-                        await self._wake.wait()
-
-    async def _act(self, run: Run) -> float | None:
-        """Do what is due, and return the seconds until more is; None if that takes an outside event."""
-        if self.error:
-            return None
-        rolling = self.playing and self._watched
-        if not run.finished and (self._edits or run.count <= max(self._goal, self.index + 1 if rolling else -1)):
-            await self._compute(run)
-            return 0
-        if not (rolling and self._painted):
-            return None
-        if run.count <= self.index + 1:
-            self.playing = False
-            return None
-        now = time.monotonic()
-        if now < self._due:
-            return min(self._due - now, 1 / self.pace)
-        self._due = max(self._due + 1 / self.pace, now + 0.5 / self.pace)
-        self._goal = self.index + 1
-        self._show_goal()
-        return 0
+            self._poke()
 
     async def _compute(self, run: Run) -> None:
         edits, self._edits = self._edits, []
@@ -193,7 +199,6 @@ class Player(param.Parameterized):
         if outcome.edits:
             self._goal = outcome.index
             self._adopt(outcome)
-        self._show_goal()
 
     def _show_goal(self) -> None:
         """Show the frame that was asked for, or how far the run has come on its way there."""

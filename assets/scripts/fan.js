@@ -1,6 +1,6 @@
 // The body of a Bokeh transform: bends each (rings, angles) picture of `xs` into a half disc.
 // `source` holds the disc's radius (dh), the grid's ring scale and its widest cosine.
-const HEIGHT = 280
+const HEIGHT = 240
 const WIDTH = 2 * HEIGHT
 
 function lookUp(rings, angles, reach, scale, widest) {

@@ -7,8 +7,8 @@ function toData(view, {clientX, clientY}) {
   return [view.frame.x_scale.invert(clientX - left), view.frame.y_scale.invert(clientY - top)]
 }
 
-// Bokeh prepares four spare glyphs per layer, for selecting and muting, and asks CSS for each mark's style.
-// These plots use neither, and skipping both halves the time to paint a frame.
+// On every paint Bokeh prepares four spare glyphs per layer, asks CSS for each mark's style, and rewrites a style
+// sheet per layer. These plots need none of it, and it takes half of the time to paint a frame.
 function lighten(view) {
   for (const renderer of view.model.renderers.map((model) => view.views.get_one(model))) {
     for (const spare of ["decimated", "selection", "nonselection", "muted"]) {
@@ -16,16 +16,22 @@ function lighten(view) {
         renderer[`${spare}_glyph`][work] = () => {}
       }
     }
-    for (const visual of renderer.glyph.visuals) visual._get_css_value = () => ""
+  }
+  for (const part of [view, ...view.views.all_views()]) {
+    for (const visual of part.visuals ?? []) visual._get_css_value = () => ""
+    if (["GlyphRenderer", "Grid", "LinearAxis"].includes(part.model.type)) part.update_position = () => {}
   }
 }
 
 // A canvas does not follow the page's type size or theme by itself.
-function restyle(doc, view, holder) {
-  const size = `${0.9 * parseFloat(getComputedStyle(holder).fontSize)}px`
+function restyle(doc, view, element) {
+  const {fontSize, color} = getComputedStyle(element)
+  const size = `${0.9 * parseFloat(fontSize)}px`
   for (const model of doc.all_models) {
     if (model.type === "Text") model.text_font_size = {value: size}
-    if (model.type === "LinearAxis") model.setv({axis_label_text_font_size: size, major_label_text_font_size: size})
+    for (const label of model.type === "LinearAxis" ? ["axis_label", "major_label"] : []) {
+      model.setv({[`${label}_text_font_size`]: size, [`${label}_text_color`]: color})
+    }
   }
   view.request_repaint()
 }
@@ -56,7 +62,7 @@ function plotHolder(holder) {
     built.forEach(({element}, id) => { element.hidden = id !== figure })
     const plot = built.get(figure)
     fill(plot, sources)
-    if (plot.look !== look) restyle(plot.doc, plotView(figure), holder)
+    if (plot.look !== look) restyle(plot.doc, plotView(figure), plot.element)
     plot.look = look
   }
 

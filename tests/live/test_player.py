@@ -6,7 +6,7 @@ import pytest
 
 import damap_core as damap
 from damap_app.live import engine
-from damap_app.live.player import Player
+from damap_app.live.player import AHEAD, Player
 from damap_app.live.record import Edit
 from damap_app.live.run import HISTORY, Recording
 from damap_app.shell.context import Setup
@@ -38,15 +38,16 @@ def test_a_run_waits_for_the_browser_and_rests_when_nobody_looks():
     async def main():
         setup, player = watched()
         player.report(watched=True, painted=False)
-        await until(lambda: player.run.count == 2)
+        await until(lambda: player.run.count == 1 + AHEAD)
         await at_rest(player)
-        assert (player.index, player.run.count) == (0, 2)
+        assert (player.index, player.run.count) == (0, 1 + AHEAD)
         player.report(watched=True, painted=True)
         await until(lambda: player.index >= 3)
         player.report(watched=False, painted=True)
         setup.change(snr_db=5)
         await at_rest(player)
-        assert player.run.count == 0
+        assert player.index == -1
+        assert player.run.count <= 1
         assert len(player.previous) >= 4
         assert (await player.inspect("damap")).index == 0
 

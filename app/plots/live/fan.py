@@ -102,7 +102,7 @@ class FanMap(SupportMap):
                 }
                 for blocker in moment.record.blockers
             ],
-            **self.paths(moment, complex(2.1, 1.2) * reach),
+            **self.paths(moment, complex(2.1, 1.2) * reach, moment.record.blockers),
         }
 
 

@@ -1,7 +1,7 @@
 """The support map: observed power behind, true paths as rings, and estimates as dots. Here on the paper's grids."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -50,8 +50,8 @@ class SupportMap(LivePlot):
         truth = moment.record.truth
         return {} if truth is None else dict(zip(moment.true_row, self.place(moment, truth).tolist(), strict=True))
 
-    def paths(self, moment: Moment, size: complex) -> dict[str, Any]:
-        """The rows of the layers of `add_paths`, on a map of this width + j·height."""
+    def paths(self, moment: Moment, size: complex, obstacles: Sequence[complex] = ()) -> dict[str, Any]:
+        """The rows of the layers of `add_paths`, on a map of this width + j·height. Names avoid `obstacles`."""
         outcome, true_points = moment.outcome, self.true_points(moment)
         points = self.place(moment, outcome.paths).tolist() if outcome.paths else []
         named = (
@@ -61,7 +61,7 @@ class SupportMap(LivePlot):
             "trails": [*self.trails(moment), *_tethers(moment, true_points, points)],
             "truth": [_ring(moment, key, point) for key, point in true_points.items()],
             "found": _dots(moment, points),
-            "names": _names(moment, named, size),
+            "names": _names(moment, named, size, obstacles),
         }
 
     def over_angle(self, moment: Moment, image: np.ndarray, bottom: float, top: float) -> dict[str, Any]:
@@ -166,12 +166,13 @@ def _ring(moment: Moment, key: int, point: complex) -> Columns:
     }
 
 
-def _names(moment: Moment, points: dict[int, complex], size: complex) -> Iterator[Columns]:
+def _names(
+    moment: Moment, points: dict[int, complex], size: complex, obstacles: Sequence[complex]
+) -> Iterator[Columns]:
     """Each name goes above its path, or below, or, unless it matters, nowhere if others are in the way."""
-    spots = {key: (point.real / size.real, point.imag / size.imag) for key, point in points.items()}
-    taken = [(x, y, 2) for x, y in spots.values()]
+    taken = [(at.real / size.real, at.imag / size.imag, 2) for at in (*points.values(), *obstacles)]
     for key in sorted(points, key=lambda key: (key != moment.selected, moment.verdict(key) != "missed", key)):
-        verdict, (x, y) = moment.verdict(key), spots[key]
+        verdict, x, y = moment.verdict(key), points[key].real / size.real, points[key].imag / size.imag
         text = f"{moment.label(key)} {verdict}".strip()
         free = (
             side
