@@ -4,9 +4,10 @@ from functools import lru_cache
 
 import numpy as np
 from scipy import fft
+from scipy.ndimage import uniform_filter1d
 
 from damap_core.model.dictionary import COS, DELAY, INVERSE_RANGE, Dictionary
-from damap_core.model.grid import COHERENCE, PolarGrid, delay_rows
+from damap_core.model.grid import COHERENCE, NEAREST_M, PolarGrid, delay_rows
 from damap_core.model.responses import Responses
 from damap_core.model.system import System
 
@@ -15,6 +16,8 @@ SEGMENT = 256
 WIDEST_COS = 0.9999
 _RING_OFFSETS = np.arange(-4, 5) * 0.7
 _ANGLE_OVERSAMPLING = 4
+_NARROW_BAR = 35.0
+"""In noise variances. It is high because the antennas were picked for their power."""
 _SIDELOBE = 0.1
 """A peak weaker than this share of the strongest may be its sidelobe, and waits for the next search."""
 
@@ -31,6 +34,7 @@ class PathSearch:
         # An array much shorter than a wavelength has no grid angle that is a wave, and keeps the middle two.
         first = min(int(np.searchsorted(self._grid.cos_angle, -1)), size - 1)
         self._waves = slice(first, 2 * size - first)
+        self._angles = self._grid.cos_angle[self._waves].clip(-WIDEST_COS, WIDEST_COS)
         self._contrast = np.log(size * len(self._grid.curvature)) + 0.5 if size >= 16 else 0.0
         self._oversampling = 2 if system.subcarriers > 1 else 1
         self.cells = system.antennas * system.subcarriers * max(1, system.antennas // size) * len(self._grid.curvature)
@@ -69,8 +73,8 @@ class PathSearch:
             typical = np.median(power[:, :, 0, ::2].reshape(len(chosen), -1), axis=1) / np.log(2)
             by_angle[by_angle < 0.7 * self._contrast * typical[:, None]] = 0
         # The grid loses up to about half of a peak, and a segment holds only its share of a longer array's.
-        least_coarse = least_energy * max(0.75 / len(self._starts), 0.3)
-        angles = self._grid.cos_angle[self._waves].clip(-WIDEST_COS, WIDEST_COS)
+        least_coarse = least_energy * max(0.8 / len(self._starts), 0.3)
+        angles = self._angles
         peaks: list[tuple[float, ...]] = []
         floor = max(least_coarse, _SIDELOBE * float(by_angle.max()))
         for _ in range(delays + 2):
@@ -86,6 +90,8 @@ class PathSearch:
             by_angle[~apart[:, None] & (abs(angles - angles[angle]) < gap)] = 0
             if peak[2] > max(least_energy, self._contrast * typical[row]):
                 peaks.append((peak[2], float(typical[row]), peak[0], peak[1], delay))
+            elif len(self._starts) == 1:
+                break
         found = np.array(sorted(peaks, reverse=True)).reshape(-1, 5)
         geometry, (energy, typical) = confined(found[:, 2:], self._responses), found.T[:2]
         if soaked is None or not len(found):
@@ -99,6 +105,36 @@ class PathSearch:
         """The geometry within `reach` in ϑ of `point` whose response, weighted by a VR, best matches `row`."""
         cos, inverse, _ = self._local_peak(row * weight, point[COS], point[INVERSE_RANGE], reach)
         return confined(np.array([[cos, inverse, point[DELAY]]]), self._responses)[0]
+
+    def narrow(self, residual: np.ndarray, noise_variance: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """At most one path that only a few antennas see: its geometry, VR and energy, each with a leading axis.
+
+        A matched filter over the whole array drowns such a path, but its power shows where it is.
+        """
+        nothing = np.zeros((0, 3)), np.zeros((0, self._antennas)), np.zeros(0)
+        rows = delay_rows(residual, self._oversampling)
+        loudness = np.vecdot(rows, rows).real / noise_variance - self._antennas
+        if loudness[loudest := loudness.argmax()] < 3.5 * np.sqrt(self._antennas) + 8:
+            return nothing
+        excess, widths = abs(rows[loudest]) ** 2 / noise_variance - 1, (3, 9, 27)
+        lit = np.array([uniform_filter1d(excess, width, mode="constant") for width in widths])
+        envelope = lit[np.argmax(lit.max(axis=1) * np.sqrt(widths))]
+        shape = (envelope > envelope.max() / 3).astype(float)
+        if not 0 < shape.sum() <= self._antennas / 3:
+            return nothing
+        geometry = self.along(rows[loudest] * shape, loudest / len(rows) * self._responses.delay_period_s)[None]
+        energy = abs(self._responses.array(*geometry.T[:2]).conj() @ (rows[loudest] * shape)) ** 2 / shape.sum()
+        # A path is one wave, and explains most of what its antennas hear. Diffuse power is not.
+        real = energy[0] > max(_NARROW_BAR, 0.6 * excess @ shape) * noise_variance
+        return (geometry, shape[None], energy) if real else nothing
+
+    def along(self, row: np.ndarray, delay_s: float) -> np.ndarray:
+        """The geometry, anywhere at one delay, whose response best matches `row`."""
+        # Few antennas say nothing about range, and then the far rings should win.
+        power = self._grid.power(row[self._segments])[..., self._waves] * (1 - 0.1 * self._grid.curvature[:, None])
+        segment, ring, angle = np.unravel_index(power.argmax(), power.shape)
+        cos, inverse, _ = self._widen(row, self._starts[segment], self._angles[angle], self._grid.curvature[ring])
+        return confined(np.array([[cos, inverse, delay_s]]), self._responses)[0]
 
     def _widen(self, row: np.ndarray, start: int, cos: float, curvature: float) -> tuple[float, float, float]:
         """Sharpen a segment's peak, doubling the aperture until it is the whole array."""
@@ -125,13 +161,13 @@ class PathSearch:
         wavelength = 2 * np.pi / responses.wavenumber
         ring = 2 * wavelength * (COHERENCE / (size * responses.spacing_m)) ** 2
         curvature = inverse * (1 - cos**2) + ring * _RING_OFFSETS
-        valid = (_RING_OFFSETS == 0) | (not self._planar) & (curvature > -ring / 4) & (curvature < 1)
+        valid = (_RING_OFFSETS == 0) | (not self._planar) & (curvature > -ring / 4) & (curvature < 1 / NEAREST_M)
         bins = fft.next_fast_len(_ANGLE_OVERSAMPLING * size)
         step = wavelength / (bins * responses.spacing_m)
         most = min(int(reach / step), bins // 2)
         shifts = np.arange(-min(most, int((1 + cos) / step)), min(most, int((1 - cos) / step)) + 1)
         spectrum = fft.fft(flattened.astype(np.complex64) * _chirps(size)[valid], bins, axis=1)
-        power = abs(spectrum[:, shifts]) ** 2
+        power = abs(spectrum[:, shifts]) ** 2 * (1 - 0.05 * abs(ring * _RING_OFFSETS[valid, None]))
         best_ring, best_shift = np.unravel_index(power.argmax(), power.shape)
         cos = float(np.clip(cos + step * shifts[best_shift], -WIDEST_COS, WIDEST_COS))
         inverse = max(curvature[valid][best_ring], 0) / max(1 - cos**2, 0.02)

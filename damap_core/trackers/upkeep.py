@@ -7,7 +7,7 @@ from damap_core.model.dictionary import COS, DELAY, INVERSE_RANGE, Dictionary, s
 from damap_core.model.responses import Responses
 from damap_core.model.system import SPEED_OF_LIGHT
 from damap_core.trackers.damap.grid_update import gauss_newton
-from damap_core.trackers.search import PathSearch, confined
+from damap_core.trackers.search import PathSearch
 from damap_core.trackers.working_set import WorkingSet
 
 _HELD = 0.75
@@ -48,47 +48,6 @@ def reacquire(
         rows -= dictionary.band_gram[:, index, None] / subcarriers * field
     live.gain = solve_gains(*dictionary.moved(live.geometry).normal_equations(live.visibility), ridge)
     return strong & (abs(live.gain) < _LOST * before)
-
-
-def realign(dictionary: Dictionary, live: WorkingSet, noise_variance: float) -> np.ndarray:
-    """Free paths that sit on a grating lobe of their own VR, whose clusters then agree only by whole turns.
-
-    The phase step between near antennas knows no such lobes, so it leads, and farther pairs refine it.
-    Updates `live`, and returns the indices of the paths that moved.
-    """
-    responses, (subcarriers, antennas) = dictionary.responses, dictionary.frame.shape
-    rows = dictionary.own_rows(live.gain, live.visibility)
-    noise = noise_variance / subcarriers
-    left = np.vecdot(rows, rows).real - np.sum(_in_phase(rows, dictionary.array)[0] ** 2, axis=1) - noise * antennas
-    suspects = np.flatnonzero(left > noise * (0.25 * antennas + 20))
-    if not len(suspects):
-        return suspects
-    rows, geometry = rows[suspects], live.geometry[suspects]
-    for lag in (n for n in (1, 3, 9, 27, 81, 243, 729) if n < antennas):
-        cos, inverse, _ = geometry.T
-        flat = rows * responses.array(cos, inverse).conj()
-        pairs = flat[:, lag:] * flat[:, :-lag].conj()
-        slopes = np.stack([s[:, lag:] - s[:, :-lag] for s in responses.array_slopes(cos, inverse)], axis=1)
-        weighted = slopes * (abs(pairs) / (noise + 0.002 * abs(pairs).max(axis=1, keepdims=True)))[:, None]
-        matrix = weighted @ slopes.mT + np.eye(2) / 0.1**2
-        geometry[:, :2] += np.linalg.solve(matrix, weighted @ np.angle(pairs)[..., None])[..., 0]
-        geometry = confined(geometry, responses)
-    shape, turn = _in_phase(rows, responses.array(geometry[:, COS], geometry[:, INVERSE_RANGE]))
-    still_left = np.vecdot(rows, rows).real - np.vecdot(shape, shape) - noise * antennas
-    better = (still_left < 0.5 * left[suspects]) & shape.any(axis=1)
-    moved, shape = suspects[better], shape[better]
-    level = np.vecdot(shape, shape) / shape.sum(axis=1)
-    live.geometry = live.geometry.copy()
-    live.geometry[moved], live.gain[moved] = geometry[better], turn[better] * level
-    live.visibility[moved] = shape / level[:, None]
-    return moved
-
-
-def _in_phase(rows: np.ndarray, array: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The amplitudes ≥ 0 and the one phase by which each response best explains its row."""
-    flat = rows * array.conj()
-    turn = np.exp(1j * np.angle(np.vecdot(abs(flat), flat)))
-    return np.maximum((flat * turn.conj()[:, None]).real, 0), turn
 
 
 def merge_twins(

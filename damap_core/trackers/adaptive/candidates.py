@@ -8,7 +8,7 @@ from damap_core.trackers.adaptive.frame_fit import FrameFit
 from damap_core.trackers.adaptive.state import TrackModel, Tracks
 from damap_core.trackers.search import PathSearch, confined
 
-_SLACK = 4.0
+_SLACK = 2.5
 """A peak this far below the bar is still proposed: later frames decide."""
 _TWIN_BAR = 7.5
 _TWIN_REACH = 5
@@ -23,8 +23,8 @@ def peaks(fit: FrameFit, search: PathSearch, model: TrackModel, unsettled: float
     tracks, dictionary, subcarriers = fit.tracks, fit.dictionary, len(fit.frame)
     soaked = dictionary.channel(tracks.gain, model.regions.roughness(tracks.regions))
     # The bar is what the largest of so many noise peaks reaches. At delays that hold paths, fewer cells compete.
-    far = max(np.log(search.cells), 6) + 4
-    near, calm = far - np.log(max(subcarriers / 4, 1)) - 1.5, fit.noise / fit.clutter
+    far = max(np.log(search.cells), 6) + 6
+    near, calm = far - np.log(max(subcarriers / 4, 1)) - 3.5, fit.noise / fit.clutter
     least = max((near - _SLACK) * calm, 0.3 * unsettled) * fit.clutter
     also = tracks.geometry[(np.arange(2) + 2 * turn) % len(tracks), DELAY] if len(tracks) else None
     geometry, energy = search.strongest(fit.residual, least, 3, also, soaked)
@@ -32,9 +32,15 @@ def peaks(fit: FrameFit, search: PathSearch, model: TrackModel, unsettled: float
     bar, strength = np.where(beside.any(axis=1), near, far) * max(calm, 0.4), energy / fit.clutter
     close = beside & (abs(geometry[:, None, COS] - tracks.geometry[:, COS]) < 10 * model.motion.cell[COS])
     chosen = (strength > bar - _SLACK) & ~(close.any(axis=1) & (strength < 3 * unsettled))
-    found = Dictionary(dictionary.responses, fit.residual + soaked, geometry[chosen])
-    gain = solve_gains(*found.normal_equations(np.ones(fit.frame.shape[1])))
-    return model.newborn(found.geometry, gain, strength[chosen], 2 - bar[chosen])
+    geometry, strength, bar, shape = geometry[chosen], strength[chosen], bar[chosen], np.ones(fit.frame.shape[1])
+    if not (strength > bar + 5).any():
+        place, seen, energy = search.narrow(fit.residual, fit.noise)
+        if (energy > 3 * unsettled * fit.clutter).any():
+            geometry, strength, bar, shape = place, energy / fit.clutter, np.array([far * max(calm, 0.4)]), seen
+    found = Dictionary(dictionary.responses, fit.residual + soaked, geometry)
+    born = model.newborn(geometry, solve_gains(*found.normal_equations(shape)), strength, 2 - bar)
+    born.visibility[:] = born.regions.visible[:] = born.regions.returned.mean[:] = shape
+    return born
 
 
 def with_twin(found: Tracks, fit: FrameFit, model: TrackModel, unsettled: float, tried: set[int]) -> Tracks:
@@ -44,7 +50,7 @@ def with_twin(found: Tracks, fit: FrameFit, model: TrackModel, unsettled: float,
         return found
     shift, gain, energy = _twins(fit)
     strength = np.where((tracks.strength < 50) | np.isin(tracks.id, list(tried)), 0, energy / fit.clutter)
-    parent = strength.argmax(keepdims=True)
+    parent = np.array([strength.argmax()])
     if strength[parent] < max(_TWIN_BAR - 1, 5 * unsettled, 0.2 * found.strength.max(initial=0)):
         return found
     tried.update(tracks.id[parent])
@@ -55,7 +61,7 @@ def with_twin(found: Tracks, fit: FrameFit, model: TrackModel, unsettled: float,
     twin.visibility[:] = twin.regions.visible[:] = twin.regions.returned.mean[:] = tracks.regions.visible[parent]
     twin.regions.returned.variance[:] = 1e-4
     apart = abs(model.motion.offset(found.geometry, tracks.geometry[parent])) > [_TWIN_REACH + 2, np.inf, 1]
-    return twin.joined(found.take(apart.any(axis=1)))
+    return twin.joined(found.take(np.flatnonzero(apart.any(axis=1))))
 
 
 def _twins(fit: FrameFit) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -11,8 +11,9 @@ from damap_core.trackers.adaptive.squint import Squint
 from damap_core.trackers.adaptive.state import TrackModel, Tracks
 from damap_core.trackers.damap.vr_detection import AntennaLmmse
 from damap_core.trackers.noise import SMALLEST_VARIANCE, quiet_delays
+from damap_core.trackers.realignment import realign
 from damap_core.trackers.search import PathSearch
-from damap_core.trackers.upkeep import merge_twins, reacquire, realign
+from damap_core.trackers.upkeep import merge_twins, reacquire
 
 FARTHEST_JUMP_M = 1.0
 """How far from its predicted place a path is looked for."""
@@ -79,7 +80,9 @@ class FrameFit:
         tracks.motion_now = motion.condition(tracks.motion, tracks.geometry, fit.information, fit.score)
         self._weigh_gains()
         change = fit.observed.mean * (abs(fit.gain) / (abs(gain) + 1e-30))[:, None] - seen.mean
-        return float(np.sum(change**2 / seen.variance * tracks.regions.visible)) / 2
+        # A level that is still moving means that the ripple was judged on the wrong scale.
+        rescaled = np.sum(np.minimum(tracks.strength, 300) * np.log(scale) ** 2 * (abs(scale - 1) > 0.2))
+        return float(np.sum(change**2 / seen.variance * tracks.regions.visible) / 2 + rescaled)
 
     def prune(self) -> bool:
         """Drop improbable paths, one at a time since twins vouch against each other. Says if that mattered."""
@@ -96,9 +99,9 @@ class FrameFit:
             self._weigh_gains()
         return mattered
 
-    def realign(self) -> bool:
+    def realign(self, search: PathSearch) -> bool:
         tracks, before = self.tracks, self.tracks.geometry
-        if not self._realignments or not len(moved := realign(self.dictionary, tracks, self.noise)):
+        if not self._realignments or not len(moved := realign(search, self.dictionary, tracks, self.noise)):
             return False
         self._realignments -= 1
         self._model.motion.allow_jump(tracks.motion, tracks.motion_now, moved, tracks.geometry, before)
@@ -135,7 +138,9 @@ class FrameFit:
         if len(tracks):
             rows, weight = dictionary.band.conj() @ residual, np.sqrt(tracks.energy()) + 1e-30
             spent = abs(dictionary.band_gram / subcarriers) ** 2 @ tracks.fitted / antennas
-            level = np.vecdot(rows, rows).real / residual.size / np.maximum(1 - spent, 0.3)
+            free = np.maximum(1 - spent, 0.3)
+            # On a short array the level at one delay scatters widely, and chance is no clutter.
+            level = np.vecdot(rows, rows).real / residual.size / free - self.noise / np.sqrt(antennas * free)
             self.clutter = max(self.noise, weight @ level / weight.sum())
 
     def _use(self, tracks: Tracks) -> None:

@@ -3,6 +3,8 @@
 import numpy as np
 
 _MEMORY = 0.85
+_SHARING = 0.3
+"""A path shows the same thing frame after frame, so each frame counts as less than a new path."""
 _DOUBT = 15.0
 """However long a hypothesis has lost, this many nats of fresh evidence bring it back."""
 
@@ -18,12 +20,23 @@ def faded(evidence: np.ndarray) -> np.ndarray:
     return np.maximum(_MEMORY * (evidence - evidence.max(axis=-1, keepdims=True)), -_DOUBT)
 
 
-def shared_prior(evidence: np.ndarray, base: np.ndarray) -> np.ndarray:
-    """The log-prior of each hypothesis: `base`, drawn towards what the paths (rows of `evidence`) have shown."""
-    prior = base
-    for _ in range(3):
-        prior = (normalised(evidence + np.log(prior)).sum(axis=0) + base) / (len(evidence) + 1)
-    return np.log(prior)
+class SharedPrior:
+    """The prior of each hypothesis: `base`, drawn towards what paths have shown, now and in earlier frames."""
+
+    def __init__(self, base: np.ndarray) -> None:
+        self._base, self._shown = base, 0 * base
+
+    def weights(self, evidence: np.ndarray) -> np.ndarray:
+        """Each path's posterior over the hypotheses, given the log-evidence of all paths, (paths, hypotheses)."""
+        likelihood, known = np.exp(evidence - evidence.max(axis=1, keepdims=True)), self._base + self._shown
+        weight = likelihood * known
+        for _ in range(2):
+            weight /= weight.sum(axis=1, keepdims=True)
+            weight = likelihood * (known + np.maximum(weight.sum(axis=0) - weight, 0))
+        return weight / weight.sum(axis=1, keepdims=True)
+
+    def remember(self, evidence: np.ndarray) -> None:
+        self._shown = _MEMORY * self._shown + _SHARING * self.weights(evidence).sum(axis=0)
 
 
 def condition_gaussian(

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from damap_core.model.dictionary import DELAY, INVERSE_RANGE
+from damap_core.model.grid import NEAREST_M
 from damap_core.model.responses import Responses
 from damap_core.model.system import SPEED_OF_LIGHT
 from damap_core.trackers.adaptive.hypotheses import condition_gaussian, normalised
@@ -20,6 +21,8 @@ _UNKNOWN = 30.0
 """The deviation, in resolution cells, of a path that has just appeared."""
 _SHARPNESS = np.array([4.0, 4.0, 4.0])
 """Roughly the Fisher information per cell², per unit of strength."""
+_PLAUSIBLE = np.array([0.3, 0.1, np.inf])
+"""A small array's cells are wide, so that deviation is also capped in ϑ and 1/r."""
 _ADVANCE = np.block([[np.eye(3), np.eye(3)], [np.zeros((3, 3)), np.eye(3)]])
 
 
@@ -49,7 +52,10 @@ class MotionModel:
 
     def newborn(self, geometry: np.ndarray) -> Motion:
         shape = (len(geometry), len(PACES_M))
-        variance = np.concatenate([np.full((*shape, 3), _UNKNOWN**2), self._stride(geometry) ** 2], axis=2)
+        variance = np.concatenate(
+            [np.full((*shape, 3), np.minimum(_UNKNOWN, _PLAUSIBLE / self.cell) ** 2), self._stride(geometry) ** 2],
+            axis=2,
+        )
         weight = np.tile(self._common, (len(geometry), 1))
         return Motion(geometry.copy(), np.zeros((*shape, 6)), variance[..., None] * np.eye(6), weight)
 
@@ -102,6 +108,6 @@ class MotionModel:
 
     def _stride(self, geometry: np.ndarray) -> np.ndarray:
         """How many cells each pace covers per frame, (paths, paces, 3)."""
-        near = np.maximum(geometry[:, INVERSE_RANGE], 1 / _FARTHEST_M)
+        near = geometry[:, INVERSE_RANGE].clip(1 / _FARTHEST_M, 1 / NEAREST_M)
         per_metre = np.stack([near, near**2, np.full(len(near), 1 / SPEED_OF_LIGHT)], axis=1) / self.cell
         return per_metre[:, None] * PACES_M[:, None]

@@ -50,6 +50,10 @@ class RegionModel:
         Only gain × VR is identifiable. Also returns the view at the scale that the prior expects, and the factor
         that makes up for it in the gain.
         """
+        first_level = np.where(
+            (regions.visible == 1).all(axis=1) & np.isnan(regions.shadows.last[:, 0]), _lit_level(seen), 1
+        )
+        seen = _scaled(seen, first_level)
         rough = self._rough.moments(regions.rough, regions.rough_now.evidence)
         expected, doubt = 1 + regions.ripple + rough.mean, rough.variance + _UNKNOWN_RIPPLE
         visible = regions.shadows.posterior(visibility_evidence(seen, expected, doubt))
@@ -59,7 +63,7 @@ class RegionModel:
         weight = visible / (seen.variance + rough.variance)
         remembered = 1 + self._smooth.shapes(regions.smooth, regions.smooth_now.evidence)[0] + rough.mean
         level = ((np.vecdot(weight, seen.mean) + 10) / (np.vecdot(weight, remembered.clip(0.1)) + 10)).clip(0.3, 3)
-        seen = Message(seen.mean / level[:, None], seen.variance / level[:, None] ** 2)
+        seen = _scaled(seen, level)
         weight = visible / (seen.variance + rough.variance)
         smooth_now = self._smooth.condition(regions.smooth, seen.mean - rough.mean, weight, strength)
         ripple, modes = self._smooth.shapes(smooth_now, smooth_now.evidence)
@@ -73,7 +77,7 @@ class RegionModel:
         prior = Belief(visible, 1 + ripple + rough.mean, rough.variance)
         visible = regions.shadows.posterior(visibility_evidence(seen, prior.power, rough.variance + doubt))
         returned = extrinsic(condition(seen, visible, prior)[0], seen)
-        return Regions(*regions[:3], rough_now, smooth_now, visible, ripple, returned), seen, level
+        return Regions(*regions[:3], rough_now, smooth_now, visible, ripple, returned), seen, first_level * level
 
     def for_joint_fit(self, regions: Regions) -> tuple[Message, list[np.ndarray]]:
         """The message to Module A with the smooth part back at its prior, and that prior's modes."""
@@ -92,3 +96,14 @@ class RegionModel:
         ripple, expected = self._smooth.shapes(smooth, smooth.evidence)[0], self._rough.moments(rough, rough.evidence)
         returned = Belief(shadows.marginal, 1 + ripple + expected.mean, expected.variance).moments()
         return Regions(shadows, rough, smooth, rough, smooth, shadows.marginal, ripple, returned)
+
+
+def _scaled(seen: Message, level: np.ndarray) -> Message:
+    return Message(seen.mean / level[:, None], seen.variance / level[:, None] ** 2)
+
+
+def _lit_level(seen: Message) -> np.ndarray:
+    """How much brighter than its mean a VR is where it is lit: a new path's gain is fitted as if all were."""
+    power = np.sum(seen.mean[:, 1:] * seen.mean[:, :-1], axis=1)  # neighbours share no noise
+    doubt = np.sqrt(np.vecdot(seen.variance, seen.variance))
+    return np.clip((power - doubt) / np.maximum(seen.mean.sum(axis=1), 1), 1, 10)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from damap_core.trackers.adaptive.hypotheses import condition_gaussian, faded, normalised, shared_prior
+from damap_core.trackers.adaptive.hypotheses import SharedPrior, condition_gaussian, faded
 from damap_core.trackers.damap.vr_detection import Message
 
 _ROUGH_DEVIATIONS, _ROUGH_MEMORIES = (0.004, 0.015, 0.05, 0.13, 0.27, 0.5), (0.3, 0.75, 0.93, 0.985, 0.999)
@@ -22,12 +22,11 @@ class _Bank:
         self._variance, self._memory = (grid.ravel() for grid in np.meshgrid(np.square(deviations), memories))
         count = copies * len(self._variance)
         self._base = np.r_[0.5, np.full(count, 0.5 / count)]
-        self._log_prior = np.log(self._base)
+        self._prior = SharedPrior(self._base)
 
     def _carry(self, evidence: np.ndarray) -> np.ndarray:
-        evidence = faded(evidence)
-        self._log_prior = shared_prior(evidence, self._base)
-        return evidence
+        self._prior.remember(evidence)
+        return faded(evidence)
 
 
 class Rough(NamedTuple):
@@ -42,7 +41,7 @@ class RoughModel(_Bank):
     def __init__(self, antennas: int) -> None:
         super().__init__(_ROUGH_DEVIATIONS, _ROUGH_MEMORIES)
         self._variance, self._memory = (np.r_[0, x][:, None].astype(np.float32) for x in (self._variance, self._memory))
-        self._antennas = antennas
+        self._same_deviation, self._antennas = (self._variance == self._variance.T).astype(float), antennas
 
     def newborn(self, paths: int) -> Rough:
         zeros = np.zeros((paths, len(self._base), self._antennas), np.float32)
@@ -50,9 +49,10 @@ class RoughModel(_Bank):
 
     def moments(self, state: Rough, evidence: np.ndarray) -> Message:
         """Mean and variance per antenna, with the hypotheses weighed by `evidence`."""
-        weight = normalised(evidence + self._log_prior)
+        weight = self._prior.weights(evidence)
         # Variances that differ by decades must not be averaged: one in a hundred of a large one would rule.
-        weight = np.where(weight > 0.2 * weight.max(axis=1, keepdims=True), weight, 0)
+        pooled = weight @ self._same_deviation
+        weight = np.where(pooled > 0.2 * pooled.max(axis=1, keepdims=True), weight, 0)
         weight = (weight / weight.sum(axis=1, keepdims=True))[:, None].astype(np.float32)
         return Message((weight @ state.mean)[:, 0].astype(float), (weight @ state.variance)[:, 0].astype(float))
 
@@ -92,7 +92,7 @@ class SmoothModel(_Bank):
 
     def shapes(self, state: Smooth, evidence: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
         """Each path's smooth part under the length that `evidence` favours: a mean, and modes with unit weights."""
-        weight = normalised(evidence + self._log_prior)
+        weight = self._prior.weights(evidence)
         by_length = weight[:, 1:].reshape(len(weight), len(self._bases), len(self._variance))
         best = np.where(weight[:, 0] > 0.5, -1, by_length.sum(axis=2).argmax(axis=1))
         mean, modes = np.zeros((len(weight), self._antennas)), [np.zeros((0, self._antennas))] * len(weight)

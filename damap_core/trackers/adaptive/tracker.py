@@ -63,14 +63,18 @@ class Adaptive(Tracker):
             count, clutter = len(fit.tracks), fit.clutter
             unsettled = fit.iterate()
             self._note(iteration, "joint fit", fit)
-            changed = fit.realign() or fit.prune() or fit.merge(self._search, self._due(fit.tracks))
+            changed = fit.realign(self._search) or fit.prune() or fit.merge(self._search, self._due(fit.tracks))
             retries -= new > 0 and len(fit.tracks) < count
             fit.measure()
             error = float(fit.tracks.fitted.sum()) + 2
             if steady := not acquiring and fit.clutter / fit.noise < 1.3 * self._haze:
                 error = max(error, self._error * fit.noise / fit.clutter)
                 most = min(most, max(iteration + 1, _STEADY_ITERATIONS))
-            settled = not changed and unsettled <= _TOLERANCE * error and fit.clutter > 0.8 * clutter
+            settled = (
+                not (changed or (new and not steady))
+                and unsettled <= _TOLERANCE * error
+                and fit.clutter > 0.8 * clutter
+            )
             new, waiting = 0, None
             if retries > 0 and (settled or not steady or iteration == most):
                 found = self._candidates(fit, unsettled, tried)

@@ -35,8 +35,9 @@ from damap_core.trackers.damap.vr_detection import (
     turbo_cs,
 )
 from damap_core.trackers.noise import noise_floor
+from damap_core.trackers.realignment import realign
 from damap_core.trackers.search import PathSearch
-from damap_core.trackers.upkeep import Identities, merge_twins, reacquire, realign
+from damap_core.trackers.upkeep import Identities, merge_twins, reacquire
 from damap_core.trackers.working_set import WorkingSet
 
 FILTER_STRENGTH = 10.0
@@ -92,13 +93,15 @@ class DaMap(Tracker):
         self._start(frame)
         retries, new = _RETRIES, 0 if len(self._live) else self._admit(0.0)
         for iteration in range(1, self.options.max_iterations + 1):
-            count = len(self._live)
+            count, before = len(self._live), self._noise
             self._estimate_channel(iteration, new)
             self._detect_visibility(iteration)
             fall = self._move_grid(iteration)
             merged = self._merge() or (iteration > 1 and self._realign())
             retries -= merged or len(self._live) < count
-            settled = not (new or merged) and fall <= _TOLERANCE * len(self._live) * self._noise
+            # Where VR detection and the grid update only undo each other, the fit as a whole stands still.
+            gained = min(fall, abs(before - self._noise) * self._samples) if iteration > 2 else fall
+            settled = not (new or merged) and gained <= _TOLERANCE * len(self._live) * self._noise
             new = (
                 self._admit(fall, iteration > 2 and fall > 100 * self._noise)
                 if retries > 0 and iteration < self.options.max_iterations
@@ -164,9 +167,14 @@ class DaMap(Tracker):
             hidden = self._search.strongest(residual, least, also_s=also, soaked=soaked)[0]
             if len(hidden) and not np.any(abs(hidden[0, COS] - live.geometry[:, COS]) < 0.02):
                 geometry = hidden[:1]
+        shape = None
+        if not len(geometry) and unsettled < 20 * noise:
+            geometry, shape, _ = self._search.narrow(residual, noise)
         if not len(geometry):
             return 0
         born = self._newborn(geometry, log_odds)
+        if shape is not None:
+            born.visibility = shape
         born.gain = solve_gains(*Dictionary(self._responses, residual, geometry).normal_equations(born.visibility))
         self._use(live.joined(born))
         return len(born)
@@ -224,7 +232,7 @@ class DaMap(Tracker):
         return fall
 
     def _realign(self) -> bool:
-        moved = realign(self._dictionary, self._live, self._noise)
+        moved = realign(self._search, self._dictionary, self._live, self._noise)
         if len(moved):
             self._forget(moved)
             self._use(self._live)
