@@ -9,6 +9,8 @@ from playwright.sync_api import expect
 from tornado.httpclient import HTTPClientError
 from tornado.websocket import websocket_connect
 
+from damap_app.page_bench_clients import Client
+
 SMALL = "antennas=32&subcarriers=8&methods=damap"
 MODELS = "Bokeh.documents[0].all_models.size"
 NAMELESS = (
@@ -59,6 +61,18 @@ def test_a_page_is_built_when_opened_and_a_hidden_one_keeps_its_place(open_app):
     page.get_by_role("tab", name="Live").click()
     expect(page.get_by_role("button", name="New seed")).to_be_visible()
     expect(page.locator(".live:visible")).to_have_attribute("data-frame", "2")
+
+
+def test_the_benchmark_client_can_play_and_change_a_run(server):
+    async def visit():
+        client = await Client().open(f"{server}?{SMALL}")
+        seen = client.frames
+        await client.change("snr_db", 3)
+        client.close()
+        return client.frames - seen
+
+    with ThreadPoolExecutor() as thread:
+        assert thread.submit(asyncio.run, visit()).result() >= 1
 
 
 async def connect(url):

@@ -64,6 +64,7 @@ class VisibilityLines(LivePlot):
             ),
         )
         self.layer("names", _names(text_align="right", x_offset=-8)).level = "annotation"
+        self.layer("fates", _names(text_align="center"))
         self.figure.min_border_left = _NAMES_PX
         at_pointer = models.CustomJSHover(code=_AT_POINTER, args={"this_source": lanes.data_source})
         tip = "@name, antenna $x{0}: true @truth{at}, estimate @estimate{at}"
@@ -103,7 +104,8 @@ class VisibilityLines(LivePlot):
                 | {"name": moment.label(key)}
                 | {"truth": [] if truth is None else truth, "estimate": [] if estimate is None else estimate}
             )
-            rows["names"].append(_name(moment, key, 0.5, bottom + 0.46, "\n" if len(keys) <= 5 else None))
+            rows["names"].append(_name(moment, key, 0.5, bottom + 0.46))
+            rows["fates"] += _fate(moment, key, antennas / 2, bottom + 0.46)
             if truth is not None:
                 outline = {"xs": np.r_[x[0], x, x[-1]], "ys": height(np.pad(truth, 1), bottom)}
                 rows["truth"].append(outline | {"color": color, "alpha": 0.3 * opacity})
@@ -133,6 +135,7 @@ class VisibilityPictures(LivePlot):
         self.hover([self.layer("pictures", pictures)])
         self.layer("names", _names(text_align="center"))
         self.layer("sides", _names(text_align="right", x_offset=-8)).level = "annotation"
+        self.layer("fates", _names(text_align="center"))
         self.figure.min_border_left = _NAMES_PX
         self._rows: WeakKeyDictionary[Record, dict[tuple[str, int], np.ndarray]] = WeakKeyDictionary()
 
@@ -154,7 +157,8 @@ class VisibilityPictures(LivePlot):
                     known[at] = _shades(regions(record, *at), stride, shape[2])
                 images[:, age] = known[at]
             images += np.uint8(keys[key] % len(PATH_COLORS) * _SHADES)
-            rows["names"].append(_name(moment, key, lane + 0.48, len(sides) * 1.04, " " if len(keys) <= 6 else None))
+            rows["names"].append(_name(moment, key, lane + 0.48, len(sides) * 1.04))
+            rows["fates"] += _fate(moment, key, lane + 0.48, 0.1)
             for y, side in enumerate(sides):
                 tip = f"{moment.label(key)}: {side.lower()}"
                 picture = {"image": images[y], "x": lane, "y": y, "alpha": moment.opacity(key), "tip": tip, "key": key}
@@ -170,15 +174,16 @@ def _names(**placement: Any) -> models.Text:
     return models.Text(x="x", y="y", text="text", **style, **TEXT, **placement)
 
 
-def _name(moment: Moment, key: int, x: float, y: float, separator: str | None) -> Columns:
-    """With a `separator` there is room to add what is the matter with the path."""
-    if key in moment.outcome.slots:
-        verdict = moment.verdict(key)
-        color = ALERT if verdict == "missed" else moment.color(key)
-    else:
-        verdict, color = "lost" if moment.record.truth is None else "died", GREY
-    text = f"{moment.label(key)}{separator}{verdict}" if verdict and separator else moment.label(key)
-    return {"x": x, "y": y, "text": text, "color": color, "alpha": moment.opacity(key)}
+def _name(moment: Moment, key: int, x: float, y: float) -> Columns:
+    color = moment.color(key) if key in moment.outcome.slots else GREY
+    return {"x": x, "y": y, "text": moment.label(key), "color": color, "alpha": moment.opacity(key)}
+
+
+def _fate(moment: Moment, key: int, x: float, y: float) -> list[Columns]:
+    """Why a lane has no estimate, if there is a reason."""
+    gone = "lost" if moment.record.truth is None else "died"
+    text = moment.verdict(key) if key in moment.outcome.slots else gone
+    return [{"x": x, "y": y, "text": text, "color": ALERT if text == "missed" else GREY, "alpha": 1}] if text else []
 
 
 def _lanes(moment: Moment) -> dict[int, int]:
