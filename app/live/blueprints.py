@@ -14,6 +14,12 @@ class Blueprint(NamedTuple):
     document: str
     """The figure as a Bokeh document, in JSON."""
 
+    @classmethod
+    def of(cls, plot: LivePlot) -> "Blueprint":
+        document = json_item(plot.figure)["doc"]
+        document.pop("defs", None)  # Panel's components, of which a plot uses none
+        return cls(plot, json.dumps(document, separators=(",", ":")))
+
     def with_id(self, figure_id: str) -> str:
         """The document for one view. Bokeh finds figures by id, and a tab may hold several views."""
         return self.document.replace(json.dumps(self.plot.figure.id), json.dumps(figure_id))
@@ -21,7 +27,4 @@ class Blueprint(NamedTuple):
 
 @cache
 def blueprint(name: str, view: str) -> Blueprint:
-    plot = VIEWS[name][view]()
-    document = json_item(plot.figure)["doc"]
-    document.pop("defs", None)  # Panel's components, of which a plot uses none
-    return Blueprint(plot, json.dumps(document, separators=(",", ":")))
+    return Blueprint.of(VIEWS[name][view]())

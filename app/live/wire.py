@@ -7,7 +7,7 @@ import numpy as np
 
 
 def pack(message: Any) -> dict[str, str | bytes]:
-    """The inverse is `unpack` in assets/scripts/stage.js. Arrays travel as uint8 or float32."""
+    """The inverse is `unpack` in assets/scripts/plots.js. Arrays travel as uint8 or float32."""
     buffer = bytearray()
 
     def place(value: Any) -> Any:

@@ -1,5 +1,6 @@
 """One tab: the header, the sidebar, and each page from the moment it is first opened."""
 
+import ctypes
 import importlib
 import importlib.util
 import sys
@@ -82,11 +83,18 @@ def warm_up(everything: bool) -> None:
         importlib.import_module(f"damap_app.pages.{page}")
 
 
+def _close(context: Context) -> None:
+    context.close()
+    # glibc keeps what the engine's threads have freed, unless it is asked to hand it back.
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
+
+
 def create() -> pmui.Page:
     """The page of a new tab, in the state that its link asks for."""
     pn.extension("mathjax")
     context = Context()
     apply_query(context, {key: values[-1].decode(errors="replace") for key, values in pn.state.session_args.items()})
     if pn.state.curdoc:
-        pn.state.on_session_destroyed(lambda _: context.close())
+        pn.state.on_session_destroyed(lambda _: _close(context))
     return Shell(context).page

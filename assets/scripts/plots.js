@@ -1,4 +1,4 @@
-// The browser's copies of the plots in app/live/blueprints.py.
+// The browser's copies of the plots in app/live/blueprints.py, the frames that fill them, and the keys that play them.
 
 const plotView = (id) => Bokeh.index.find_one_by_id(id)
 
@@ -73,4 +73,37 @@ function plotHolder(holder) {
     }
   }
   return {show, remove}
+}
+
+// The inverse of `pack` in app/live/wire.py.
+function unpack({text, buffer}) {
+  const {ndarray} = Bokeh.require("core/util/ndarray")
+  const revive = (value) => {
+    if (!value?.$) return value
+    const [dtype, start, shape] = value.$
+    const size = shape.reduce((a, b) => a * b) * (dtype === "uint8" ? 1 : 4)
+    return ndarray(buffer.slice(start, start + size), {dtype, shape})
+  }
+  const message = JSON.parse(text)
+  for (const columns of [message, ...Object.values(message.cards ?? {})].flatMap(({sources}) => Object.values(sources ?? {}))) {
+    for (const [name, column] of Object.entries(columns)) columns[name] = column.$ ? revive(column) : column.map(revive)
+  }
+  return message
+}
+
+// Space and the arrows drive the view on show, unless the focus is on something that uses the key itself.
+function shortcuts(model, root, send) {
+  const listener = (event) => {
+    if (!root.checkVisibility() || event.defaultPrevented || event.ctrlKey || event.altKey || event.metaKey) return
+    const target = event.composedPath()[0]
+    const action = {" ": ["toggle"], ArrowLeft: ["step", -1], ArrowRight: ["step", 1]}[event.key]
+    const takesSpace = target.matches("button, summary, a, [role=button], [role=menuitem], input:not([type=range])")
+    const takesArrows = target.matches("input, [role=tab], [role=slider], [role=menuitem]")
+    if (!action || target.matches("select, textarea, [role=combobox], [role=option]")) return
+    if (event.key === " " ? takesSpace : takesArrows) return
+    event.preventDefault()
+    send(...action)
+  }
+  document.addEventListener("keydown", listener)
+  model.on("remove", () => document.removeEventListener("keydown", listener))
 }

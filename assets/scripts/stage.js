@@ -1,21 +1,5 @@
 // The live view in the browser: it unpacks each frame into the plots' sources, and says when it is painted.
 
-// The inverse of `pack` in app/live/wire.py.
-function unpack({text, buffer}) {
-  const {ndarray} = Bokeh.require("core/util/ndarray")
-  const revive = (value) => {
-    if (!value?.$) return value
-    const [dtype, start, shape] = value.$
-    const size = shape.reduce((a, b) => a * b) * (dtype === "uint8" ? 1 : 4)
-    return ndarray(buffer.slice(start, start + size), {dtype, shape})
-  }
-  const message = JSON.parse(text)
-  for (const columns of [message, ...Object.values(message.cards ?? {})].flatMap(({sources}) => Object.values(sources ?? {}))) {
-    for (const [name, column] of Object.entries(columns)) columns[name] = column.$ ? revive(column) : column.map(revive)
-  }
-  return message
-}
-
 function transport(model, send) {
   const play = iconButton("pause", "Pause", () => send("toggle"))
   play.classList.add("play")
@@ -59,23 +43,6 @@ function readoutRow() {
       for (const part of ["label", "value", "unit", "note"]) setText(row.children[index].querySelector(`.${part}`), readout[part])
     })
   }]
-}
-
-// Space and the arrows drive the view on show, unless the focus is on something that uses the key itself.
-function shortcuts(model, root, send) {
-  const listener = (event) => {
-    if (!root.checkVisibility() || event.defaultPrevented || event.ctrlKey || event.altKey || event.metaKey) return
-    const target = event.composedPath()[0]
-    const action = {" ": ["toggle"], ArrowLeft: ["step", -1], ArrowRight: ["step", 1]}[event.key]
-    const takesSpace = target.matches("button, summary, a, [role=button], [role=menuitem], input:not([type=range])")
-    const takesArrows = target.matches("input, [role=tab], [role=slider], [role=menuitem]")
-    if (!action || target.matches("select, textarea, [role=combobox], [role=option]")) return
-    if (event.key === " " ? takesSpace : takesArrows) return
-    event.preventDefault()
-    send(...action)
-  }
-  document.addEventListener("keydown", listener)
-  model.on("remove", () => document.removeEventListener("keydown", listener))
 }
 
 export function render({model}) {
