@@ -1,5 +1,6 @@
 """What the baselines with paths share: a fit that starts afresh in every frame, from DA-MAP's own parts."""
 
+import copy
 from abc import abstractmethod
 
 import numpy as np
@@ -13,7 +14,7 @@ from damap_core.trackers.base import Estimate, Tracker
 from damap_core.trackers.damap.grid_update import gauss_newton
 from damap_core.trackers.noise import SMALLEST_VARIANCE
 from damap_core.trackers.search import PathSearch
-from damap_core.trackers.upkeep import successors
+from damap_core.trackers.upkeep import Identities
 from damap_core.trackers.working_set import WorkingSet
 
 _FALSE_ALARMS = 0.02
@@ -36,7 +37,8 @@ class Pursuit(Tracker):
         self._search = PathSearch(system, self._responses)
         self._threshold = np.log(max(self._search.cells, 1000) / _FALSE_ALARMS)
         self._live = self._wholly_visible(np.zeros((0, 3)))
-        self._next_id = self._futile = 0
+        self._identities = Identities(self._responses, self._dynamics.travel_m)
+        self._futile = 0
         self._count_before: int | None = None
 
     @abstractmethod
@@ -48,13 +50,13 @@ class Pursuit(Tracker):
         """The geometries of new paths, strongest first."""
 
     def track(self, frame: np.ndarray) -> Estimate:
-        self._previous, self._energy = self._live, np.vdot(frame, frame).real
+        self._energy = np.vdot(frame, frame).real
+        self._identities.offer(self._live.id, self._live.geometry)
         self._live = self._wholly_visible(np.zeros((0, 3)))
         self._dictionary = Dictionary(self._responses, frame, self._live.geometry)
         self._noise, self._futile, self._count_before = self._energy / frame.size, 0, None
         iterations = self._fit()
-        self._identify()
-        self._next_id = max(self._next_id, int(self._live.id.max(initial=-1)) + 1)
+        self._live.id = self._identities.assign(self._live.geometry)
         return Estimate(self._channel(), self._noise, self._live.paths(), iterations)
 
     def _grow(self) -> bool:
@@ -101,12 +103,6 @@ class Pursuit(Tracker):
     def _settled(self, fall: float) -> bool:
         return self.options.stop_early and fall <= _TOLERANCE * len(self._live) * self._noise
 
-    def _identify(self) -> None:
-        live = self._live
-        before = successors(self._previous, live.geometry, self._responses, self._dynamics.travel_m)
-        live.id = self._next_id + np.cumsum(before < 0) - 1
-        live.id[before >= 0] = self._previous.id[before[before >= 0]]
-
     def _wholly_visible(self, geometry: np.ndarray) -> WorkingSet:
         count, ones = len(geometry), np.ones((len(geometry), self.system.antennas))
         return WorkingSet(np.zeros(count, int), geometry, np.zeros(count, complex), np.ones(count), ones, 0 * ones)
@@ -119,5 +115,5 @@ class Pursuit(Tracker):
 
     def _note(self, iteration: int, module: str) -> None:
         if self._recording:
-            self._identify()
+            self._live.id = copy.deepcopy(self._identities).assign(self._live.geometry)  # a record uses up no id
             self._record(iteration, module, self._channel(), self._live.paths())
