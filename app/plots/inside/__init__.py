@@ -1,0 +1,22 @@
+"""The pictures of the steps inside a frame."""
+
+from collections.abc import Callable
+
+from damap_app.plots.inside.canvas import Picture
+from damap_app.plots.inside.grid import grid_moves
+from damap_app.plots.inside.regions import next_prior, turbo_regions
+from damap_app.plots.inside.signals import signals
+from damap_app.plots.inside.spectrum import spectrum
+from damap_app.teaching.walk import Step, Walk
+
+PICTURES: dict[str, Callable[[Walk, Step], Picture]] = {
+    "mix": signals,
+    "decode": signals,
+    "start": spectrum,
+    "support": spectrum,
+    "module_a": turbo_regions,
+    "module_b": turbo_regions,
+    "grid": grid_moves,
+    "prior": next_prior,
+}
+"""By the kind of step."""

@@ -1,0 +1,84 @@
+"""A close-up per path: its grid point on the way to the scatterer, over a relief of how well each place fits."""
+
+import numpy as np
+from scipy import ndimage
+
+from damap_app.live.spectra import LEVELS
+from damap_app.plots.inside.canvas import Pane, Picture, image, line, mark, note, ring
+from damap_app.plots.live.base import extent, floats
+from damap_app.teaching.walk import Name, Step, Walk
+from damap_core import Paths
+from damap_core.model.dictionary import Dictionary
+from damap_core.model.responses import Responses
+
+MOST_PANES = 6
+_SAMPLES, _ZOOM, _CONTOURS = 24, 8, 9
+_LEAST_SPAN = 0.1
+"""Of a close-up, in grid cells. A tracked path moves by far less than one."""
+
+
+def grid_moves(walk: Walk, step: Step) -> Picture:
+    found, names = walk.paths(step.stage), walk.names(step.stage)
+    caption = "○ true scatterer   ● grid point   → this move.   Deeper shade fits the frame better."
+    if not len(found):
+        layers = {"extent": extent((-1, 1), (-1, 1)), "notes": [note(0j, "There is no grid point to move.")]}
+        return Picture(caption, [Pane("", None, None, layers)])
+    responses = Responses(walk.run.scenario, walk.run.scenario.wavefront)
+    geometry = np.column_stack([found.cos_angle, 1 / found.range_m, found.delay_s])
+    heard = Dictionary(responses, walk.inspection.frame.observed, geometry).own_rows(found.gain, found.visibility)
+    strongest = np.argsort(-(abs(found.gain) ** 2) * np.sum(found.visibility**2, axis=1))[:MOST_PANES]
+    rows = sorted(strongest.tolist(), key=lambda row: (names[row].key is None, names[row].key or 0))
+    panes = [
+        _close_up(walk, step.stage, row, names[row], responses, heard[row] * found.visibility[row]) for row in rows
+    ]
+    if len(found) > MOST_PANES:
+        caption += f" The {MOST_PANES} strongest of {len(found)} paths."
+    return Picture(caption, panes, len(panes) if len(panes) < 3 else -(-len(panes) // 2))
+
+
+def _close_up(walk: Walk, stage: int, row: int, name: Name, responses: Responses, signal: np.ndarray) -> Pane:
+    """Points are ϑ + j/r. The window holds the path's whole way, so that it stands still from step to step."""
+    own = walk.paths(stage).id[row]
+    way = {at: points[own] for at in range(len(walk.stages)) if own in (points := _points(walk.paths(at)))}
+    before, now = complex(*walk.stages[stage].details["moved_from"][row, :2]), way[stage]
+    truth = None if name.key is None else _points(walk.truth)[name.key]
+    shown, grid = np.array([*way.values(), before, now if truth is None else truth]), walk.run.spectra.grid
+    x, y = _window(shown.real, 2 / grid.antennas), _window(shown.imag, min(1 / grid.ring_scale_m, 0.1))
+    y = (max(y[0], -0.08 * (y[1] - y[0])), y[1])
+    past = np.array([point for at, point in way.items() if at < stage] or [before])
+    marks = [mark(before, name.color, "Before this move", fill=0, size=6), mark(now, name.color, "After this move")]
+    title = f"{name.label}: {_distance(before)} → {_distance(now)}"
+    if truth is not None:
+        marks.insert(0, ring(truth, name.color, f"{name.label}, true"))
+        title += f", true {_distance(truth)}"
+    far = abs(complex((now - before).real / (x[1] - x[0]), (now - before).imag / (y[1] - y[0]))) > 0.05
+    move = {"x0": before.real, "y0": before.imag, "x1": now.real, "y1": now.imag, "color": name.color}
+    layers = {
+        "extent": extent(x, y),
+        "power": [image(_relief(responses, signal, x, y), x, y)],
+        "lines": [line(floats(past.real), floats(past.imag), name.color, 1.5, 0.6)],
+        "arrows": [move] if far else [],
+        "marks": marks,
+    }
+    return Pane(title, "Cosine of the angle ϑ", "1 / distance (1/m)", layers, 58, name.color)
+
+
+def _points(paths: Paths) -> dict[int, complex]:
+    return dict(zip(paths.id.tolist(), (paths.cos_angle + 1j / paths.range_m).tolist(), strict=True))
+
+
+def _window(values: np.ndarray, cell: float) -> tuple[float, float]:
+    middle, half = (values.max() + values.min()) / 2, max(0.85 * np.ptp(values), _LEAST_SPAN * cell / 2)
+    return float(middle - half), float(middle + half)
+
+
+def _relief(responses: Responses, signal: np.ndarray, x: tuple[float, float], y: tuple[float, float]) -> np.ndarray:
+    """|aᴴ·signal|² over the window, in a few steps like a contour map."""
+    cos, inverse = np.meshgrid(np.linspace(*x, _SAMPLES).clip(-1, 1), np.linspace(*y, _SAMPLES))
+    fit = abs(responses.array(cos.ravel(), inverse.ravel()).conj() @ signal).reshape(cos.shape) ** 2
+    smooth = ndimage.zoom((fit - fit.min()) / (np.ptp(fit) or 1), _ZOOM, mode="nearest").clip(0, 1)
+    return (np.floor(smooth**4 * (_CONTOURS - 0.01)) * (0.55 * LEVELS / _CONTOURS)).astype(np.uint8)
+
+
+def _distance(point: complex) -> str:
+    return f"{1 / point.imag:.{2 if point.imag > 0.01 else 0}f} m" if point.imag > 1e-3 else "far"

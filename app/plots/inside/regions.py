@@ -1,0 +1,100 @@
+"""A lane per path: Module A's noisy VR, Module B's clean one, and the prior for the next frame."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from damap_app.plots.inside.canvas import Pane, Picture, area, line, note
+from damap_app.plots.live.base import Columns, extent, floats
+from damap_app.plots.live.visibility import MOST_LANES
+from damap_app.plots.palette import GREY
+from damap_app.teaching.walk import Name, Step, Walk
+from damap_core.experiments.metrics import best_scale
+from damap_core.trackers.damap.vr_detection import Belief
+
+_LOWEST, _HIGHEST = -0.7, 2.3
+"""The amplitudes that a lane has room for. Module A's can be negative."""
+_NAMES_PX = 84
+
+
+class Lane(NamedTuple):
+    name: Name
+    bottom: int
+    truth: np.ndarray | None
+    row: int | None
+    """Of its estimate in the stage's paths."""
+
+    def heights(self, amplitude: np.ndarray) -> np.ndarray:
+        return floats(self.bottom + 0.94 * (np.clip(amplitude, _LOWEST, _HIGHEST) - _LOWEST) / (_HIGHEST - _LOWEST))
+
+    def curve(self, amplitude: np.ndarray, color: str, width: float, alpha: float = 1) -> Columns:
+        return line(floats(np.arange(len(amplitude)) + 1), self.heights(amplitude), color, width, alpha)
+
+    def between(self, lower: np.ndarray, upper: np.ndarray, color: str, alpha: float) -> Columns:
+        x = floats(np.arange(len(upper)) + 1)
+        return area(np.r_[x, x[::-1]], self.heights(np.r_[upper, lower[::-1]]), color, alpha)
+
+
+def turbo_regions(walk: Walk, step: Step) -> Picture:
+    details, lanes = walk.stages[step.stage].details, _lanes(walk, step.stage)
+    layers: dict[str, list[Columns]] = defaultdict(list)
+    for lane in lanes:
+        color = lane.name.color
+        if lane.truth is not None:
+            layers["areas"].append(lane.between(0 * lane.truth, lane.truth, color, 0.25))
+        if lane.row is not None:
+            noisy, clean = details["observed"][lane.row], details["denoised"][lane.row]
+            scale = 1 if lane.truth is None else best_scale(clean, lane.truth) or 1
+            if step.kind == "module_a":
+                layers["lines"].append(lane.curve(scale * noisy, color, 1.2))
+            else:
+                layers["lines"] += [lane.curve(scale * noisy, GREY, 1, 0.55), lane.curve(scale * clean, color, 2)]
+    lines = "Line: Module A's answer." if step.kind == "module_a" else "Grey: Module A's answer. Bold: Module B's."
+    remarks = ["not found" if lane.row is None else "" for lane in lanes]
+    return _picture(walk, f"How strongly each antenna sees each path. Filled: truth. {lines}", lanes, remarks, layers)
+
+
+def next_prior(walk: Walk, step: Step) -> Picture:
+    details, lanes = walk.stages[step.stage].details, _lanes(walk, step.stage)
+    prior = Belief(details["visible"], details["power"], details["power_deviation"] ** 2).moments()
+    layers: dict[str, list[Columns]] = defaultdict(list)
+    for lane in lanes:
+        if lane.row is not None:
+            mean, deviation = prior.mean[lane.row], np.sqrt(prior.variance[lane.row])
+            layers["areas"].append(lane.between((mean - deviation).clip(0), mean + deviation, lane.name.color, 0.25))
+            now = walk.paths(step.stage).visibility[lane.row]
+            layers["lines"] += [lane.curve(now, GREY, 1, 0.8), lane.curve(mean, lane.name.color, 2)]
+    remarks = ["not found" if lane.row is None else f"{details['support'][lane.row]:.0%} likely" for lane in lanes]
+    caption = "Grey: this frame's VR. Bold: what the next frame expects. Band: its doubt (±σ)."
+    return _picture(walk, caption, lanes, remarks, layers)
+
+
+def _lanes(walk: Walk, stage: int) -> list[Lane]:
+    """From the top: every true path, found yet or not, and then the estimates that stand for none."""
+    names = walk.names(stage)
+
+    def rows() -> Iterator[tuple[Name, np.ndarray | None, int | None]]:
+        for key, truth in zip(walk.truth.id.tolist(), walk.truth.visibility, strict=True):
+            name = walk.true_name(key)
+            yield name, truth, names.index(name) if name in names else None
+        yield from ((name, None, row) for row, name in enumerate(names) if name.key is None)
+
+    shown = list(rows())[:MOST_LANES]
+    return [Lane(name, len(shown) - at - 1, truth, row) for at, (name, truth, row) in enumerate(shown)]
+
+
+def _picture(
+    walk: Walk, caption: str, lanes: list[Lane], remarks: list[str], layers: dict[str, list[Columns]]
+) -> Picture:
+    antennas = walk.run.scenario.antennas
+    ones = np.ones(antennas)
+    grounds = [lane.between(_LOWEST * ones, _HIGHEST * ones, GREY, 0.06) for lane in lanes]
+    notes = [
+        note(complex(0.5, lane.bottom + 0.47), f"{lane.name.label}\n{remark}".strip(), lane.name.color, "right", -8)
+        for lane, remark in zip(lanes, remarks, strict=True)
+    ] or [note(complex(antennas / 2, 0.5), "There is no path.")]
+    content = layers | {"areas": grounds + layers["areas"], "notes": notes}
+    limits = extent((0.5, antennas + 0.5), (0, max(len(lanes), 1) - 0.05))
+    return Picture(caption, [Pane("", "Antenna", None, {**content, "extent": limits}, _NAMES_PX)])
