@@ -1,4 +1,4 @@
-"""The export menu: results, tables, plot images, the scenario, and a script that repeats the run.
+"""The export menu: results, tables, plot images, a replay, the scenario, and a script that repeats the run.
 
 A page keeps only what it draws, so a download tracks the frames again. One seed gives one result, and so the
 numbers are those on the page, unless the scene was edited on the way: then the run starts from the edited scene.
@@ -19,11 +19,15 @@ import panel as pn
 from panel.custom import JSComponent
 
 from damap_app.live.engine import compute
+from damap_app.live.rig import Recording, TrackerError
+from damap_app.live.run import Run, SharedRun
 from damap_app.plots.palette import method_label
-from damap_app.samples import sample_bytes
+from damap_app.samples import SAMPLES, sample_bytes
 from damap_app.shell.web import script, styles
+from damap_app.teaching.replay import MOST_FRAMES, Replay
 from damap_core import Channel, InputError, Result, Scenario, save_result, simulate
 from damap_core.experiments.tracking import TRACKER_SETTINGS, Tracking
+from damap_core.io.channel import observations
 from damap_core.io.channel_file import save_channel
 from damap_core.io.scenario_file import scenario_text
 from damap_core.io.script import python_script
@@ -71,6 +75,16 @@ class Export:
             settings |= {"snr_db": self.snr_db, "seed": self.scenario.seed}
         return self.channel, settings | ({"frames": frames} if frames < len(self.channel) else {})
 
+    def replay(self, frames: int) -> Replay:
+        """Of the first `frames` frames, or as many as a replay holds."""
+        frames = min(frames, MOST_FRAMES)
+        if self.channel is None:
+            return Replay(SharedRun(self.scenario, self.methods), frames)
+        recording = Recording(*observations(self.channel, self.snr_db, self.scenario.seed))
+        source = self.channel.name + ("" if self.snr_db is None else f" at an SNR of {self.snr_db:g} dB")
+        source += f". {SAMPLES[self.sample].credit}" if self.sample else "."
+        return Replay(Run(self.scenario, self.methods, recording), min(frames, len(self.channel)), source)
+
 
 class ExportMenu(JSComponent):
     """One download is made at a time, a frame per turn of the engine, and can be cancelled."""
@@ -113,7 +127,7 @@ class ExportMenu(JSComponent):
             else:
                 name, data = await self._file(export, what, method, frames)
                 self._send_msg({"name": name, "data": data})
-        except InputError as error:
+        except (InputError, TrackerError) as error:
             self._send_msg({"error": str(error)})
         except Exception as error:
             logging.getLogger(__name__).exception("An export failed.")
@@ -125,6 +139,8 @@ class ExportMenu(JSComponent):
             return "scenario.toml", scenario_text(scenario).encode()
         if what == "channel" and export.sample:
             return f"{export.sample}.npz", sample_bytes(export.sample)
+        if what == "replay":
+            return f"{export.stem}_replay.html", await self._replay(export.replay(frames))
         if frames > export.most_frames:
             cure = "" if export.channel else " For more, use Copy as Python."
             raise InputError(f"frames is {frames}, but at most {export.most_frames} can be downloaded.{cure}")
@@ -138,6 +154,12 @@ class ExportMenu(JSComponent):
         table = {"frames": frames_csv, "paths": paths_csv}[what]
         results = await self._track(export, export.methods, frames, keep=False)
         return f"{export.stem}_{what}.csv", (await compute(partial(table, results))).encode()
+
+    async def _replay(self, replay: Replay) -> bytes:
+        for done, job in enumerate(replay.jobs, 1):
+            await compute(job)
+            self._send_msg({"progress": done / len(replay.jobs)})
+        return (await compute(replay.page)).encode()
 
     async def _track(self, export: Export, methods: Sequence[str], frames: int, keep: bool) -> list[Result]:
         source, settings = export.run(frames)
@@ -164,6 +186,7 @@ def _offer(export: Export) -> dict[str, Any]:
         "frames": min(max(export.frames, 1), export.most_frames) if simulated else export.most_frames,
         "figures": {name: figure.id for name, figure in export.figures.items()},
         "stem": export.stem,
+        "replay_frames": MOST_FRAMES,
         "simulated": simulated,
         "sample": export.sample is not None,
         "placed": any((export.scenario.user_m, export.scenario.scatterers_m, export.scenario.blockers_m)),

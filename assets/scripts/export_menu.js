@@ -60,7 +60,7 @@ export function render({model}) {
     model.send_msg({do: what, method: method.value, frames: frames.value})
   }
 
-  function offer({methods, figures, stem, simulated, sample, placed, frames: count}) {
+  function offer({methods, figures, stem, simulated, sample, placed, frames: count, replay_frames}) {
     const chosen = method.value
     method.replaceChildren(...methods.map(([value, label]) => h("option", {value, selected: value === chosen || null}, label)))
     frames.value = count
@@ -73,6 +73,7 @@ export function render({model}) {
       row("Result", "Channel and paths", method, file("npz", ".npz", "Result as .npz"), file("mat", ".mat", "Result as .mat")),
       row("Tables", "CSV of every method", file("frames", "Per frame", "Table per frame"), file("paths", "Per path", "Table per path")),
       row("Images", "PNG, as on the page", ...Object.entries(figures).map(image)),
+      row("Replay", `Up to ${replay_frames} frames that play in any browser, offline`, file("replay", ".html", "Replay as .html")),
       simulated && row("Scenario", "Every setting", file("scenario", ".toml", "Scenario as .toml")),
       (simulated || sample) && row("Channel", simulated ? "Observations and truth" : "The sample's file", file("channel", ".npz", "Channel as .npz")),
       row("Script", "Repeats the run of these frames", file("python", "Copy as Python", "Copy as Python")),

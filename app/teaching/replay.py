@@ -1,0 +1,93 @@
+"""A run as one HTML file: the live view's own scripts and plots, and the frames that a server would have sent."""
+
+import base64
+import gzip
+import json
+from collections.abc import Callable
+from typing import Any
+
+from bokeh.resources import Resources
+
+from damap_app.live.blueprints import blueprint
+from damap_app.live.player import PACES
+from damap_app.live.readouts import legend, readouts
+from damap_app.live.run import HISTORY, Run
+from damap_app.live.wire import pack
+from damap_app.plots.live import VIEWS, Moment
+from damap_app.plots.palette import method_label
+from damap_app.shell.web import ASSETS, script, styles
+from damap_core import InputError
+
+MOST_FRAMES = HISTORY
+MOST_BYTES = 25 * 10**6
+_SHELL_BYTES = 2 * 10**6
+"""Covers Bokeh, the scripts and the empty plots."""
+_VIEWS = {name: [view for view in views if view != "pictures"] for name, views in VIEWS.items()}
+"""Pictures of the VRs over time would double the file."""
+
+
+class Replay:
+    """Do each of `jobs` in turn, then ask for the `page`. `source` is a sentence on a recording's origin."""
+
+    def __init__(self, run: Run, frames: int, source: str = "") -> None:
+        if frames > MOST_FRAMES:
+            raise InputError(f"frames is {frames}, but a replay holds at most {MOST_FRAMES}.")
+        self._run, self._source = run, source
+        self._frames: list[str] = []
+        self._method = run.methods[0]
+        # Every frame is tracked before any is drawn, so that curves and axes span the whole run.
+        self.jobs: list[Callable[[], object]] = [run.step] * frames
+        self.jobs += [self._draw_frame] * frames
+
+    def _draw_frame(self) -> None:
+        moment = Moment.of(self._run, len(self._frames), newest=self._run.count - 1)
+        packed: dict[str, Any] = pack(_message(moment))
+        text = packed["text"].encode()
+        whole = len(text).to_bytes(4, "little") + text + packed["buffer"]
+        self._frames.append(base64.b64encode(gzip.compress(whole, 6, mtime=0)).decode())
+        self._method = moment.method
+        if sum(map(len, self._frames)) > MOST_BYTES - _SHELL_BYTES:
+            fitting = len(self._frames) - 1
+            raise InputError(f"A replay holds at most {MOST_BYTES / 1e6:g} MB: here that is about {fitting} frames.")
+
+    def page(self) -> str:
+        run = self._run
+        settings = {key: value for key, value in run.scenario.changed().items() if key != "frames"}
+        stated = ", ".join(f"{key} = {value}" for key, value in settings.items())
+        about = f"{self._source} {stated and f'{stated}.'}".strip() or "The paper's setting."
+        data = {
+            "about": f"{about} The paths and numbers are those of {method_label(self._method)}.",
+            "plan": {"views": list(_VIEWS.items()), "paces": PACES, "readouts": True},
+            "documents": {view: blueprint(name, view).with_id(view) for name in _VIEWS for view in _VIEWS[name]},
+            "styles": "\n".join(styles("base", "stage", "replay")),
+            "frames": self._frames,
+        }
+        parts = {
+            "logo": base64.b64encode((ASSETS / "logo.svg").read_bytes()).decode(),
+            "style": styles("page")[0],
+            "bokeh": "\n".join(Resources("inline", components=["bokeh"], log_level="warn").js_raw),
+            "data": json.dumps(data).replace("<", "\\u003c"),
+            "script": script("plots", "scene", "cards", "stage", "replay"),
+        }
+        return (ASSETS / "replay.html").read_text("utf-8").format(**parts)
+
+
+def _message(moment: Moment) -> dict[str, Any]:
+    """As the live view's, but with every view of each plot, and with nothing to select or drag."""
+    cards = {}
+    for name, views in _VIEWS.items():
+        for view in views:
+            plot = blueprint(name, view).plot
+            title, caption = plot.describe(moment)
+            drawing = plot.draw(moment)
+            if name == "nmse":  # the live axis leaves room for frames to come
+                limits = next(source for source in drawing if source.name.endswith(".extent"))
+                drawing[limits] = {**drawing[limits], "x": [0, moment.newest + 2]}
+            cards[view] = {
+                "view": view,
+                "figure": view,
+                "text": [title, caption.removeprefix("Drag a ring; the tracker follows. ")],
+                "sources": {source.id: columns for source, columns in drawing.items()},
+            }
+    scene = {"paths": [], "selected": None, "handles": [], "reach": moment.run.reach_m, "edited": False}
+    return {"cards": cards, "readouts": readouts(moment), "legend": legend(moment), "scene": scene}
