@@ -39,9 +39,13 @@ class MarkovVisibility:
         self._dynamics, self._rng, self._antennas = dynamics, rng, antennas
         array, time = dynamics.array, dynamics.time
         kappa, memory = array.stationary, 1 - array.p01 - array.p10
-        sliding = min(time.p01 / kappa, time.p10 / (1 - kappa), 1 - 1e-9) if 0 < kappa < 1 and 0 < memory < 1 else 0
-        self._slide = np.log1p(-sliding) / np.log(memory) if sliding else 0.0
-        self._flip = Chain(time.p01 - sliding * kappa, time.p10 - sliding * (1 - kappa))
+        self._slide, self._flip, kept = 0.0, time, 1 - time.p01 - time.p10
+        if 0 < kappa < 1 and 0 < memory < 1 and kept > -1e-9:
+            # A slide and a one-way flip, one after the other, that together are the time chain.
+            rise, fall, kept = time.p01 / kappa, time.p10 / (1 - kappa), max(kept, 1e-12)
+            self._slide = np.log(kept / (min(rise, fall) + kept)) / np.log(memory)
+            flip = max(1 - kept - min(rise, fall), 0.0)
+            self._flip = Chain(flip, 0.0) if rise > fall else Chain(0.0, flip)
         self._travelled = rng.random()
         for _ in range(20):  # a path is born where some antenna sees it
             self._support = sample_chain(array, antennas, rng.random() < kappa, rng)

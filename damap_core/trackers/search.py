@@ -35,7 +35,7 @@ class PathSearch:
         first = min(int(np.searchsorted(self._grid.cos_angle, -1)), size - 1)
         self._waves = slice(first, 2 * size - first)
         self._angles = self._grid.cos_angle[self._waves].clip(-WIDEST_COS, WIDEST_COS)
-        self._contrast = np.log(size * len(self._grid.curvature)) + 0.5 if size >= 16 else 0.0
+        self._contrast = min(np.log(size * len(self._grid.curvature)) + 4, size / 6)
         self._oversampling = 2 if system.subcarriers > 1 else 1
         self.cells = system.antennas * system.subcarriers * max(1, system.antennas // size) * len(self._grid.curvature)
         """About how many grid points one search stands for."""
@@ -51,6 +51,7 @@ class PathSearch:
         delays: int = 4,
         also_s: np.ndarray | None = None,
         soaked: np.ndarray | None = None,
+        noise_variance: float = 0.0,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Well separated peaks above `least_energy`, strongest first: their geometry (peaks, 3) and energy.
 
@@ -71,6 +72,7 @@ class PathSearch:
         typical = np.zeros(len(chosen))
         if soaked is not None:
             typical = np.median(power[:, :, 0, ::2].reshape(len(chosen), -1), axis=1) / np.log(2)
+            typical -= 0.3 * noise_variance  # against noise alone, `least_energy` is the bar
             by_angle[by_angle < 0.7 * self._contrast * typical[:, None]] = 0
         # The grid loses up to about half of a peak, and a segment holds only its share of a longer array's.
         least_coarse = least_energy * max(0.8 / len(self._starts), 0.3)
@@ -98,7 +100,7 @@ class PathSearch:
             return geometry, energy
         _, correlation = Dictionary(self._responses, residual, geometry).normal_equations(np.ones(self._antennas))
         # Ripple is all amplitude, and leaves nothing in the residual. A path does, unless it stands far out.
-        real = (abs(correlation) ** 2 / residual.size > 0.15 * energy) | (energy > 2.2 * self._contrast * typical)
+        real = (abs(correlation) ** 2 / residual.size > 0.15 * energy) | (energy > 1.7 * self._contrast * typical)
         return geometry[real], energy[real]
 
     def nearby(self, row: np.ndarray, weight: np.ndarray, point: np.ndarray, reach: float) -> np.ndarray:
@@ -133,7 +135,9 @@ class PathSearch:
         # Few antennas say nothing about range, and then the far rings should win.
         power = self._grid.power(row[self._segments])[..., self._waves] * (1 - 0.1 * self._grid.curvature[:, None])
         segment, ring, angle = np.unravel_index(power.argmax(), power.shape)
-        cos, inverse, _ = self._widen(row, self._starts[segment], self._angles[angle], self._grid.curvature[ring])
+        cos, inverse, _ = self._widen(
+            row, self._starts[segment], self._angles[angle], float(self._grid.curvature[ring])
+        )
         return confined(np.array([[cos, inverse, delay_s]]), self._responses)[0]
 
     def _widen(self, row: np.ndarray, start: int, cos: float, curvature: float) -> tuple[float, float, float]:

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from damap_core.model.dictionary import COS, DELAY, INVERSE_RANGE, Dictionary, solve_gains
+from damap_core.model.grid import NEAREST_M
 from damap_core.model.responses import Responses
 from damap_core.model.system import SPEED_OF_LIGHT
 from damap_core.trackers.damap.grid_update import gauss_newton
@@ -15,11 +16,6 @@ _HELD = 0.75
 _LOST = 0.45
 _NOTICEABLE = 30.0
 """Below this energy over the noise, a wide search would lock on to noise."""
-
-
-def beamwidth(responses: Responses, antennas: np.ndarray | float) -> np.ndarray | float:
-    """In ϑ, of an aperture of so many antennas."""
-    return 2 * np.pi / (responses.wavenumber * responses.spacing_m * antennas)
 
 
 def reacquire(
@@ -73,15 +69,23 @@ def merge_twins(
     cos, inverse = live.geometry[:, COS], live.geometry[:, INVERSE_RANGE]
     along = cos[:, None] - inverse[:, None] * middle
     direction = along / np.hypot(along, np.sqrt(1 - cos**2)[:, None])
-    width = beamwidth(responses, live.visibility.sum(axis=1) ** 2 / seen + 1)
+    width = 2 * np.pi / (responses.wavenumber * responses.spacing_m * (live.visibility.sum(axis=1) ** 2 / seen + 1))
     apart = abs(direction - direction.diagonal()) / width
     energy, fields = live.energy(), dictionary.fields(live.gain, live.visibility)
-    for pair in np.argwhere(near & (np.minimum(apart, apart.T) < 4)):
+    alike = np.minimum(apart, apart.T) < 4
+    # Two pieces of one VR may each have found a wrong range, and agree only where each is seen.
+    own, overlap = direction.diagonal(), live.visibility @ live.visibility.T
+    reach = abs(middle[:, None] - middle) / (2 * NEAREST_M) + (width[:, None] + width) / 2
+    pieces = (abs(own[:, None] - own) < reach) & (overlap < 0.35 * np.minimum(seen[:, None], seen))
+    for pair in np.argwhere(near & (alike | pieces)):
         keep, drop = sorted(pair, key=lambda index: -energy[index])
         both = dictionary.band[pair].T @ fields[pair]
         row = dictionary.band[keep].conj() @ both / subcarriers
         shape = abs(row)[None]
-        point = search.nearby(row, shape[0], live.geometry[keep], 4 * float(np.max(width)))
+        if alike[keep, drop]:
+            point = search.nearby(row, shape[0], live.geometry[keep], 4 * float(np.max(width)))
+        else:
+            point = search.along(row * shape[0], live.geometry[keep, DELAY])
         single = Dictionary(responses, both, point[None])
         gain = solve_gains(*single.normal_equations(shape))
         for _ in range(2):
@@ -118,6 +122,9 @@ class Identities:
     def offer(self, ids: np.ndarray, geometry: np.ndarray) -> None:
         """Replace the paths that may be continued."""
         self._lost_id, self._lost = ids, geometry
+
+    def also_offer(self, ids: np.ndarray, geometry: np.ndarray) -> None:
+        self.offer(np.r_[self._lost_id, ids], np.r_[self._lost, geometry])
 
     def assign(self, found: np.ndarray) -> np.ndarray:
         """An id for each geometry in `found`."""

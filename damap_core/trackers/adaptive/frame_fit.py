@@ -64,6 +64,8 @@ class FrameFit:
             return 0.0
         tracks.regions, seen, scale = regions.infer(tracks.regions, tracks.observed, tracks.strength)
         gain, returned = tracks.gain * scale, tracks.regions.returned
+        new = tracks.gains.last == 0
+        tracks.gains.power[new] *= scale[new] ** 2
         centre, precision = motion.prior(tracks.motion, tracks.motion_now.weight)
         beliefs = Beliefs(
             motion.offset(centre, tracks.geometry),
@@ -78,11 +80,14 @@ class FrameFit:
         tracks.visibility, tracks.visibility_variance = fit.visibility, fit.visibility_variance
         tracks.observed, tracks.fitted = fit.observed, fit.fitted
         tracks.motion_now = motion.condition(tracks.motion, tracks.geometry, fit.information, fit.score)
+        # A path that has changed its pace was held back by the old one.
+        ahead = np.sum(tracks.motion_now.weight[..., None] * tracks.motion_now.mean[..., :3], axis=1)
+        held = np.vecdot(ahead, (fit.information @ ahead[..., None])[..., 0]).sum()
         self._weigh_gains()
         change = fit.observed.mean * (abs(fit.gain) / (abs(gain) + 1e-30))[:, None] - seen.mean
         # A level that is still moving means that the ripple was judged on the wrong scale.
         rescaled = np.sum(np.minimum(tracks.strength, 300) * np.log(scale) ** 2 * (abs(scale - 1) > 0.2))
-        return float(np.sum(change**2 / seen.variance * tracks.regions.visible) / 2 + rescaled)
+        return float(np.sum(change**2 / seen.variance * tracks.regions.visible) / 2 + rescaled + 2 * held)
 
     def prune(self) -> bool:
         """Drop improbable paths, one at a time since twins vouch against each other. Says if that mattered."""
@@ -114,7 +119,7 @@ class FrameFit:
         """Fold one path that is `due` for the test into a stronger one that can take it at little cost."""
         tracks = self.tracks
         overlap, strength = tracks.regions.visible @ tracks.regions.visible.T, tracks.strength
-        size, supple = overlap.diagonal(), tracks.fitted > 4
+        size, supple = overlap.diagonal(), tracks.fitted > 12
         # Two flat paths are a cheaper account of their beat than one path with ripple, so they stay two.
         cheap = (overlap < 0.5 * np.minimum(size[:, None], size)) | supple[:, None] | supple
         due = due & (strength > _NOTICEABLE)
@@ -128,11 +133,17 @@ class FrameFit:
         self._observe()
         return True
 
-    def measure(self) -> None:
-        """Update the residual, the noise and the clutter."""
-        self._unsquint()
+    def measure(self) -> float:
+        """Update the squint, residual, noise and clutter. Returns how much the squint changed, in noise variances."""
         tracks, dictionary, (subcarriers, antennas) = self.tracks, self.dictionary, self.frame.shape
-        self.residual = residual = dictionary.frame - dictionary.channel(tracks.gain, tracks.visibility)
+        fields = dictionary.fields(tracks.gain, tracks.visibility)
+        channel = dictionary.band.T @ fields
+        self._squint.weigh(dictionary, fields, self.frame - channel, self.clutter)
+        self._unsquint()
+        self.residual = residual = self.dictionary.frame - channel
+        shifted = np.sum(abs(self.dictionary.frame - dictionary.frame) ** 2) if dictionary is not self.dictionary else 0
+        if shifted > self.clutter:
+            self._observe()
         left = np.vdot(residual, residual).real / max(residual.size - tracks.fitted.sum(), residual.size / 4)
         self.clutter = self.noise = max(left if left < 1.03 * self._floor else self._floor, SMALLEST_VARIANCE)
         if len(tracks):
@@ -142,6 +153,13 @@ class FrameFit:
             # On a short array the level at one delay scatters widely, and chance is no clutter.
             level = np.vecdot(rows, rows).real / residual.size / free - self.noise / np.sqrt(antennas * free)
             self.clutter = max(self.noise, weight @ level / weight.sum())
+        return float(shifted / self.clutter)
+
+    @property
+    def unexplained(self) -> float:
+        """The residual's energy beyond the noise, in noise variances, as far as that is more than chance."""
+        excess = np.vdot(self.residual, self.residual).real / self._floor - self.frame.size + self.tracks.fitted.sum()
+        return max(excess - 0.02 * self.frame.size, 0) + len(self.frame.T) * (self.clutter / self.noise - 1)
 
     def _use(self, tracks: Tracks) -> None:
         self.tracks, self.dictionary = tracks, self.dictionary.moved(tracks.geometry)

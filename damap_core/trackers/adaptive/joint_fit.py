@@ -169,7 +169,8 @@ def _prior_terms(beliefs: Beliefs, gain: np.ndarray, system: _System) -> tuple[n
     pull[placed] = (beliefs.geometry_precision @ beliefs.geometry_offset[..., None])[..., 0]
     weight = 2 / beliefs.gain_variance
     towards = weight * gain.conj() * (beliefs.gain_mean - gain)
-    precision[level, level], pull[level] = weight * abs(gain) ** 2 + 1e-3, towards.real
+    # A mere pull towards zero would only trade the gain for a larger VR. The gains' refit applies it instead.
+    precision[level, level], pull[level] = weight * abs(gain) ** 2 + 1e-3, towards.real * (beliefs.gain_mean != 0)
     precision[phase, phase], pull[phase] = weight * abs(gain * beliefs.gain_mean) + 1e-3, towards.imag
     return precision, pull
 

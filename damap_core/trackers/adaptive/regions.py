@@ -50,23 +50,20 @@ class RegionModel:
         Only gain × VR is identifiable. Also returns the view at the scale that the prior expects, and the factor
         that makes up for it in the gain.
         """
-        first_level = np.where(
-            (regions.visible == 1).all(axis=1) & np.isnan(regions.shadows.last[:, 0]), _lit_level(seen), 1
-        )
-        seen = _scaled(seen, first_level)
         rough = self._rough.moments(regions.rough, regions.rough_now.evidence)
         expected, doubt = 1 + regions.ripple + rough.mean, rough.variance + _UNKNOWN_RIPPLE
         visible = regions.shadows.posterior(visibility_evidence(seen, expected, doubt))
-        # A faint stretch that is taken for a shadow would never teach the ripple that explains it.
-        faint = visibility_evidence(seen, _FAINT, (_FAINT / 3) ** 2) * (1 - visible) - 0.1
-        visible = visible + (1 - visible) * expit(faint + chain_log_odds(faint, 1e-4, 0.03) - 2)
+        visible = _with_faint(visible, seen)
         weight = visible / (seen.variance + rough.variance)
-        remembered = 1 + self._smooth.shapes(regions.smooth, regions.smooth_now.evidence)[0] + rough.mean
+        remembered = 1 + self._smooth.mean(regions.smooth, regions.smooth_now.evidence) + rough.mean
         level = ((np.vecdot(weight, seen.mean) + 10) / (np.vecdot(weight, remembered.clip(0.1)) + 10)).clip(0.3, 3)
-        seen = _scaled(seen, level)
+        seen = Message(seen.mean / level[:, None], seen.variance / level[:, None] ** 2)
         weight = visible / (seen.variance + rough.variance)
         smooth_now = self._smooth.condition(regions.smooth, seen.mean - rough.mean, weight, strength)
-        ripple, modes = self._smooth.shapes(smooth_now, smooth_now.evidence)
+        ripple, modes = (
+            self._smooth.mean(smooth_now, smooth_now.evidence),
+            self._smooth.modes(smooth_now, smooth_now.evidence),
+        )
         # The gain may not have settled yet, and its error is no ripple.
         ripple += (np.vecdot(weight, seen.mean - rough.mean - 1 - ripple) / (weight.sum(axis=1) + 10))[:, None]
         rough_now = self._rough.condition(regions.rough, Message(seen.mean - 1 - ripple, seen.variance), visible)
@@ -77,11 +74,12 @@ class RegionModel:
         prior = Belief(visible, 1 + ripple + rough.mean, rough.variance)
         visible = regions.shadows.posterior(visibility_evidence(seen, prior.power, rough.variance + doubt))
         returned = extrinsic(condition(seen, visible, prior)[0], seen)
-        return Regions(*regions[:3], rough_now, smooth_now, visible, ripple, returned), seen, first_level * level
+        return Regions(*regions[:3], rough_now, smooth_now, visible, ripple, returned), seen, level
 
     def for_joint_fit(self, regions: Regions) -> tuple[Message, list[np.ndarray]]:
         """The message to Module A with the smooth part back at its prior, and that prior's modes."""
-        mean, modes = self._smooth.shapes(regions.smooth, regions.smooth_now.evidence)
+        evidence = regions.smooth_now.evidence
+        mean, modes = self._smooth.mean(regions.smooth, evidence), self._smooth.modes(regions.smooth, evidence)
         returned = regions.returned._replace(mean=regions.returned.mean + regions.visible * (mean - regions.ripple))
         return returned, [m * visible for m, visible in zip(modes, regions.visible, strict=True)]
 
@@ -93,17 +91,15 @@ class RegionModel:
         """The next frame's priors."""
         shadows = self._shadows.predict(regions.shadows, regions.visible, strength / (strength + 200))
         rough, smooth = self._rough.predict(regions.rough_now), self._smooth.predict(regions.smooth_now)
-        ripple, expected = self._smooth.shapes(smooth, smooth.evidence)[0], self._rough.moments(rough, rough.evidence)
+        ripple, expected = self._smooth.mean(smooth, smooth.evidence), self._rough.moments(rough, rough.evidence)
         returned = Belief(shadows.marginal, 1 + ripple + expected.mean, expected.variance).moments()
         return Regions(shadows, rough, smooth, rough, smooth, shadows.marginal, ripple, returned)
 
 
-def _scaled(seen: Message, level: np.ndarray) -> Message:
-    return Message(seen.mean / level[:, None], seen.variance / level[:, None] ** 2)
-
-
-def _lit_level(seen: Message) -> np.ndarray:
-    """How much brighter than its mean a VR is where it is lit: a new path's gain is fitted as if all were."""
-    power = np.sum(seen.mean[:, 1:] * seen.mean[:, :-1], axis=1)  # neighbours share no noise
-    doubt = np.sqrt(np.vecdot(seen.variance, seen.variance))
-    return np.clip((power - doubt) / np.maximum(seen.mean.sum(axis=1), 1), 1, 10)
+def _with_faint(visible: np.ndarray, seen: Message) -> np.ndarray:
+    """`visible` and the half-shadows too: taken for a shadow, one would never teach the ripple that explains it."""
+    hidden = 1 - visible
+    evidence = visibility_evidence(seen, _FAINT, (_FAINT / 3) ** 2) * hidden - 0.1
+    if len(paths := np.flatnonzero(evidence.clip(0).sum(axis=1) > 12)):
+        visible[paths] += hidden[paths] * expit(evidence[paths] + chain_log_odds(evidence[paths], 1e-4, 0.03) - 2)
+    return visible

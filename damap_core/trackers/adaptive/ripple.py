@@ -15,6 +15,7 @@ _ROUGH_DEVIATIONS, _ROUGH_MEMORIES = (0.004, 0.015, 0.05, 0.13, 0.27, 0.5), (0.3
 _SMOOTH_DEVIATIONS, _SMOOTH_MEMORIES = (0.03, 0.1, 0.3), (0.6, 0.92, 0.987)
 _LENGTHS = ((1 / 4, 6, 15), (1 / 11, 13, 30), (1 / 28, 26, 300))
 """Correlation lengths as shares of the aperture, the modes each needs, and the least strength that can show it."""
+_RESTING = 5.0
 
 
 class _Bank:
@@ -22,10 +23,11 @@ class _Bank:
         self._variance, self._memory = (grid.ravel() for grid in np.meshgrid(np.square(deviations), memories))
         count = copies * len(self._variance)
         self._base = np.r_[0.5, np.full(count, 0.5 / count)]
-        self._prior = SharedPrior(self._base)
+        self._prior, self._frames = SharedPrior(self._base), 0
 
     def _carry(self, evidence: np.ndarray) -> np.ndarray:
         self._prior.remember(evidence)
+        self._frames += 1
         return faded(evidence)
 
 
@@ -90,22 +92,31 @@ class SmoothModel(_Bank):
         covariances = tuple(np.repeat(covariance[None], paths, axis=0) for covariance in self._stationary)
         return Smooth(means, covariances, np.zeros((paths, len(self._base))))
 
-    def shapes(self, state: Smooth, evidence: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
-        """Each path's smooth part under the length that `evidence` favours: a mean, and modes with unit weights."""
+    def mean(self, state: Smooth, evidence: np.ndarray) -> np.ndarray:
+        """Each path's smooth part, under the length that `evidence` favours."""
+        mixed = zip(self._shares(evidence), state.means, self._bases, strict=True)
+        return np.sum([(share[:, None] @ means)[:, 0] @ basis for share, means, basis in mixed], axis=0)
+
+    def modes(self, state: Smooth, evidence: np.ndarray) -> list[np.ndarray]:
+        """How each path's smooth part may differ from its mean: shapes with standard normal weights."""
+        modes = [np.zeros((0, self._antennas))] * len(evidence)
+        for share, covariances, basis in zip(self._shares(evidence), state.covariances, self._bases, strict=True):
+            if len(paths := np.flatnonzero(share.any(axis=1))):
+                size = len(basis)
+                mixed = (share[paths, None] @ covariances[paths].reshape(len(paths), -1, size**2)).reshape(
+                    -1, size, size
+                )
+                for path, factor in zip(paths, np.linalg.cholesky(mixed + 1e-10 * np.eye(size)), strict=True):
+                    modes[path] = factor.T @ basis
+        return modes
+
+    def _shares(self, evidence: np.ndarray) -> np.ndarray:
+        """(lengths, paths, hypotheses): weights within each path's best length, or none where it is likelier flat."""
         weight = self._prior.weights(evidence)
-        by_length = weight[:, 1:].reshape(len(weight), len(self._bases), len(self._variance))
-        best = np.where(weight[:, 0] > 0.5, -1, by_length.sum(axis=2).argmax(axis=1))
-        mean, modes = np.zeros((len(weight), self._antennas)), [np.zeros((0, self._antennas))] * len(weight)
-        for length, basis in enumerate(self._bases):
-            if len(paths := np.flatnonzero(best == length)):
-                share = by_length[paths, length]
-                share = share / (share.sum(axis=1) + weight[paths, 0])[:, None]
-                mean[paths] = np.einsum("lh,lhk->lk", share, state.means[length][paths]) @ basis
-                covariance = np.einsum("lh,lhjk->ljk", share, state.covariances[length][paths])
-                factors = np.linalg.cholesky(covariance + 1e-10 * np.eye(len(basis))).mT @ basis
-                for path, factor in zip(paths, factors, strict=True):
-                    modes[path] = factor
-        return mean, modes
+        by_length = weight[:, 1:].reshape(len(weight), len(self._bases), len(self._variance)).transpose(1, 0, 2)
+        total = by_length.sum(axis=2)
+        best = (np.arange(len(self._bases))[:, None] == total.argmax(axis=0)) & (weight[:, 0] < 0.5)
+        return by_length * (best / (total + weight[:, 0] + 1e-300))[..., None]
 
     def condition(self, state: Smooth, amplitude: np.ndarray, precision: np.ndarray, strength: np.ndarray) -> Smooth:
         """The posterior, given `amplitude` = level + smooth part + noise. The level is the gain's, and left free."""
@@ -115,8 +126,11 @@ class SmoothModel(_Bank):
         means, covariances = [m.copy() for m in state.means], [c.copy() for c in state.covariances]
         # A length that goes untested must not win by default over those that were tested and lost.
         gained = np.full((len(amplitude), len(self._bases), len(self._variance)), -1.0)
+        behind = state.evidence[:, 1:].reshape(gained.shape).max(axis=2)
         for length, (basis, (_, _, least)) in enumerate(zip(self._bases, _LENGTHS, strict=True)):
-            if len(paths := np.flatnonzero(strength > least)):
+            # The shortest length costs most, so while it lies far behind it is only tested now and then.
+            resting = (behind[:, length] < -_RESTING) & (len(basis) > 20) & (self._frames % 4 > 0)
+            if len(paths := np.flatnonzero((strength > least) & ~resting)):
                 level = precision[paths] @ basis.T
                 information = (basis * precision[paths, None]) @ basis.T
                 information -= level[..., None] * (level / total[paths])[:, None]

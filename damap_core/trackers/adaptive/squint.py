@@ -13,11 +13,11 @@ class Squint:
     """Real channels squint and the paper's model does not, so the frames decide whether to model it."""
 
     def __init__(self) -> None:
-        self._log_odds = 0.0
+        self._log_odds = self._evidence = 0.0
 
     def correction(self, dictionary: Dictionary, fields: np.ndarray, noise_variance: float) -> np.ndarray | float:
         """What squint adds to the paths' channel, or zero where it is absent or lost in the noise."""
-        if self._log_odds <= 0 or not len(fields):
+        if self._log_odds + self._evidence <= 1 or not len(fields):
             return 0.0
         slope, lag = dictionary.responses.delay_slope, _lag_s(dictionary)
         band, array = dictionary.band, fields
@@ -29,18 +29,17 @@ class Squint:
             total = total + band.T @ array
         return total
 
-    def weigh(self, dictionary: Dictionary, fields: np.ndarray, residual: np.ndarray, noise_variance: float) -> None:
-        """Update the odds from the residual of a fit that used `correction`."""
-        if not len(fields):
-            return
+    def weigh(self, dictionary: Dictionary, fields: np.ndarray, unsquinted: np.ndarray, noise_variance: float) -> None:
+        """Revise this frame's evidence from what the paths leave of it when squint is ignored."""
         power, lag = abs(fields) ** 2, _lag_s(dictionary)
         # A path's delay already takes up the mean lag.
         array = fields * (lag - np.vecdot(power, lag)[:, None] / (power.sum(axis=1, keepdims=True) + 1e-30))
         band = 1j * dictionary.band * dictionary.responses.delay_slope
         energy = np.sum((band.conj() @ band.T) * (array.conj() @ array.T)).real
-        match = np.vdot(array, band.conj() @ residual).real
-        evidence = (2 * match + (energy if self._log_odds > 0 else -energy)) / noise_variance
-        self._log_odds = float(np.clip(self._log_odds + evidence, -_SUREST, _SUREST))
+        self._evidence = float(2 * np.vdot(array, band.conj() @ unsquinted).real - energy) / noise_variance
+
+    def next_frame(self) -> None:
+        self._log_odds, self._evidence = float(np.clip(self._log_odds + self._evidence, -_SUREST, _SUREST)), 0.0
 
 
 def _lag_s(dictionary: Dictionary) -> np.ndarray:

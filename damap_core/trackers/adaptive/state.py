@@ -55,6 +55,7 @@ class TrackModel:
     def __init__(self, responses: Responses) -> None:
         self.motion, self.regions = MotionModel(responses), RegionModel(len(responses.antenna_x_m))
         self._responses = responses
+        self.nothing = self.newborn(np.zeros((0, 3)), np.zeros(0, complex), np.zeros(0), np.zeros(0))
 
     def newborn(self, geometry: np.ndarray, gain: np.ndarray, strength: np.ndarray, credit: np.ndarray) -> Tracks:
         """Paths that a search has just found. They get their ids when they are admitted."""
@@ -76,9 +77,6 @@ class TrackModel:
             regions=regions,
             observed=regions.returned,
         )
-
-    def nothing(self) -> Tracks:
-        return self.newborn(np.zeros((0, 3)), np.zeros(0, complex), np.zeros(0), np.zeros(0))
 
     def predict(self, tracks: Tracks) -> None:
         """Turn this frame's posterior into the next frame's prior, in place."""

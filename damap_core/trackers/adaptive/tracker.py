@@ -6,7 +6,7 @@ from damap_core.model.options import Options
 from damap_core.model.priors import Priors
 from damap_core.model.responses import Responses
 from damap_core.model.system import System
-from damap_core.trackers.adaptive.candidates import peaks, with_twin
+from damap_core.trackers.adaptive.candidates import peaks, with_twins
 from damap_core.trackers.adaptive.frame_fit import FARTHEST_JUMP_M, FrameFit
 from damap_core.trackers.adaptive.remainder import Remainder
 from damap_core.trackers.adaptive.squint import Squint
@@ -20,7 +20,10 @@ _TOLERANCE = 0.8
 """A frame has converged when an iteration changes less than this share of the error that is left anyway."""
 _URGENT = 0.25
 """A candidate weaker than this share of that error waits for the next frame, whose fresh noise tests it for free."""
-_STEADY_ITERATIONS = 5
+_STEADY_WORK = 32
+"""Iterations × paths that a frame may take while nothing surprising happens."""
+_SURPRISE = 1.5
+"""A frame is steady unless what the paths leave has grown by this multiple of the usual error."""
 
 
 class Adaptive(Tracker):
@@ -35,17 +38,19 @@ class Adaptive(Tracker):
         self._squint, self._remainder = Squint(), Remainder(*self._shape)
         self._identities = Identities(self._responses, FARTHEST_JUMP_M)
         self._most_paths = min(MOST_PATHS, system.antennas * system.subcarriers // 8 + 1)
-        self._tracks, self._frames = self._model.nothing(), 0
-        self._haze = self._error = 1.0
+        self._tracks, self._frames = self._model.nothing, 0
+        self._haze = self._error = self._unexplained = 1.0
 
     def track(self, frame: np.ndarray) -> Estimate:
         fit = FrameFit(frame, self._tracks, self._responses, self._model, self._squint, self._haze)
+        expected = fit.tracks.energy().sum()
         self._identities.offer(*fit.reacquire(self._search))
         self._note(0, "start", fit)
-        iterations, waiting = self._converge(fit, acquiring=self._identities.searching or not len(fit.tracks))
+        iterations, waiting = self._converge(fit, acquiring=fit.tracks.energy().sum() <= 0.3 * expected)
         estimate = self._finish(fit, iterations)
 
         self._tracks, self._haze, self._frames = fit.tracks, fit.clutter / fit.noise, self._frames + 1
+        self._unexplained = fit.unexplained
         if waiting:
             # The search picked its strength out of much noise, so that alone never makes a path likely.
             waiting.credit -= np.maximum(waiting.log_odds, 0) + 1
@@ -59,25 +64,32 @@ class Adaptive(Tracker):
         """Iterate and admit paths until the fit settles. Returns the iterations, and candidates that can wait."""
         most, retries, tried = self.options.max_iterations, 6 if acquiring else 2, set[int]()
         new = 0 if len(fit.tracks) else self._admit(fit, self._candidates(fit, 0.0, tried))
+        if new:
+            fit.measure()
+        steady, patience = False, _TOLERANCE
         for iteration in range(1, self.options.max_iterations + 1):
             count, clutter = len(fit.tracks), fit.clutter
             unsettled = fit.iterate()
             self._note(iteration, "joint fit", fit)
-            changed = fit.realign(self._search) or fit.prune() or fit.merge(self._search, self._due(fit.tracks))
+            changed = fit.prune() or fit.merge(self._search, self._due(fit.tracks))
             retries -= new > 0 and len(fit.tracks) < count
-            fit.measure()
+            unsettled += fit.measure()
             error = float(fit.tracks.fitted.sum()) + 2
-            if steady := not acquiring and fit.clutter / fit.noise < 1.3 * self._haze:
+            if steady := steady or (
+                not acquiring and fit.unexplained < self._unexplained + _SURPRISE * max(self._error, error)
+            ):
                 error = max(error, self._error * fit.noise / fit.clutter)
-                most = min(most, max(iteration + 1, _STEADY_ITERATIONS))
+                most = min(most, max(iteration, _STEADY_WORK // max(len(fit.tracks), 8)))
+            if (not steady or (iteration == 1 and self._frames % 3 == 0)) and not changed and fit.realign(self._search):
+                changed, unsettled = True, unsettled + fit.measure()
             settled = (
-                not (changed or (new and not steady))
-                and unsettled <= _TOLERANCE * error
-                and fit.clutter > 0.8 * clutter
+                not (changed or (new and not steady)) and unsettled <= patience * error and fit.clutter > 0.8 * clutter
             )
+            # Hypotheses on a par can take turns for ever, so the longer nothing else happens, the less is asked.
+            patience = _TOLERANCE if new or changed else 1.6 * patience
             new, waiting = 0, None
             if retries > 0 and (settled or not steady or iteration == most):
-                found = self._candidates(fit, unsettled, tried)
+                found = self._candidates(fit, 0.0 if settled or iteration == most else unsettled, tried)
                 worth = found.strength * fit.clutter / fit.noise > steady * _URGENT * error
                 urgent = worth & (found.log_odds > 0) & (iteration < most)
                 new, waiting = (self._admit(fit, found.take(urgent)), None) if urgent.any() else (0, found)
@@ -91,9 +103,9 @@ class Adaptive(Tracker):
 
     def _candidates(self, fit: FrameFit, unsettled: float, tried: set[int]) -> Tracks:
         if not (room := self._most_paths - len(fit.tracks)):
-            return self._model.nothing()
+            return self._model.nothing
         found = peaks(fit, self._search, self._model, unsettled, self._frames)
-        found = with_twin(found, fit, self._model, unsettled, tried)
+        found = with_twins(found, fit, self._model, unsettled, tried)
         return found.take(np.arange(room)) if len(found) > room else found
 
     def _admit(self, fit: FrameFit, born: Tracks) -> int:
@@ -104,7 +116,7 @@ class Adaptive(Tracker):
 
     def _finish(self, fit: FrameFit, iterations: int) -> Estimate:
         tracks, dictionary = fit.tracks, fit.dictionary
-        self._squint.weigh(dictionary, dictionary.fields(tracks.gain, tracks.visibility), fit.residual, fit.clutter)
+        self._squint.next_frame()
         residual = fit.residual + dictionary.channel(tracks.gain * (1 - tracks.probability), tracks.visibility)
         rest = self._remainder.shrink(residual, fit.noise, dictionary.band, float(tracks.fitted @ tracks.probability))
         channel, self._error = fit.frame - residual + rest.channel, rest.error

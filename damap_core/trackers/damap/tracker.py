@@ -187,6 +187,7 @@ class DaMap(Tracker):
         kept = (gains.strength > FILTER_STRENGTH) & (gains.probability > 0.5)
         is_new = np.arange(len(live)) >= len(live) - new
         if not kept.all():
+            self._identities.also_offer(live.id[~kept & ~is_new], live.geometry[~kept & ~is_new])
             self._use(live.take(kept))
         self._note(iteration, "channel estimation", strength=gains.strength[kept], new=is_new[kept])
 

@@ -1,0 +1,96 @@
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+from damap_core import InputError, Scenario, simulate
+from damap_core.simulation.blockers import shadow
+from damap_core.simulation.markov_visibility import MarkovVisibility
+from damap_core.simulation.simulator import Simulator
+
+SMALL = Scenario(antennas=16, subcarriers=2)
+
+
+def regions(frames, **settings):
+    """(paths, frames, antennas) of many independent long VRs."""
+    scenario, rng, runs = Scenario(**settings), np.random.default_rng(0), []
+    for _ in range(60):
+        region = MarkovVisibility(4096, scenario.per_frame(0.05), scenario.power_correlation, rng)
+        runs.append([(region.visibility, region.advance())[0] for _ in range(frames)])
+    return np.array(runs)
+
+
+def transitions(before, after):
+    return after[~before].mean(), 1 - after[before].mean()
+
+
+@pytest.mark.parametrize(("p01", "p10"), [(0.015, 0.015), (0.02, 0.1), (0.7, 0.6)])
+def test_support_follows_the_array_chain(p01, p10):
+    visible = regions(3, array_p01=p01, array_p10=p10, time_p01=p01 / 2, time_p10=p10 / 2)[:, 0] > 0
+    np.testing.assert_allclose(transitions(visible[:, :-1], visible[:, 1:]), (p01, p10), rtol=0.08)
+
+
+@pytest.mark.parametrize(("p01", "p10", "speed_kmh"), [(0.03, 0.03, 3), (0.03, 0.03, 30), (0.2, 0.05, 3), (0, 0.1, 3)])
+def test_support_follows_the_time_chain_over_the_distance_travelled(p01, p10, speed_kmh):
+    visible = regions(2, time_p01=p01, time_p10=p10, speed_kmh=speed_kmh) > 0
+    chain = np.linalg.matrix_power([[1 - p01, p01], [p10, 1 - p10]], speed_kmh // 3)
+    np.testing.assert_allclose(transitions(visible[:, 0], visible[:, 1]), (chain[0, 1], chain[1, 0]), rtol=0.15)
+
+
+def test_power_is_gauss_markov_with_the_set_ripple_drift_and_correlation():
+    settings = {"array_p10": 0, "time_p10": 0, "power_ripple": 0.2, "power_drift": 0.1}
+    for length, neighbours in ((0, 0), (8, np.exp(-0.5))):
+        ripple = regions(2, power_correlation=length, **settings) - 1
+        assert (ripple.mean(), ripple.std()) == pytest.approx((0, 0.2), abs=0.01)
+        assert np.mean(ripple[:, 0] * ripple[:, 1]) / ripple.var() == pytest.approx(0.9, abs=0.02)
+        assert np.mean(ripple[..., 8:] * ripple[..., :-8]) / ripple.var() == pytest.approx(neighbours, abs=0.03)
+
+
+def test_paths_are_born_and_die_at_the_set_rates_and_ids_are_never_reused():
+    scenario = SMALL.replace(paths=11, path_p01=0.05, path_p10=0.15, vr_model="visible", frames=800)
+    ids = [set(frame.paths.id) for frame in simulate(scenario)]
+    pairs = list(pairwise(ids))
+    assert sum(len(a - b) for a, b in pairs) / sum(len(a) - 1 for a, _ in pairs) == pytest.approx(0.15, rel=0.12)
+    assert sum(len(b - a) for a, b in pairs) / sum(21 - len(a) for a, _ in pairs) == pytest.approx(0.05, rel=0.12)
+    assert sum(len(b - a) for a, b in pairs) + 11 == len(set.union(*ids))
+
+
+def test_the_user_keeps_its_speed_and_stays_in_front_of_the_array():
+    paths = [frame.paths for frame in simulate(SMALL.replace(speed_kmh=90, vr_model="visible", paths=1, frames=300))]
+    place = np.array([p.range_m[0] * np.exp(1j * np.arccos(p.cos_angle[0])) for p in paths])
+    np.testing.assert_allclose(abs(np.diff(place)), 25 * 0.05)
+    np.testing.assert_allclose([p.delay_s[0] * 299_792_458 for p in paths], abs(place))
+    assert 6 <= abs(place).min() < abs(place).max() <= 40
+
+
+def test_a_knife_edge_passes_half_on_its_shadow_line():
+    source, antennas = np.array([10j, 0.5j]), np.array([-3.0, 0.0, 3.0])
+    behind, in_front = shadow(source, antennas, 500 + 1j, 1000, 0.01)
+    assert behind == pytest.approx([1, 0.5, 0], abs=0.02)
+    assert in_front == pytest.approx(1)
+
+
+def test_blockers_move_and_cast_shadows():
+    frames = list(simulate(Scenario(vr_model="blockers", subcarriers=1, speed_kmh=30)))
+    assert frames[0].blockers != frames[-1].blockers
+    assert min(frame.paths.visibility.min() for frame in frames) < 0.2
+
+
+def test_snr_and_rf_chains_leave_the_channel_as_it_was():
+    first, other = (list(simulate(s))[-1] for s in (SMALL, SMALL.replace(snr_db=20, rf_chains=2)))
+    np.testing.assert_array_equal(first.channel, other.channel)
+    np.testing.assert_array_equal(first.observed, list(simulate(SMALL))[-1].observed)
+    assert not np.allclose(first.channel, list(simulate(SMALL.replace(seed=1)))[-1].channel)
+
+
+def test_an_edited_scene_is_restored_from_its_settings():
+    scene = Simulator(SMALL).scene
+    scene.move(0, 2 + 9j)
+    scene.remove(1)
+    scene.add(-4 + 7.5j)
+    scene.place_blockers([0.3 + 1j])
+    restored = Simulator(SMALL.replace(**scene.as_settings())).scene
+    np.testing.assert_allclose(list(restored.positions.values()), list(scene.positions.values()), atol=0.01)
+    assert restored.blockers == [0.3 + 1j]
+    with pytest.raises(InputError, match="user cannot be removed"):
+        scene.remove(0)

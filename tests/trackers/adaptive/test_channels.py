@@ -1,0 +1,80 @@
+"""One tracker, with nothing to tune, against the method that suits each kind of channel best."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from damap_core import Paths, Scenario, simulate
+from damap_core.experiments.metrics import to_db
+from damap_core.model.paths import synthesize
+from damap_core.model.responses import Responses
+from damap_core.simulation.combiner import complex_noise
+
+BASE = Scenario(antennas=128, subcarriers=32, frames=12, seed=3)
+
+
+def with_channels(scenario, channel_of):
+    rng = np.random.default_rng(0)
+    for frame in simulate(scenario):
+        channel = channel_of(frame, rng)
+        variance = np.mean(abs(channel) ** 2) / 10 ** (scenario.snr_db / 10)
+        yield replace(frame, channel=channel, observed=channel + complex_noise(channel.shape, variance, rng))
+
+
+@pytest.mark.parametrize(
+    ("settings", "rival", "lead_db"),
+    [
+        ({}, "damap", -0.5),
+        ({"power_correlation": 12}, "damap", 2.5),
+        ({"vr_model": "visible", "snr_db": -5}, "nomp", 0),
+        ({"vr_model": "blockers", "snr_db": 10, "speed_kmh": 20}, "nomp", 0),
+        ({"delay_spread_s": 0, "snr_db": 20}, "damap", -0.5),
+    ],
+)
+def test_it_keeps_up_with_the_best_method_and_knows_its_error(run_method, settings, rival, lead_db):
+    scenario = BASE.replace(**settings)
+    run = run_method("adaptive", scenario)
+    assert run.nmse_db() < run_method(rival, scenario).nmse_db() - lead_db
+    assert abs(np.median([e.expected_nmse_db - to_db(x) for e, x in zip(run.estimates, run.errors, strict=True)])) < 2.5
+    assert run.estimates[-1].path_share > 0.99
+
+
+def test_an_uncalibrated_array_leaves_no_error_floor(run_method):
+    scenario, turn = BASE.replace(snr_db=30, frames=6), np.exp(2j * np.pi * np.random.default_rng(1).random(128))
+    frames = list(with_channels(scenario, lambda frame, _: frame.channel * turn))
+    run = run_method("adaptive", scenario, frames)
+    assert run.nmse_db() < run_method("svd", scenario, frames).nmse_db() + 0.3
+
+
+def test_diffuse_power_is_estimated_and_its_share_reported(run_method):
+    scenario = BASE.replace(snr_db=20, vr_model="visible", frames=8)
+    band = Responses(scenario).delay(np.linspace(2e-6, 3e-6, 8)).T
+
+    def with_diffuse(frame, rng):
+        return frame.channel + band @ complex_noise((8, 128), np.mean(abs(frame.channel) ** 2) / 8 / 3, rng)
+
+    frames = list(with_channels(scenario, with_diffuse))
+    run = run_method("adaptive", scenario, frames)
+    assert run.nmse_db() < run_method("svd", scenario, frames).nmse_db() - 1
+    assert run.estimates[-1].path_share == pytest.approx(0.75, abs=0.06)
+
+
+def test_a_ground_bounce_becomes_a_path_of_its_own(run_method):
+    scenario, two = BASE.replace(snr_db=10, frames=6), np.ones(2)
+
+    def bounced(_, rng):
+        gain = np.array([1, 0.25]) * np.exp(2j * np.pi * rng.random(2))
+        paths = Paths(two, np.array([0.3, 0.278]), 15 * two, 5e-8 * two, gain, two, np.ones((2, 128)))
+        return synthesize(paths, Responses(scenario))
+
+    paths = run_method("adaptive", scenario, list(with_channels(scenario, bounced))).estimates[-1].paths
+    np.testing.assert_allclose(np.sort(paths.cos_angle), [0.278, 0.3], atol=0.002)
+    assert abs(paths.visibility - 1).max() < 0.1
+
+
+def test_beam_squint_is_modelled_where_the_channel_has_it(run_method):
+    scenario = BASE.replace(subcarrier_spacing_hz=2e6, delay_spread_s=2e-7, snr_db=25, vr_model="visible", frames=6)
+    squinted = run_method("adaptive", scenario.replace(beam_squint=True))
+    assert squinted.nmse_db(3) < run_method("adaptive", scenario).nmse_db(3) + 2
+    assert squinted.nmse_db(3) < run_method("damap", scenario.replace(beam_squint=True)).nmse_db(3) - 12

@@ -1,0 +1,99 @@
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+from damap_core import System
+from damap_core.model.responses import Responses
+from damap_core.trackers.adaptive.doppler import gain_prior, newborn_gains, predict_gains
+from damap_core.trackers.adaptive.hypotheses import condition_gaussian
+from damap_core.trackers.adaptive.joint_fit import Beliefs, joint_step
+from damap_core.trackers.adaptive.motion import MotionModel
+from damap_core.trackers.adaptive.regions import RegionModel
+from damap_core.trackers.adaptive.remainder import Remainder
+from damap_core.trackers.damap.vr_detection import Message
+
+
+def test_kalman_update_and_evidence_match_the_textbook_form():
+    rng = np.random.default_rng(0)
+    sensing, y, mean, root = (rng.standard_normal(shape) for shape in ((5, 3), 5, 3, (3, 3)))
+    covariance = root @ root.T
+    innovation = sensing @ covariance @ sensing.T + np.eye(5)
+    gain = covariance @ sensing.T @ np.linalg.inv(innovation)
+    evidence = stats.multivariate_normal(sensing @ mean, innovation).logpdf(y) - stats.norm.logpdf(y).sum()
+    found = condition_gaussian(mean, covariance, sensing.T @ sensing, sensing.T @ y)
+    expected = (mean + gain @ (y - sensing @ mean), covariance - gain @ sensing @ covariance, evidence)
+    for value, literal in zip(found, expected, strict=True):
+        np.testing.assert_allclose(value, literal)
+
+
+def test_joint_step_matches_a_dense_gauss_newton_step_and_its_covariance(small_fit):
+    dictionary, gain, visibility = small_fit
+    rng, noise, cell = np.random.default_rng(1), 0.02, np.array([0.08, 0.02, 1.4e-6])
+    prior, modes = Message(visibility, 10 ** rng.uniform(-4, -2, (3, 24))), 0.2 * rng.standard_normal((3, 2, 24))
+    offset, precision = np.full((3, 3), 0.01), np.tile(4 * np.eye(3), (3, 1, 1))
+    beliefs = Beliefs(offset, precision, cell, 0 * gain, np.full(3, 1e9), prior, list(modes))
+
+    def residuals(parameters):
+        moves, phase, level, weights, free = np.split(parameters.reshape(3, -1), [3, 4, 5, 7], axis=1)
+        shape = visibility * (1 + level) + np.einsum("lk,lkm->lm", weights, modes) + free * np.sqrt(prior.variance)
+        channel = dictionary.moved(dictionary.geometry + moves * cell).channel(gain * np.exp(1j * phase[:, 0]), shape)
+        left = (dictionary.frame - channel).view(float).ravel() * np.sqrt(2 / noise)
+        return np.r_[left, 2 * (moves - offset).ravel(), weights.ravel(), free.ravel()]
+
+    start = np.zeros(3 * 31)
+    jacobian = optimize.approx_fprime(start, residuals, 1e-7)
+    covariance = np.linalg.inv(jacobian.T @ jacobian)
+    step = (-covariance @ jacobian.T @ residuals(start)).reshape(3, -1)
+
+    fit = joint_step(dictionary, gain, visibility, beliefs, noise)
+    np.testing.assert_allclose((fit.dictionary.geometry - dictionary.geometry) / cell, step[:, :3], atol=1e-4)
+    marginals = [covariance[i : i + 3, i : i + 3] for i in (0, 31, 62)]
+    np.testing.assert_allclose(np.linalg.inv(fit.information + precision), marginals, rtol=0.01, atol=1e-6)
+
+
+def test_motion_learns_a_velocity_and_predicts_better_than_one_frame_measures():
+    model, rng = MotionModel(Responses(System())), np.random.default_rng(0)
+    start, velocity = np.array([[0.1, 0.1, 1e-7]]), np.array([0.003, 0, 0])
+    motion, misses = model.newborn(start), []
+    for frame in range(1, 60):
+        seen = start + (frame - 1) * velocity + 0.1 * model.cell * rng.standard_normal(3)
+        motion = model.predict(model.condition(motion, seen, 100 * np.eye(3)[None], np.zeros((1, 3))))
+        misses.append(model.offset(model.prior(motion, motion.weight)[0], start + frame * velocity))
+    assert np.sqrt(np.mean(np.square(misses[15:]))) < 0.07
+
+
+@pytest.mark.parametrize("steady", [True, False])
+def test_a_gain_is_predicted_only_if_it_turns_steadily(steady):
+    rng, noise = np.random.default_rng(0), np.array([0.02])
+    truth = np.exp(1j * (2.2 * np.arange(21) if steady else rng.uniform(0, 7, 21)))[:, None]
+    gains = newborn_gains(truth[0])
+    for gain in truth[:-1]:
+        gains = predict_gains(gains, gain + 0.1 * rng.standard_normal(2) @ [1, 1j], noise)
+    mean, variance = gain_prior(gains, truth[-1], 1e3 * noise)
+    assert (abs(mean - truth[-1]) < 0.2 and variance < 0.1) if steady else (mean == 0 and variance > 0.7)
+
+
+def test_each_vr_gets_only_the_ripple_that_it_has():
+    rng, position = np.random.default_rng(0), np.arange(256)
+    ripple = np.array([0 * position, 0.3 * np.sin(position / 25), 0.3 * rng.standard_normal(256)])
+    truth, model = (1 + ripple) * (position > 70), RegionModel(256)
+    seen = Message(truth + 0.1 * rng.standard_normal(truth.shape), np.full(truth.shape, 0.01))
+    regions = model.newborn(3)
+    for _ in range(3):
+        regions, seen, _ = model.infer(regions, seen, np.full(3, 1e4))
+    np.testing.assert_array_equal(regions.visible[:2] > 0.5, truth[:2] > 0)
+    assert list(regions.ripple[:, 71:].std(axis=1) > 0.1) == [False, True, False]
+    assert list(model.roughness(regions).std(axis=1) > 0.02) == [False, False, True]
+
+
+def test_the_remainder_nears_the_wiener_bound_and_knows_its_error():
+    rng, remainder, errors = np.random.default_rng(0), Remainder(32, 128), []
+    band = np.linalg.qr(rng.standard_normal((32, 3)))[0]
+    for _ in range(14):
+        channel = band @ (np.sqrt(2) * rng.standard_normal((3, 128, 2)) @ [1, 1j])
+        noise = np.sqrt(0.5) * rng.standard_normal((32, 128, 2)) @ [1, 1j]
+        shrunk = remainder.shrink(channel + noise, 1.0, np.zeros((0, 32)), 0.0)
+        errors.append((np.sum(abs(shrunk.channel - channel) ** 2), shrunk.error))
+    true, expected = np.mean(errors[6:], axis=0)
+    assert true < 1.15 * 3 * 128 * 4 / 5
+    assert expected == pytest.approx(true, rel=0.2)

@@ -1,0 +1,170 @@
+import itertools
+
+import numpy as np
+import pytest
+from scipy import integrate, stats
+from scipy.special import expit
+
+from damap_core import Priors
+from damap_core.trackers.damap.antenna_chain import chain_log_odds
+from damap_core.trackers.damap.channel_estimation import ACTIVE, INACTIVE, if_vbi, infer_support
+from damap_core.trackers.damap.grid_update import Linearised, gauss_newton, gradient_ascent
+from damap_core.trackers.damap.temporal_prediction import TemporalPrior
+from damap_core.trackers.damap.vr_detection import AntennaLmmse, Belief, Message, extrinsic, structured_inference
+
+
+def enumerated(evidence, p01, p10, first):
+    """P(α = 1) per antenna, by summing over every pattern."""
+    states = np.array(list(itertools.product([0, 1], repeat=len(evidence))))
+    to_visible = np.where(states[:, :-1], 1 - p10, p01)
+    log_weight = np.log(np.where(states[:, 1:], to_visible, 1 - to_visible)).sum(axis=1) + states @ evidence
+    weight = np.exp(log_weight - log_weight.max()) * np.where(states[:, 0], first, 1 - first)
+    return weight @ states / weight.sum()
+
+
+@pytest.mark.parametrize("antennas", [1, 2, 9])
+@pytest.mark.parametrize(("p01", "p10"), [(0.015, 0.015), (0.3, 0.02), (0.4, 0.6), (0.9, 0.7), (1e-4, 1e-4)])
+def test_antenna_chain_matches_enumeration(antennas, p01, p10):
+    evidence = np.random.default_rng(0).standard_normal((3, antennas)) * [[0.3], [3], [15]]
+    expected = [enumerated(row, p01, p10, p01 / (p01 + p10)) for row in evidence]
+    np.testing.assert_allclose(expit(evidence + chain_log_odds(evidence, p01, p10)), expected, atol=1e-6)
+
+
+def test_antenna_chain_with_its_own_transitions_at_each_antenna_matches_enumeration():
+    rng = np.random.default_rng(1)
+    evidence, (p01, p10), first = 2 * rng.standard_normal((4, 8)), rng.uniform(0.01, 0.95, (2, 4, 7)), rng.random(4)
+    expected = [enumerated(*row) for row in zip(evidence, p01, p10, first, strict=True)]
+    np.testing.assert_allclose(expit(evidence + chain_log_odds(evidence, p01, p10, first)), expected, atol=1e-4)
+
+
+def test_antenna_chain_survives_a_long_array_of_overwhelming_evidence():
+    truth = np.random.default_rng(0).random((2, 16384)) < 0.5
+    evidence = np.where(truth, 1e9, -1e9)
+    np.testing.assert_array_equal(evidence + chain_log_odds(evidence, 0.0, 0.0) > 0, truth)
+
+
+def test_module_a_is_the_papers_real_lmmse_and_its_extrinsic_message(small_fit):
+    dictionary, gain, _ = small_fit
+    rng = np.random.default_rng(0)
+    prior = Message(rng.random((3, 24)), 10 ** rng.uniform(-3, 0, (3, 24)))
+    mean, covariance, message = AntennaLmmse(dictionary, gain, 0.02)(prior)
+    for m in range(24):
+        sensing = dictionary.band.T * gain * dictionary.array[:, m]
+        g, y = np.r_[sensing.real, sensing.imag], np.r_[dictionary.frame[:, m].real, dictionary.frame[:, m].imag]
+        precision = 1 / prior.variance[:, m]
+        v = np.linalg.inv(2 / 0.02 * g.T @ g + np.diag(precision))
+        u = v @ (prior.mean[:, m] * precision + 2 / 0.02 * g.T @ y)
+        variance = 1 / (1 / v.diagonal() - precision)
+        np.testing.assert_allclose(covariance[..., m], v, rtol=1e-6)
+        np.testing.assert_allclose(mean[:, m], u, rtol=1e-6)
+        np.testing.assert_allclose(message.variance[:, m], variance, rtol=1e-6)
+        np.testing.assert_allclose(message.mean[:, m], variance * (u / v.diagonal() - prior.mean[:, m] * precision))
+
+
+def test_module_b_matches_enumeration_and_quadrature():
+    rng, (p01, p10) = np.random.default_rng(0), (0.1, 0.2)
+    seen = Message(rng.normal(0.5, 0.6, (1, 6)), rng.uniform(0.05, 0.4, (1, 6)))
+    prior = Belief(rng.uniform(0.1, 0.9, (1, 6)), rng.uniform(0.7, 1.3, (1, 6)), rng.uniform(0.02, 0.1, (1, 6)))
+    beta, step = np.linspace(-2, 4, 6001, retstep=True)
+    density = stats.norm.pdf(beta[:, None], prior.power, np.sqrt(prior.power_variance)) * step
+    if_visible = density * stats.norm.pdf(seen.mean, beta[:, None], np.sqrt(seen.variance))
+    ratio = if_visible.sum(axis=0) / stats.norm.pdf(seen.mean, 0, np.sqrt(seen.variance))
+    remembered = prior.visible / (1 - prior.visible) / (p01 / p10)
+    visible = enumerated(np.log(ratio * remembered)[0], p01, p10, p01 / (p01 + p10))
+    on = visible * if_visible / if_visible.sum(axis=0)
+    either = on + (1 - visible) * density
+
+    u, posterior = structured_inference(seen, prior, p01, p10)
+    expected = [
+        beta @ on,
+        beta**2 @ on - (beta @ on) ** 2,
+        visible,
+        beta @ either,
+        beta**2 @ either - (beta @ either) ** 2,
+    ]
+    np.testing.assert_allclose(np.concatenate([*u, *posterior]), expected, atol=1e-6)
+
+
+def test_extrinsic_message_restores_the_posterior_mean_and_is_never_negative():
+    seen, posterior = (
+        Message(np.array([0.9, 0.5]), np.array([0.1, 0.1])),
+        Message(np.array([1, 0.4]), np.array([0.02, 0.3])),
+    )
+    message = extrinsic(posterior, seen)
+    precision = 1 / message.variance + 1 / seen.variance
+    assert (message.variance > 0).all()
+    assert 1 / precision[0] == pytest.approx(0.02)
+    np.testing.assert_allclose(
+        (message.mean / message.variance + seen.mean / seen.variance) / precision, posterior.mean
+    )
+
+
+@pytest.mark.parametrize("power", [0.5, 8.0, 14.0])
+def test_support_and_precision_match_quadrature(power):
+    def moment(prior, order):
+        density = stats.gamma(prior.shape, scale=1 / prior.rate).pdf
+        return integrate.quad(
+            lambda rho: rho ** (1 + order) * np.exp(-rho * power) * density(rho), 0, 3, points=[0.1, 1]
+        )[0]
+
+    on, off = (np.array([moment(prior, 0), moment(prior, 1)]) for prior in (ACTIVE, INACTIVE))
+    total = 0.1 * on + 0.9 * off
+    np.testing.assert_allclose(
+        infer_support(np.array(power), np.log(1 / 9)), (0.1 * on[0] / total[0], total[1] / total[0]), 1e-4
+    )
+
+
+def test_if_vbi_reaches_exact_vbi():
+    rng = np.random.default_rng(0)
+    f = rng.standard_normal((400, 6, 2)) @ [1, 1j] + 0.5 * rng.standard_normal((400, 1))
+    f /= np.linalg.norm(f, axis=0)
+    y = f @ [12, 0, 5j, 0, -8, 0] + 0.3 * rng.standard_normal((400, 2)) @ [1, 1j]
+    gram, correlation, odds = f.conj().T @ f, f.conj().T @ y, np.full(6, -3.0)
+    start = np.linalg.solve(gram, correlation)
+    mean, covariance, noise = start, np.zeros((6, 6)), 0.18
+    for _ in range(100):
+        probability, precision = infer_support((abs(mean) ** 2 + covariance.diagonal().real) / noise, odds)
+        covariance = noise * np.linalg.inv(gram + np.diag(precision))
+        mean = covariance @ correlation / noise
+        noise = (np.linalg.norm(y - f @ mean) ** 2 + np.trace(gram @ covariance).real) / 400
+
+    found = if_vbi(gram, correlation, np.vdot(y, y).real, 400, 0.7 * start, odds, rounds=30)
+    np.testing.assert_allclose(found.mean, mean, atol=5e-3)
+    np.testing.assert_allclose(found.probability, probability, atol=0.01)
+    assert found.noise_variance == pytest.approx(noise, rel=0.01)
+    assert list(found.probability > 0.5) == [True, False] * 3
+
+
+def test_gradient_and_curvature_match_finite_differences(small_fit):
+    dictionary, gain, visibility = small_fit
+    units = np.tile([1, 1, 1e-6, 1, 1], 3)
+
+    def channel(change):
+        change = (change * units).reshape(3, 5)
+        return dictionary.moved(dictionary.geometry + change[:, :3]).channel(gain + change[:, 3:] @ [1, 1j], visibility)
+
+    jacobian = np.array([(channel(step) - channel(-step)).ravel() / 2e-6 for step in 1e-6 * np.eye(15)])
+    residual, linear = (dictionary.frame - channel(np.zeros(15))).ravel(), Linearised(dictionary, gain, visibility)
+    np.testing.assert_allclose(linear.gradient * units, (jacobian.conj() @ residual).real, atol=1e-5)
+    np.testing.assert_allclose(
+        linear.curvature * np.outer(units, units), (jacobian.conj() @ jacobian.T).real, atol=1e-3
+    )
+
+
+@pytest.mark.parametrize(("update", "steps"), [(gauss_newton, 5), (gradient_ascent, 60)])
+def test_grid_update_walks_back_to_the_scatterers(small_fit, update, steps):
+    truth, gain, visibility = small_fit
+    dictionary = truth.moved(truth.geometry + np.array([0.015, 0, 1e-7]))
+    for _ in range(steps):
+        dictionary, gain, fall = update(dictionary, gain, visibility, 0.02)
+        assert fall >= 0
+    assert (abs(dictionary.geometry - truth.geometry)[:, [0, 2]] < [3e-3, 4e-8]).all()
+
+
+def test_temporal_prediction_is_the_papers():
+    priors = Priors(path_p01=0.1, path_p10=0.2, time_p01=0.05, time_p10=0.3, power_drift=0.25, power_ripple=0.4)
+    temporal = TemporalPrior(priors.per_frame(0.05), 1000, memory=True)
+    innovation = 0.4**2 * (2 - 0.25) / 0.25  # σ², from the stationary variance εσ²/(2 − ε)
+    expected = (0.7 * 0.8 + 0.05 * 0.2, 0.75 * 1.4 + 0.25, 0.75**2 * 0.01 + 0.25**2 * innovation)
+    np.testing.assert_allclose(temporal.visibility(Belief(np.array(0.8), np.array(1.4), np.array(0.01))), expected)
+    np.testing.assert_allclose(expit(temporal.support_log_odds(np.array([0.9]))), 0.8 * 0.9 + 0.1 * 0.1)

@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+
+from damap_core import Scenario, make_tracker, simulate
+from damap_core.experiments.metrics import mean_db, vr_nmse
+
+
+def test_the_papers_scenario_is_tracked_and_memory_pays(run_method):
+    scenario = Scenario(seed=3, frames=12)
+    markov, iid = run_method("damap", scenario), run_method("damap-iid", scenario)
+    assert markov.nmse_db(4) < min(-20.5, iid.nmse_db(4) - 3, markov.nmse_db(0, 1) - 2)
+    assert (
+        mean_db(vr_nmse(e.paths, f.paths, scenario) for e, f in zip(markov.estimates, markov.frames, strict=True)) < -18
+    )
+
+
+@pytest.mark.parametrize("option", [{"grid_update": "gradient"}, {"wavefront": "fresnel"}])
+def test_the_papers_own_choices_work_too(run_method, option):
+    scenario = Scenario(antennas=128, seed=3, frames=5)
+    chosen, default = run_method("damap", scenario.replace(**option)), run_method("damap", scenario)
+    assert chosen.errors != default.errors
+    assert chosen.nmse_db() < default.nmse_db() + 2
+
+
+def test_a_wrong_prior_costs(run_method):
+    scenario = Scenario(antennas=128, seed=3, frames=10, snr_db=-5)
+    wrong = scenario.replace(tracker_array_p01=0.5, tracker_array_p10=0.5, tracker_time_p01=0.5, tracker_time_p10=0.5)
+    assert run_method("damap", wrong).nmse_db() > run_method("damap", scenario).nmse_db() + 1.5
+
+
+def test_the_record_has_each_module_of_each_iteration():
+    scenario = Scenario(antennas=64, stop_early=False, max_iterations=3, paths=2, vr_model="visible")
+    frame, tracker = next(simulate(scenario)), make_tracker("damap", scenario, options=scenario.options)
+    stages = tracker.step(frame.observed, record=True).stages
+    modules = [(i, name) for i in (1, 2, 3) for name in ("channel estimation", "VR detection", "grid update")]
+    assert [(s.iteration, s.module) for s in stages] == [(0, "start"), *modules, (3, "temporal prediction")]
+    for stage in stages:
+        assert stage.residual_power == pytest.approx(np.mean(abs(frame.observed - stage.channel) ** 2))
+        assert all(len(value) == len(stage.paths) for value in stage.details.values())
