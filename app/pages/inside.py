@@ -2,14 +2,12 @@
 
 import asyncio
 import contextvars
-import json
 import logging
 import uuid
 from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
 
-from bokeh.embed import json_item
 from panel.custom import JSComponent
 
 from damap_app.live.blueprints import Blueprint
@@ -31,7 +29,7 @@ _LAST = -1
 class InsidePage(JSComponent):
     """The frame is the Live page's, so both pages move together. Of requests that pile up, the last is drawn."""
 
-    _esm = script("plots", "stage", "mathematics", "diagram", "inside")
+    _esm = script("plots", "mathematics", "diagram", "inside")
     _stylesheets = styles("base", "stage", "inside")
 
     def __init__(self, context: Context) -> None:
@@ -152,8 +150,7 @@ def create(context: Context) -> InsidePage:
 
 @cache
 def _canvas() -> Blueprint:
-    canvas = Canvas()
-    return Blueprint(canvas, json.dumps({**json_item(canvas.figure)["doc"], "defs": []}))
+    return Blueprint.of(Canvas())
 
 
 def _nearest(walk: Walk, kind: str, at: int) -> int:

@@ -2,7 +2,6 @@
 
 import ctypes
 import importlib
-import importlib.util
 import sys
 from typing import Any
 
@@ -60,8 +59,6 @@ class Shell:
                 self._main.append(self._built[name])
 
     def _build(self, name: str) -> Any:
-        if not importlib.util.find_spec(f"damap_app.pages.{name}"):
-            return pn.Spacer()
         return importlib.import_module(f"damap_app.pages.{name}").create(self._context)
 
     def _want_sidebar(self, wanted: bool | None) -> None:

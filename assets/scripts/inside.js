@@ -71,7 +71,7 @@ function explanation() {
   }]
 }
 
-function renderInside({model}) {
+export function render({model}) {
   let [playing, timer, queue] = [false, null, Promise.resolve()]
   const tell = (action, value = null) => model.send_msg({do: action, value})
   const send = (action, value) => {
@@ -124,6 +124,3 @@ function renderInside({model}) {
   tell("ready")
   return root
 }
-
-// stage.js, which lends its helpers, exports a `render` of its own. Panel prefers the default export.
-export default {render: renderInside}

@@ -1,0 +1,136 @@
+import re
+from pathlib import Path
+
+from playwright.sync_api import expect
+
+from damap_app.cli import main
+from damap_app.plots.live.base import signed
+from damap_app.teaching.lessons import lessons
+from damap_core import Scenario, make_tracker, simulate
+from damap_core.experiments.metrics import nmse, to_db
+
+SMALL = {"antennas": 64, "subcarriers": 16, "snr_db": 10, "paths": 2}
+QUERY = "&".join(f"{key}={value}" for key, value in SMALL.items()) + "&methods=damap,ls"
+LESSON = (Path(__file__).parents[1] / "teaching" / "fixtures" / "lesson_v1.toml").read_text("utf-8")
+
+
+def errors_db(frames):
+    scenario = Scenario(**SMALL, frames=frames)
+    tracker = make_tracker("damap", scenario.system)
+    return [signed(to_db(nmse(tracker.step(frame.observed).channel, frame.channel))) for frame in simulate(scenario)]
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def test_stepping_through_the_paused_frame(open_live):
+    tab = open_live(QUERY)
+    tab.rest_at(3)
+    page = tab.page
+    page.get_by_role("tab", name="Inside a frame").click()
+    inside, lit = page.locator(".inside"), page.locator(".diagram [aria-current]")
+    expect(inside).to_have_attribute("data-frame", "3")
+    equations = set()
+    for number, label in enumerate(["Mix", "Decode", "Old paths", "IF-VBI", "A", "B", "Move points"], 1):
+        expect(inside).to_have_attribute("data-step", str(number))
+        expect(lit).to_have_text(label)
+        expect(page.locator(".picture .pane:visible canvas").first).to_be_attached()
+        expect(page.locator(".trace .pane:visible")).to_have_count(2)
+        expect(page.locator(".formula [data-mjx-error], .formula [fill=red]")).to_have_count(0)
+        assert "\\" not in page.locator(".explanation").inner_text()
+        equations.add(page.locator(".equation > svg").get_attribute("aria-label"))
+        page.keyboard.press("ArrowRight")
+    assert len(equations) == 7
+    expect(inside).to_have_attribute("data-step", "8")
+    press(page, "Previous step")
+    expect(lit).to_have_text("Move points")
+
+    press(page, "Temporal module: Next prior")
+    expect(page.locator(".trace h3").first).to_have_text(f"NMSE: {errors_db(3)[-1]} dB")
+    expect(lit).to_have_text("Next prior")
+    press(page, "Next step")
+    expect(inside).to_have_attribute("data-frame", "4")
+    expect(lit).to_have_text("Mix")
+    page.keyboard.press("ArrowLeft")
+    expect(inside).to_have_attribute("data-frame", "3")
+    expect(lit).to_have_text("Next prior")
+
+    # A new setting restarts the run, and the page stays on its module.
+    page.get_by_label("Paths L, typed").fill("0")
+    page.keyboard.press("Enter")
+    expect(page.locator(".fact")).to_have_text("0 paths handed to frame 2.")
+
+
+def test_each_link_opens_its_lesson(open_app, server):
+    page = open_app(url="about:blank")  # one tab for all, since a new one compiles the page's scripts again
+    for number, lesson in enumerate(lessons(), 1):
+        page.goto(f"{server}?lesson={number}")
+        expect(page.locator(".live")).to_have_attribute("data-frame", re.compile("^[1-9]"))
+        expect(page.locator("article h2")).to_have_text(lesson.title)
+        expect(page.locator(".live .card")).to_have_count(len(lesson.views))
+        expect(page.locator("article .control:visible")).to_have_count(0)
+        press(page, "Pause")
+        page.get_by_role("radio").nth(lesson.answer - 1).check()
+        expect(page.locator("article .control:visible")).to_have_count(len(lesson.controls))
+        press(page, "Show the answer")
+        expect(page.locator(".answer h3")).to_contain_text("As you predicted")
+        expect(
+            page.locator("article .math:not(:has(svg)), article [data-mjx-error], article [fill=red]")
+        ).to_have_count(0)
+        assert not re.search(r"[\\$*]", page.locator("article").inner_text())
+
+
+def test_a_lecturers_own_lessons(serving, open_live, tmp_path):
+    markup = "<b>bold</b> ![](https://example.org/a.png) Least"
+    (tmp_path / "a.toml").write_text(LESSON.replace("Least", markup), "utf-8")
+    (tmp_path / "b.toml").write_text(LESSON.replace("answer = 2", "answer = 5"), "utf-8")
+    with serving(DAMAP_LESSONS=str(tmp_path)) as url:
+        tab = open_live("lesson=9", url=url)
+        page = tab.page
+        expect(page.locator("article")).to_contain_text("<b>bold</b>")
+        page.get_by_role("radio", name="Nothing").check()
+        press(page, "Less signal")
+        expect(page.get_by_role("textbox", name="SNR (dB), typed")).to_have_value("−7.5")
+        tab.until(lambda: [round(ys[0]) for ys in tab.layer("nmse", "curves")["ys"]][1:] in ([7], [8]))
+        press(page, "Show the answer")
+        expect(page.locator(".answer h3")).to_contain_text("Not what you predicted")
+        press(page, "Next lesson")
+        expect(page.locator(".fault")).to_contain_text("b.toml: answer is 5")
+        tab.until(lambda: tab.query == {"lesson": "10"})
+        press(page, "9 More noise")
+        expect(page.get_by_role("radio", name="Nothing")).to_be_checked()
+        expect(page.get_by_role("textbox", name="SNR (dB), typed")).to_have_value("2.5")
+        tab.until(lambda: tab.frame > 0)
+        page.close()
+
+
+def test_the_replay_file_plays_and_seeks_with_no_server(open_live, tmp_path):
+    flags = [f"--{key.replace('_', '-')}={value}" for key, value in SMALL.items()]
+    assert main(["replay", *flags, "--methods=damap,ls", "--frames=5", f"--out={tmp_path / 'run.html'}"]) == 0
+    tab, errors = open_live(url=(tmp_path / "run.html").as_uri()), errors_db(5)
+    page, shown = tab.page, tab.page.locator(".readout .value").first
+    expect(tab.live).to_have_attribute("data-frame", "5")
+    expect(shown).to_have_text(errors[4])
+    page.keyboard.press("ArrowLeft")
+    expect(tab.live).to_have_attribute("data-frame", "4")
+    page.get_by_role("slider", name="Frame").fill("2")
+    expect(tab.live).to_have_attribute("data-frame", "2")
+    expect(shown).to_have_text(errors[1])
+    assert tab.layer("nmse", "cursor")["x"] == [2]
+    assert [signed(error) for error in tab.layer("nmse", "curves")["ys"][0]] == errors
+    press(page, "Delay")
+    expect(page.locator(".map h2")).to_have_text("Angle and delay")
+
+
+def test_the_export_menu_saves_a_replay(open_live, tmp_path):
+    page = open_live(QUERY).page
+    press(page, "Pause")
+    press(page, "Export")
+    page.get_by_label("Frames to export").fill("3")
+    with page.expect_download() as download:
+        press(page, "Replay as .html")
+    download.value.save_as(tmp_path / "run.html")
+    page.goto((tmp_path / "run.html").as_uri())
+    expect(page.locator(".counter")).to_have_text("Frame 3 of 3")
+    expect(page.locator(".readout .value").first).to_have_text(errors_db(3)[-1])

@@ -1,0 +1,130 @@
+"""Each lesson's answer and the figures in its text, found by running the lesson's own experiments on several seeds."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+
+from damap_app.pages.learn import LessonSetup
+from damap_app.teaching.lessons import lessons
+from damap_core import make_tracker, simulate
+from damap_core.experiments.metrics import mean_db, nmse
+
+# The lesson's own seed, and those that "New seed" gives next.
+pytestmark = pytest.mark.parametrize("reseeds", range(3))
+
+
+class Tracked(NamedTuple):
+    errors: list[float]
+    paths: float
+
+    def db(self, first=0, last=None):
+        return mean_db(self.errors[first:last])
+
+
+LESSONS = dict(enumerate(lessons(), 1))
+
+
+def experiment(number, label):
+    return next(found for found in LESSONS[number].experiments if found.label == label)
+
+
+def run(number, label, method, reseeds, frames):
+    _, scenario, methods = experiment(number, label)
+    assert method in methods
+    return track(number if LESSONS[number].sample else None, scenario, method, reseeds, frames)
+
+
+@cache
+def track(sample_lesson, scenario, method, reseeds, frames):
+    scenario = scenario.replace(seed=scenario.seed + reseeds, frames=frames)
+    if sample_lesson:
+        setup = LessonSetup(LESSONS[sample_lesson])
+        setup.load(scenario)
+        pairs = [(setup.recording.observed[at], setup.recording.channel[at]) for at in range(frames)]
+    else:
+        pairs = [(frame.observed, frame.channel) for frame in simulate(scenario)]
+    tracker = make_tracker(method, scenario.system, scenario.priors, scenario.options)
+    estimates = [tracker.step(observed) for observed, _ in pairs]
+    errors = [nmse(estimate.channel, channel) for estimate, (_, channel) in zip(estimates, pairs, strict=True)]
+    count = np.median([len(estimate.paths or ()) for estimate in estimates])
+    return Tracked(errors, count)
+
+
+def right_choice(number):
+    lesson = LESSONS[number]
+    return lesson.choices[lesson.answer - 1]
+
+
+def test_1_plane_waves_smear_inside_the_rayleigh_distance_only(reseeds):
+    labels = "Start", "Plane waves", "… from 400 m", "… on 16 antennas"
+    spherical, near, far, small = (run(1, label, "nomp", reseeds, 3) for label in labels)
+    assert right_choice(1) == "About twenty"
+    assert 15 <= near.paths <= 25
+    assert spherical.paths == small.paths == 1
+    assert far.paths <= 3
+    assert near.db() > spherical.db() + 10
+    assert round(experiment(1, "Start").scenario.rayleigh_distance_m) == 348
+    assert round(experiment(1, labels[-1]).scenario.rayleigh_distance_m, 1) == 1.2
+
+
+def test_2_visibility_regions_break_a_stationary_estimator(reseeds):
+    stationary, aware = (run(2, "Start", method, reseeds, 2) for method in ("nomp", "damap"))
+    broken, whole = (run(2, "Hide half of the array", method, reseeds, 2) for method in ("nomp", "damap"))
+    assert "many false paths" in right_choice(2)
+    assert abs(stationary.db(1) - aware.db(1)) < 1
+    assert stationary.paths == 3
+    assert broken.paths >= 12
+    assert broken.db() > stationary.db() + 10
+    assert whole.paths <= 4
+    assert whole.db() < broken.db() - 6
+
+
+def test_3_binary_regions_have_an_error_floor(reseeds):
+    labels = "Start", "20 dB SNR"
+    noisy, clean = (run(3, label, "alternating-map", reseeds, 2).db() for label in labels)
+    assert right_choice(3) == "Hardly at all"
+    assert abs(noisy - clean) < 2
+    assert clean > 10 * np.log10(0.3**2 / (1 + 0.3**2)) - 1.5
+    noisy, clean = (run(3, label, "damap", reseeds, 3).db(1) for label in labels)
+    assert clean < noisy - 12
+
+
+def test_4_fewer_chains_cost_pilots_and_not_accuracy(reseeds):
+    labels = "Start", "8 chains", "64 chains, 32 pilots"
+    assert "Eight times the pilots" in right_choice(4)
+    assert [experiment(4, label).scenario.pilots_sent for label in labels] == [4, 32, 32]
+    assert [run(4, label, "ls", reseeds, 2).db() for label in labels] == pytest.approx([0, 0, -9], abs=0.2)
+    many, few = (run(4, label, "damap", reseeds, 4).db(1) for label in labels[:2])
+    assert abs(many - few) < 1.5
+
+
+def test_5_the_markov_prior_gains_on_the_iid_prior_frame_by_frame(reseeds):
+    markov, iid = (run(5, "Add the Markov prior", method, reseeds, 12) for method in ("damap", "damap-iid"))
+    first, later = iid.db(0, 1) - markov.db(0, 1), iid.db(8) - markov.db(8)
+    assert "gap grows" in right_choice(5)
+    assert later > max(first + 1, 5)
+
+
+def test_6_speed_takes_the_gain_of_memory_and_leaves_that_of_clusters(reseeds):
+    slow, slow_iid = (run(6, "Start", method, reseeds, 12) for method in ("damap", "damap-iid"))
+    fast, fast_iid = (run(6, "120 km/h", method, reseeds, 6) for method in ("damap", "damap-iid"))
+    lead = fast_iid.db(1) - fast.db(1)
+    assert "some is left" in right_choice(6)
+    assert 1 < lead < min(slow_iid.db(8) - slow.db(8) - 2, 4.5)
+    assert fast.db(1) > slow.db(8) + 2
+
+
+def test_7_stubbornness_costs_more_than_forgetting(reseeds):
+    right, stubborn, forgetful = (run(7, label, "damap", reseeds, 10) for label in ("Start", "Stubborn", "Forgetful"))
+    assert right_choice(7) == "Being stubborn"
+    assert forgetful.db(4) < right.db(4) + 1.5
+    assert stubborn.db(4) > max(right.db(4) + 1.5, forgetful.db(4) + 1)
+
+
+def test_8_adaptive_leads_in_the_ray_traced_street(reseeds):
+    adaptive, damap, ls = (run(8, "Add Adaptive", method, reseeds, 4).db(1) for method in ("adaptive", "damap", "ls"))
+    assert right_choice(8).startswith("Adaptive")
+    assert adaptive < damap - 1
+    assert damap < ls - 10
