@@ -6,12 +6,12 @@ import statistics
 import sys
 import time
 from collections.abc import AsyncIterator, Sequence
-from typing import NamedTuple
 
 import psutil
 
 import damap_core
 from damap_app.page_bench_clients import PATIENCE_S, Client, Server, serving
+from damap_core.experiments.bench import Figure
 
 CLASS_SIZE, VISITS = 20, 50
 LARGEST = "antennas=1024&subcarriers=128&paths=16&max_iterations=50&stop_early=false&snr_db=30"
@@ -25,22 +25,6 @@ _UNTIL_PAINTED = """(live, slider) => new Promise((done) => {
   slider.stepUp()
   slider.dispatchEvent(new Event("change"))
 })"""
-
-
-class Figure(NamedTuple):
-    name: str
-    value: float
-    unit: str
-    at_most: float | None = None
-    at_least: float | None = None
-
-    @property
-    def holds(self) -> bool:
-        return (self.at_most is None or self.value <= self.at_most) and self.value >= (self.at_least or -float("inf"))
-
-    def __str__(self) -> str:
-        limit = f"<= {self.at_most:g}" if self.at_most else f">= {self.at_least:g}" if self.at_least else ""
-        return f"{self.name:<62}{self.value:8.2f} {self.unit:<4}{limit:<8}{'' if self.holds else 'MISSED'}".rstrip()
 
 
 def run_page_bench(parts: Sequence[str] = ("browser", "class", "visits")) -> list[Figure]:

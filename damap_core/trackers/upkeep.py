@@ -142,17 +142,3 @@ class Identities:
         ids[ids < 0], self._next = np.arange(self._next, self._next + fresh), self._next + fresh
         self._lost_id, self._lost = np.delete(self._lost_id, columns), np.delete(lost, columns, axis=0)
         return ids
-
-
-def successors(lost: WorkingSet, found: np.ndarray, responses: Responses, travel_m: float) -> np.ndarray:
-    """For each geometry in `found`, the index of the lost path that it continues, or −1."""
-    turns = (found[:, None, DELAY] - lost.geometry[:, DELAY]) / responses.delay_period_s
-    cells = abs(turns - np.round(turns)) * len(responses.offsets_hz)
-    slack = 0.5 + 2 * travel_m / 3e8 / responses.delay_period_s * len(responses.offsets_hz)
-    reach = 0.15 + 2 * travel_m * lost.geometry[:, INVERSE_RANGE]
-    cost = (cells / slack) ** 2 + ((found[:, None, COS] - lost.geometry[:, COS]) / reach) ** 2
-    match = np.full(len(found), -1)
-    for row, column in zip(*linear_sum_assignment(np.minimum(cost, 1)), strict=True):
-        if cost[row, column] < 1:
-            match[row] = column
-    return match

@@ -45,7 +45,9 @@ def test_paths_are_the_truth_and_rebuild_the_channel(run_method, method):
 
 @pytest.mark.parametrize("speed_kmh", [3, 40])
 def test_moving_paths_keep_their_ids(run_method, method, speed_kmh):
-    run = run_method(method, CALM.replace(speed_kmh=speed_kmh, frames=10, user_m="0,8"))
+    run = run_method(
+        method, CALM.replace(speed_kmh=speed_kmh, frames=10, user_m="0,8", time_p01=0.002, time_p10=0.0005)
+    )
     ids = [e.paths.id[match_paths(e.paths, f.paths, CALM)] for e, f in zip(run.estimates, run.frames, strict=True)]
     assert len({tuple(row) for row in ids}) == 1
 

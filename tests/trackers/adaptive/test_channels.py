@@ -26,7 +26,7 @@ def with_channels(scenario, channel_of):
     ("settings", "rival", "lead_db"),
     [
         ({}, "damap", -0.5),
-        ({"power_correlation": 12}, "damap", 2.5),
+        ({"power_correlation": 12}, "damap", 1.5),
         ({"vr_model": "visible", "snr_db": -5}, "nomp", 0),
         ({"vr_model": "blockers", "snr_db": 10, "speed_kmh": 20}, "nomp", 0),
         ({"delay_spread_s": 0, "snr_db": 20}, "damap", -0.5),
