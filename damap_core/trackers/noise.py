@@ -23,7 +23,7 @@ def quiet_delays(frame: np.ndarray) -> float:
     taper = np.hanning(subcarriers + 2)[1:-1] ** 1.5
     rows = fft.fft(frame * (taper / np.linalg.norm(taper))[:, None], axis=0)
     power = np.vecdot(rows, rows).real / antennas
-    level = float(np.quantile(power, 0.2))
+    level = float(np.sort(power)[subcarriers // 5])
     for _ in range(4):
         level = float(power[power <= level * (1 + 2.7 / np.sqrt(antennas))].mean())
     return max(level, SMALLEST_VARIANCE * float(power.mean()))

@@ -101,29 +101,31 @@ def joint_step(dictionary: Dictionary, gain: np.ndarray, current: np.ndarray, be
 
 def _per_antenna(
     dictionary: Dictionary, gain: np.ndarray, covariance: np.ndarray, variance: np.ndarray, noise: float
-) -> np.ndarray:
-    """Information on amplitudes, phases and delays, with the free amplitudes eliminated: (antennas, 3L, 3L).
+) -> list[np.ndarray]:
+    """Information on amplitudes, phases and delays, with the free amplitudes eliminated.
 
-    Blocks below the diagonal are left out. The arrays given are Module A's posterior and prior.
+    It is (3L, 3L, antennas), given as its three bands of L rows, each from its diagonal block on.
+    The arrays given are Module A's posterior and prior.
     """
-    count, slope = len(gain), dictionary.responses.delay_slope
-    carriers = np.ascontiguousarray((gain[:, None] * dictionary.array).T)
-    products = carriers.conj()[:, :, None] * carriers[:, None]
+    count, slope, carriers = len(gain), dictionary.responses.delay_slope, gain[:, None] * dictionary.array
+    products = carriers.conj()[:, None] * carriers
+    real, imag = products.real.copy(), products.imag.copy()
     # The band is centred, so its Gram matrix is real, and that with one derivative imaginary.
     band = dictionary.band.conj() * (2 / noise)
-    plain, once, twice = (band @ (dictionary.band * slope**order).T for order in range(3))
-    information = np.empty((len(carriers), 3 * count, 3 * count))
-    amplitude, phase, delay = (slice(i * count, (i + 1) * count) for i in range(3))
-    coupling = np.concatenate(
-        [products.real * plain.real, products.imag * -plain.real, products.real * -once.imag], axis=2
+    plain, once, twice = ((band @ (dictionary.band * slope**order).T)[..., None] for order in range(3))
+    own = real * plain.real
+    coupling = np.concatenate([own, imag * -plain.real, real * -once.imag], axis=1).transpose(2, 0, 1).copy()
+    absorbed = covariance.transpose(2, 0, 1).copy() @ coupling
+    amplitude = absorbed.transpose(1, 2, 0).copy()
+    amplitude /= variance[:, None]
+    phase, delay = (
+        (coupling[..., i * count : (i + 1) * count].mT @ absorbed[..., i * count :]).transpose(1, 2, 0).copy()
+        for i in (1, 2)
     )
-    absorbed = np.ascontiguousarray(covariance.transpose(2, 0, 1)) @ coupling
-    np.divide(absorbed, variance.T[:, :, None], out=information[:, amplitude])
-    np.matmul(-coupling[..., count:].mT, absorbed[..., count:], out=information[:, count:, count:])
-    information[:, phase, phase] += coupling[..., amplitude]
-    information[:, phase, delay] -= products.imag * once.imag
-    information[:, delay, delay] += products.real * twice.real
-    return information
+    phase[:, :count] -= own
+    phase[:, count:] += imag * once.imag
+    delay -= real * twice.real
+    return [amplitude, np.negative(phase, out=phase), np.negative(delay, out=delay)]
 
 
 def _linearised(
@@ -132,11 +134,11 @@ def _linearised(
     start: np.ndarray,
     current: np.ndarray,
     beliefs: Beliefs,
-    information: np.ndarray,
+    information: list[np.ndarray],
     noise: float,
 ) -> _System:
     count, responses, cell = len(gain), dictionary.responses, beliefs.cell
-    useful = [modes[modes**2 @ information[:, path, path] > _LEAST_MODE] for path, modes in enumerate(beliefs.modes)]
+    useful = [modes[modes**2 @ information[0][path, path] > _LEAST_MODE] for path, modes in enumerate(beliefs.modes)]
     bounds = np.cumsum([0] + [1 + len(modes) for modes in useful] + [3] * count + [1] * count)
     by_cos, by_range = responses.array_slopes(*dictionary.geometry.T[:2])
     phases = np.stack([by_cos * cell[0] * current, by_range * cell[1] * current, current], axis=1)
@@ -148,7 +150,8 @@ def _linearised(
     acts_on = np.repeat(np.arange(3 * count), np.diff(bounds))
     curvature = np.empty((len(profiles), len(profiles)))
     for row, (first, stop) in enumerate(pairwise(bounds)):
-        block = profiles[first:stop] @ (information[:, row].T[acts_on[first:]] * profiles[first:]).T
+        band, path = divmod(row, count)
+        block = profiles[first:stop] @ (information[band][path, acts_on[first:] - band * count] * profiles[first:]).T
         curvature[first:stop, first:], curvature[first:, first:stop] = block, block.T
 
     carriers = gain[:, None] * dictionary.array

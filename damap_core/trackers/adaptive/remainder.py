@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
+from scipy.linalg.lapack import zpotrf
 from scipy.ndimage import uniform_filter1d
 from scipy.optimize import nnls
 
@@ -21,6 +22,7 @@ _MOST_STORED = 2**25
 _MOST_DELAYS = 128
 _MOST_COMPONENTS = 32
 _MOST_SHAPES = 40
+_IDLE_FRAMES = 2
 _LEARNING_COST = 2.0
 """The divergence that fitting a filter's own few weights adds."""
 
@@ -37,7 +39,7 @@ class Remainder:
         self._history: deque[np.ndarray] = deque(maxlen=frames)
         self._grams: deque[np.ndarray] = deque(maxlen=frames)
         self._loudness = np.zeros(subcarriers)
-        self._missed = 0.0
+        self._missed, self._idle = 0.0, 0
         self._risk: np.ndarray | float = 0.0
 
     def shrink(self, residual: np.ndarray, noise_variance: float, bands: np.ndarray, spent: float) -> Shrunk:
@@ -52,24 +54,36 @@ class Remainder:
         if not len(noise):
             return Shrunk(np.zeros(residual.shape, complex), spent)
         project = (directions.conj().T / np.sqrt(noise)[:, None]).astype(np.complex64)
+        newest = (project @ self._history[0]).ravel()
+        excess = np.vdot(newest, newest).real - (newest.size - spent)
+        self._idle = 0 if excess > 1.5 * np.sqrt(newest.size) else self._idle
+        if self._idle:
+            self._idle -= 1
+            return Shrunk(np.zeros(residual.shape, complex), spent + outside + self._pooled_miss(excess, newest.size))
         rows = np.array([project @ frame for frame in self._history])
         filtered, divergence = _filters(rows, weights)
-        stack, newest = filtered.reshape(len(filtered), -1), rows[0].ravel()
+        stack = filtered.reshape(len(filtered), -1)
         # One frame's risk estimate is noisy, so it is pooled, by less the more this frame has to say.
         risk = np.c_[(stack.conj() @ stack.T).real, (stack.conj() @ newest).real - divergence]
         self._risk = risk + self._risk * (_MEMORY / (1 + risk.diagonal().max() / 50))
         mix = _least_squares(self._risk[:, :-1], self._risk[:, -1])
         mix /= max(mix.sum() / 1.1, 1)
+        # Where the paths leave nothing that a filter can use, the filters rest.
+        self._idle = _IDLE_FRAMES if len(self._history) > 2 and mix @ self._risk[:, -1] < 2 else 0
         estimate = mix @ stack
         channel = fft.fft(directions * np.sqrt(noise) * unit, axis=0, norm="ortho") @ estimate.reshape(rows[0].shape)
 
         # Fitting leaves an error of one noise variance per degree of freedom. Any power left beyond the noise that
-        # was not fitted is channel that was missed; one frame says little about it.
+        # was not fitted is channel that was missed.
         spent += float(mix @ divergence)
         missed = np.sum(abs(newest - estimate) ** 2) - (newest.size - spent)
-        pull = max(1 / len(self._history), min(0.15 + abs(missed - self._missed) / (20 * np.sqrt(newest.size)), 1))
+        return Shrunk(channel, spent + outside + self._pooled_miss(missed, newest.size))
+
+    def _pooled_miss(self, missed: float, samples: int) -> float:
+        """One frame says little about the channel that was missed, unless that has changed by far more than chance."""
+        pull = max(1 / len(self._history), min(0.12 + abs(missed - self._missed) / (30 * np.sqrt(samples)), 1))
         self._missed += pull * (missed - self._missed)
-        return Shrunk(channel, spent + outside + max(self._missed, 0))
+        return max(self._missed, 0)
 
     def _components(self, weights: np.ndarray, bands: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
         """Orthonormal directions over delay, the noise that each is charged with, and the power that they miss."""
@@ -82,22 +96,32 @@ class Remainder:
             self._loudness = _MEMORY * self._loudness + np.vecdot(self._history[0], self._history[0]).real
             chosen = np.argsort(-self._loudness)[:_MOST_DELAYS]
             grams = [rows @ rows.conj().T for rows in (frame[chosen] for frame in self._history)]
-        values, vectors = np.linalg.eigh(np.tensordot(weights / antennas, np.array(grams), 1))
+        pooled = np.sum(
+            [np.float32(weight / antennas) * gram for weight, gram in zip(weights, grams, strict=True)], axis=0
+        )
         # The spiked covariance model: what a sample eigenvalue says about the power truly along its vector.
         aspect = len(chosen) * (weights @ weights) / antennas
-        above = np.flatnonzero(values > 1.02 * (1 + np.sqrt(aspect)) ** 2)[::-1][:_MOST_DELAYS]
-        gap = values[above] - 1 - aspect
+        values, vectors = _eigenpairs_above(pooled.astype(complex), 1.02 * (1 + np.sqrt(aspect)) ** 2)
+        gap = values - 1 - aspect
         spike = (gap + np.sqrt(gap**2 - 4 * aspect)) / 2
         along = (spike**2 - aspect) / (spike + aspect)
-        diffuse = np.zeros((delays, len(above)), complex)
-        diffuse[chosen] = vectors[:, above]
+        diffuse = np.zeros((delays, len(values)), complex)
+        diffuse[chosen] = vectors
         beside, sizes, _ = np.linalg.svd(bands - diffuse @ (diffuse.conj().T @ bands), full_matrices=False)
         beside = beside[:, sizes**2 > 0.05 * delays][:, :_MOST_COMPONENTS]
         return (
             np.hstack([diffuse, beside]),
-            np.r_[values[above] - along, np.ones(beside.shape[1])],
+            np.r_[values - along, np.ones(beside.shape[1])],
             antennas * np.sum(spike - along),
         )
+
+
+def _eigenpairs_above(matrix: np.ndarray, edge: float) -> tuple[np.ndarray, np.ndarray]:
+    """Usually there are none, which one Cholesky factorisation shows in a tenth of the time."""
+    if not zpotrf(edge * np.eye(len(matrix)) - matrix)[1]:
+        return np.zeros(0), matrix[:, :0]
+    values, vectors = np.linalg.eigh(matrix)
+    return values[values > edge][::-1], vectors[:, values > edge][:, ::-1]
 
 
 def _filters(rows: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
