@@ -1,8 +1,15 @@
 """Near-field XL-MIMO channel tracking. What is exported here is public; everything else is private."""
 
 from damap_core.errors import InputError
-from damap_core.experiments import *  # noqa: F403
-from damap_core.io import *  # noqa: F403
+from damap_core.experiments.oracle import Oracle
+from damap_core.experiments.sweep_file import load_sweep
+from damap_core.experiments.sweeps import sweep
+from damap_core.experiments.tracking import track
+from damap_core.io.channel import Channel
+from damap_core.io.channel_file import load_channel
+from damap_core.io.result import Result
+from damap_core.io.result_file import load_result, save_result
+from damap_core.io.scenario_file import load_scenario, save_scenario
 from damap_core.model.options import Options
 from damap_core.model.paths import Paths
 from damap_core.model.priors import Priors
@@ -13,16 +20,27 @@ from damap_core.trackers.base import Estimate, Tracker
 from damap_core.trackers.registry import make_tracker, methods, register_tracker
 
 __all__ = [
+    "Channel",
     "Estimate",
     "InputError",
     "Options",
+    "Oracle",
     "Paths",
     "Priors",
+    "Result",
     "Scenario",
     "System",
     "Tracker",
+    "load_channel",
+    "load_result",
+    "load_scenario",
+    "load_sweep",
     "make_tracker",
     "methods",
     "register_tracker",
+    "save_result",
+    "save_scenario",
     "simulate",
+    "sweep",
+    "track",
 ]
