@@ -74,7 +74,7 @@ class PathSearch:
             typical = np.median(power[:, :, 0, ::2].reshape(len(chosen), -1), axis=1) / np.log(2)
             typical -= 0.3 * noise_variance  # against noise alone, `least_energy` is the bar
             by_angle[by_angle < 0.7 * self._contrast * typical[:, None]] = 0
-        # The grid loses up to about half of a peak, and a segment holds only its share of a longer array's.
+        # The grid loses part of a peak, and a segment holds only its share of a longer array's.
         least_coarse = least_energy * max(0.8 / len(self._starts), 0.3)
         angles = self._angles
         peaks: list[tuple[float, ...]] = []

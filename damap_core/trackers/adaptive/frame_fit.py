@@ -159,7 +159,7 @@ class FrameFit:
     def unexplained(self) -> float:
         """The residual's energy beyond the noise, in noise variances, as far as that is more than chance."""
         excess = np.vdot(self.residual, self.residual).real / self._floor - self.frame.size + self.tracks.fitted.sum()
-        return max(excess - 0.02 * self.frame.size, 0) + len(self.frame.T) * (self.clutter / self.noise - 1)
+        return max(excess - 0.02 * self.frame.size, 0) + self.frame.shape[1] * (self.clutter / self.noise - 1)
 
     def _use(self, tracks: Tracks) -> None:
         self.tracks, self.dictionary = tracks, self.dictionary.moved(tracks.geometry)

@@ -8,6 +8,7 @@ from damap_core.model.responses import Responses
 from damap_core.model.system import System
 from damap_core.trackers.adaptive.candidates import peaks, with_twins
 from damap_core.trackers.adaptive.frame_fit import FARTHEST_JUMP_M, FrameFit
+from damap_core.trackers.adaptive.progress import Progress, Usual
 from damap_core.trackers.adaptive.remainder import Remainder
 from damap_core.trackers.adaptive.squint import Squint
 from damap_core.trackers.adaptive.state import TrackModel, Tracks
@@ -16,14 +17,6 @@ from damap_core.trackers.search import PathSearch
 from damap_core.trackers.upkeep import Identities
 
 MOST_PATHS = 20
-_TOLERANCE = 0.8
-"""A frame has converged when an iteration changes less than this share of the error that is left anyway."""
-_URGENT = 0.25
-"""A candidate weaker than this share of that error waits for the next frame, whose fresh noise tests it for free."""
-_STEADY_WORK = 32
-"""Iterations × paths that a frame may take while nothing surprising happens."""
-_SURPRISE = 1.5
-"""A frame is steady unless what the paths leave has grown by this multiple of the usual error."""
 
 
 class Adaptive(Tracker):
@@ -39,63 +32,56 @@ class Adaptive(Tracker):
         self._identities = Identities(self._responses, FARTHEST_JUMP_M)
         self._most_paths = min(MOST_PATHS, system.antennas * system.subcarriers // 8 + 1)
         self._tracks, self._frames = self._model.nothing, 0
-        self._haze = self._error = self._unexplained = 1.0
+        self._usual = Usual()
 
     def track(self, frame: np.ndarray) -> Estimate:
-        fit = FrameFit(frame, self._tracks, self._responses, self._model, self._squint, self._haze)
+        fit = FrameFit(frame, self._tracks, self._responses, self._model, self._squint, self._usual.clutter)
         expected = fit.tracks.energy().sum()
         self._identities.offer(*fit.reacquire(self._search))
         self._note(0, "start", fit)
         iterations, waiting = self._converge(fit, acquiring=fit.tracks.energy().sum() <= 0.3 * expected)
         estimate = self._finish(fit, iterations)
-
-        self._tracks, self._haze, self._frames = fit.tracks, fit.clutter / fit.noise, self._frames + 1
-        self._unexplained = fit.unexplained
-        if waiting:
-            # The search picked its strength out of much noise, so that alone never makes a path likely.
-            waiting.credit -= np.maximum(waiting.log_odds, 0) + 1
-            waiting.id = self._identities.assign(waiting.geometry)
-            self._tracks = self._tracks.joined(waiting)
-        if len(self._tracks):
-            self._model.predict(self._tracks)
+        self._predict(fit.tracks, waiting)
         return estimate
 
-    def _converge(self, fit: FrameFit, acquiring: bool) -> tuple[int, Tracks | None]:
+    def _converge(self, fit: FrameFit, acquiring: bool) -> tuple[int, Tracks]:
         """Iterate and admit paths until the fit settles. Returns the iterations, and candidates that can wait."""
-        most, retries, tried = self.options.max_iterations, 6 if acquiring else 2, set[int]()
-        new = 0 if len(fit.tracks) else self._admit(fit, self._candidates(fit, 0.0, tried))
-        if new:
+        progress = Progress(self._usual, acquiring, self.options.max_iterations)
+        retries, tried = 6 if acquiring else 2, set[int]()
+        if new := not len(fit.tracks) and self._admit(fit, self._candidates(fit, 0.0, tried)):
             fit.measure()
-        steady, patience = False, _TOLERANCE
         for iteration in range(1, self.options.max_iterations + 1):
             count, clutter = len(fit.tracks), fit.clutter
             unsettled = fit.iterate()
             self._note(iteration, "joint fit", fit)
             changed = fit.prune() or fit.merge(self._search, self._due(fit.tracks))
-            retries -= new > 0 and len(fit.tracks) < count
+            retries -= new and len(fit.tracks) < count
             unsettled += fit.measure()
-            error = float(fit.tracks.fitted.sum()) + 2
-            if steady := steady or (
-                not acquiring and fit.unexplained < self._unexplained + _SURPRISE * max(self._error, error)
-            ):
-                error = max(error, self._error * fit.noise / fit.clutter)
-                most = min(most, max(iteration, _STEADY_WORK // max(len(fit.tracks), 8)))
-            if (not steady or (iteration == 1 and self._frames % 3 == 0)) and not changed and fit.realign(self._search):
-                changed, unsettled = True, unsettled + fit.measure()
-            settled = (
-                not (changed or (new and not steady)) and unsettled <= patience * error and fit.clutter > 0.8 * clutter
-            )
-            # Hypotheses on a par can take turns for ever, so the longer nothing else happens, the less is asked.
-            patience = _TOLERANCE if new or changed else 1.6 * patience
-            new, waiting = 0, None
-            if retries > 0 and (settled or not steady or iteration == most):
-                found = self._candidates(fit, 0.0 if settled or iteration == most else unsettled, tried)
-                worth = found.strength * fit.clutter / fit.noise > steady * _URGENT * error
-                urgent = worth & (found.log_odds > 0) & (iteration < most)
-                new, waiting = (self._admit(fit, found.take(urgent)), None) if urgent.any() else (0, found)
-            if self.options.stop_early and not new and (settled or iteration == most or not len(fit.tracks)):
+            progress.update(fit, iteration)
+            suspicious = not progress.steady or (iteration == 1 and self._frames % 3 == 0)
+            if suspicious and not changed and (changed := fit.realign(self._search)):
+                unsettled += fit.measure()
+            last = iteration == progress.most
+            done = (progress.settled(unsettled, new, changed) and fit.clutter > 0.8 * clutter) or last
+
+            new, waiting = False, self._model.nothing
+            if retries > 0 and (done or not progress.steady):
+                waiting = self._candidates(fit, 0.0 if done else unsettled, tried)
+                if iteration < progress.most and (urgent := progress.urgent(waiting, fit)).any():
+                    new, waiting = self._admit(fit, waiting.take(urgent)), self._model.nothing
+            if self.options.stop_early and not new and (done or not len(fit.tracks)):
                 break
         return iteration, waiting
+
+    def _predict(self, tracks: Tracks, waiting: Tracks) -> None:
+        if len(waiting):
+            # The search picked its strength out of much noise, so that alone never makes a path likely.
+            waiting.credit -= np.maximum(waiting.log_odds, 0) + 1
+            waiting.id = self._identities.assign(waiting.geometry)
+            tracks = tracks.joined(waiting)
+        if len(tracks):
+            self._model.predict(tracks)
+        self._tracks, self._frames = tracks, self._frames + 1
 
     def _due(self, tracks: Tracks) -> np.ndarray:
         """The paths to test for merging: new ones, and the others in turn."""
@@ -108,18 +94,19 @@ class Adaptive(Tracker):
         found = with_twins(found, fit, self._model, unsettled, tried)
         return found.take(np.arange(room)) if len(found) > room else found
 
-    def _admit(self, fit: FrameFit, born: Tracks) -> int:
+    def _admit(self, fit: FrameFit, born: Tracks) -> bool:
         if len(born):
             born.id = self._identities.assign(born.geometry)
             fit.add(born)
-        return len(born)
+        return len(born) > 0
 
     def _finish(self, fit: FrameFit, iterations: int) -> Estimate:
         tracks, dictionary = fit.tracks, fit.dictionary
         self._squint.next_frame()
         residual = fit.residual + dictionary.channel(tracks.gain * (1 - tracks.probability), tracks.visibility)
         rest = self._remainder.shrink(residual, fit.noise, dictionary.band, float(tracks.fitted @ tracks.probability))
-        channel, self._error = fit.frame - residual + rest.channel, rest.error
+        channel = fit.frame - residual + rest.channel
+        self._usual = Usual(fit.clutter / fit.noise, rest.error, fit.unexplained)
         energy, error = np.vdot(channel, channel).real + 1e-300, max(rest.error, 1.0) * fit.noise
         share = float(np.clip(1 - np.vdot(rest.channel, rest.channel).real / energy, 0, 1)) if len(tracks) else 0.0
         paths = tracks.paths(tracks.probability > 0.5)

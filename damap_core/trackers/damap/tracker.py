@@ -48,6 +48,7 @@ _ADMISSION_MARGIN = 5.0
 _TOLERANCE = 1.5
 """A frame has converged when a grid update gains less than this many noise variances per path."""
 _STALE = 1.15
+"""By this factor the estimated noise may rise above the floor before a frame is fitted afresh."""
 _RETRIES = 6
 """How often in a frame paths may be dropped or merged before the search is called off."""
 

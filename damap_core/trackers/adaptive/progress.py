@@ -1,0 +1,55 @@
+"""When a frame has been worked on enough."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from damap_core.trackers.adaptive.frame_fit import FrameFit
+from damap_core.trackers.adaptive.state import Tracks
+
+_TOLERANCE = 0.8
+"""A frame has converged when an iteration changes less than this share of the error that is left anyway."""
+_URGENT = 0.25
+"""A candidate weaker than this share of that error waits for the next frame, whose fresh noise tests it for free."""
+_STEADY_WORK = 32
+"""Iterations × paths that a frame may take while nothing surprising happens."""
+_SURPRISE = 1.5
+"""A frame is steady unless what the paths leave has grown by this multiple of the usual error."""
+
+
+@dataclass(frozen=True)
+class Usual:
+    """How the last frame ended, in noise variances."""
+
+    clutter: float = 1.0
+    error: float = 1.0
+    unexplained: float = 1.0
+
+
+class Progress:
+    """A steady frame looks like the last one, and gets little work. One that is `acquiring` a scene never is."""
+
+    def __init__(self, usual: Usual, acquiring: bool, most_iterations: int) -> None:
+        self.steady, self.most = False, most_iterations
+        self._usual, self._acquiring = usual, acquiring
+        self._error, self._tolerance = 0.0, _TOLERANCE
+
+    def update(self, fit: FrameFit, iteration: int) -> None:
+        usual, self._error = self._usual, float(fit.tracks.fitted.sum()) + 2
+        expected = usual.unexplained + _SURPRISE * max(usual.error, self._error)
+        self.steady |= not self._acquiring and fit.unexplained < expected
+        if self.steady:
+            self._error = max(self._error, usual.error * fit.noise / fit.clutter)
+            self.most = min(self.most, max(iteration, _STEADY_WORK // max(len(fit.tracks), 8)))
+
+    def settled(self, unsettled: float, new: bool, changed: bool) -> bool:
+        """After an iteration that moved the fit by `unsettled`, had `new` paths, or `changed` old ones."""
+        settled = not (changed or (new and not self.steady)) and unsettled <= self._tolerance * self._error
+        # Hypotheses on a par can take turns for ever, so the longer nothing else happens, the less is asked.
+        self._tolerance = _TOLERANCE if new or changed else 1.6 * self._tolerance
+        return settled
+
+    def urgent(self, found: Tracks, fit: FrameFit) -> np.ndarray:
+        """Which candidates are worth another iteration in this frame."""
+        least = _URGENT * self._error if self.steady else 0
+        return (found.strength * fit.clutter / fit.noise > least) & (found.log_odds > 0)
