@@ -25,8 +25,6 @@ _MARKDOWN = (
     .disable("image")
     .use(dollarmath_plugin, allow_labels=False, allow_space=False, allow_digits=False, double_inline=True)
 )
-_SPARE = ".scene-tools, .readouts .readout:last-child { display: none !important; }"
-"""No lesson needs the scene's buttons or the time per frame."""
 
 
 class LessonSetup(Setup):
@@ -85,7 +83,7 @@ class LearnPage(JSComponent):
     def _handle_msg(self, message: dict[str, Any]) -> None:
         if message.get("lesson") in range(1, len(self._lessons) + 1):
             self._context.lesson = message["lesson"]
-        elif self._open and self._live and message.get("experiment") in range(len(self._open[0].experiments)):
+        elif self._open and self._live and message.get("of") == self._context.lesson:  # not a click on the one before
             lesson, setup = self._open
             _, scenario, methods = lesson.experiments[message["experiment"]]
             # A student who has drawn a new seed keeps it, unless the lesson itself changes it.
@@ -108,7 +106,7 @@ class LearnPage(JSComponent):
             setup = LessonSetup(lesson)
             self._open, self._live = (lesson, setup), LiveView(self._context, "learn", setup, tuple(lesson.views))
             self._live.param.update({plot: view for plot, view in lesson.views.items() if plot in self._live.param})
-            self._live.__panel__().stylesheets = [_SPARE]
+            self._live.__panel__().stylesheets = styles("lesson_view")
             self.view.objects, self.controls.objects = [self._live], [Controls(setup, lesson.controls)]
             self.param.update(lesson={"number": number, **_texts(lesson)}, experiment=0)
         setup.param.watch(self._match, ["scenario", "methods"])

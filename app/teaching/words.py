@@ -45,13 +45,17 @@ def _fact(walk: Walk, step: Step) -> str:
             )
             if step.kind == "module_a":
                 return f"The NMSE of these VRs is {noisy} dB."
-            return f"The NMSE of the VRs goes from {noisy} to {clean} dB."
+            return f"The NMSE of the VRs {_change(noisy, clean)} dB."
         case "grid" if len(found) and len(walk.truth):
             before, after = map(signed, walk.nmse_db[step.stage - 1 : step.stage + 1])
-            return f"The channel's NMSE goes from {before} to {after} dB."
+            return f"The channel's NMSE {_change(before, after)} dB."
         case "prior":
             return f"{_count(len(found), 'path')} handed to frame {walk.inspection.index + 2}."
     return "There is no path to work on." if not len(found) else "No true path is there: this fits noise."
+
+
+def _change(before: str, after: str) -> str:
+    return f"stays at {after}" if before == after else f"goes from {before} to {after}"
 
 
 def _count(number: int, noun: str) -> str:

@@ -20,7 +20,7 @@ function lessonBody(model, lesson, progress, controls) {
     return h("label.choice", {}, radio, prose("span", html))
   })
   const experiments = lesson.experiments.map((label, at) => (
-    h("button.action", {type: "button", "data-experiment": at, onclick: () => model.send_msg({experiment: at})}, label)))
+    h("button.action", {type: "button", "data-experiment": at, onclick: () => model.send_msg({experiment: at, of: lesson.number})}, label)))
   const reveal = h("button.action.primary", {type: "button", onclick: () => {
     advance({revealed: true}, answer)
     answer.focus({preventScroll: true})

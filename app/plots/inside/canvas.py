@@ -37,6 +37,7 @@ class Canvas(LivePlot):
     def __init__(self) -> None:
         super().__init__("", "")
         self.figure.update(min_border_top=8, background_fill_color=GREY)
+        self.x_axis.major_label_policy = models.NoOverlap(min_distance=10)
         place = {"x": "x", "y": "y", "dw": "dw", "dh": "dh", "image": "image"}
         power = [f"{SupportMap.hue}{round(245 * (level / (LEVELS - 1)) ** 1.2):02x}" for level in range(LEVELS)]
         half = WAVE_LEVELS // 2

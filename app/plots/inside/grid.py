@@ -19,7 +19,7 @@ _LEAST_SPAN = 0.1
 
 def grid_moves(walk: Walk, step: Step) -> Picture:
     found, names = walk.paths(step.stage), walk.names(step.stage)
-    caption = "○ true scatterer   ● grid point   → this move.   Deeper shade fits the frame better."
+    caption = "○ true scatterer   ● grid point   → this move   ─ earlier ones.   Deeper shade fits the frame better."
     if not len(found):
         layers = {"extent": extent((-1, 1), (-1, 1)), "notes": [note(0j, "There is no grid point to move.")]}
         return Picture(caption, [Pane("", None, None, layers)])
@@ -47,10 +47,10 @@ def _close_up(walk: Walk, stage: int, row: int, name: Name, responses: Responses
     y = (max(y[0], -0.08 * (y[1] - y[0])), y[1])
     past = np.array([point for at, point in way.items() if at < stage] or [before])
     marks = [mark(before, name.color, "Before this move", fill=0, size=6), mark(now, name.color, "After this move")]
-    title = f"{name.label}: {_distance(before)} → {_distance(now)}"
+    title = f"{name.label}: {_distance(before).removesuffix(' m')} → {_distance(now)}"
     if truth is not None:
         marks.insert(0, ring(truth, name.color, f"{name.label}, true"))
-        title += f", true {_distance(truth)}"
+        title += f" (true {_distance(truth).removesuffix(' m')})"
     far = abs(complex((now - before).real / (x[1] - x[0]), (now - before).imag / (y[1] - y[0]))) > 0.05
     move = {"x0": before.real, "y0": before.imag, "x1": now.real, "y1": now.imag, "color": name.color}
     layers = {
@@ -60,7 +60,7 @@ def _close_up(walk: Walk, stage: int, row: int, name: Name, responses: Responses
         "arrows": [move] if far else [],
         "marks": marks,
     }
-    return Pane(title, "Cosine of the angle ϑ", "1 / distance (1/m)", layers, 58, name.color)
+    return Pane(title, "Cosine of the angle ϑ", "Nearness (1/m)", layers, 58, name.color)
 
 
 def _points(paths: Paths) -> dict[int, complex]:

@@ -98,7 +98,8 @@ def _span_db(moment: Moment, before: dict[str, np.ndarray]) -> tuple[float, floa
     if low > high:
         return -30, 0
     if moment.run.recording is None and moment.record.ls_db == moment.record.ls_db:
-        low = min(low, high - 28)  # the bound sinks for a while: leave it room from the start
+        # The bound sinks for a while: leave it room from the start.
+        low = min(low, -moment.run.scenario.snr_db - 27)
     return 5 * math.floor((low - 1.5) / 5), 5 * math.ceil((high + 0.5) / 5)
 
 
