@@ -4,7 +4,6 @@ import argparse
 import contextlib
 import importlib
 import importlib.metadata
-import importlib.util
 import io
 import os
 import re
@@ -47,12 +46,9 @@ def _dispatch(argv: Sequence[str]) -> int:
     named = [name for name in COMMANDS if name in argv[:1]]
     modules = {}
     for name in named or COMMANDS:
-        if importlib.util.find_spec(f"{__name__}.{name}"):
-            modules[name] = module = importlib.import_module(f"{__name__}.{name}")
-            text = module.__doc__ or ""
-            module.add_arguments(
-                commands.add_parser(name, help=text.split("\n")[0], description=text, allow_abbrev=False)
-            )
+        modules[name] = module = importlib.import_module(f"{__name__}.{name}")
+        text = module.__doc__ or ""
+        module.add_arguments(commands.add_parser(name, help=text.split("\n")[0], description=text, allow_abbrev=False))
     try:
         args, unknown = parser.parse_known_args(_with_negative_values_joined(argv))
     except SystemExit as stop:
