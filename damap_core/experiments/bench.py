@@ -48,7 +48,7 @@ class Cost(NamedTuple):
 
 def cost(method: str, system: System, runs: Iterable[Iterable[tuple[np.ndarray, np.ndarray]]]) -> Cost:
     """Of tracking `runs` of (observed, true) frames: the median first frame, and the mean of the others."""
-    first, tracked, svd, errors = [], [], [], []
+    first, tracked, svd, errors = (list[float]() for _ in range(4))
     with threadpool_limits(1):
         for run in runs:
             tracker = make_tracker(method, system)

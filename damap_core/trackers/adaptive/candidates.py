@@ -20,8 +20,11 @@ _BESIDE = np.array([_TWIN_REACH + 2, np.inf, 1])
 _OVERSAMPLING = 4
 
 
-def peaks(fit: FrameFit, search: PathSearch, model: TrackModel, unsettled: float, turn: int) -> Tracks:
-    """Peaks of what the paths leave. While the fit is still `unsettled`, weak ones may be its echo."""
+def peaks(fit: FrameFit, search: PathSearch, model: TrackModel, unsettled: float, turn: int, delays: int) -> Tracks:
+    """Peaks at the loudest `delays` of what the paths leave.
+
+    While the fit is still `unsettled`, weak ones may be its echo. The paths' own delays are visited by `turn`.
+    """
     tracks, dictionary, subcarriers = fit.tracks, fit.dictionary, len(fit.frame)
     soaked = dictionary.channel(tracks.gain, model.regions.roughness(tracks.regions))
     # The bar is what the largest of so many noise peaks reaches. At delays that hold paths, fewer cells compete.
@@ -32,7 +35,7 @@ def peaks(fit: FrameFit, search: PathSearch, model: TrackModel, unsettled: float
     near += max(-np.log((0.1 + weak) / 2), 0)
     least = max((near - _SLACK) * calm, 0.3 * unsettled) * fit.clutter
     also = tracks.geometry[(np.arange(2) + 2 * turn) % len(tracks), DELAY] if len(tracks) else None
-    geometry, energy = search.strongest(fit.residual, least, 3, also, soaked, fit.noise)
+    geometry, energy = search.strongest(fit.residual, least, delays, also, soaked, fit.noise)
     beside = abs(dictionary.responses.delay(geometry[:, DELAY]).conj() @ dictionary.band.T) > 0.6 * subcarriers
     bar, strength = np.where(beside.any(axis=1), near, far) * max(calm, 0.4), energy / fit.clutter
     close = beside & (abs(geometry[:, None, COS] - tracks.geometry[:, COS]) < 14 * model.motion.cell[COS])
@@ -78,6 +81,9 @@ def with_twins(found: Tracks, fit: FrameFit, model: TrackModel, unsettled: float
     # Two paths side by side would both point at the same twin.
     beside = (abs(tracks.geometry[:, None] - tracks.geometry) < _BESIDE * model.motion.cell).all(axis=2)
     least = max(_TWIN_BAR - 1, unsettled, 0.2 * found.strength.max(initial=0))
+    # A peak that is clearly stronger than the twin is the same wave, with its own range and delay.
+    same = (abs(found.geometry[:, None] - tracks.geometry) < 2 * _BESIDE * model.motion.cell).all(axis=2)
+    least = np.maximum(least, 0.6 * (same * found.strength[:, None]).max(axis=0, initial=0))
     parents = np.flatnonzero((strength > least) & (strength >= (beside * strength).max(axis=1)))
     parents = parents[np.argsort(-strength[parents])[:2]]
     if not len(parents):

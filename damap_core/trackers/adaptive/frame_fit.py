@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import expit
 
 from damap_core.model.dictionary import Dictionary, solve_gains
+from damap_core.model.grid import delay_rows
 from damap_core.model.responses import Responses
 from damap_core.trackers.adaptive.doppler import gain_prior
 from damap_core.trackers.adaptive.joint_fit import Beliefs, joint_step
@@ -147,19 +148,26 @@ class FrameFit:
         left = np.vdot(residual, residual).real / max(residual.size - tracks.fitted.sum(), residual.size / 4)
         self.clutter = self.noise = max(left if left < 1.03 * self._floor else self._floor, SMALLEST_VARIANCE)
         if len(tracks):
-            rows, weight = dictionary.band.conj() @ residual, np.sqrt(tracks.energy()) + 1e-30
-            spent = abs(dictionary.band_gram / subcarriers) ** 2 @ tracks.fitted / antennas
-            free = np.maximum(1 - spent, 0.3)
+            # Ripple is all in phase with its path, and clutter is not, so the quadrature tells them apart.
+            carriers = dictionary.array * np.exp(1j * np.angle(tracks.gain))[:, None]
+            across, weight = (
+                (dictionary.band.conj() @ residual * carriers.conj()).imag,
+                np.sqrt(tracks.energy()) + 1e-30,
+            )
+            taken_by_others = (abs(dictionary.band_gram / subcarriers) ** 2 @ tracks.fitted - tracks.fitted) / antennas
+            free = np.maximum(1 - taken_by_others, 0.3)
             # On a short array the level at one delay scatters widely, and chance is no clutter.
-            level = np.vecdot(rows, rows).real / residual.size / free - self.noise / np.sqrt(antennas * free)
+            level = 2 * np.vecdot(across, across) / residual.size / free - self.noise * np.sqrt(2 / (antennas * free))
             self.clutter = max(self.noise, weight @ level / weight.sum())
         return float(shifted / self.clutter)
 
     @property
     def unexplained(self) -> float:
         """The residual's energy beyond the noise, in noise variances, as far as that is more than chance."""
-        excess = np.vdot(self.residual, self.residual).real / self._floor - self.frame.size + self.tracks.fitted.sum()
-        return max(excess - 0.02 * self.frame.size, 0) + self.frame.shape[1] * (self.clutter / self.noise - 1)
+        rows, antennas = delay_rows(self.residual), self.frame.shape[1]
+        return float(
+            np.sum(np.maximum(np.vecdot(rows, rows).real / self.noise - antennas - 2.5 * np.sqrt(antennas), 0))
+        )
 
     def _use(self, tracks: Tracks) -> None:
         self.tracks, self.dictionary = tracks, self.dictionary.moved(tracks.geometry)

@@ -44,6 +44,11 @@ class MotionModel:
         self.cell = np.array([min(wavelength / aperture, 0.1), min(8 * wavelength / aperture**2, 0.02), delay_cell])
         """What the system resolves in ϑ, 1/r and τ."""
 
+    @property
+    def restless(self) -> bool:
+        """Whether most paths move too fast for one frame to resemble the last."""
+        return bool(self._common[2:].sum() > 0.6)
+
     def offset(self, geometry: np.ndarray, origin: np.ndarray) -> np.ndarray:
         """geometry − origin, in cells."""
         difference = geometry - origin

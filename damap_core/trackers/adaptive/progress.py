@@ -11,8 +11,11 @@ _TOLERANCE = 0.8
 """A frame has converged when an iteration changes less than this share of the error that is left anyway."""
 _URGENT = 0.25
 """A candidate weaker than this share of that error waits for the next frame, whose fresh noise tests it for free."""
-_STEADY_WORK = 32
+_ALWAYS_URGENT = 15.0
+_STEADY_WORK = 25
 """Iterations × paths that a frame may take while nothing surprising happens."""
+_FAR_OFF = 8.0
+"""An iteration that changes this multiple of the error earns one more."""
 _SURPRISE = 1.5
 """A frame is steady unless what the paths leave has grown by this multiple of the usual error."""
 
@@ -34,13 +37,14 @@ class Progress:
         self._usual, self._acquiring = usual, acquiring
         self._error, self._tolerance = 0.0, _TOLERANCE
 
-    def update(self, fit: FrameFit, iteration: int) -> None:
+    def update(self, fit: FrameFit, iteration: int, unsettled: float) -> None:
         usual, self._error = self._usual, float(fit.tracks.fitted.sum()) + 2
         expected = usual.unexplained + _SURPRISE * max(usual.error, self._error)
         self.steady |= not self._acquiring and fit.unexplained < expected
         if self.steady:
             self._error = max(self._error, usual.error * fit.noise / fit.clutter)
-            self.most = min(self.most, max(iteration, _STEADY_WORK // max(len(fit.tracks), 8)))
+            far_off = unsettled > _FAR_OFF * self._error
+            self.most = min(self.most, max(iteration + far_off, _STEADY_WORK // max(len(fit.tracks), 8)))
 
     def settled(self, unsettled: float, new: bool, changed: bool) -> bool:
         """After an iteration that moved the fit by `unsettled`, had `new` paths, or `changed` old ones."""
@@ -51,5 +55,5 @@ class Progress:
 
     def urgent(self, found: Tracks, fit: FrameFit) -> np.ndarray:
         """Which candidates are worth another iteration in this frame."""
-        least = _URGENT * self._error if self.steady else 0
+        least = min(_URGENT * self._error, _ALWAYS_URGENT) if self.steady else 0
         return (found.strength * fit.clutter / fit.noise > least) & (found.log_odds > 0)

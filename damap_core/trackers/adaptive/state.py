@@ -12,7 +12,7 @@ from damap_core.trackers.damap.vr_detection import Message
 from damap_core.trackers.search import confined
 from damap_core.trackers.working_set import WorkingSet
 
-_RENT = 1.2
+_RENT = 1.9
 """Nats that a path must earn per frame for each degree of freedom that it takes."""
 _MOST_CREDIT = 6.0
 
@@ -42,7 +42,7 @@ class Tracks(WorkingSet):
     @property
     def log_odds(self) -> np.ndarray:
         """That the path exists. Evidence adds up over frames, so a path too weak for any one frame is still held."""
-        return self.credit + self.strength - _RENT * (1 + np.minimum(self.fitted, 10))
+        return self.credit + self.strength - _RENT * (0.3 + np.minimum(self.fitted, 8))
 
     def reopen(self, paths: np.ndarray | int) -> None:
         """Let the VRs of `paths` be learnt anew, starting from their present estimate."""

@@ -17,6 +17,8 @@ from damap_core.trackers.search import PathSearch
 from damap_core.trackers.upkeep import Identities
 
 MOST_PATHS = 20
+_NEW_SCENE = 0.1
+"""With this share of the expected energy gone, the frame is searched as thoroughly as a first one."""
 
 
 class Adaptive(Tracker):
@@ -36,10 +38,12 @@ class Adaptive(Tracker):
 
     def track(self, frame: np.ndarray) -> Estimate:
         fit = FrameFit(frame, self._tracks, self._responses, self._model, self._squint, self._usual.clutter)
-        expected = fit.tracks.energy().sum()
+        known, energy = fit.tracks.id, fit.tracks.energy()
         self._identities.offer(*fit.reacquire(self._search))
         self._note(0, "start", fit)
-        iterations, waiting = self._converge(fit, acquiring=fit.tracks.energy().sum() <= 0.3 * expected)
+        lost = energy[~np.isin(known, fit.tracks.id)].sum()
+        acquiring = lost >= _NEW_SCENE * energy.sum() or self._model.motion.restless
+        iterations, waiting = self._converge(fit, acquiring)
         estimate = self._finish(fit, iterations)
         self._predict(fit.tracks, waiting)
         return estimate
@@ -48,7 +52,7 @@ class Adaptive(Tracker):
         """Iterate and admit paths until the fit settles. Returns the iterations, and candidates that can wait."""
         progress = Progress(self._usual, acquiring, self.options.max_iterations)
         retries, tried = 6 if acquiring else 2, set[int]()
-        if new := not len(fit.tracks) and self._admit(fit, self._candidates(fit, 0.0, tried)):
+        if new := not len(fit.tracks) and self._admit(fit, self._candidates(fit, progress, 0.0, tried)):
             fit.measure()
         for iteration in range(1, self.options.max_iterations + 1):
             count, clutter = len(fit.tracks), fit.clutter
@@ -57,7 +61,7 @@ class Adaptive(Tracker):
             changed = fit.prune() or fit.merge(self._search, self._due(fit.tracks))
             retries -= new and len(fit.tracks) < count
             unsettled += fit.measure()
-            progress.update(fit, iteration)
+            progress.update(fit, iteration, unsettled)
             suspicious = not progress.steady or (iteration == 1 and self._frames % 3 == 0)
             if suspicious and not changed and (changed := fit.realign(self._search)):
                 unsettled += fit.measure()
@@ -66,7 +70,7 @@ class Adaptive(Tracker):
 
             new, waiting = False, self._model.nothing
             if retries > 0 and (done or not progress.steady):
-                waiting = self._candidates(fit, 0.0 if done else unsettled, tried)
+                waiting = self._candidates(fit, progress, 0.0 if done else unsettled, tried)
                 if iteration < progress.most and (urgent := progress.urgent(waiting, fit)).any():
                     new, waiting = self._admit(fit, waiting.take(urgent)), self._model.nothing
             if self.options.stop_early and not new and (done or not len(fit.tracks)):
@@ -87,10 +91,10 @@ class Adaptive(Tracker):
         """The paths to test for merging: new ones, and the others in turn."""
         return (tracks.gains.last == 0) | ((tracks.id + self._frames) % 4 == 0)
 
-    def _candidates(self, fit: FrameFit, unsettled: float, tried: set[int]) -> Tracks:
+    def _candidates(self, fit: FrameFit, progress: Progress, unsettled: float, tried: set[int]) -> Tracks:
         if not (room := self._most_paths - len(fit.tracks)):
             return self._model.nothing
-        found = peaks(fit, self._search, self._model, unsettled, self._frames)
+        found = peaks(fit, self._search, self._model, unsettled, self._frames, 3 if progress.steady else 10)
         found = with_twins(found, fit, self._model, unsettled, tried)
         return found.take(np.arange(room)) if len(found) > room else found
 

@@ -98,7 +98,7 @@ class DaMap(Tracker):
             self._estimate_channel(iteration, new)
             self._detect_visibility(iteration)
             fall = self._move_grid(iteration)
-            merged = self._merge() or (iteration > 1 and self._realign())
+            merged = self._merge() or (iteration > 1 and not new and self._realign())
             retries -= merged or len(self._live) < count
             # Where VR detection and the grid update only undo each other, the fit as a whole stands still.
             gained = min(fall, abs(before - self._noise) * self._samples) if iteration > 2 else fall
