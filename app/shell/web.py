@@ -4,7 +4,6 @@ from importlib.resources import files
 
 ASSETS = files("damap_app.assets")
 
-CARD = {"background": "var(--da-card)", "border": "1px solid var(--da-line)", "border-radius": "10px"}
 """The `styles` of a Panel layout that looks like the live view's cards."""
 
 

@@ -4,6 +4,7 @@ Both parts are Gauss-Markov over frames. A bank of Kalman filters runs one hypot
 and, for the smooth part, a correlation length. Hypothesis 0 of either bank is that the part is absent.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -150,6 +151,7 @@ class SmoothModel(_Bank):
         return Smooth(tuple(memory * mean for mean in state.means), covariances, self._carry(state.evidence))
 
 
+@lru_cache(maxsize=24)
 def _modes(antennas: int, length: float, count: int) -> np.ndarray:
     """The leading Karhunen-Loève modes of a unit-variance Gaussian kernel, (count, antennas), by Nyström's method."""
     knots, position = np.linspace(0, 1, 96), (np.arange(antennas) + 0.5) / antennas

@@ -94,7 +94,10 @@ class Adaptive(Tracker):
     def _candidates(self, fit: FrameFit, progress: Progress, unsettled: float, tried: set[int]) -> Tracks:
         if not (room := self._most_paths - len(fit.tracks)):
             return self._model.nothing
-        found = peaks(fit, self._search, self._model, unsettled, self._frames, 3 if progress.steady else 10)
+        found = peaks(fit, self._search, self._model, unsettled, self._frames, 3)
+        # A weak path hardly makes its delay louder than others, so a new scene's last search goes further down.
+        if not (progress.steady or unsettled or (found.log_odds > 0).any()):
+            found = peaks(fit, self._search, self._model, unsettled, self._frames, 10)
         found = with_twins(found, fit, self._model, unsettled, tried)
         return found.take(np.arange(room)) if len(found) > room else found
 
