@@ -18,9 +18,13 @@ class _BinaryVr(Pursuit):
         delays = min(len(self._live) + 4, _MOST_DELAYS)
         geometry, energy = self._search.strongest(residual, self._threshold * self._noise, delays)
         # ...and it is noise at those delays, which must not pass for more paths.
-        rows = self._responses.delay(geometry[:, DELAY]).conj() @ residual
+        bands = self._responses.delay(geometry[:, DELAY]).conj()
+        rows, apart = (
+            bands @ residual,
+            abs(bands @ self._dictionary.band.T).max(axis=1, initial=0) < 0.3 * len(residual),
+        )
         others = (np.vecdot(rows, rows).real / len(residual) - energy) / max(residual.shape[1] - 1, 1)
-        return geometry[energy > min(self._threshold, residual.shape[1] / 8) * others]
+        return geometry[apart | (energy > min(self._threshold, residual.shape[1] / 8) * others)]
 
     def _visible(self) -> np.ndarray:
         """P(antenna sees path), by turbo message passing with the Markov chain along the array."""

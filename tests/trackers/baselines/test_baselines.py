@@ -53,6 +53,14 @@ def test_binary_vrs_find_the_paths_and_leave_the_ripple_as_their_floor(method):
         assert to_db(nmse(estimate.channel, frame.channel)) == pytest.approx(to_db(0.09 / 1.09), abs=1.5)
 
 
+@pytest.mark.parametrize("method", ["two-stage-mp", "alternating-map"])
+def test_binary_vrs_find_a_path_that_few_antennas_see(method):
+    narrow = np.outer(np.exp(-2j * np.pi * np.arange(32) / 4), abs(np.arange(96) - 48) < 4)
+    channel = 1 + narrow
+    estimate = damap.make_tracker(method, SMALL.system).step(channel + 0.03 * noise(channel.shape))
+    assert nmse(estimate.channel, channel) < 0.1 * nmse(channel - narrow, channel)
+
+
 @pytest.mark.parametrize("method", BASELINES)
 def test_it_estimates_the_noise_and_ignores_the_scale(method):
     scenario = SMALL.replace(vr_model="visible", snr_db=10, frames=1)
