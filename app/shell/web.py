@@ -4,8 +4,6 @@ from importlib.resources import files
 
 ASSETS = files("damap_app.assets")
 
-"""The `styles` of a Panel layout that looks like the live view's cards."""
-
 
 def script(*names: str) -> str:
     """One ES module made of the shared helpers and the named scripts."""

@@ -39,8 +39,8 @@ def test_a_sample_plays_then_a_50_mb_upload_tracks_with_no_invented_truth(open_a
     expect(page.get_by_text("Ray-traced with Sionna RT")).to_be_visible()
     expect(page.locator(".readout:visible").first).to_contain_text("NMSE")
 
-    frame = next(damap.simulate(damap.Scenario(snr_db=10))).observed
-    np.savez(tmp_path / "long.npz", Y=np.tile(frame, (200, 1, 1)), **SCALARS)
+    frames = [frame.observed for frame in damap.simulate(damap.Scenario(snr_db=10, frames=200))]
+    np.savez(tmp_path / "long.npz", Y=frames, **SCALARS)
     assert (tmp_path / "long.npz").stat().st_size > 50 * 2**20
     page.get_by_label("Channel file").set_input_files(tmp_path / "long.npz")
     expect(page.get_by_label("How the file was read")).to_contain_text("200 frames × 64 subcarriers × 256 antennas")
