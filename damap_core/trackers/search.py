@@ -116,12 +116,15 @@ class PathSearch:
         nothing = np.zeros((0, 3)), np.zeros((0, self._antennas)), np.zeros(0)
         rows = delay_rows(residual, self._oversampling)
         loudness = np.vecdot(rows, rows).real / noise_variance - self._antennas
-        if loudness[loudest := loudness.argmax()] < 3.5 * np.sqrt(self._antennas) + 8:
+        loud = np.argsort(-loudness)[:6]
+        if not len(loud := loud[loudness[loud] > 3.5 * np.sqrt(self._antennas) + 8]):
             return nothing
-        excess, widths = abs(rows[loudest]) ** 2 / noise_variance - 1, (3, 9, 27)
-        lit = np.array([uniform_filter1d(excess, width, mode="constant") for width in widths])
-        envelope = lit[np.argmax(lit.max(axis=1) * np.sqrt(widths))]
-        shape = (envelope > envelope.max() / 3).astype(float)
+        excesses, widths = abs(rows[loud]) ** 2 / noise_variance - 1, np.array([3, 9, 27])
+        lit = np.array([uniform_filter1d(excesses, width, mode="constant") for width in widths])
+        best, row = divmod(np.argmax(lit.max(axis=2) * np.sqrt(widths[:, None])), len(loud))
+        loudest, excess, envelope = loud[row], excesses[row], lit[best, row]
+        # A wide window spills over the edges, which the narrowest one trims.
+        shape = ((envelope > envelope.max() / 3) & (lit[0, row] > envelope.max() / 8)).astype(float)
         if not 0 < shape.sum() <= self._antennas / 3:
             return nothing
         geometry = self.along(rows[loudest] * shape, loudest / len(rows) * self._responses.delay_period_s)[None]

@@ -125,10 +125,13 @@ class FrameFit:
         cheap = (overlap < 0.5 * np.minimum(size[:, None], size)) | supple[:, None] | supple
         due = due & (strength > _NOTICEABLE)
         allowed = cheap & np.where(strength[:, None] < strength, due[:, None], due)
+        before = tracks.geometry
         pair = merge_twins(search, self.dictionary, tracks, self.clutter, 4 + tracks.fitted, allowed)
         if pair is None:
             return False
         keep, drop = pair
+        jumped = np.flatnonzero(abs(self._model.motion.offset(tracks.geometry, before)).max(axis=1) > 1)
+        self._model.motion.allow_jump(tracks.motion, tracks.motion_now, jumped, tracks.geometry, before)
         tracks.reopen(keep)
         self._use(tracks.take(np.arange(len(tracks)) != drop))
         self._observe()
@@ -168,6 +171,10 @@ class FrameFit:
         return float(
             np.sum(np.maximum(np.vecdot(rows, rows).real / self.noise - antennas - 2.5 * np.sqrt(antennas), 0))
         )
+
+    def risk(self, noise: float) -> float:
+        """Mallows' Cp: the squared error in units of `noise`, but for a constant that all fits of the frame share."""
+        return float(np.vdot(self.residual, self.residual).real / noise + 2 * self.tracks.fitted.sum())
 
     def _use(self, tracks: Tracks) -> None:
         self.tracks, self.dictionary = tracks, self.dictionary.moved(tracks.geometry)

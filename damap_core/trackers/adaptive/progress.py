@@ -14,10 +14,14 @@ _URGENT = 0.25
 _ALWAYS_URGENT = 15.0
 _STEADY_WORK = 25
 """Iterations × paths that a frame may take while nothing surprising happens."""
-_FAR_OFF = 8.0
+_MENDING_WORK = 60
+"""What a surprising frame may still take, once its fit is as good as usual."""
+_FAR_OFF = 14.0
 """An iteration that changes this multiple of the error earns one more."""
 _SURPRISE = 1.5
 """A frame is steady unless what the paths leave has grown by this multiple of the usual error."""
+_ALARM = 4.0
+"""Nor is it while the error stands at this multiple of the usual one."""
 
 
 @dataclass(frozen=True)
@@ -33,18 +37,29 @@ class Progress:
     """A steady frame looks like the last one, and gets little work. One that is `acquiring` a scene never is."""
 
     def __init__(self, usual: Usual, acquiring: bool, most_iterations: int) -> None:
-        self.steady, self.most = False, most_iterations
-        self._usual, self._acquiring = usual, acquiring
+        self.acquiring, self.steady, self.most = acquiring, False, most_iterations
+        self.surprised = False
+        """Whether the frame has been unsteady at any time."""
+        self._usual, self._most_iterations, self._familiar = usual, most_iterations, False
         self._error, self._tolerance = 0.0, _TOLERANCE
 
     def update(self, fit: FrameFit, iteration: int, unsettled: float) -> None:
         usual, self._error = self._usual, float(fit.tracks.fitted.sum()) + 2
-        expected = usual.unexplained + _SURPRISE * max(usual.error, self._error)
-        self.steady |= not self._acquiring and fit.unexplained < expected
+        growth = fit.unexplained - usual.unexplained
+        self._familiar |= growth < _SURPRISE * max(usual.error, self._error)
+        # Ripple can soak up a misplaced path, which then shows in the degrees of freedom and not in the residual.
+        as_usual = self._familiar and growth + self._error < _ALARM * usual.error
+        self.steady = as_usual and not self.acquiring
+        self.surprised |= not self.steady
         if self.steady:
             self._error = max(self._error, usual.error * fit.noise / fit.clutter)
-            far_off = unsettled > _FAR_OFF * self._error
-            self.most = min(self.most, max(iteration + far_off, _STEADY_WORK // max(len(fit.tracks), 8)))
+        paths = max(len(fit.tracks), 8)
+        if not as_usual:
+            self.most = self._most_iterations
+        elif self.surprised:
+            self.most = min(self.most, iteration + _MENDING_WORK // paths)
+        else:
+            self.most = min(self.most, max(iteration + (unsettled > _FAR_OFF * self._error), _STEADY_WORK // paths))
 
     def settled(self, unsettled: float, new: bool, changed: bool) -> bool:
         """After an iteration that moved the fit by `unsettled`, had `new` paths, or `changed` old ones."""

@@ -23,6 +23,7 @@ _MOST_DELAYS = 128
 _MOST_COMPONENTS = 32
 _MOST_SHAPES = 40
 _IDLE_FRAMES = 2
+_CHANCE_GAIN = 4.0
 _LEARNING_COST = 2.0
 """The divergence that fitting a filter's own few weights adds."""
 
@@ -68,6 +69,8 @@ class Remainder:
         self._risk = risk + self._risk * (_MEMORY / (1 + risk.diagonal().max() / 50))
         mix = _least_squares(self._risk[:, :-1], self._risk[:, -1])
         mix /= max(mix.sum() / 1.1, 1)
+        # The best of several filters always seems to gain a little, so a small gain is discounted.
+        mix *= max(1 - _CHANCE_GAIN / (mix @ self._risk[:, -1] + 1e-30), 0)
         # Where the paths leave nothing that a filter can use, the filters rest.
         self._idle = _IDLE_FRAMES if len(self._history) > 2 and mix @ self._risk[:, -1] < 2 else 0
         estimate = mix @ stack

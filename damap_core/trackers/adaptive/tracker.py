@@ -8,6 +8,7 @@ from damap_core.model.responses import Responses
 from damap_core.model.system import System
 from damap_core.trackers.adaptive.candidates import peaks, with_twins
 from damap_core.trackers.adaptive.frame_fit import FARTHEST_JUMP_M, FrameFit
+from damap_core.trackers.adaptive.plain_fit import PlainFit
 from damap_core.trackers.adaptive.progress import Progress, Usual
 from damap_core.trackers.adaptive.remainder import Remainder
 from damap_core.trackers.adaptive.squint import Squint
@@ -33,6 +34,7 @@ class Adaptive(Tracker):
         self._squint, self._remainder = Squint(), Remainder(*self._shape)
         self._identities = Identities(self._responses, FARTHEST_JUMP_M)
         self._most_paths = min(MOST_PATHS, system.antennas * system.subcarriers // 8 + 1)
+        self._plain = PlainFit(system, self.options, self._model, self._most_paths)
         self._tracks, self._frames = self._model.nothing, 0
         self._usual = Usual()
 
@@ -43,15 +45,17 @@ class Adaptive(Tracker):
         self._note(0, "start", fit)
         lost = energy[~np.isin(known, fit.tracks.id)].sum()
         acquiring = lost >= _NEW_SCENE * energy.sum() or self._model.motion.restless
-        iterations, waiting = self._converge(fit, acquiring)
+        progress = Progress(self._usual, acquiring, self.options.max_iterations)
+        iterations, waiting = self._converge(fit, progress)
+        if progress.surprised and len(plain := self._plain.instead_of(fit)):
+            fit, iterations, waiting = self._afresh(fit, plain) or (fit, iterations, waiting)
         estimate = self._finish(fit, iterations)
         self._predict(fit.tracks, waiting)
         return estimate
 
-    def _converge(self, fit: FrameFit, acquiring: bool) -> tuple[int, Tracks]:
+    def _converge(self, fit: FrameFit, progress: Progress) -> tuple[int, Tracks]:
         """Iterate and admit paths until the fit settles. Returns the iterations, and candidates that can wait."""
-        progress = Progress(self._usual, acquiring, self.options.max_iterations)
-        retries, tried = 6 if acquiring else 2, set[int]()
+        retries, tried = 6 if progress.acquiring else 2, set[int]()
         if new := not len(fit.tracks) and self._admit(fit, self._candidates(fit, progress, 0.0, tried)):
             fit.measure()
         for iteration in range(1, self.options.max_iterations + 1):
@@ -76,6 +80,20 @@ class Adaptive(Tracker):
             if self.options.stop_early and not new and (done or not len(fit.tracks)):
                 break
         return iteration, waiting
+
+    def _afresh(self, tracked: FrameFit, paths: Tracks) -> tuple[FrameFit, int, Tracks] | None:
+        """Fit the frame again from `paths`. Returns that fit and how it ended, if it is the better one."""
+        fit = FrameFit(tracked.frame, self._model.nothing, self._responses, self._model, self._squint, 1.0)
+        stages = self._swap_stages([])
+        self._note(0, "start", fit)
+        self._identities.also_offer(tracked.tracks.id, tracked.tracks.geometry)
+        self._admit(fit, paths)
+        iterations, waiting = self._converge(fit, Progress(self._usual, True, self.options.max_iterations))
+        if fit.risk(tracked.noise) < tracked.risk(tracked.noise):
+            return fit, iterations, waiting
+        self._identities.offer(paths.id[:0], paths.geometry[:0])  # they are still in use
+        self._swap_stages(stages)
+        return None
 
     def _predict(self, tracks: Tracks, waiting: Tracks) -> None:
         if len(waiting):

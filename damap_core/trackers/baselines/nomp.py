@@ -9,7 +9,7 @@ from damap_core.trackers.baselines.pursuit import Pursuit
 class Nomp(Pursuit):
     """It has no VRs, so it spends several paths on one that is partly hidden."""
 
-    _most_paths = 48
+    most_paths = 48
 
     def _fit(self) -> int:
         for iteration in range(1, self.options.max_iterations + 1):

@@ -28,7 +28,7 @@ class Pursuit(Tracker):
     """Only the paths' ids carry over between frames, and they change no estimate."""
 
     finds_paths = True
-    _most_paths = 24
+    most_paths = 24
 
     def __init__(self, system: System, priors: Priors | None = None, options: Options | None = None) -> None:
         super().__init__(system, priors, options)
@@ -64,7 +64,7 @@ class Pursuit(Tracker):
         frame, count = self._dictionary.frame, len(self._live)
         # A search is futile if what it found was dropped again.
         self._futile += self._count_before is not None and count <= self._count_before
-        self._count_before, room = None, min(self._most_paths, frame.size // 8 + 1) - count
+        self._count_before, room = None, min(self.most_paths, frame.size // 8 + 1) - count
         if room <= 0 or self._futile >= _RETRIES:
             return False
         residual = frame - self._channel()

@@ -78,3 +78,9 @@ def test_beam_squint_is_modelled_where_the_channel_has_it(run_method):
     squinted = run_method("adaptive", scenario.replace(beam_squint=True))
     assert squinted.nmse_db(3) < run_method("adaptive", scenario).nmse_db(3) + 2
     assert squinted.nmse_db(3) < run_method("damap", scenario.replace(beam_squint=True)).nmse_db(3) - 12
+
+
+@pytest.mark.parametrize("settings", [{"paths": 9, "seed": 40200, "frames": 2}, {"paths": 12, "speed_kmh": 30}])
+def test_many_plain_paths_are_not_taken_for_ripple(run_method, settings):
+    scenario = Scenario(antennas=512, rf_chains=128, snr_db=20, vr_model="visible", frames=6).replace(**settings)
+    assert run_method("adaptive", scenario).nmse_db() < run_method("nomp", scenario).nmse_db() + 1
