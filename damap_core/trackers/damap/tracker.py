@@ -49,6 +49,7 @@ _TOLERANCE = 1.5
 """A frame has converged when a grid update gains less than this many noise variances per path."""
 _STALE = 1.15
 """By this factor the estimated noise may rise above the floor before a frame is fitted afresh."""
+_AS_BEFORE = 1.1
 _RETRIES = 6
 """How often in a frame paths may be dropped or merged before the search is called off."""
 
@@ -91,6 +92,7 @@ class DaMap(Tracker):
         return estimate
 
     def _converge(self, frame: np.ndarray) -> Estimate:
+        last_noise = self._noise if len(self._live) else 0.0
         self._start(frame)
         retries, new = _RETRIES, 0 if len(self._live) else self._admit(0.0)
         for iteration in range(1, self.options.max_iterations + 1):
@@ -103,11 +105,10 @@ class DaMap(Tracker):
             # Where VR detection and the grid update only undo each other, the fit as a whole stands still.
             gained = min(fall, abs(before - self._noise) * self._samples) if iteration > 2 else fall
             settled = not (new or merged) and gained <= _TOLERANCE * len(self._live) * self._noise
-            new = (
-                self._admit(fall, iteration > 2 and fall > 100 * self._noise)
-                if retries > 0 and iteration < self.options.max_iterations
-                else 0
-            )
+            # While a tracked frame leaves no more than the last one did, the search can wait for the next iteration.
+            waits = iteration == 1 and not settled and self._noise < _AS_BEFORE * last_noise
+            searches = retries > 0 and iteration < self.options.max_iterations and not waits
+            new = self._admit(fall, iteration > 2 and fall > 100 * self._noise) if searches else 0
             if self.options.stop_early and not new and (settled or not len(self._live)):
                 break
         return Estimate(self._channel(), self._noise, self._live.paths(), iteration)
