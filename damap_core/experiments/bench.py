@@ -17,7 +17,6 @@ from damap_core.trackers.registry import make_tracker
 
 STEADY = Scenario(path_p01=0, path_p10=0, time_p01=0.01, time_p10=0.01)
 """Four paths that last, so that sizes and path counts can be compared."""
-_SEEDS = range(3)
 _MEGABYTE = 1e6
 
 
@@ -85,9 +84,9 @@ def scaling() -> Iterator[Figure]:
     """How the cost of a tracked frame grows with antennas, subcarriers and paths."""
     short = STEADY.replace(frames=10)
     for method in ("damap", "adaptive"):
-        base = _simulated(method, short).tracked_s
+        base = _simulated(method, short, 5).tracked_s
         for key, value, limit in (("antennas", 2560, 15), ("subcarriers", 640, 15), ("paths", 12, None)):
-            ratio = _simulated(method, short.replace(**{key: value})).tracked_s / base
+            ratio = _simulated(method, short.replace(**{key: value}), 5).tracked_s / base
             yield Figure(f"{method}: {value} {key} against {getattr(short, key)}", ratio, "x", limit)
 
 
@@ -101,8 +100,8 @@ def memory() -> Iterator[Figure]:
         yield Figure(f"{method}: growth from frame 1,000 to 10,000", use[-1000:].max() - use[:1000].max(), "MB", 5)
 
 
-def _simulated(method: str, scenario: Scenario) -> Cost:
-    runs = (simulate(scenario.replace(seed=seed)) for seed in _SEEDS)
+def _simulated(method: str, scenario: Scenario, seeds: int = 10) -> Cost:
+    runs = (simulate(scenario.replace(seed=seed)) for seed in range(seeds))
     return cost(method, scenario, (((frame.observed, frame.channel) for frame in run) for run in runs))
 
 

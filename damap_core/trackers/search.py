@@ -130,7 +130,9 @@ class PathSearch:
         geometry = self.along(rows[loudest] * shape, loudest / len(rows) * self._responses.delay_period_s)[None]
         energy = abs(self._responses.array(*geometry.T[:2]).conj() @ (rows[loudest] * shape)) ** 2 / shape.sum()
         # A path is one wave, and explains most of what its antennas hear. Diffuse power is not.
-        real = energy[0] > max(_NARROW_BAR, 0.6 * excess @ shape) * noise_variance
+        # Another path's VR may have taken half of it, but then little is left at other antennas.
+        least_share = 0.3 if excess @ shape > 0.8 * loudness[loudest] > 10 * self._antennas else 0.6
+        real = energy[0] > max(_NARROW_BAR, least_share * excess @ shape) * noise_variance
         return (geometry, shape[None], energy) if real else nothing
 
     def along(self, row: np.ndarray, delay_s: float) -> np.ndarray:

@@ -83,6 +83,15 @@ def test_a_path_that_few_antennas_see_is_found(method):
     assert list(np.flatnonzero(visibility > 0.5)) == [38, 39, 40, 41, 42]
 
 
+@pytest.mark.parametrize("settings", [{"seed": 2}, {"antennas": 128, "paths": 9, "snr_db": 30, "seed": 50120}])
+def test_a_narrow_path_is_found_beside_rippled_ones(run_method, method, settings):
+    scenario = Scenario(frames=1, rf_chains=settings.get("antennas", 256) // 4, **settings)
+    run = run_method(method, scenario)
+    truth = run.frames[0].paths
+    assert np.count_nonzero(truth.visibility, axis=1).min() < 8
+    assert match_paths(run.estimates[0].paths, truth, scenario).min() >= 0
+
+
 def test_recording_changes_nothing_and_earlier_estimates_stay_as_they_were(method):
     plain, recorded = make_tracker(method, CALM), make_tracker(method, CALM)
     kept = []

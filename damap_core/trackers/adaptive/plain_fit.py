@@ -39,13 +39,12 @@ class PlainFit:
         plain = self._pursuit.track(frame)
         assert plain.paths is not None
         left, paths = frame - plain.channel, plain.paths
-        risk = np.vdot(left, left).real / fit.noise + 2 * _RIGID * len(paths.id)
-        # With more than noise left, the pursuit has been spending paths on diffuse power.
-        if risk > fit.risk(fit.noise) - _WORTH or plain.noise_variance > 1.05 * fit.noise:
-            # Where paths do have VRs it loses every time, and is asked ever less often.
-            self._resting, self._rest = self._rest - 1, min(2 * self._rest, _LONGEST_REST)
+        gained = fit.risk(fit.noise) - np.vdot(left, left).real / fit.noise - 2 * _RIGID * len(paths.id)
+        # Where paths have VRs or power is diffuse, the pursuit loses every time, and is asked ever less often.
+        lost = gained < -_WORTH or plain.noise_variance > 1.05 * fit.noise
+        self._resting, self._rest = (self._rest - 1, min(2 * self._rest, _LONGEST_REST)) if lost else (0, 1)
+        if lost or gained < _WORTH:
             return self._model.nothing
-        self._rest = 1
         geometry = np.c_[paths.cos_angle, 1 / paths.range_m, paths.delay_s]
         strength = abs(paths.gain) ** 2 * frame.size / fit.noise
         born = self._model.newborn(geometry, paths.gain, strength, np.zeros(len(strength)))
