@@ -16,8 +16,8 @@ from damap_core.experiments.bench import Figure
 CLASS_SIZE, VISITS = 20, 50
 LARGEST = "antennas=1024&subcarriers=128&paths=16&max_iterations=50&stop_early=false&snr_db=30"
 _WINDOW_S = 8
-_FORGOTTEN_S = 25
-"""Bokeh discards a session 15 s after its tab has closed."""
+_FORGOTTEN_S = 32
+"""Bokeh discards a session 15 s after its tab has closed, and Panel collects the garbage up to 10 s after that."""
 _UNTIL_PAINTED = """(live, slider) => new Promise((done) => {
   const started = performance.now()
   const check = () => live.dataset.frame === "1" && done(performance.now() - started)

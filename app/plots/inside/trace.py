@@ -40,7 +40,7 @@ def _trace(walk: Walk, step: Step, title: str, values: np.ndarray, goal: float, 
         "extent": extent(span, (low - 0.17 * room, high + 0.1 * room)),
         "dashes": [line(floats(span), floats([goal, goal]), GREY)],
         "lines": [
-            line(floats(x), floats(values), color, 1.5, 0.25),
+            line(floats(x), floats(values), color, 1.5, 0.45),
             line(floats(x[:done]), floats(values[:done]), color, 2.5),
         ],
         "marks": marks,
