@@ -19,6 +19,9 @@ CASES: dict[str, Scenario | tuple[str, float]] = {
     "Smooth": Scenario(power_correlation=21),
     "Blockers": Scenario(vr_model="blockers"),
     "Crowd": Scenario(antennas=512, rf_chains=128, paths=12, speed_kmh=30, snr_db=20, vr_model="visible", frames=10),
+    "Wide band": Scenario(
+        subcarrier_spacing_hz=2e6, delay_spread_s=2e-7, beam_squint=True, snr_db=20, vr_model="visible", frames=6
+    ),
     "Street": ("rt_street_screen", 0),
     "Street, 20 dB": ("rt_street_screen", 20),
 }
