@@ -32,6 +32,8 @@ class Shrunk(NamedTuple):
     channel: np.ndarray
     error: float
     """The expected squared error of paths and remainder together, in noise variances."""
+    missed: float = 0.0
+    """The part of it that shows as power left in the residual."""
 
 
 class Remainder:
@@ -60,7 +62,8 @@ class Remainder:
         self._idle = 0 if excess > 1.5 * np.sqrt(newest.size) else self._idle
         if self._idle:
             self._idle -= 1
-            return Shrunk(np.zeros(residual.shape, complex), spent + outside + self._pooled_miss(excess, newest.size))
+            missed = self._pooled_miss(excess, newest.size)
+            return Shrunk(np.zeros(residual.shape, complex), spent + outside + missed, missed)
         rows = np.array([project @ frame for frame in self._history])
         filtered, divergence = _filters(rows, weights)
         stack = filtered.reshape(len(filtered), -1)
@@ -79,8 +82,8 @@ class Remainder:
         # Fitting leaves an error of one noise variance per degree of freedom. Any power left beyond the noise that
         # was not fitted is channel that was missed.
         spent += float(mix @ divergence)
-        missed = np.sum(abs(newest - estimate) ** 2) - (newest.size - spent)
-        return Shrunk(channel, spent + outside + self._pooled_miss(missed, newest.size))
+        missed = self._pooled_miss(np.sum(abs(newest - estimate) ** 2) - (newest.size - spent), newest.size)
+        return Shrunk(channel, spent + outside + missed, missed)
 
     def _pooled_miss(self, missed: float, samples: int) -> float:
         """One frame says little about the channel that was missed, unless that has changed by far more than chance."""

@@ -15,6 +15,8 @@ from damap_core.trackers.working_set import WorkingSet
 _RENT = 1.9
 """Nats that a path must earn per frame for each degree of freedom that it takes."""
 _MOST_CREDIT = 6.0
+_FAINTEST = 5.0
+"""About the least strength at which a path is found and held."""
 
 
 @dataclass
@@ -43,6 +45,11 @@ class Tracks(WorkingSet):
     def log_odds(self) -> np.ndarray:
         """That the path exists. Evidence adds up over frames, so a path too weak for any one frame is still held."""
         return self.credit + self.strength - _RENT * (0.3 + np.minimum(self.fitted, 8))
+
+    @property
+    def unseen(self) -> float:
+        """The energy of paths too weak to find, in noise variances, if each decade holds as many as the lowest seen."""
+        return float(self.probability @ (self.strength < 10 * _FAINTEST)) * _FAINTEST / np.log(10)
 
     def reopen(self, paths: np.ndarray | int) -> None:
         """Let the VRs of `paths` be learnt anew, starting from their present estimate."""

@@ -132,7 +132,9 @@ class Adaptive(Tracker):
         rest = self._remainder.shrink(residual, fit.noise, dictionary.band, float(tracks.fitted @ tracks.probability))
         channel = fit.frame - residual + rest.channel
         self._usual = Usual(fit.clutter / fit.noise, rest.error, fit.unexplained)
-        energy, error = np.vdot(channel, channel).real + 1e-300, max(rest.error, 1.0) * fit.noise
+        # A few faint paths drown in the residual's own scatter, so the paths that are held vouch for them.
+        error = max(rest.error + max(tracks.unseen - rest.missed, 0), 1.0) * fit.noise
+        energy = np.vdot(channel, channel).real + 1e-300
         share = float(np.clip(1 - np.vdot(rest.channel, rest.channel).real / energy, 0, 1)) if len(tracks) else 0.0
         paths = tracks.paths(tracks.probability > 0.5)
         self._record(iterations, "remainder", channel, paths)

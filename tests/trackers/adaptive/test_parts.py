@@ -10,6 +10,7 @@ from damap_core.trackers.adaptive.joint_fit import Beliefs, joint_step
 from damap_core.trackers.adaptive.motion import MotionModel
 from damap_core.trackers.adaptive.regions import RegionModel
 from damap_core.trackers.adaptive.remainder import Remainder
+from damap_core.trackers.adaptive.state import TrackModel
 from damap_core.trackers.damap.vr_detection import Message
 
 
@@ -97,3 +98,13 @@ def test_the_remainder_nears_the_wiener_bound_and_knows_its_error():
     true, expected = np.mean(errors[6:], axis=0)
     assert true < 1.15 * 3 * 128 * 4 / 5
     assert expected == pytest.approx(true, rel=0.2)
+
+
+@pytest.mark.parametrize("per_decade", [4, 10, 30])
+def test_the_weak_paths_that_are_held_tell_the_energy_of_those_below(per_decade):
+    strength = 5 * 10 ** ((np.arange(-6 * per_decade, 3 * per_decade) + 0.5) / per_decade)
+    held = strength[strength > 5]
+    model = TrackModel(Responses(System(antennas=16, subcarriers=8)))
+    tracks = model.newborn(np.tile([0, 0.1, 0], (len(held), 1)), np.ones(len(held), complex), held, 0 * held)
+    assert tracks.unseen == pytest.approx(strength[strength < 5].sum(), rel=0.02)
+    assert tracks.take(held > 100).unseen == 0
