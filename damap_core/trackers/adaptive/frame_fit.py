@@ -172,6 +172,16 @@ class FrameFit:
             np.sum(np.maximum(np.vecdot(rows, rows).real / self.noise - antennas - 2.5 * np.sqrt(antennas), 0))
         )
 
+    def doubtful(self) -> np.ndarray | float:
+        """What the fit loses when each path counts by its probability: the part that no other path can take over."""
+        tracks = self.tracks
+        if (tracks.probability > 0.999).all():
+            return 0.0
+        gram = self.dictionary.normal_equations(tracks.visibility)[0]
+        inverse = np.linalg.inv(gram + np.diag(1e-9 * gram.diagonal().real + 1e-30))
+        lost = inverse @ (tracks.gain * (1 - tracks.probability) / inverse.diagonal())
+        return self.dictionary.channel(lost, tracks.visibility)
+
     def risk(self, noise: float) -> float:
         """Mallows' Cp: the squared error in units of `noise`, but for a constant that all fits of the frame share."""
         return float(np.vdot(self.residual, self.residual).real / noise + 2 * self.tracks.fitted.sum())

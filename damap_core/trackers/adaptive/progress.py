@@ -12,6 +12,8 @@ _TOLERANCE = 0.8
 _URGENT = 0.25
 """A candidate weaker than this share of that error waits for the next frame, whose fresh noise tests it for free."""
 _ALWAYS_URGENT = 15.0
+_OVERRIDING = 1.5
+"""A candidate this many times as strong as that error gets an iteration beyond the budget."""
 _STEADY_WORK = 25
 """Iterations × paths that a frame may take while nothing surprising happens."""
 _MENDING_WORK = 60
@@ -68,7 +70,10 @@ class Progress:
         self._tolerance = _TOLERANCE if new or changed else 1.6 * self._tolerance
         return settled
 
-    def urgent(self, found: Tracks, fit: FrameFit) -> np.ndarray:
+    def urgent(self, found: Tracks, fit: FrameFit, iteration: int) -> np.ndarray:
         """Which candidates are worth another iteration in this frame."""
+        strength = found.strength * fit.clutter / fit.noise
+        if (strength > _OVERRIDING * self._error).any():
+            self.most = min(max(self.most, iteration + 1), self._most_iterations)
         least = min(_URGENT * self._error, _ALWAYS_URGENT) if self.steady else 0
-        return (found.strength * fit.clutter / fit.noise > least) & (found.log_odds > 0)
+        return (strength > least) & (found.log_odds > 0) & (iteration < self.most)

@@ -75,7 +75,7 @@ class Adaptive(Tracker):
             new, waiting = False, self._model.nothing
             if retries > 0 and (done or not progress.steady):
                 waiting = self._candidates(fit, progress, 0.0 if done else unsettled, tried)
-                if iteration < progress.most and (urgent := progress.urgent(waiting, fit)).any():
+                if (urgent := progress.urgent(waiting, fit, iteration)).any():
                     new, waiting = self._admit(fit, waiting.take(urgent)), self._model.nothing
             if self.options.stop_early and not new and (done or not len(fit.tracks)):
                 break
@@ -128,7 +128,7 @@ class Adaptive(Tracker):
     def _finish(self, fit: FrameFit, iterations: int) -> Estimate:
         tracks, dictionary = fit.tracks, fit.dictionary
         self._squint.next_frame()
-        residual = fit.residual + dictionary.channel(tracks.gain * (1 - tracks.probability), tracks.visibility)
+        residual = fit.residual + fit.doubtful()
         rest = self._remainder.shrink(residual, fit.noise, dictionary.band, float(tracks.fitted @ tracks.probability))
         channel = fit.frame - residual + rest.channel
         self._usual = Usual(fit.clutter / fit.noise, rest.error, fit.unexplained)

@@ -84,3 +84,14 @@ def test_beam_squint_is_modelled_where_the_channel_has_it(run_method):
 def test_many_plain_paths_are_not_taken_for_ripple(run_method, settings):
     scenario = Scenario(antennas=512, rf_chains=128, snr_db=20, vr_model="visible", frames=6).replace(**settings)
     assert run_method("adaptive", scenario).nmse_db() < run_method("nomp", scenario).nmse_db() + 1
+
+
+def test_a_doubtful_twin_does_not_take_its_strong_neighbour_with_it(run_method):
+    scenario = Scenario(antennas=128, rf_chains=32, paths=6, speed_kmh=120, snr_db=30, vr_model="visible", seed=61602)
+    assert max(run_method("adaptive", scenario).errors) < 1.5 * max(run_method("nomp", scenario).errors)
+
+
+def test_a_clear_new_path_in_a_crowd_does_not_wait_for_the_next_frame(run_method):
+    scenario = Scenario(antennas=1024, rf_chains=256, paths=11, speed_kmh=30, snr_db=-15, vr_model="visible")
+    scenario = scenario.replace(seed=62801, frames=12)
+    assert run_method("adaptive", scenario).nmse_db() < run_method("nomp", scenario).nmse_db()
