@@ -72,8 +72,7 @@ class Progress:
 
     def urgent(self, found: Tracks, fit: FrameFit, iteration: int) -> np.ndarray:
         """Which candidates are worth another iteration in this frame."""
-        strength = found.strength * fit.clutter / fit.noise
-        if (strength > _OVERRIDING * self._error).any():
+        if (found.strength > _OVERRIDING * self._error).any():
             self.most = min(max(self.most, iteration + 1), self._most_iterations)
         least = min(_URGENT * self._error, _ALWAYS_URGENT) if self.steady else 0
-        return (strength > least) & (found.log_odds > 0) & (iteration < self.most)
+        return (found.strength * fit.clutter / fit.noise > least) & (found.log_odds > 0) & (iteration < self.most)
