@@ -178,7 +178,7 @@ class FrameFit:
         if (tracks.probability > 0.999).all():
             return 0.0
         gram = self.dictionary.normal_equations(tracks.visibility)[0]
-        inverse = np.linalg.inv(gram + np.diag(1e-9 * gram.diagonal().real + 1e-30))
+        inverse = solve_gains(gram, np.eye(len(gram)))
         lost = inverse @ (tracks.gain * (1 - tracks.probability) / inverse.diagonal())
         return self.dictionary.channel(lost, tracks.visibility)
 

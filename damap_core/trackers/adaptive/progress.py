@@ -70,9 +70,12 @@ class Progress:
         self._tolerance = _TOLERANCE if new or changed else 1.6 * self._tolerance
         return settled
 
-    def urgent(self, found: Tracks, fit: FrameFit, iteration: int) -> np.ndarray:
-        """Which candidates are worth another iteration in this frame."""
+    def make_room(self, found: Tracks, iteration: int) -> None:
+        """Allow one more iteration if a candidate outweighs the error."""
         if (found.strength > _OVERRIDING * self._error).any():
             self.most = min(max(self.most, iteration + 1), self._most_iterations)
+
+    def urgent(self, found: Tracks, fit: FrameFit) -> np.ndarray:
+        """Which candidates are worth another iteration in this frame."""
         least = min(_URGENT * self._error, _ALWAYS_URGENT) if self.steady else 0
-        return (found.strength * fit.clutter / fit.noise > least) & (found.log_odds > 0) & (iteration < self.most)
+        return (found.strength * fit.clutter / fit.noise > least) & (found.log_odds > 0)

@@ -75,7 +75,8 @@ class Adaptive(Tracker):
             new, waiting = False, self._model.nothing
             if retries > 0 and (done or not progress.steady):
                 waiting = self._candidates(fit, progress, 0.0 if done else unsettled, tried)
-                if (urgent := progress.urgent(waiting, fit, iteration)).any():
+                progress.make_room(waiting, iteration)
+                if iteration < progress.most and (urgent := progress.urgent(waiting, fit)).any():
                     new, waiting = self._admit(fit, waiting.take(urgent)), self._model.nothing
             if self.options.stop_early and not new and (done or not len(fit.tracks)):
                 break
