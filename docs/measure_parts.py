@@ -4,12 +4,12 @@ from contextlib import AbstractContextManager, nullcontext
 from unittest.mock import patch
 
 import numpy as np
-from loky import ProcessPoolExecutor
 from threadpoolctl import threadpool_limits
 
 from damap_app.samples import load_sample
 from damap_core import Scenario, make_tracker, simulate
 from damap_core.experiments.metrics import mean_db, nmse
+from damap_core.experiments.workers import core_count, local_pool
 from damap_core.io.channel import observations
 from damap_core.trackers.adaptive import doppler, plain_fit, remainder, ripple, shadows, squint, tracker
 
@@ -66,7 +66,7 @@ def _row(part: str) -> np.ndarray:
 
 if __name__ == "__main__":
     print("| Switched off |", " | ".join(CASES), "|\n" + "|---" * (len(CASES) + 1) + "|")
-    with ProcessPoolExecutor(2) as pool:
+    with local_pool(core_count()) as pool:
         whole, *others = pool.map(_row, PARTS)
     for name, cells, form in zip(PARTS, [whole, *(others - whole)], [".1f"] + ["+z.1f"] * len(others), strict=True):
         print("|", name, "|", " | ".join(format(cell, form).replace("-", "−") for cell in cells), "|")
