@@ -11,7 +11,7 @@ from damap_core import Scenario, make_tracker, simulate
 from damap_core.experiments.metrics import mean_db, nmse
 from damap_core.experiments.workers import core_count, local_pool
 from damap_core.io.channel import observations
-from damap_core.trackers.adaptive import doppler, plain_fit, remainder, ripple, shadows, squint, tracker
+from damap_core.trackers.adaptive import algorithm, doppler, plain_fit, remainder, ripple, shadows, squint
 
 SEEDS = range(5)
 CASES: dict[str, Scenario | tuple[str, float]] = {
@@ -35,11 +35,11 @@ PARTS: dict[str, AbstractContextManager[object]] = {
     ),
     "Rough ripple": patch.object(ripple, "_ROUGH_DEVIATIONS", (1e-4,)),
     "Doppler": patch.object(doppler, "_BASE", np.array([0, -np.inf, -np.inf, -np.inf])),
-    "Twin search": patch.object(tracker, "with_twins", lambda found, *_: found),
+    "Twin search": patch.object(algorithm, "with_twins", lambda found, *_: (found, frozenset())),
     "Plain fit": patch.object(plain_fit, "_WORTH", np.inf),
     "Squint": patch.object(squint.Squint, "correction", lambda *_: 0.0),
     "Remainder": patch.object(
-        remainder, "_filters", lambda rows, _: (np.zeros((1, *rows.shape[1:]), complex), np.ones(1))
+        remainder, "filters", lambda rows, _: (np.zeros((1, *rows.shape[1:]), complex), np.ones(1))
     ),
 }
 

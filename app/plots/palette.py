@@ -19,6 +19,7 @@ _METHODS = {
     "omp": ("OMP", "#a3a324"),
     "turbo-oamp": ("Turbo-OAMP", "#d473b1"),
     "two-stage-mp": ("Two-stage MP", "#e6ab00"),
+    "two-stage-mp-binary": ("Two-stage MP, binary", "#b5651d"),
     "alternating-map": ("Alternating MAP", "#a463e0"),
     "oracle": ("Oracle bound", "#6f7b8c"),
 }

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import diric
 
-from damap_core.model.paths import Paths, synthesize
-from damap_core.model.responses import Responses
+from damap_core.model.array import Array
+from damap_core.model.paths import Paths, geometry_of, synthesize
 from damap_core.model.system import SPEED_OF_LIGHT
 from damap_core.simulation.blockers import shadow
 from damap_core.simulation.markov_visibility import WEAKEST_POWER, ripple_correlation
@@ -28,7 +28,7 @@ class Oracle:
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._responses = scenario, Responses(scenario)
+        self._scenario, self._array = scenario, Array(scenario)
         self._rippled = scenario.vr_model == "markov" and scenario.power_ripple > 0
         antennas = scenario.antennas
         # The unknown factor on a path is mean + basis @ state in each window of antennas, with a white prior state.
@@ -89,15 +89,15 @@ class Oracle:
         self, paths: Paths, envelope: np.ndarray, residual: np.ndarray, noise_variance: float
     ) -> tuple[np.ndarray, np.ndarray]:
         """The likelihood of the real factors per antenna: information (antennas, paths, paths) and score."""
-        responses, subcarriers = self._responses, len(residual)
-        weight = paths.gain[:, None] * envelope * responses.array(paths.cos_angle, 1 / paths.range_m)
+        array, subcarriers = self._array, len(residual)
+        weight = paths.gain[:, None] * envelope * array.steering(geometry_of(paths))
         delay = paths.delay_s[None, :]
         if self._scenario.beam_squint:
-            delay = delay + responses.detour_m(paths.cos_angle, 1 / paths.range_m).T / SPEED_OF_LIGHT
-            matched = np.array([np.vecdot(responses.delay(column), residual.T) for column in delay.T])
+            delay = delay + array.detour_m(geometry_of(paths)).T / SPEED_OF_LIGHT
+            matched = np.array([np.vecdot(array.delay(column), residual.T) for column in delay.T])
         else:
-            matched = responses.delay(paths.delay_s).conj() @ residual
-        turns = (delay[:, :, None] - delay[:, None, :]) / responses.delay_period_s
+            matched = array.delay(paths.delay_s).conj() @ residual
+        turns = (delay[:, :, None] - delay[:, None, :]) / array.delay_period_s
         overlap = subcarriers * diric(2 * np.pi * turns, subcarriers)
         information = overlap * (weight.T.conj()[:, :, None] * weight.T[:, None, :]).real
         return 2 / noise_variance * information, 2 / noise_variance * (weight.conj() * matched).real.T
@@ -115,7 +115,7 @@ class Oracle:
         return self._mean + in_windows[self._owner, :, self._place].T
 
     def _channel(self, paths: Paths, visibility: np.ndarray) -> np.ndarray:
-        return synthesize(replace(paths, visibility=visibility), self._responses, self._scenario.beam_squint)
+        return synthesize(replace(paths, visibility=visibility), self._array, self._scenario.beam_squint)
 
 
 def _ripple_windows(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:

@@ -1,1 +1,1 @@
-"""The signal model: settings, responses, the polar-delay grid and paths."""
+"""The signal model: settings, the array, observations, the polar-delay grid and paths."""

@@ -1,52 +1,80 @@
-"""The paper's F(Ξ, U) for a few paths and one frame, without ever forming it.
+"""The paper's F(Ξ, U) for a few paths and one observation, without ever forming it.
 
-A column of F is the outer product d(τ)·(a ⊙ u)ᵀ, so every Gram matrix is an elementwise product of two small ones,
-and every correlation starts from d(τ)ᴴY.
+A column of F is the outer product d(τ)·(a ⊙ u)ᵀ, so every Gram matrix is (DᴴPD) ⊙ (AᴴQA), an elementwise product
+of two small ones, and every correlation starts from d(τ)ᴴY.
 """
+
+from functools import cached_property
 
 import numpy as np
 
-from damap_core.model.responses import Responses
-
-COS, INVERSE_RANGE, DELAY = range(3)
-"""The columns of a geometry, (paths, 3): ϑ, 1/r in 1/m, and τ in s."""
+from damap_core.model.array import DELAY, Array, phasor
+from damap_core.model.observation import Observation
 
 
 class Dictionary:
-    """The responses of the grid points `geometry`, and their correlations with `frame`."""
+    """The responses of the grid points `geometry`, and their correlations with what was `seen`."""
 
-    def __init__(self, responses: Responses, frame: np.ndarray, geometry: np.ndarray) -> None:
-        self.responses, self.frame, self.geometry = responses, frame, geometry
-        self.band = responses.delay(geometry[:, DELAY])
+    def __init__(self, array: Array, seen: Observation, geometry: np.ndarray) -> None:
+        self.array, self.seen, self.geometry = array, seen, geometry
+        self.band = array.delay(geometry[:, DELAY])
         """(paths, subcarriers)"""
-        self.array = responses.array(geometry[:, COS], geometry[:, INVERSE_RANGE])
+        self.detour_m = array.detour_m(geometry)
+        self.steering = phasor(-array.wavenumber * self.detour_m)
         """(paths, antennas)"""
-        conjugate = self.band.conj()
-        self.projected = conjugate @ frame
+        self.projected = self.band.conj() @ seen.matched
         """d(τ)ᴴY, (paths, antennas)"""
-        self.band_gram = conjugate @ self.band.T
+        self.band_gram = seen.weighting.band_gram(self.band)
+        """(terms, paths, paths)"""
 
     def moved(self, geometry: np.ndarray) -> "Dictionary":
-        """The same frame against other grid points."""
-        return Dictionary(self.responses, self.frame, geometry)
+        """The same observation against other grid points."""
+        return Dictionary(self.array, self.seen, geometry)
+
+    @cached_property
+    def delay_overlap(self) -> np.ndarray:
+        """(paths, paths): how alike the paths' delays look, with ones on the diagonal."""
+        gram = self.band_gram.sum(axis=0)
+        norm = np.sqrt(gram.diagonal().real + 1e-30)
+        return gram / np.outer(norm, norm)
+
+    def slopes(self) -> np.ndarray:
+        return self.array.slopes(self.geometry, self.detour_m)
 
     def normal_equations(self, visibility: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """FᴴF and Fᴴy."""
-        columns = self.array * visibility
-        return self.band_gram * (columns.conj() @ columns.T), np.vecdot(columns, self.projected)
+        columns = self.steering * visibility
+        terms = self.band_gram * (columns.conj() @ self.seen.weighting.along_array(columns).mT)
+        return summed(terms), np.vecdot(columns, self.projected)
 
     def fields(self, gain: np.ndarray, visibility: np.ndarray) -> np.ndarray:
         """x·(a ⊙ u): each path along the array, (paths, antennas)."""
-        return gain[:, None] * self.array * visibility
+        return gain[:, None] * self.steering * visibility
 
     def channel(self, gain: np.ndarray, visibility: np.ndarray) -> np.ndarray:
         """F·x, as (subcarriers, antennas)."""
         return self.band.T @ self.fields(gain, visibility)
 
     def own_rows(self, gain: np.ndarray, visibility: np.ndarray) -> np.ndarray:
-        """What each path's delay hears once the other paths are taken out, (paths, antennas), at the path's scale."""
+        """What each path's delay hears once the other paths are taken out, (paths, antennas), at the path's scale.
+
+        Its noise is the frame's over `seen.depth`.
+        """
         fields = self.fields(gain, visibility)
-        return fields + (self.projected - self.band_gram @ fields) / len(self.frame)
+        heard = summed(self.band_gram @ self.seen.weighting.along_array(fields))
+        return fields + (self.projected - heard) / self.seen.depth
+
+    @cached_property
+    def with_slopes(self) -> tuple[np.ndarray, np.ndarray]:
+        """`band_gram` and `projected` of the delay responses, followed by their products with `delay_slope`."""
+        sloped = self.band * self.array.delay_slope
+        gram = self.seen.weighting.band_gram(np.concatenate([self.band, sloped]))
+        return gram, np.concatenate([self.projected, sloped.conj() @ self.seen.matched])
+
+
+def summed(terms: np.ndarray) -> np.ndarray:
+    """Over the terms of a weighting, of which there is mostly one."""
+    return terms[0] if len(terms) == 1 else terms.sum(axis=0)
 
 
 def misfit(energy: float, gram: np.ndarray, correlation: np.ndarray, gain: np.ndarray) -> float:
@@ -59,3 +87,8 @@ def solve_gains(gram: np.ndarray, correlation: np.ndarray, ridge: np.ndarray | f
     loaded = gram.copy()
     loaded.flat[:: len(gram) + 1] += ridge + 1e-10 * gram.diagonal().real + 1e-30
     return np.linalg.solve(loaded, correlation)
+
+
+def loose_ridge(gain: np.ndarray, noise_variance: float) -> np.ndarray:
+    """A prior twice as wide as each gain. It keeps two near paths from growing huge and cancelling."""
+    return noise_variance / (4 * abs(gain) ** 2 + noise_variance)

@@ -34,15 +34,29 @@ class PolarGrid:
         index = np.arange(self.antennas)
         x = (index - (self.antennas - 1) / 2) * spacing
         chirp = np.pi / wavelength * np.outer(self.curvature, x**2)
-        self._dechirp = np.exp(1j * (chirp + np.pi * index * (size - 1) / size)).astype(np.complex64)
+        self._dechirp = (np.exp(1j * (chirp + np.pi * index * (size - 1) / size)) / self.antennas**0.5).astype(
+            np.complex64
+        )
 
     def power(self, rows: np.ndarray) -> np.ndarray:
         """|aᴴ·row|²/M for rows (..., antennas), as (..., rings, angles). White noise gives its variance."""
-        spectrum = fft.fft(rows.astype(np.complex64)[..., None, :] * self._dechirp, len(self.cos_angle), axis=-1)
-        return (spectrum.real**2 + spectrum.imag**2) / np.float32(self.antennas)
+        power = abs(self.correlate(rows))
+        return np.square(power, out=power)
+
+    def correlate(self, rows: np.ndarray) -> np.ndarray:
+        """aᴴ·row/√M, up to a phase per grid point, as (..., rings, angles)."""
+        padded = np.zeros((*rows.shape[:-1], len(self.curvature), len(self.cos_angle)), np.complex64)
+        np.multiply(rows.astype(np.complex64)[..., None, :], self._dechirp, out=padded[..., : self.antennas])
+        return fft.fft(padded, overwrite_x=True)
+
+    def combine(self, gains: np.ndarray) -> np.ndarray:
+        """The adjoint of `correlate`: the rows (..., antennas) that gains on the grid make."""
+        return np.sum(self._dechirp.conj() * fft.ifft(gains, norm="forward")[..., : self.antennas], axis=-2)
 
 
 def delay_rows(frame: np.ndarray, oversampling: int = 1) -> np.ndarray:
     """d(τ)ᴴ·frame/√N up to a phase per row, (delays, antennas). Row k has τ = k/(delays · subcarrier spacing)."""
     size = len(frame) * oversampling
-    return fft.ifft(frame.astype(np.complex64), size, axis=0) * np.float32(size / np.sqrt(len(frame)))
+    padded = np.zeros((size, frame.shape[1]), np.complex64)
+    np.multiply(frame, 1 / np.sqrt(len(frame)), out=padded[: len(frame)], casting="same_kind")
+    return fft.ifft(padded, axis=0, norm="forward", overwrite_x=True)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from damap_core.model.responses import Responses
+from damap_core.model.array import Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,11 +42,16 @@ def range_of(inverse_range: np.ndarray) -> np.ndarray:
     return np.divide(1, inverse_range, out=np.full(inverse_range.shape, np.inf), where=inverse_range > 1e-12)
 
 
-def synthesize(paths: Paths, responses: Responses, beam_squint: bool = False) -> np.ndarray:
+def geometry_of(paths: Paths) -> np.ndarray:
+    """The paths' places, as `Array` takes them."""
+    return np.column_stack([paths.cos_angle, 1 / paths.range_m, paths.delay_s])
+
+
+def synthesize(paths: Paths, array: Array, beam_squint: bool = False) -> np.ndarray:
     """The channel of `paths`, (subcarriers, antennas)."""
-    inverse_range = 1 / paths.range_m
-    across_array = paths.gain[:, None] * paths.visibility * responses.array(paths.cos_angle, inverse_range)
-    across_band = responses.delay(paths.delay_s)
+    geometry = geometry_of(paths)
+    across_array = paths.gain[:, None] * paths.visibility * array.steering(geometry)
+    across_band = array.delay(paths.delay_s)
     if beam_squint:
-        return responses.squinted(across_band, across_array, responses.detour_m(paths.cos_angle, inverse_range))
+        return array.squinted(across_band, across_array, array.detour_m(geometry))
     return across_band.T @ across_array

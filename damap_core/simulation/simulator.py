@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from damap_core.errors import InputError
+from damap_core.model.array import Array
 from damap_core.model.paths import Paths, synthesize
-from damap_core.model.responses import Responses
 from damap_core.simulation.combiner import combine, decode
 from damap_core.simulation.scenario import Scenario
 from damap_core.simulation.scene import Scene
@@ -38,7 +38,7 @@ class Simulator(Iterator[Frame]):
         self.scenario = scenario
         self.scene = Scene(scenario, world)
         self._noise = np.random.default_rng(noise)
-        self._responses = Responses(scenario)
+        self._array = Array(scenario)
         self._started = False
         self._power = 1.0
 
@@ -48,7 +48,7 @@ class Simulator(Iterator[Frame]):
             self.scene.advance()
         self._started = True
         paths = self.scene.paths()
-        channel = synthesize(paths, self._responses, scenario.beam_squint)
+        channel = synthesize(paths, self._array, scenario.beam_squint)
         # The SNR holds in every frame, as in the paper. An empty frame keeps the noise of the one before.
         self._power = np.vdot(channel, channel).real / channel.size or self._power
         variance = self._power / 10 ** (scenario.snr_db / 10)

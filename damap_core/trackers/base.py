@@ -1,18 +1,25 @@
 """What every tracker takes and returns."""
 
+import math
+import numbers
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from damap_core.errors import InputError
+from damap_core.model.observation import Observation, observe
 from damap_core.model.options import Options
 from damap_core.model.paths import Paths
 from damap_core.model.priors import Priors
 from damap_core.model.system import System
+from damap_core.trackers.completion import completed
+from damap_core.trackers.noise import floor_of
 
 _RESCALE_AT = 1e3
+"""The scale stays put while frames are within this factor of it, so that their powers can be compared."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +32,7 @@ class Stage:
     channel: np.ndarray
     paths: Paths | None
     residual_power: float
-    """Mean of |frame − channel|²."""
+    """Mean of |frame − channel|², over what was measured."""
     details: dict[str, np.ndarray] = field(default_factory=dict)
     """What the module computed on the way, free of the input's scale."""
 
@@ -48,41 +55,90 @@ class Estimate:
     """Filled by `step(frame, record=True)`."""
 
 
+def stage(
+    seen: Observation, iteration: int, module: str, channel: np.ndarray, paths: Paths | None, **details: np.ndarray
+) -> Stage:
+    copies = {key: np.array(value) for key, value in details.items()}
+    return Stage(iteration, module, channel, paths, seen.less(channel).energy / seen.samples, copies)
+
+
 class Tracker(ABC):
-    """Subclasses write `track`. Checking the frame and undoing its scale are done here, once for all."""
+    """Subclasses write `track`. Checking the frame, keeping time and undoing the scale are done here, once for all."""
 
     finds_paths: ClassVar[bool] = False
 
     def __init__(self, system: System, priors: Priors | None = None, options: Options | None = None) -> None:
         self.system, self.priors, self.options = system, priors or Priors(), options or Options()
         self._shape = (system.subcarriers, system.antennas)
-        self._scale = 0.0
-        self._recorded: tuple[np.ndarray, list[Stage]] | None = None
+        self._recorded: tuple[Observation, list[Stage]] | None = None
+        self._on_iteration: Callable[[int], object] | None = None
+        """Told of each iteration by a method that is slow enough to need a progress display."""
+        # Mangled, so that a user's subclass is free to have a `_time_s` or `_last` of its own.
+        self.__scale, self.__last = 0.0, self.__nothing()
+        self.__time_s: float | None = None
+        self.__idle_s = 0.0
+        """From the last frame that held anything to the last frame."""
 
     @abstractmethod
     def track(self, frame: np.ndarray) -> Estimate:
         """Estimate one frame: finite, not all zero, and divided by a constant that brings it near unit power."""
 
-    def step(self, frame: np.ndarray, *, record: bool = False) -> Estimate:
-        """Estimate one noisy frame, (subcarriers, antennas), and keep what is useful for the next."""
-        frame, peak = self._checked(frame)
-        if not peak:
-            return Estimate(frame.copy(), 0.0, Paths.none(self._shape[1]) if self.finds_paths else None, iterations=0)
-        # The scale stays put, so that powers can be compared between frames.
-        if not self._scale / _RESCALE_AT < peak < self._scale * _RESCALE_AT:
-            self._scale = peak * float(np.sqrt(np.mean(abs(frame / peak) ** 2)))
-        scale, stages = self._scale, list[Stage]()
-        frame = frame * (1 / scale)
-        self._recorded = (frame, stages) if record else None
-        estimate = self.track(frame)
-        self._recorded = None
-        return replace(
-            estimate,
-            channel=estimate.channel * scale,
-            noise_variance=float(estimate.noise_variance) * scale * scale,
-            paths=self._rescaled(estimate.paths),
-            stages=tuple(stages),
-        )
+    def step(
+        self,
+        frame: np.ndarray,
+        *,
+        record: bool = False,
+        measured: np.ndarray | None = None,
+        combiner: np.ndarray | None = None,
+        time_s: float | None = None,
+    ) -> Estimate:
+        """Estimate the whole channel from one noisy frame, and keep what is useful for the next.
+
+        `frame` is (subcarriers, antennas). Behind a `combiner` W of shape (outputs, antennas) it is
+        (H + noise) @ W.T. `measured` is boolean and broadcasts to the frame: other entries are ignored.
+        `time_s` is when the frame was taken, by default one frame interval after the last.
+        A frame of zeros gives an empty estimate, and one with nothing measured gives the prediction.
+        """
+        return self._step_observed(observe(self._shape, frame, measured, combiner), time_s, record)
+
+    def predict(self, ahead_s: float) -> Estimate:
+        """The channel `ahead_s` seconds after the last frame. The tracker stays as it is."""
+        ahead_s = _seconds("ahead_s", ahead_s)
+        if ahead_s < 0:
+            raise InputError(f"ahead_s is {ahead_s:g}, but must not be negative.")
+        ahead_s += self.__idle_s
+        if not self.__scale:
+            return self.__nothing()
+        forecast = self._forecast_in(ahead_s) if ahead_s else None
+        held = replace(self.__last, expected_nmse_db=None if ahead_s else self.__last.expected_nmse_db)
+        return self.__rescaled(replace(forecast or held, iterations=0, stages=()))
+
+    def _track_observed(self, seen: Observation, elapsed_s: float) -> Estimate:
+        """A method that can weigh an observation itself replaces this. The others get a plain frame."""
+        if seen.weighting.plain:
+            return self.track(seen.frame)
+        # Filled entries hold no noise, which would mislead the method's own figures.
+        noise = floor_of(seen)
+        return replace(self.track(completed(seen, noise)), noise_variance=noise, expected_nmse_db=None)
+
+    def _forecast_in(self, ahead_s: float) -> Estimate | None:
+        """The channel so long after the last frame that was tracked. None holds that frame's estimate."""
+        return None
+
+    def _step_observed(self, seen: Observation | None, time_s: float | None, record: bool) -> Estimate:
+        self.__advance(time_s)
+        if seen is None:
+            return self.predict(0.0)
+        if (peak := float(abs(seen.frame.view(float)).max())) < 1e-300:
+            return self.__nothing()
+        if not self.__scale / _RESCALE_AT < peak < self.__scale * _RESCALE_AT:
+            self.__scale = peak * math.sqrt(seen.of(seen.frame / peak).energy / seen.samples) or peak
+        seen, stages = seen.of(seen.frame * (1 / self.__scale)), list[Stage]()
+        elapsed_s, self.__idle_s = self.__idle_s, 0.0
+        self._recorded = (seen, stages) if record else None
+        estimate = self._track_observed(seen, elapsed_s)
+        self._recorded, self.__last = None, replace(estimate, stages=())
+        return self.__rescaled(replace(estimate, stages=(*stages, *estimate.stages) if record else ()))
 
     @property
     def _recording(self) -> bool:
@@ -92,33 +148,50 @@ class Tracker(ABC):
         self, iteration: int, module: str, channel: np.ndarray, paths: Paths | None = None, **details: np.ndarray
     ) -> None:
         if self._recorded:
-            (frame, stages), scale = self._recorded, self._scale
-            residual = float(np.mean(abs(frame - channel) ** 2)) * scale * scale
-            copies = {key: np.array(value) for key, value in details.items()}
-            stages.append(Stage(iteration, module, channel * scale, self._rescaled(paths), residual, copies))
+            seen, stages = self._recorded
+            stages.append(stage(seen, iteration, module, channel.copy(), paths, **details))
 
-    def _swap_stages(self, stages: list[Stage]) -> list[Stage]:
-        """Replace this frame's record, for a tracker that tries twice, and return the old one."""
-        if not self._recorded:
-            return []
-        old, self._recorded[1][:] = self._recorded[1][:], stages
-        return old
+    def __advance(self, time_s: float | None) -> None:
+        elapsed_s = self.system.frame_interval_s
+        if time_s is not None:
+            time_s = _seconds("time_s", time_s)
+            elapsed_s = elapsed_s if self.__time_s is None else time_s - self.__time_s
+            if elapsed_s < 0:
+                raise InputError(f"time_s is {time_s!r}, but the last frame was at {self.__time_s!r}: keep the order.")
+            self.__time_s = time_s
+        elif self.__time_s is not None:  # the clock starts with the first time stamp, whatever its origin
+            self.__time_s += elapsed_s
+        self.__idle_s += elapsed_s
 
-    def _rescaled(self, paths: Paths | None) -> Paths | None:
-        return None if paths is None else replace(paths, gain=paths.gain * self._scale)
+    def __nothing(self) -> Estimate:
+        paths = Paths.none(self._shape[1]) if self.finds_paths else None
+        return Estimate(np.zeros(self._shape, complex), 0.0, paths, iterations=0)
 
-    def _checked(self, frame: np.ndarray) -> tuple[np.ndarray, float]:
-        """The frame as complex numbers, and its largest real or imaginary part."""
-        try:
-            frame = np.ascontiguousarray(frame, dtype=complex)
-        except (TypeError, ValueError) as error:
-            raise InputError(f"A frame must be an array of complex numbers, not {type(frame).__name__}.") from error
-        if frame.shape != self._shape:
-            raise InputError(f"The frame has shape {frame.shape}, but (subcarriers, antennas) is {self._shape}.")
-        peak = float(abs(frame.view(float)).max())
-        if not np.isfinite(peak):
-            subcarrier, antenna = np.argwhere(~np.isfinite(frame))[0]
-            raise InputError(
-                f"The frame holds NaN or infinity at subcarrier {subcarrier}, antenna {antenna}; all must be finite."
-            )
-        return frame, peak if peak > 1e-300 else 0.0
+    def __rescaled(self, estimate: Estimate) -> Estimate:
+        scale = self.__scale
+
+        def scaled(part: Any, **changes: Any) -> Any:
+            paths = part.paths if part.paths is None else replace(part.paths, gain=part.paths.gain * scale)
+            return replace(part, channel=part.channel * scale, paths=paths, **changes)
+
+        stages = tuple(scaled(s, residual_power=s.residual_power * scale * scale) for s in estimate.stages)
+        return scaled(estimate, noise_variance=float(estimate.noise_variance) * scale * scale, stages=stages)
+
+
+class ObservingTracker(Tracker):
+    """A method with the mask and the combiner in its likelihood."""
+
+    finds_paths = True
+
+    @abstractmethod
+    def _track_observed(self, seen: Observation, elapsed_s: float) -> Estimate: ...
+
+    def track(self, frame: np.ndarray) -> Estimate:
+        return self._track_observed(Observation.plain(frame), self.system.frame_interval_s)
+
+
+def _seconds(name: str, value: Any) -> float:
+    value = value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise InputError(f"{name} is {value!r}, but must be a finite number of seconds.")
+    return float(value)

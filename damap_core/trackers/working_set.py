@@ -1,16 +1,19 @@
 """The few grid points that hold a path, as arrays whose first axis runs over them."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
-from damap_core.model.dictionary import COS, DELAY, INVERSE_RANGE
+from damap_core.model.array import COS, DELAY, INVERSE_RANGE
 from damap_core.model.paths import Paths, range_of
+from damap_core.model.values import Value
+
+_SAMPLES_PER_PATH = 8
 
 
-@dataclass
-class WorkingSet:
+@dataclass(frozen=True, eq=False)
+class WorkingSet(Value):
     """Subclasses add arrays, or named tuples of arrays, and `take` and `joined` carry them along."""
 
     id: np.ndarray
@@ -25,11 +28,18 @@ class WorkingSet:
 
     def take(self, index: np.ndarray) -> Self:
         """A copy with the chosen paths."""
-        return type(self)(*(_each(lambda a: a[index], getattr(self, field.name)) for field in fields(self)))
+        return self.but(**{name: _each(lambda a: a[index], value) for name, value in vars(self).items()})
+
+    def without(self, path: int) -> Self:
+        return self.take(np.arange(len(self)) != path)
 
     def joined(self, other: Self) -> Self:
-        pairs = ((getattr(self, field.name), getattr(other, field.name)) for field in fields(self))
-        return type(self)(*(_each(lambda *arrays: np.concatenate(arrays), *pair) for pair in pairs))
+        pairs = ((name, value, getattr(other, name)) for name, value in vars(self).items())
+        return self.but(**{name: _each(lambda *arrays: np.concatenate(arrays), *pair) for name, *pair in pairs})
+
+    def at(self, paths: np.ndarray | int, **values: Any) -> Self:
+        """A copy in which `paths` have these values."""
+        return self.but(**{name: with_rows(getattr(self, name), paths, new) for name, new in values.items()})
 
     def energy(self) -> np.ndarray:
         """Each path's energy per subcarrier."""
@@ -48,6 +58,22 @@ class WorkingSet:
             visibility=self.visibility[index],
             visibility_deviation=np.sqrt(self.visibility_variance[index]),
         )
+
+
+def room_for(most_paths: int, samples: float) -> int:
+    """`most_paths`, or as many as so few samples can tell apart."""
+    return min(most_paths, int(samples) // _SAMPLES_PER_PATH + 1)
+
+
+def with_rows(old: Any, index: Any, new: Any) -> Any:
+    """A copy of an array, or of a named tuple of arrays, with `new` at `index`."""
+
+    def changed(array: np.ndarray, rows: Any) -> np.ndarray:
+        array = array.copy()
+        array[index] = rows
+        return array
+
+    return _each(changed, old, new)
 
 
 def _each(function: Any, *values: Any) -> Any:

@@ -6,8 +6,8 @@ import pytest
 import damap_core as damap
 from damap_core.experiments.metrics import mean_db, nmse
 from damap_core.experiments.oracle import Oracle
+from damap_core.model.array import Array
 from damap_core.model.paths import synthesize
-from damap_core.model.responses import Responses
 
 
 def oracle_db(scenario):
@@ -17,7 +17,7 @@ def oracle_db(scenario):
 
 def dense_posterior_mean(scenario, frames):
     """The last channel's mean given all frames, by conditioning one Gaussian over every frame, path and antenna."""
-    antennas, count, responses = scenario.antennas, scenario.paths, Responses(scenario)
+    antennas, count, responses = scenario.antennas, scenario.paths, Array(scenario)
     blocks = []
     for frame in frames:
         columns = []

@@ -3,8 +3,9 @@ import pytest
 
 import damap_core as damap
 from damap_core.experiments.metrics import mean_db, nmse
+from damap_core.model.array import Array
 from damap_core.model.dictionary import Dictionary
-from damap_core.model.responses import Responses
+from damap_core.model.observation import Observation
 
 
 class Run:
@@ -28,8 +29,12 @@ def run_method():
 @pytest.fixture
 def small_fit():
     """Three paths within one delay cell, a noisy frame of them, their gains and their VRs."""
-    rng, responses = np.random.default_rng(0), Responses(damap.System(antennas=24, subcarriers=6))
+    rng, responses = np.random.default_rng(0), Array(damap.System(antennas=24, subcarriers=6))
     geometry = np.array([[0.5, 0.2, 1e-7], [-0.2, 0.1, 5e-7], [0.42, 0.15, 9e-7]])
     gain, visibility = np.array([1, 0.7j, -0.5 + 0.3j]), 0.5 + rng.random((3, 24))
-    channel = Dictionary(responses, np.zeros((6, 24)), geometry).channel(gain, visibility)
-    return Dictionary(responses, channel + 0.1 * rng.standard_normal((6, 24, 2)) @ [1, 1j], geometry), gain, visibility
+    channel = Dictionary(responses, Observation.plain(np.zeros((6, 24))), geometry).channel(gain, visibility)
+    return (
+        Dictionary(responses, Observation.plain(channel + 0.1 * rng.standard_normal((6, 24, 2)) @ [1, 1j]), geometry),
+        gain,
+        visibility,
+    )

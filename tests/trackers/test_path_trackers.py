@@ -5,8 +5,8 @@ import pytest
 
 from damap_core import InputError, Scenario, System, make_tracker, simulate
 from damap_core.experiments.metrics import match_paths, nmse
+from damap_core.model.array import Array
 from damap_core.model.paths import synthesize
-from damap_core.model.responses import Responses
 from damap_core.simulation.simulator import Simulator
 
 pytestmark = pytest.mark.parametrize("method", ["damap", "adaptive"])
@@ -40,7 +40,7 @@ def test_paths_are_the_truth_and_rebuild_the_channel(run_method, method):
     np.testing.assert_allclose(found.range_m[match], truth.range_m, rtol=0.1)
     np.testing.assert_allclose(found.delay_s[match], truth.delay_s, atol=3e-9)
     assert found.visibility.min() >= 0
-    assert nmse(synthesize(found, Responses(CALM)), run.estimates[-1].channel) < 1e-4
+    assert nmse(synthesize(found, Array(CALM)), run.estimates[-1].channel) < 1e-4
 
 
 @pytest.mark.parametrize("speed_kmh", [3, 40])
@@ -76,8 +76,8 @@ def test_a_long_array_is_searched_by_segments(run_method, method):
 
 def test_a_path_that_few_antennas_see_is_found(method):
     system, rng = System(), np.random.default_rng(0)
-    responses = Responses(system)
-    array = responses.array(np.array([0.3]), np.array([0.05])) * (abs(np.arange(256) - 40) < 3)
+    responses = Array(system)
+    array = responses.steering(np.array([[0.3, 0.05, 0]])) * (abs(np.arange(256) - 40) < 3)
     frame = responses.delay(np.array([5e-7])).T @ array + np.sqrt(0.5) * rng.standard_normal((64, 256, 2)) @ [1, 1j]
     (visibility,) = make_tracker(method, system).step(frame).paths.visibility
     assert list(np.flatnonzero(visibility > 0.5)) == [38, 39, 40, 41, 42]

@@ -8,8 +8,10 @@ from damap_app.plots.inside.canvas import Pane, Picture, image, line, mark, note
 from damap_app.plots.live.base import extent, floats
 from damap_app.teaching.walk import Name, Step, Walk
 from damap_core import Paths
+from damap_core.model.array import Array
 from damap_core.model.dictionary import Dictionary
-from damap_core.model.responses import Responses
+from damap_core.model.observation import Observation
+from damap_core.model.paths import geometry_of
 
 MOST_PANES = 6
 _SAMPLES, _ZOOM, _CONTOURS = 24, 8, 9
@@ -23,20 +25,18 @@ def grid_moves(walk: Walk, step: Step) -> Picture:
     if not len(found):
         layers = {"extent": extent((-1, 1), (-1, 1)), "notes": [note(0j, "There is no grid point to move.")]}
         return Picture(caption, [Pane("", None, None, layers)])
-    responses = Responses(walk.run.scenario, walk.run.scenario.wavefront)
-    geometry = np.column_stack([found.cos_angle, 1 / found.range_m, found.delay_s])
-    heard = Dictionary(responses, walk.inspection.frame.observed, geometry).own_rows(found.gain, found.visibility)
+    array = Array(walk.run.scenario, walk.run.scenario.wavefront)
+    seen = Observation.plain(walk.inspection.frame.observed)
+    heard = Dictionary(array, seen, geometry_of(found)).own_rows(found.gain, found.visibility)
     strongest = np.argsort(-(abs(found.gain) ** 2) * np.sum(found.visibility**2, axis=1))[:MOST_PANES]
     rows = sorted(strongest.tolist(), key=lambda row: (names[row].key is None, names[row].key or 0))
-    panes = [
-        _close_up(walk, step.stage, row, names[row], responses, heard[row] * found.visibility[row]) for row in rows
-    ]
+    panes = [_close_up(walk, step.stage, row, names[row], array, heard[row] * found.visibility[row]) for row in rows]
     if len(found) > MOST_PANES:
         caption += f" The {MOST_PANES} strongest of {len(found)} paths."
     return Picture(caption, panes, len(panes) if len(panes) < 3 else -(-len(panes) // 2))
 
 
-def _close_up(walk: Walk, stage: int, row: int, name: Name, responses: Responses, signal: np.ndarray) -> Pane:
+def _close_up(walk: Walk, stage: int, row: int, name: Name, array: Array, signal: np.ndarray) -> Pane:
     """Points are ϑ + j/r. The window holds the path's whole way, so that it stands still from step to step."""
     own = walk.paths(stage).id[row]
     way = {at: points[own] for at in range(len(walk.stages)) if own in (points := _points(walk.paths(at)))}
@@ -55,7 +55,7 @@ def _close_up(walk: Walk, stage: int, row: int, name: Name, responses: Responses
     move = {"x0": before.real, "y0": before.imag, "x1": now.real, "y1": now.imag, "color": name.color}
     layers = {
         "extent": extent(x, y),
-        "power": [image(_relief(responses, signal, x, y), x, y)],
+        "power": [image(_relief(array, signal, x, y), x, y)],
         "lines": [line(floats(past.real), floats(past.imag), name.color, 1.5, 0.6)],
         "arrows": [move] if far else [],
         "marks": marks,
@@ -72,10 +72,10 @@ def _window(values: np.ndarray, cell: float) -> tuple[float, float]:
     return float(middle - half), float(middle + half)
 
 
-def _relief(responses: Responses, signal: np.ndarray, x: tuple[float, float], y: tuple[float, float]) -> np.ndarray:
+def _relief(array: Array, signal: np.ndarray, x: tuple[float, float], y: tuple[float, float]) -> np.ndarray:
     """|aᴴ·signal|² over the window, in a few steps like a contour map."""
     cos, inverse = np.meshgrid(np.linspace(*x, _SAMPLES).clip(-1, 1), np.linspace(*y, _SAMPLES))
-    fit = abs(responses.array(cos.ravel(), inverse.ravel()).conj() @ signal).reshape(cos.shape) ** 2
+    fit = abs(array.steering(np.c_[cos.ravel(), inverse.ravel()]).conj() @ signal).reshape(cos.shape) ** 2
     smooth = ndimage.zoom((fit - fit.min()) / (np.ptp(fit) or 1), _ZOOM, mode="nearest").clip(0, 1)
     return (np.floor(smooth**4 * (_CONTOURS - 0.01)) * (0.55 * LEVELS / _CONTOURS)).astype(np.uint8)
 

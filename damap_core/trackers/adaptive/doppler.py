@@ -1,17 +1,21 @@
-"""Gains over frames. A steady mover turns a gain by the same phase each frame; the evidence says how steadily."""
+"""Gains over time. A steady mover turns a gain by the same phase each frame; the evidence says how steadily."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from damap_core.trackers.adaptive.hypotheses import faded
+from damap_core.trackers.adaptive.hypotheses import faded, normalised
 
 _UNPREDICTED = np.array([1.0, 0.3, 0.06, 0.01])
-"""Hypotheses: the share of a gain's power that last frame's gain does not predict."""
+"""Hypotheses: the share of a gain's power that the gain one frame interval earlier does not predict."""
 _BASE = np.log([0.85, 0.05, 0.05, 0.05])
 _MEMORY = 0.75
 _TURN_DOUBT = 1.3
 """The turn is estimated too, which adds to the doubt about last frame's gain."""
+_CHANCE = 4
+"""A gain this many noise variances from its prediction has changed."""
+_LEAST_PULL, _WEAK = 0.3, 30
+"""Only a path weaker than `_WEAK` noise variances needs its power averaged, by so much per frame."""
 
 
 class Gains(NamedTuple):
@@ -20,19 +24,23 @@ class Gains(NamedTuple):
     power: np.ndarray
     last: np.ndarray
     last_variance: np.ndarray
+    steps: np.ndarray
+    """Frame intervals since `last`."""
     turn: np.ndarray
-    """The running mean of gain × conj(the gain before), whose phase is the Doppler turn."""
+    """The Doppler turn per frame interval, in radians."""
+    turn_weight: np.ndarray
+    """The size of the running mean of gain × conj(the gain before). Zero while no turn has been seen."""
     evidence: np.ndarray  # (paths, hypotheses)
 
 
 def newborn_gains(gain: np.ndarray) -> Gains:
     zeros = np.zeros(len(gain))
-    return Gains(abs(gain) ** 2, zeros + 0j, zeros, zeros + 0j, np.zeros((len(gain), len(_UNPREDICTED))))
+    return Gains(abs(gain) ** 2, zeros + 0j, zeros, zeros + 1, zeros, zeros, np.zeros((len(gain), len(_UNPREDICTED))))
 
 
 def _hypotheses(gains: Gains) -> tuple[np.ndarray, np.ndarray]:
-    kept = np.where(gains.turn[:, None] == 0, 0, 1 - _UNPREDICTED)
-    mean = np.sqrt(kept) * (gains.last * np.exp(1j * np.angle(gains.turn)))[:, None]
+    kept = np.where(gains.turn_weight[:, None] == 0, 0, (1 - _UNPREDICTED) ** gains.steps[:, None])
+    mean = np.sqrt(kept) * (gains.last * np.exp(1j * gains.turn * gains.steps))[:, None]
     return mean, (1 - kept) * gains.power[:, None] + kept * _TURN_DOUBT * gains.last_variance[:, None] + 1e-30
 
 
@@ -47,15 +55,24 @@ def gain_prior(gains: Gains, observed: np.ndarray, noise: np.ndarray) -> tuple[n
     best = (np.arange(len(observed)), np.argmax(_fit(gains, observed, noise) + _BASE, axis=1))
     mean, variance = (moment[best] for moment in _hypotheses(gains))
     # A path that has grown far beyond its prior is believed, not shrunk.
-    return mean, np.maximum(variance, (abs(observed - mean) ** 2 - 4 * noise) / 2)
+    return mean, np.maximum(variance, (abs(observed - mean) ** 2 - _CHANCE * noise) / 2)
 
 
-def predict_gains(gains: Gains, observed: np.ndarray, noise: np.ndarray) -> Gains:
-    """Learn from this frame's gains, `observed` with the variance `noise`."""
+def expected_gains(gains: Gains) -> np.ndarray:
+    """The mean before any frame is seen. It is near zero where the phase cannot be foreseen."""
+    mean = np.vecdot(normalised(gains.evidence + _BASE), _hypotheses(gains)[0])
+    return np.where(gains.turn_weight == 0, gains.last, mean)
+
+
+def predict_gains(gains: Gains, observed: np.ndarray, noise: np.ndarray, steps: float = 1.0) -> Gains:
+    """Learn from this frame's gains, `observed` with the variance `noise`, for a frame `steps` intervals later."""
     mean, variance = gain_prior(gains, observed, noise)
     trust = variance / (variance + noise)
     gain, doubt = mean + trust * (observed - mean), trust * noise
-    pull = 0.3 + 0.7 * gains.power / (gains.power + 30 * noise)  # only a weak path's power needs averaging
+    pull = _LEAST_PULL + (1 - _LEAST_PULL) * gains.power / (gains.power + _WEAK * noise)
     power = gains.power + pull * (abs(gain) ** 2 + doubt - gains.power)
-    turn = _MEMORY * gains.turn + gain * gains.last.conj()
-    return Gains(power, gain, doubt, turn, faded(_fit(gains, observed, noise)))
+    mismatch = _MEMORY * gains.turn_weight + gain * gains.last.conj() * np.exp(-1j * gains.turn * gains.steps)
+    # Two frames at one instant show no turn.
+    turn = gains.turn + np.angle(mismatch) / np.where(gains.steps > 0, gains.steps, np.inf)
+    evidence = faded(_fit(gains, observed, noise))
+    return Gains(power, gain, doubt, np.full(len(gain), float(steps)), turn, abs(mismatch), evidence)

@@ -1,181 +1,86 @@
-"""The paths' fit to one frame: refining it, and dropping or mending the paths that it does not bear out."""
+"""The paths' fit to one frame, and the steps that refine it."""
+
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit
 
 from damap_core.model.dictionary import Dictionary, solve_gains
-from damap_core.model.grid import delay_rows
-from damap_core.model.responses import Responses
+from damap_core.model.observation import Observation
+from damap_core.model.values import Value
 from damap_core.trackers.adaptive.doppler import gain_prior
 from damap_core.trackers.adaptive.joint_fit import Beliefs, joint_step
 from damap_core.trackers.adaptive.squint import Squint
 from damap_core.trackers.adaptive.state import TrackModel, Tracks
+from damap_core.trackers.base import Stage, stage
 from damap_core.trackers.damap.vr_detection import AntennaLmmse
-from damap_core.trackers.noise import SMALLEST_VARIANCE, quiet_delays
-from damap_core.trackers.realignment import realign
-from damap_core.trackers.search import PathSearch
-from damap_core.trackers.upkeep import merge_twins, reacquire
+from damap_core.trackers.identities import Identities
+from damap_core.trackers.noise import SMALLEST_VARIANCE, floor_of, quiet_delays, spare_samples
 
 FARTHEST_JUMP_M = 1.0
 """How far from its predicted place a path is looked for."""
-_LEAST_LOG_ODDS = -3.0
-_NOTICEABLE = 12.0
-"""The strength from which dropping or merging a path changes the others' fit."""
+_AT_FLOOR = 1.03
+"""A residual within this factor of the quiet delays' level is all noise, and measures it better."""
+_LEAST_FREE = 0.3
+"""Other paths are never believed to have taken more than the rest of a delay's quadrature."""
+_CHANCE_DEVIATIONS = 2.5
+_RESCALED, _RESCALED_STRENGTH = 0.2, 300
+"""A level that moves by more than this share unsettles the fit, in proportion to its strength up to the cap."""
+_CERTAIN = 0.999
 
 
-class FrameFit:
-    """`noise` is the variance of the white noise. `clutter` adds what else the paths' delays hold, and is what
-    paths are fitted against: that keeps diffuse power, and paths not yet found, from being taken for ripple."""
+@dataclass(frozen=True, eq=False)
+class FrameFit(Value):
+    seen: Observation
+    model: TrackModel
+    tracks: Tracks
+    identities: Identities
+    squint: Squint
+    dictionary: Dictionary
+    """Against the frame with the paths' squint taken out, so that the rest of the fit need not know of it."""
+    residual: Observation
+    floor: float
+    noise: float
+    """The variance of the white noise."""
+    clutter: float
+    """The noise and whatever else the paths' delays hold. Paths are fitted against it, which keeps diffuse power,
+    and paths not yet found, from being taken for ripple."""
+    stages: tuple[Stage, ...] | None
+    """None unless they are recorded."""
+    unsettled: float = 0.0
+    """How much this iteration has changed the fit, in noise variances."""
+    changed: bool = False
+    """Whether this iteration has dropped, merged or moved a path that mattered."""
+    realignments: int = 0
 
-    def __init__(
-        self, frame: np.ndarray, tracks: Tracks, responses: Responses, model: TrackModel, squint: Squint, haze: float
-    ) -> None:
+    @classmethod
+    def start(
+        cls, seen: Observation, model: TrackModel, tracks: Tracks, ids: Identities, squint: Squint, haze: float
+    ) -> "FrameFit":
         """`haze` is last frame's clutter over its noise."""
-        self.frame, self.tracks, self.residual = frame, tracks, frame
-        self._model, self._squint = model, squint
-        self.noise = self._floor = quiet_delays(frame)
-        self.clutter = self.noise * (haze if len(tracks) else 1)
-        self.dictionary = Dictionary(responses, frame, tracks.geometry)
-        self._realignments = 3
+        floor, dictionary = floor_of(seen, quiet_delays), Dictionary(model.array, seen, tracks.geometry)
+        clutter = floor * (haze if len(tracks) else 1)
+        return cls(seen, model, tracks, ids, squint, dictionary, seen, floor, floor, clutter, None)
 
-    def reacquire(self, search: PathSearch) -> tuple[np.ndarray, np.ndarray]:
-        """Bring the predicted paths to this frame, and return the id and geometry of those that are gone."""
-        tracks, expected = self.tracks, self.tracks.geometry
-        if not len(tracks):
-            return tracks.id, expected
-        gone = reacquire(search, self.dictionary, tracks, self.clutter, FARTHEST_JUMP_M)
-        lost, moved = (tracks.id[gone], expected[gone]), (tracks.geometry != expected).any(axis=1)
-        if moved.any():
-            self._model.motion.allow_jump(tracks.motion, tracks.motion_now, moved, tracks.geometry, expected)
-            self._use(tracks.take(~gone))
-        self._unsquint()
-        self._weigh_gains()
-        self.prune()
-        self._observe()
-        return lost
+    def holding(self, tracks: Tracks) -> "FrameFit":
+        """With other paths, and their dictionary."""
+        return self.but(tracks=tracks, dictionary=self.dictionary.moved(tracks.geometry))
 
-    def add(self, born: Tracks) -> None:
-        self._use(self.tracks.joined(born))
-        self._observe()
-
-    def iterate(self) -> float:
-        """Module B, then a joint step. Returns how much Module B's input changed by it, in noise variances."""
-        tracks, motion, regions = self.tracks, self._model.motion, self._model.regions
-        if not len(tracks):
-            return 0.0
-        tracks.regions, seen, scale = regions.infer(tracks.regions, tracks.observed, tracks.strength)
-        gain, returned = tracks.gain * scale, tracks.regions.returned
-        new = tracks.gains.last == 0
-        tracks.gains.power[new] *= scale[new] ** 2
-        centre, precision = motion.prior(tracks.motion, tracks.motion_now.weight)
-        beliefs = Beliefs(
-            motion.offset(centre, tracks.geometry),
-            precision,
-            motion.cell,
-            *gain_prior(tracks.gains, tracks.seen_gain, tracks.seen_gain_variance),
-            *regions.for_joint_fit(tracks.regions),
-        )
-        denoised = returned.mean + (seen.mean - returned.mean) * returned.variance / (returned.variance + seen.variance)
-        fit = joint_step(self.dictionary, gain, denoised, beliefs, self.clutter)
-        self.dictionary, tracks.geometry, tracks.gain = fit.dictionary, fit.dictionary.geometry, fit.gain
-        tracks.visibility, tracks.visibility_variance = fit.visibility, fit.visibility_variance
-        tracks.observed, tracks.fitted = fit.observed, fit.fitted
-        tracks.motion_now = motion.condition(tracks.motion, tracks.geometry, fit.information, fit.score)
-        # A path that has changed its pace was held back by the old one.
-        ahead = np.sum(tracks.motion_now.weight[..., None] * tracks.motion_now.mean[..., :3], axis=1)
-        held = np.vecdot(ahead, (fit.information @ ahead[..., None])[..., 0]).sum()
-        self._weigh_gains()
-        change = fit.observed.mean * (abs(fit.gain) / (abs(gain) + 1e-30))[:, None] - seen.mean
-        # A level that is still moving means that the ripple was judged on the wrong scale.
-        rescaled = np.sum(np.minimum(tracks.strength, 300) * np.log(scale) ** 2 * (abs(scale - 1) > 0.2))
-        return float(np.sum(change**2 / seen.variance * tracks.regions.visible) / 2 + rescaled + 2 * held)
-
-    def prune(self) -> bool:
-        """Drop improbable paths, one at a time since twins vouch against each other. Says if that mattered."""
-        mattered = False
-        while len(tracks := self.tracks):
-            odds = tracks.log_odds
-            tracks.probability = expit(odds)
-            if odds[worst := odds.argmin()] > _LEAST_LOG_ODDS:
-                break
-            mattered |= bool(tracks.energy()[worst] * len(self.frame) > _NOTICEABLE * self.clutter)
-            self._use(tracks := tracks.take(np.arange(len(tracks)) != worst))
-            ridge = self.clutter / (tracks.gains.power + 1e-30)
-            tracks.gain = solve_gains(*self.dictionary.normal_equations(tracks.visibility), ridge)
-            self._weigh_gains()
-        return mattered
-
-    def realign(self, search: PathSearch) -> bool:
-        tracks, before = self.tracks, self.tracks.geometry
-        if not self._realignments or not len(moved := realign(search, self.dictionary, tracks, self.noise)):
-            return False
-        self._realignments -= 1
-        self._model.motion.allow_jump(tracks.motion, tracks.motion_now, moved, tracks.geometry, before)
-        tracks.reopen(moved)
-        self._use(tracks)
-        self._observe()
-        return True
-
-    def merge(self, search: PathSearch, due: np.ndarray) -> bool:
-        """Fold one path that is `due` for the test into a stronger one that can take it at little cost."""
-        tracks = self.tracks
-        overlap, strength = tracks.regions.visible @ tracks.regions.visible.T, tracks.strength
-        size, supple = overlap.diagonal(), tracks.fitted > 12
-        # Two flat paths are a cheaper account of their beat than one path with ripple, so they stay two.
-        cheap = (overlap < 0.5 * np.minimum(size[:, None], size)) | supple[:, None] | supple
-        due = due & (strength > _NOTICEABLE)
-        allowed = cheap & np.where(strength[:, None] < strength, due[:, None], due)
-        before = tracks.geometry
-        pair = merge_twins(search, self.dictionary, tracks, self.clutter, 4 + tracks.fitted, allowed)
-        if pair is None:
-            return False
-        keep, drop = pair
-        jumped = np.flatnonzero(abs(self._model.motion.offset(tracks.geometry, before)).max(axis=1) > 1)
-        self._model.motion.allow_jump(tracks.motion, tracks.motion_now, jumped, tracks.geometry, before)
-        tracks.reopen(keep)
-        self._use(tracks.take(np.arange(len(tracks)) != drop))
-        self._observe()
-        return True
-
-    def measure(self) -> float:
-        """Update the squint, residual, noise and clutter. Returns how much the squint changed, in noise variances."""
-        tracks, dictionary, (subcarriers, antennas) = self.tracks, self.dictionary, self.frame.shape
-        fields = dictionary.fields(tracks.gain, tracks.visibility)
-        channel = dictionary.band.T @ fields
-        self._squint.weigh(dictionary, fields, self.frame - channel, self.clutter)
-        self._unsquint()
-        self.residual = residual = self.dictionary.frame - channel
-        shifted = np.sum(abs(self.dictionary.frame - dictionary.frame) ** 2) if dictionary is not self.dictionary else 0
-        if shifted > self.clutter:
-            self._observe()
-        left = np.vdot(residual, residual).real / max(residual.size - tracks.fitted.sum(), residual.size / 4)
-        self.clutter = self.noise = max(left if left < 1.03 * self._floor else self._floor, SMALLEST_VARIANCE)
-        if len(tracks):
-            # Ripple is all in phase with its path, and clutter is not, so the quadrature tells them apart.
-            carriers = dictionary.array * np.exp(1j * np.angle(tracks.gain))[:, None]
-            across, weight = (
-                (dictionary.band.conj() @ residual * carriers.conj()).imag,
-                np.sqrt(tracks.energy()) + 1e-30,
-            )
-            taken_by_others = (abs(dictionary.band_gram / subcarriers) ** 2 @ tracks.fitted - tracks.fitted) / antennas
-            free = np.maximum(1 - taken_by_others, 0.3)
-            # On a short array the level at one delay scatters widely, and chance is no clutter.
-            level = 2 * np.vecdot(across, across) / residual.size / free - self.noise * np.sqrt(2 / (antennas * free))
-            self.clutter = max(self.noise, weight @ level / weight.sum())
-        return float(shifted / self.clutter)
+    def admitting(self, born: Tracks) -> "FrameFit":
+        ids, identities = self.identities.assign(born.geometry, self.model.array, FARTHEST_JUMP_M)
+        return observe_regions(self.holding(self.tracks.joined(born.but(id=ids))).but(identities=identities))
 
     @property
     def unexplained(self) -> float:
         """The residual's energy beyond the noise, in noise variances, as far as that is more than chance."""
-        rows, antennas = delay_rows(self.residual), self.frame.shape[1]
-        return float(
-            np.sum(np.maximum(np.vecdot(rows, rows).real / self.noise - antennas - 2.5 * np.sqrt(antennas), 0))
-        )
+        rows, antennas = self.residual.delay_rows(), self.model.array.antennas
+        snapshots = self.seen.samples / self.seen.weighting.rank
+        chance = antennas * (1 + _CHANCE_DEVIATIONS / np.sqrt(snapshots))
+        return float(np.sum(np.maximum(np.vecdot(rows, rows).real / self.noise - chance, 0))) * snapshots / antennas
 
     def doubtful(self) -> np.ndarray | float:
         """What the fit loses when each path counts by its probability: the part that no other path can take over."""
         tracks = self.tracks
-        if (tracks.probability > 0.999).all():
+        if (tracks.probability > _CERTAIN).all():
             return 0.0
         gram = self.dictionary.normal_equations(tracks.visibility)[0]
         inverse = solve_gains(gram, np.eye(len(gram)))
@@ -184,28 +89,111 @@ class FrameFit:
 
     def risk(self, noise: float) -> float:
         """Mallows' Cp: the squared error in units of `noise`, but for a constant that all fits of the frame share."""
-        return float(np.vdot(self.residual, self.residual).real / noise + 2 * self.tracks.fitted.sum())
+        return float(self.residual.energy / noise + 2 * self.tracks.fitted.sum())
 
-    def _use(self, tracks: Tracks) -> None:
-        self.tracks, self.dictionary = tracks, self.dictionary.moved(tracks.geometry)
-
-    def _observe(self) -> None:
-        if len(tracks := self.tracks):
-            tracks.observed = AntennaLmmse(self.dictionary, tracks.gain, self.clutter)(tracks.regions.returned)[2]
-
-    def _unsquint(self) -> None:
-        """Take the squint of the present paths out of the frame, so that the rest of the fit need not know of it."""
+    def noted(self, iteration: int, module: str) -> "FrameFit":
+        if self.stages is None:
+            return self
         tracks, dictionary = self.tracks, self.dictionary
-        extra = self._squint.correction(dictionary, dictionary.fields(tracks.gain, tracks.visibility), self.noise)
-        if np.ndim(extra) or dictionary.frame is not self.frame:
-            self.dictionary = Dictionary(dictionary.responses, self.frame - extra, tracks.geometry)
+        channel = dictionary.channel(tracks.gain, tracks.visibility) + (self.seen.frame - dictionary.seen.frame)
+        return self.but(stages=(*self.stages, stage(self.seen, iteration, module, channel, tracks.paths())))
 
-    def _weigh_gains(self) -> None:
-        tracks = self.tracks
-        gram, correlation = self.dictionary.normal_equations(tracks.visibility)
-        ridge = self.clutter / (np.maximum(tracks.gains.power, abs(tracks.gain) ** 2) + 1e-30)
-        inverse = np.linalg.inv(gram + np.diag(ridge + 1e-9 * gram.diagonal().real))
-        # Undoing each path's own shrinkage leaves the extrinsic estimate.
-        kept = np.maximum(np.vecdot(inverse, gram).real, 1e-12)
-        tracks.seen_gain = inverse @ correlation / kept
-        tracks.seen_gain_variance = self.clutter * inverse.diagonal().real / kept
+
+def refine(fit: FrameFit) -> FrameFit:
+    """Module B, then one joint step on everything."""
+    tracks, motion = fit.tracks, fit.model.motion
+    if not len(tracks):
+        return fit.but(unsettled=0.0, changed=False)
+    regions, seen, scale = fit.model.regions.infer(tracks.regions, tracks.observed, tracks.strength)
+    gain, returned = tracks.gain * scale, regions.returned
+    gains = tracks.gains._replace(power=tracks.gains.power * np.where(tracks.gains.last == 0, scale**2, 1))
+    centre, precision = motion.prior(tracks.motion, tracks.motion_now.weight)
+    beliefs = Beliefs(
+        motion.offset(centre, tracks.geometry),
+        precision,
+        motion.cell,
+        *gain_prior(gains, tracks.seen_gain, tracks.seen_gain_variance),
+        *fit.model.regions.for_joint_fit(regions),
+    )
+    denoised = returned.mean + (seen.mean - returned.mean) * returned.variance / (returned.variance + seen.variance)
+    step = joint_step(fit.dictionary, gain, denoised, beliefs, fit.clutter)
+    now = motion.condition(tracks.motion, step.dictionary.geometry, step.information, step.score)
+    tracks = tracks.but(
+        geometry=step.dictionary.geometry,
+        gain=step.gain,
+        gains=gains,
+        visibility=step.visibility,
+        visibility_variance=step.visibility_variance,
+        regions=regions,
+        observed=step.observed,
+        fitted=step.fitted,
+        motion_now=now,
+    )
+    fit = weigh_gains(fit.but(dictionary=step.dictionary, tracks=tracks))
+    # A path that has changed its pace was held back by the old one.
+    ahead = np.sum(now.weight[..., None] * now.mean[..., : len(motion.cell)], axis=1)
+    held = np.vecdot(ahead, (step.information @ ahead[..., None])[..., 0]).sum()
+    change = step.observed.mean * (abs(step.gain) / (abs(gain) + 1e-30))[:, None] - seen.mean
+    # A level that is still moving means that the ripple was judged on the wrong scale.
+    rescaled = np.minimum(fit.tracks.strength, _RESCALED_STRENGTH) * np.log(scale) ** 2 * (abs(scale - 1) > _RESCALED)
+    unsettled = np.sum(change**2 / seen.variance * regions.visible) / 2 + rescaled.sum() + 2 * held
+    return fit.but(unsettled=float(unsettled), changed=False)
+
+
+def measure(fit: FrameFit) -> FrameFit:
+    """With the squint, residual, noise and clutter of the present paths."""
+    tracks, before = fit.tracks, fit.dictionary
+    fields = before.fields(tracks.gain, tracks.visibility)
+    channel = before.band.T @ fields
+    residual = fit.seen.less(channel)
+    fit = unsquint(fit.but(squint=fit.squint.weighed(before, fields, residual, fit.clutter)))
+    shifted = 0.0
+    if fit.dictionary is not before:
+        residual, shifted = fit.dictionary.seen.less(channel), fit.dictionary.seen.less(before.seen.frame).energy
+        fit = observe_regions(fit) if shifted > fit.clutter else fit
+    left = residual.energy / spare_samples(residual.samples, tracks.fitted.sum())
+    noise = max(left if left < _AT_FLOOR * fit.floor else fit.floor, SMALLEST_VARIANCE)
+    clutter = max(noise, _clutter(fit.dictionary, tracks, residual, noise)) if len(tracks) else noise
+    return fit.but(residual=residual, noise=noise, clutter=clutter, unsettled=fit.unsettled + shifted / clutter)
+
+
+def observe_regions(fit: FrameFit) -> FrameFit:
+    """With Module A's view of the VRs, for paths that have changed."""
+    if not len(tracks := fit.tracks):
+        return fit
+    observed = AntennaLmmse(fit.dictionary, tracks.gain, fit.clutter)(tracks.regions.returned)[2]
+    return fit.but(tracks=tracks.but(observed=observed))
+
+
+def unsquint(fit: FrameFit) -> FrameFit:
+    tracks, dictionary = fit.tracks, fit.dictionary
+    extra = fit.squint.correction(dictionary, dictionary.fields(tracks.gain, tracks.visibility), fit.noise)
+    if not np.ndim(extra) and dictionary.seen is fit.seen:
+        return fit
+    seen = fit.seen.less(extra) if np.ndim(extra) else fit.seen
+    return fit.but(dictionary=Dictionary(dictionary.array, seen, tracks.geometry))
+
+
+def weigh_gains(fit: FrameFit) -> FrameFit:
+    """With what the frame alone says about each gain."""
+    tracks = fit.tracks
+    gram, correlation = fit.dictionary.normal_equations(tracks.visibility)
+    ridge = fit.clutter / (np.maximum(tracks.gains.power, abs(tracks.gain) ** 2) + 1e-30)
+    inverse = np.linalg.inv(gram + np.diag(ridge + 1e-9 * gram.diagonal().real))
+    # Undoing each path's own shrinkage leaves the extrinsic estimate.
+    kept = np.maximum(np.vecdot(inverse, gram).real, 1e-12)
+    gain, variance = inverse @ correlation / kept, fit.clutter * inverse.diagonal().real / kept
+    return fit.but(tracks=tracks.but(seen_gain=gain, seen_gain_variance=variance))
+
+
+def _clutter(dictionary: Dictionary, tracks: Tracks, residual: Observation, noise: float) -> float:
+    """The level at the paths' delays. Ripple is all in phase with its path and clutter is not: use the quadrature."""
+    antennas, snapshots = dictionary.array.antennas, residual.samples / residual.weighting.rank
+    carriers = dictionary.steering * np.exp(1j * np.angle(tracks.gain))[:, None]
+    across = (dictionary.band.conj() @ residual.matched * carriers.conj()).imag
+    taken_by_others = (abs(dictionary.delay_overlap) ** 2 @ tracks.fitted - tracks.fitted) / snapshots
+    free = np.maximum(1 - taken_by_others, _LEAST_FREE)
+    # On a short array the level at one delay scatters widely, and chance is no clutter.
+    level = 2 * np.vecdot(across, across) / (residual.depth * antennas) / free - noise * np.sqrt(2 / (snapshots * free))
+    weight = np.sqrt(tracks.energy()) + 1e-30
+    return float(weight @ level / weight.sum())

@@ -1,5 +1,7 @@
 """Weighing a few hypotheses per path by their evidence, pooled over frames and shared between paths."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 _MEMORY = 0.85
@@ -20,23 +22,23 @@ def faded(evidence: np.ndarray) -> np.ndarray:
     return np.maximum(_MEMORY * (evidence - evidence.max(axis=-1, keepdims=True)), -_DOUBT)
 
 
-class SharedPrior:
+class SharedPrior(NamedTuple):
     """The prior of each hypothesis: `base`, drawn towards what paths have shown, now and in earlier frames."""
 
-    def __init__(self, base: np.ndarray) -> None:
-        self._base, self._shown = base, 0 * base
+    base: np.ndarray
+    shown: np.ndarray | float = 0.0
 
     def weights(self, evidence: np.ndarray) -> np.ndarray:
         """Each path's posterior over the hypotheses, given the log-evidence of all paths, (paths, hypotheses)."""
-        likelihood, known = np.exp(evidence - evidence.max(axis=1, keepdims=True)), self._base + self._shown
+        likelihood, known = np.exp(evidence - evidence.max(axis=1, keepdims=True)), self.base + self.shown
         weight = likelihood * known
         for _ in range(2):
             weight /= weight.sum(axis=1, keepdims=True)
             weight = likelihood * (known + np.maximum(weight.sum(axis=0) - weight, 0))
         return weight / weight.sum(axis=1, keepdims=True)
 
-    def remember(self, evidence: np.ndarray) -> None:
-        self._shown = _MEMORY * self._shown + _SHARING * self.weights(evidence).sum(axis=0)
+    def taught(self, evidence: np.ndarray) -> "SharedPrior":
+        return self._replace(shown=_MEMORY * self.shown + _SHARING * self.weights(evidence).sum(axis=0))
 
 
 def condition_gaussian(

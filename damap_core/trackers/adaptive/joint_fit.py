@@ -11,14 +11,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotri
 
-from damap_core.model.dictionary import INVERSE_RANGE, Dictionary, misfit, solve_gains
+from damap_core.model.array import DELAY, INVERSE_RANGE
+from damap_core.model.dictionary import Dictionary, misfit, solve_gains, summed
 from damap_core.trackers.damap.vr_detection import AntennaLmmse, Message
-from damap_core.trackers.search import confined
 
 _LEAST_MODE = 0.1
 """A mode that the frame would move by less than this share of its prior variance is left out."""
-_PHASE, _LEVEL = 3, 4
-"""A path's rigid parameters are ϑ, 1/r, τ and these two of its gain."""
+_STEP_LENGTHS = (1, 0.3, 0)
+_LEAST_LEVEL = 0.3
+"""No step shrinks a gain below this share."""
+_PHASE, _LEVEL = -2, -1
+"""A path's rigid parameters are its geometry and then these two of its gain."""
 
 
 class Beliefs(NamedTuple):
@@ -35,7 +38,7 @@ class Beliefs(NamedTuple):
     """Smooth changes to the VR's mean, with standard normal weights."""
 
 
-class Fit(NamedTuple):
+class Step(NamedTuple):
     dictionary: Dictionary
     gain: np.ndarray
     visibility: np.ndarray
@@ -55,40 +58,38 @@ class _System(NamedTuple):
     curvature: np.ndarray
     gradient: np.ndarray
     profiles: np.ndarray
-    rigid: np.ndarray  # (paths, 5)
+    rigid: np.ndarray
     modes: list[slice]
 
 
-def joint_step(dictionary: Dictionary, gain: np.ndarray, current: np.ndarray, beliefs: Beliefs, noise: float) -> Fit:
+def joint_step(dictionary: Dictionary, gain: np.ndarray, current: np.ndarray, beliefs: Beliefs, noise: float) -> Step:
     """Step from the geometry of `dictionary`, `gain` and the VRs `current`, given the noise variance."""
-    prior, module_a = beliefs.visibility, AntennaLmmse(dictionary, gain, noise)
-    start, covariance, _ = module_a(prior)
-    information = _per_antenna(dictionary, gain, covariance, prior.variance, noise)
-    system = _linearised(dictionary, gain, start, current, beliefs, information, noise)
+    prior, energy = beliefs.visibility, dictionary.seen.energy
+    start, system = _linearised(dictionary, gain, current, beliefs, noise)
     precision, pull = _prior_terms(beliefs, gain, system)
-    posterior, placed = _inverse(system.curvature + precision), system.rigid[:, :3]
+    posterior, placed = _inverse(system.curvature + precision), system.rigid[:, :_PHASE]
     free = posterior @ (system.gradient + pull)
-    step = _in_front(free, posterior, placed[:, INVERSE_RANGE], dictionary.geometry[:, INVERSE_RANGE] / beliefs.cell[1])
-    energy = np.vdot(dictionary.frame, dictionary.frame).real
+    room = dictionary.geometry[:, INVERSE_RANGE] / beliefs.cell[INVERSE_RANGE]
+    step = _in_front(free, posterior, placed[:, INVERSE_RANGE], room)
 
     def cost(left: float, visibility: np.ndarray, mean: np.ndarray, at: np.ndarray) -> float:
         return left / noise + np.sum((visibility - mean) ** 2 / prior.variance) / 2 + at @ (precision @ at / 2 - pull)
 
     before = cost(misfit(energy, *dictionary.normal_equations(start), gain), start, prior.mean, 0 * step)
     ridge = noise / beliefs.gain_variance
-    for length in (1, 0.3, 0):
+    for length in _STEP_LENGTHS:
         taken = length * step
-        moved = dictionary.moved(confined(dictionary.geometry + taken[placed] * beliefs.cell, dictionary.responses))
-        level = np.maximum(1 + taken[system.rigid[:, _LEVEL]], 0.3)
+        moved = dictionary.moved(dictionary.array.confined(dictionary.geometry + taken[placed] * beliefs.cell))
+        level = np.maximum(1 + taken[system.rigid[:, _LEVEL]], _LEAST_LEVEL)
         mean = prior.mean + np.array([taken[rows] @ system.profiles[rows] for rows in system.modes]) / level[:, None]
         turned = gain * level * np.exp(1j * taken[system.rigid[:, _PHASE]])
-        shaped, covariance, observed = AntennaLmmse(moved, turned, noise)(Message(mean, prior.variance))
+        (shaped, variance), _, observed = AntennaLmmse(moved, turned, noise)(Message(mean, prior.variance))
         gram, correlation = moved.normal_equations(shaped)
         refitted = solve_gains(gram, correlation + ridge * beliefs.gain_mean, ridge)
         if cost(misfit(energy, gram, correlation, refitted), shaped, mean, taken) < before + len(gain):
             break
 
-    variance, learnt = covariance.diagonal().T.copy(), np.vecdot(posterior, system.curvature)
+    learnt = np.vecdot(posterior, system.curvature)
     fitted = np.sum(1 - variance / prior.variance, axis=1) + learnt[system.rigid].sum(axis=1)
     fitted += [learnt[rows].sum() for rows in system.modes]
     # Dividing the marginal posterior by the prior leaves what the frame alone says.
@@ -96,78 +97,78 @@ def joint_step(dictionary: Dictionary, gain: np.ndarray, current: np.ndarray, be
     to_peak, to_prior = (free - taken)[placed], beliefs.geometry_offset - taken[placed]
     score = (marginal @ to_peak[..., None] - beliefs.geometry_precision @ to_prior[..., None])[..., 0]
     said = marginal - beliefs.geometry_precision
-    return Fit(moved, refitted, np.maximum(shaped, 0), variance, observed, said, score, np.maximum(fitted / 2, 0))
-
-
-def _per_antenna(
-    dictionary: Dictionary, gain: np.ndarray, covariance: np.ndarray, variance: np.ndarray, noise: float
-) -> list[np.ndarray]:
-    """Information on amplitudes, phases and delays, with the free amplitudes eliminated.
-
-    It is (3L, 3L, antennas), given as its three bands of L rows, each from its diagonal block on.
-    The arrays given are Module A's posterior and prior.
-    """
-    count, slope, carriers = len(gain), dictionary.responses.delay_slope, gain[:, None] * dictionary.array
-    products = carriers.conj()[:, None] * carriers
-    real, imag = products.real.copy(), products.imag.copy()
-    # The band is centred, so its Gram matrix is real, and that with one derivative imaginary.
-    band = dictionary.band.conj() * (2 / noise)
-    plain, once, twice = ((band @ (dictionary.band * slope**order).T)[..., None] for order in range(3))
-    own = real * plain.real
-    coupling = np.concatenate([own, imag * -plain.real, real * -once.imag], axis=1).transpose(2, 0, 1).copy()
-    absorbed = covariance.transpose(2, 0, 1).copy() @ coupling
-    amplitude = absorbed.transpose(1, 2, 0).copy()
-    amplitude /= variance[:, None]
-    phase, delay = (
-        (coupling[..., i * count : (i + 1) * count].mT @ absorbed[..., i * count :]).transpose(1, 2, 0).copy()
-        for i in (1, 2)
-    )
-    phase[:, :count] -= own
-    phase[:, count:] += imag * once.imag
-    delay -= real * twice.real
-    return [amplitude, np.negative(phase, out=phase), np.negative(delay, out=delay)]
+    return Step(moved, refitted, np.maximum(shaped, 0), variance, observed, said, score, np.maximum(fitted / 2, 0))
 
 
 def _linearised(
-    dictionary: Dictionary,
-    gain: np.ndarray,
-    start: np.ndarray,
-    current: np.ndarray,
-    beliefs: Beliefs,
-    information: list[np.ndarray],
-    noise: float,
-) -> _System:
-    count, responses, cell = len(gain), dictionary.responses, beliefs.cell
-    useful = [modes[modes**2 @ information[0][path, path] > _LEAST_MODE] for path, modes in enumerate(beliefs.modes)]
-    bounds = np.cumsum([0] + [1 + len(modes) for modes in useful] + [3] * count + [1] * count)
-    by_cos, by_range = responses.array_slopes(*dictionary.geometry.T[:2])
-    phases = np.stack([by_cos * cell[0] * current, by_range * cell[1] * current, current], axis=1)
+    dictionary: Dictionary, gain: np.ndarray, current: np.ndarray, beliefs: Beliefs, noise: float
+) -> tuple[np.ndarray, _System]:
+    """The VRs that Module A fits before the step, and the system that is left with them eliminated."""
+    (count, width), prior = dictionary.geometry.shape, beliefs.visibility
+    module_a, carriers = AntennaLmmse(dictionary, gain, noise), gain[:, None] * dictionary.steering
+    (start, _), covariance, _ = module_a(prior)
+    band_gram, projected = dictionary.with_slopes
+    information = _per_block(module_a, band_gram, covariance, module_a.stacked(prior.variance, padding=1))
+
+    own = module_a.unstacked(information[0].diagonal().T)
+    useful = [modes[modes**2 @ own[path] > _LEAST_MODE] for path, modes in enumerate(beliefs.modes)]
     # The level scales the prior's mean: scaling the fitted VR instead would favour large gains with little ripple.
-    amplitudes = [
-        part for mean, modes in zip(beliefs.visibility.mean, useful, strict=True) for part in (mean[None], modes)
-    ]
-    profiles = np.concatenate([*amplitudes, *phases, current * cell[2]])
-    acts_on = np.repeat(np.arange(3 * count), np.diff(bounds))
-    curvature = np.empty((len(profiles), len(profiles)))
+    amplitudes = [part for mean, modes in zip(prior.mean, useful, strict=True) for part in (mean[None], modes)]
+    # The delay's slope along the array is 1, which is the profile of the gain's phase too.
+    phases = dictionary.slopes() * current[:, None]
+    delays = phases[:, DELAY] * beliefs.cell[DELAY]
+    phases *= np.where(np.arange(width) == DELAY, 1, beliefs.cell)[:, None]
+    profiles = np.concatenate([*amplitudes, *phases, delays])
+    bounds = np.cumsum([0] + [1 + len(modes) for modes in useful] + [width] * count + [1] * count)
+    acts_on, stacked = np.repeat(np.arange(3 * count), np.diff(bounds)), module_a.stacked(profiles[:, None])
+    size, blocks = stacked.shape[1:]
+    information = [rows.reshape(count, size, -1, size, blocks).transpose(0, 2, 1, 3, 4) for rows in information]
+    curvature, flat = np.empty((len(profiles), len(profiles))), stacked.reshape(len(profiles), -1)
     for row, (first, stop) in enumerate(pairwise(bounds)):
-        band, path = divmod(row, count)
-        block = profiles[first:stop] @ (information[band][path, acts_on[first:] - band * count] * profiles[first:]).T
+        kind, path = divmod(row, count)
+        later = information[kind][path, acts_on[first:] - kind * count] * stacked[first:, None]
+        block = flat[first:stop] @ (later if size == 1 else later.sum(axis=2)).reshape(len(later), -1).T
         curvature[first:stop, first:], curvature[first:, first:stop] = block, block.T
 
-    carriers = gain[:, None] * dictionary.array
-    bands = np.concatenate([dictionary.band, dictionary.band * responses.delay_slope]).conj()
-    left = (bands @ dictionary.frame - (bands @ dictionary.band.T) @ (carriers * start)).reshape(2, count, -1)
-    left *= carriers.conj() * (2 / noise)
+    heard = summed(band_gram[..., :count] @ dictionary.seen.weighting.along_array(carriers * start))
+    left = (projected - heard).reshape(2, count, -1) * (carriers.conj() * (2 / noise))
     gradient = np.vecdot(profiles, np.concatenate([left[0].real, left[0].imag, left[1].imag])[acts_on])
-    levels, angles, delays = bounds[:-1].reshape(3, count)
-    rigid = np.stack([angles, angles + 1, delays, angles + 2, levels], axis=1)
-    return _System(curvature, gradient, profiles, rigid, [slice(bounds[i] + 1, bounds[i + 1]) for i in range(count)])
+    levels, turns, lags = bounds[:-1].reshape(3, count)
+    rigid = np.c_[turns[:, None] + np.arange(width), turns + DELAY, levels]
+    rigid[:, DELAY] = lags
+    modes = [slice(bounds[path] + 1, bounds[path + 1]) for path in range(count)]
+    return start, _System(curvature, gradient, profiles, rigid, modes)
+
+
+def _per_block(
+    module_a: AntennaLmmse, band_gram: np.ndarray, covariance: np.ndarray, prior_variance: np.ndarray
+) -> list[np.ndarray]:
+    """Information on amplitudes, phases and delays, with the free amplitudes eliminated.
+
+    It is stacked as Module A's matrices are, but three times as tall and wide, and given as its three bands of rows,
+    each from its diagonal block on.
+    """
+    count, size = band_gram.shape[1] // 2, len(covariance)
+    plain, once = module_a.complex_information, module_a.pairs(band_gram[:, :count, count:])
+    coupling = np.concatenate([plain.real, -plain.imag, -once.imag], axis=1).transpose(2, 0, 1).copy()
+    absorbed = covariance.transpose(2, 0, 1).copy() @ coupling
+    # V⁻¹ΣJ is J − JΣJ, without its cancellation at high SNR.
+    amplitude = absorbed.transpose(1, 2, 0).copy()
+    amplitude /= prior_variance[:, None]
+    phase, delay = (
+        (coupling[..., i * size : (i + 1) * size].mT @ absorbed[..., i * size :]).transpose(1, 2, 0).copy()
+        for i in (1, 2)
+    )
+    phase[:, :size] -= plain.real
+    phase[:, size:] -= once.real
+    delay -= module_a.pairs(band_gram[:, count:, count:]).real
+    return [amplitude, np.negative(phase, out=phase), np.negative(delay, out=delay)]
 
 
 def _prior_terms(beliefs: Beliefs, gain: np.ndarray, system: _System) -> tuple[np.ndarray, np.ndarray]:
     """The precision of the step's prior, and its gradient at a zero step."""
     precision, pull = np.eye(len(system.gradient)), np.zeros(len(system.gradient))
-    placed, phase, level = system.rigid[:, :3], system.rigid[:, _PHASE], system.rigid[:, _LEVEL]
+    placed, phase, level = system.rigid[:, :_PHASE], system.rigid[:, _PHASE], system.rigid[:, _LEVEL]
     precision[placed[:, :, None], placed[:, None]] = beliefs.geometry_precision
     pull[placed] = (beliefs.geometry_precision @ beliefs.geometry_offset[..., None])[..., 0]
     weight = 2 / beliefs.gain_variance

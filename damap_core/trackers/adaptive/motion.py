@@ -1,33 +1,40 @@
-"""Geometry over frames: a constant-velocity Kalman filter per path, at several paces side by side."""
+"""Geometry over time: a constant-velocity Kalman filter per path, at several paces side by side."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from damap_core.model.dictionary import DELAY, INVERSE_RANGE
+from damap_core.model.array import DELAY, INVERSE_RANGE, Array
 from damap_core.model.grid import NEAREST_M
-from damap_core.model.responses import Responses
 from damap_core.model.system import SPEED_OF_LIGHT
+from damap_core.model.values import Value
 from damap_core.trackers.adaptive.hypotheses import condition_gaussian, normalised
+from damap_core.trackers.working_set import with_rows
 
 PACES_M = np.array([0.008, 0.04, 0.25, 2.0])
-"""Metres per frame, from standing to driving."""
+"""Metres per frame interval, from standing to driving."""
 _TURN = 0.03
 """The share of the pace by which the velocity changes per frame."""
 _SWITCH = 0.06
+"""The chance per frame that a path changes its pace."""
+_COMMON_PULL, _RAREST_PACE = 0.3, 0.005
+_RESTLESS_SHARE = 0.6
+"""With this share of the paths at the two fastest paces, one frame does not resemble the last."""
 _FARTHEST_M = 40.0
 """A wavefront says little about greater ranges, so they count as this."""
 _UNKNOWN = 30.0
 """The deviation, in resolution cells, of a path that has just appeared."""
-_SHARPNESS = np.array([4.0, 4.0, 4.0])
+_SHARPNESS = 4.0
 """Roughly the Fisher information per cell², per unit of strength."""
-_PLAUSIBLE = np.array([0.3, 0.1, np.inf])
-"""A small array's cells are wide, so that deviation is also capped in ϑ and 1/r."""
-_ADVANCE = np.block([[np.eye(3), np.eye(3)], [np.zeros((3, 3)), np.eye(3)]])
+_WIDEST_CELL, _PLAUSIBLE = np.array([0.1, 0.02, np.inf]), np.array([0.3, 0.1, np.inf])
+"""A small array resolves little, so a cell and a new path's deviation are capped in ϑ and 1/r."""
+_SEARCH_VARIANCE = np.array([0.25, 0.25, 0])
+"""Of a place that a search has found, in cells."""
 
 
 class Motion(NamedTuple):
-    """Per path and pace: the offset from `origin` and the velocity, in resolution cells."""
+    """Per path and pace: the offset from `origin` and then the velocity, in resolution cells."""
 
     origin: np.ndarray  # (paths, 3), a geometry
     mean: np.ndarray  # (paths, paces, 6)
@@ -35,70 +42,81 @@ class Motion(NamedTuple):
     weight: np.ndarray  # (paths, paces)
 
 
-class MotionModel:
-    def __init__(self, responses: Responses) -> None:
-        self._common = np.full(len(PACES_M), 1 / len(PACES_M))
-        self._period_s = responses.delay_period_s
-        aperture, wavelength = len(responses.antenna_x_m) * responses.spacing_m, 2 * np.pi / responses.wavenumber
-        delay_cell = self._period_s / len(responses.offsets_hz)
-        self.cell = np.array([min(wavelength / aperture, 0.1), min(8 * wavelength / aperture**2, 0.02), delay_cell])
-        """What the system resolves in ϑ, 1/r and τ."""
+@dataclass(frozen=True, eq=False)
+class MotionModel(Value):
+    period_s: float
+    cell: np.ndarray
+    """What the system resolves in ϑ, 1/r and τ."""
+    common: np.ndarray
+    """How usual each pace is. Paths of one scene move alike, so a new path or a new pace tends to follow it."""
+
+    @classmethod
+    def untaught(cls, array: Array) -> "MotionModel":
+        aperture, wavelength = array.antennas * array.spacing_m, array.wavelength_m
+        cell = np.minimum([wavelength / aperture, 8 * wavelength / aperture**2, array.delay_cell_s], _WIDEST_CELL)
+        return cls(array.delay_period_s, cell, np.full(len(PACES_M), 1 / len(PACES_M)))
+
+    def taught(self, motion: Motion) -> "MotionModel":
+        shown = (motion.weight**2).sum(axis=0) / (motion.weight**2).sum()
+        common = self.common + _COMMON_PULL * (shown - self.common) + _RAREST_PACE
+        return self.but(common=common / common.sum())
 
     @property
     def restless(self) -> bool:
-        """Whether most paths move too fast for one frame to resemble the last."""
-        return bool(self._common[2:].sum() > 0.6)
+        return bool(self.common[-2:].sum() > _RESTLESS_SHARE)
 
     def offset(self, geometry: np.ndarray, origin: np.ndarray) -> np.ndarray:
         """geometry − origin, in cells."""
         difference = geometry - origin
-        difference[:, DELAY] -= self._period_s * np.round(difference[:, DELAY] / self._period_s)
+        difference[:, DELAY] -= self.period_s * np.round(difference[:, DELAY] / self.period_s)
         return difference / self.cell
 
-    def newborn(self, geometry: np.ndarray) -> Motion:
-        shape = (len(geometry), len(PACES_M))
-        variance = np.concatenate(
-            [np.full((*shape, 3), np.minimum(_UNKNOWN, _PLAUSIBLE / self.cell) ** 2), self._stride(geometry) ** 2],
-            axis=2,
-        )
-        weight = np.tile(self._common, (len(geometry), 1))
-        return Motion(geometry.copy(), np.zeros((*shape, 6)), variance[..., None] * np.eye(6), weight)
+    def newborn(self, geometry: np.ndarray, deviation: np.ndarray | None = None) -> Motion:
+        """Paths that lie within `deviation` cells of `geometry`, or by default anywhere near it."""
+        deviation = np.minimum(_UNKNOWN, _PLAUSIBLE / self.cell) if deviation is None else deviation
+        stride = self._stride(geometry)
+        variance = np.concatenate([np.broadcast_to(deviation, stride.shape), stride], axis=2) ** 2
+        weight = np.tile(self.common, (len(geometry), 1))
+        return Motion(geometry, 0 * variance, variance[..., None] * np.eye(variance.shape[2]), weight)
 
     def prior(self, motion: Motion, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """One Gaussian for the paces in proportion `weight`: its geometry, and its precision in cells."""
-        precision = weight[..., None, None] * np.linalg.inv(motion.covariance[..., :3, :3])
+        n = len(self.cell)
+        precision = weight[..., None, None] * np.linalg.inv(motion.covariance[..., :n, :n])
         total = precision.sum(axis=1)
-        mean = np.linalg.solve(total, (precision @ motion.mean[..., :3, None]).sum(axis=1))[..., 0]
+        mean = np.linalg.solve(total, (precision @ motion.mean[..., :n, None]).sum(axis=1))[..., 0]
         return motion.origin + mean * self.cell, total
 
     def condition(self, motion: Motion, geometry: np.ndarray, information: np.ndarray, score: np.ndarray) -> Motion:
         """The posterior, given the frame's likelihood about the offset from `geometry`."""
-        mean = motion.mean.copy()
-        mean[..., :3] -= self.offset(geometry, motion.origin)[:, None]
-        full_information, full_score = np.zeros((len(mean), 1, 6, 6)), np.zeros((len(mean), 1, 6))
-        full_information[:, 0, :3, :3], full_score[:, 0, :3] = information, score
+        mean, n = motion.mean.copy(), len(self.cell)
+        mean[..., :n] -= self.offset(geometry, motion.origin)[:, None]
+        full_information, full_score = np.zeros((len(mean), 1, 2 * n, 2 * n)), np.zeros((len(mean), 1, 2 * n))
+        full_information[:, 0, :n, :n], full_score[:, 0, :n] = information, score
         mean, covariance, evidence = condition_gaussian(mean, motion.covariance, full_information, full_score)
-        return Motion(geometry.copy(), mean, covariance, normalised(np.log(motion.weight) + evidence))
+        return Motion(geometry, mean, covariance, normalised(np.log(motion.weight) + evidence))
 
     def located(self, motion: Motion, strength: np.ndarray) -> Motion:
         """The posterior of paths that only a search has seen, with `strength` times the noise's energy."""
-        information = (strength[:, None] * _SHARPNESS)[..., None] * np.eye(3)
-        return self.condition(motion, motion.origin, information, np.zeros((len(strength), 3)))
+        if not len(strength):
+            return motion
+        information = (strength * _SHARPNESS)[:, None, None] * np.eye(len(self.cell))
+        return self.condition(motion, motion.origin, information, 0 * motion.origin)
 
-    def allow_jump(
+    def jumped(
         self, prior: Motion, now: Motion, moved: np.ndarray, found: np.ndarray, expected: np.ndarray
-    ) -> None:
-        """Put the paths that were found again far from where they were expected on the fastest pace, in place."""
-        jump = self.offset(found, expected)[moved] ** 2 + [0.25, 0.25, 0]
-        prior.covariance[moved, -1, :3, :3] += jump[..., None] * np.eye(3)
-        now.weight[moved] = np.eye(len(PACES_M))[-1]
+    ) -> tuple[Motion, Motion]:
+        """`prior` and `now`, with the paths that were found far from where they were expected on the fastest pace."""
+        jump, n = self.offset(found, expected)[moved] ** 2 + _SEARCH_VARIANCE, len(self.cell)
+        covariance = prior.covariance.copy()
+        covariance[moved, -1, :n, :n] += jump[..., None] * np.eye(n)
+        weight = with_rows(now.weight, moved, np.eye(len(PACES_M))[-1])
+        return prior._replace(covariance=covariance), now._replace(weight=weight)
 
-    def predict(self, motion: Motion) -> Motion:
-        """One frame on. A path may change its pace, so the filters are mixed first (the IMM filter)."""
-        # Paths of one scene move alike: a path that changes its pace, or is new, tends to take a common one.
-        self._common = 0.7 * self._common + 0.3 * (motion.weight**2).sum(axis=0) / (motion.weight**2).sum()
-        self._common = (self._common + 0.005) / (self._common + 0.005).sum()
-        flow = motion.weight[:, None, :] * (np.eye(len(PACES_M)) * (1 - _SWITCH) + _SWITCH * self._common[:, None])
+    def predict(self, motion: Motion, steps: float = 1.0) -> Motion:
+        """So many frame intervals on. A path may change its pace, so the filters are mixed first (the IMM filter)."""
+        stay, n = (1 - _SWITCH) ** max(steps, 1e-3), len(self.cell)
+        flow = motion.weight[:, None, :] * (np.eye(len(PACES_M)) * stay + (1 - stay) * self.common[:, None])
         weight = flow.sum(axis=2)
         flow /= weight[..., None]
         mean = flow @ motion.mean
@@ -107,9 +125,10 @@ class MotionModel:
         covariance = np.einsum("lij,lijab->liab", flow, spread)
         # Even a straight line bends in polar coordinates.
         bend = np.minimum(_TURN + PACES_M * motion.origin[:, INVERSE_RANGE, None], 1)
-        kick = (self._stride(motion.origin) * bend[..., None]) ** 2 + 1e-12
-        covariance += np.concatenate([kick, kick], axis=2)[..., None] * np.eye(6)
-        return Motion(motion.origin, mean @ _ADVANCE.T, _ADVANCE @ covariance @ _ADVANCE.T, weight)
+        kick = steps * (self._stride(motion.origin) * bend[..., None]) ** 2 + 1e-12
+        covariance += np.concatenate([kick, kick], axis=2)[..., None] * np.eye(2 * n)
+        advance = np.eye(2 * n) + steps * np.eye(2 * n, k=n)
+        return Motion(motion.origin, mean @ advance.T, advance @ covariance @ advance.T, weight)
 
     def _stride(self, geometry: np.ndarray) -> np.ndarray:
         """How many cells each pace covers per frame, (paths, paces, 3)."""

@@ -1,19 +1,29 @@
 """Module B with learnt priors: a VR is shadows × (1 + smooth ripple + rough ripple)."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
+from damap_core.model.values import Value
 from damap_core.trackers.adaptive.ripple import Rough, RoughModel, Smooth, SmoothModel
 from damap_core.trackers.adaptive.shadows import ShadowModel, Shadows
 from damap_core.trackers.damap.antenna_chain import chain_log_odds
 from damap_core.trackers.damap.vr_detection import Belief, Message, condition, extrinsic, visibility_evidence
+from damap_core.trackers.working_set import with_rows
 
 _UNKNOWN_RIPPLE = 0.04
 """The variance allowed for ripple while shadows are found, before the ripple itself is."""
-_FAINT = 0.25
-"""The amplitude of a half-shadow."""
+_FAINT, _FAINT_CHAIN = 0.25, (1e-4, 0.03)
+"""The amplitude of a half-shadow, and the p01 and p10 of such stretches along the array."""
+_FAINT_TOLL, _FAINT_DOUBT, _FAINT_EVIDENCE = 0.1, 2, 12
+"""In nats: what each antenna pays, what a stretch pays, and the evidence from which one is looked for."""
+_LEVEL_PRECISION, _LEVELS = 10, (0.3, 3)
+"""How firmly a VR's level is held at 1, and how far one iteration may rescale it."""
+_LEAST_POWER = 0.1
+_RELIABLE = 200
+"""The strength from which a path's edges teach the shadows' prior."""
 _OPEN_MINDED = 0.2
 """The variance of a new path's VR around 1."""
 
@@ -34,15 +44,27 @@ class Regions(NamedTuple):
     """For Module A."""
 
 
-class RegionModel:
-    def __init__(self, antennas: int) -> None:
-        self._shadows, self._rough, self._smooth = ShadowModel(antennas), RoughModel(antennas), SmoothModel(antennas)
-        self._antennas = antennas
+@dataclass(frozen=True, eq=False)
+class RegionModel(Value):
+    _shadows: ShadowModel
+    _rough: RoughModel
+    _smooth: SmoothModel
+
+    @classmethod
+    def untaught(cls, antennas: int) -> "RegionModel":
+        return cls(ShadowModel(antennas), RoughModel(antennas), SmoothModel(antennas))
+
+    def taught(self, regions: Regions, strength: np.ndarray) -> "RegionModel":
+        return RegionModel(
+            self._shadows.taught(regions.shadows, regions.visible, strength / (strength + _RELIABLE)),
+            self._rough.taught(regions.rough_now.evidence),
+            self._smooth.taught(regions.smooth_now.evidence),
+        )
 
     def newborn(self, paths: int) -> Regions:
-        rough, smooth, ones = self._rough.newborn(paths), self._smooth.newborn(paths), np.ones((paths, self._antennas))
-        returned = Message(ones.copy(), _OPEN_MINDED * ones)
-        return Regions(self._shadows.newborn(paths), rough, smooth, rough, smooth, ones, 0 * ones, returned)
+        rough, smooth, shadows = self._rough.newborn(paths), self._smooth.newborn(paths), self._shadows.newborn(paths)
+        ones = np.ones(shadows.marginal.shape)
+        return Regions(shadows, rough, smooth, rough, smooth, ones, 0 * ones, Message(ones, _OPEN_MINDED * ones))
 
     def infer(self, regions: Regions, seen: Message, strength: np.ndarray) -> tuple[Regions, Message, np.ndarray]:
         """Condition on Module A's view of the VRs, and weigh the hypotheses by it.
@@ -56,7 +78,8 @@ class RegionModel:
         visible = _with_faint(visible, seen)
         weight = visible / (seen.variance + rough.variance)
         remembered = 1 + self._smooth.mean(regions.smooth, regions.smooth_now.evidence) + rough.mean
-        level = ((np.vecdot(weight, seen.mean) + 10) / (np.vecdot(weight, remembered.clip(0.1)) + 10)).clip(0.3, 3)
+        heard, due = (np.vecdot(weight, x) + _LEVEL_PRECISION for x in (seen.mean, remembered.clip(_LEAST_POWER)))
+        level = (heard / due).clip(*_LEVELS)
         seen = Message(seen.mean / level[:, None], seen.variance / level[:, None] ** 2)
         weight = visible / (seen.variance + rough.variance)
         smooth_now = self._smooth.condition(regions.smooth, seen.mean - rough.mean, weight, strength)
@@ -65,7 +88,9 @@ class RegionModel:
             self._smooth.modes(smooth_now, smooth_now.evidence),
         )
         # The gain may not have settled yet, and its error is no ripple.
-        ripple += (np.vecdot(weight, seen.mean - rough.mean - 1 - ripple) / (weight.sum(axis=1) + 10))[:, None]
+        ripple += (np.vecdot(weight, seen.mean - rough.mean - 1 - ripple) / (weight.sum(axis=1) + _LEVEL_PRECISION))[
+            :, None
+        ]
         rough_now = self._rough.condition(regions.rough, Message(seen.mean - 1 - ripple, seen.variance), visible)
         rough = self._rough.moments(regions.rough, rough_now.evidence)
 
@@ -87,10 +112,10 @@ class RegionModel:
         """The part of each VR that is rough ripple."""
         return regions.visible * self._rough.moments(regions.rough_now, regions.rough_now.evidence).mean
 
-    def predict(self, regions: Regions, strength: np.ndarray) -> Regions:
-        """The next frame's priors."""
-        shadows = self._shadows.predict(regions.shadows, regions.visible, strength / (strength + 200))
-        rough, smooth = self._rough.predict(regions.rough_now), self._smooth.predict(regions.smooth_now)
+    def predict(self, regions: Regions, strength: np.ndarray, steps: float) -> Regions:
+        """The priors so many frame intervals on."""
+        shadows = self._shadows.predict(regions.shadows, regions.visible, strength / (strength + _RELIABLE), steps)
+        rough, smooth = self._rough.predict(regions.rough_now, steps), self._smooth.predict(regions.smooth_now, steps)
         ripple, expected = self._smooth.mean(smooth, smooth.evidence), self._rough.moments(rough, rough.evidence)
         returned = Belief(shadows.marginal, 1 + ripple + expected.mean, expected.variance).moments()
         return Regions(shadows, rough, smooth, rough, smooth, shadows.marginal, ripple, returned)
@@ -99,7 +124,8 @@ class RegionModel:
 def _with_faint(visible: np.ndarray, seen: Message) -> np.ndarray:
     """`visible` and the half-shadows too: taken for a shadow, one would never teach the ripple that explains it."""
     hidden = 1 - visible
-    evidence = visibility_evidence(seen, _FAINT, (_FAINT / 3) ** 2) * hidden - 0.1
-    if len(paths := np.flatnonzero(evidence.clip(0).sum(axis=1) > 12)):
-        visible[paths] += hidden[paths] * expit(evidence[paths] + chain_log_odds(evidence[paths], 1e-4, 0.03) - 2)
+    evidence = visibility_evidence(seen, _FAINT, (_FAINT / 3) ** 2) * hidden - _FAINT_TOLL
+    if len(paths := np.flatnonzero(evidence.clip(0).sum(axis=1) > _FAINT_EVIDENCE)):
+        log_odds = evidence[paths] + chain_log_odds(evidence[paths], *_FAINT_CHAIN) - _FAINT_DOUBT
+        return with_rows(visible, paths, visible[paths] + hidden[paths] * expit(log_odds))
     return visible

@@ -5,10 +5,11 @@ and, for the smooth part, a correlation length. Hypothesis 0 of either bank is t
 """
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from damap_core.model.values import Value
 from damap_core.trackers.adaptive.hypotheses import SharedPrior, condition_gaussian, faded
 from damap_core.trackers.damap.vr_detection import Message
 
@@ -16,20 +17,22 @@ _ROUGH_DEVIATIONS, _ROUGH_MEMORIES = (0.004, 0.015, 0.05, 0.13, 0.27, 0.5), (0.3
 _SMOOTH_DEVIATIONS, _SMOOTH_MEMORIES = (0.03, 0.1, 0.3), (0.6, 0.92, 0.987)
 _LENGTHS = ((1 / 4, 6, 15), (1 / 11, 13, 30), (1 / 28, 26, 300))
 """Correlation lengths as shares of the aperture, the modes each needs, and the least strength that can show it."""
-_RESTING = 5.0
+_RESTING, _COSTLY_MODES, _RESTING_TURNS = 5.0, 20, 4
+"""A length with many modes that lies so many nats behind is only tested in one frame of several."""
+_RIVAL = 0.2
+"""Variances that differ by decades must not be averaged, so only those with this share of the best one's weight are."""
 
 
-class _Bank:
+class _Bank(Value):
+    """Half of the prior goes to the part being absent."""
+
     def __init__(self, deviations: tuple[float, ...], memories: tuple[float, ...], copies: int = 1) -> None:
         self._variance, self._memory = (grid.ravel() for grid in np.meshgrid(np.square(deviations), memories))
         count = copies * len(self._variance)
-        self._base = np.r_[0.5, np.full(count, 0.5 / count)]
-        self._prior, self._frames = SharedPrior(self._base), 0
+        self._prior, self._frames = SharedPrior(np.r_[0.5, np.full(count, 0.5 / count)]), 0
 
-    def _carry(self, evidence: np.ndarray) -> np.ndarray:
-        self._prior.remember(evidence)
-        self._frames += 1
-        return faded(evidence)
+    def taught(self, evidence: np.ndarray) -> Self:
+        return self.but(_prior=self._prior.taught(evidence), _frames=self._frames + 1)
 
 
 class Rough(NamedTuple):
@@ -47,15 +50,14 @@ class RoughModel(_Bank):
         self._same_deviation, self._antennas = (self._variance == self._variance.T).astype(float), antennas
 
     def newborn(self, paths: int) -> Rough:
-        zeros = np.zeros((paths, len(self._base), self._antennas), np.float32)
+        zeros = np.zeros((paths, len(self._prior.base), self._antennas), np.float32)
         return Rough(zeros, zeros + self._variance, np.zeros(zeros.shape[:2]))
 
     def moments(self, state: Rough, evidence: np.ndarray) -> Message:
         """Mean and variance per antenna, with the hypotheses weighed by `evidence`."""
         weight = self._prior.weights(evidence)
-        # Variances that differ by decades must not be averaged: one in a hundred of a large one would rule.
         pooled = weight @ self._same_deviation
-        weight = np.where(pooled > 0.2 * pooled.max(axis=1, keepdims=True), weight, 0)
+        weight = np.where(pooled > _RIVAL * pooled.max(axis=1, keepdims=True), weight, 0)
         weight = (weight / weight.sum(axis=1, keepdims=True))[:, None].astype(np.float32)
         return Message((weight @ state.mean)[:, 0].astype(float), (weight @ state.variance)[:, 0].astype(float))
 
@@ -68,9 +70,10 @@ class RoughModel(_Bank):
         trust = visible * state.variance / total
         return Rough(state.mean + trust * surprise, state.variance * (1 - trust), state.evidence + evidence)
 
-    def predict(self, state: Rough) -> Rough:
-        variance = self._memory**2 * state.variance + (1 - self._memory**2) * self._variance
-        return Rough(self._memory * state.mean, variance, self._carry(state.evidence))
+    def predict(self, state: Rough, steps: float) -> Rough:
+        memory = self._memory ** np.float32(steps)
+        variance = memory**2 * state.variance + (1 - memory**2) * self._variance
+        return Rough(memory * state.mean, variance, faded(state.evidence))
 
 
 class Smooth(NamedTuple):
@@ -91,7 +94,7 @@ class SmoothModel(_Bank):
     def newborn(self, paths: int) -> Smooth:
         means = tuple(np.zeros((paths, *covariance.shape[:2])) for covariance in self._stationary)
         covariances = tuple(np.repeat(covariance[None], paths, axis=0) for covariance in self._stationary)
-        return Smooth(means, covariances, np.zeros((paths, len(self._base))))
+        return Smooth(means, covariances, np.zeros((paths, len(self._prior.base))))
 
     def mean(self, state: Smooth, evidence: np.ndarray) -> np.ndarray:
         """Each path's smooth part, under the length that `evidence` favours."""
@@ -129,8 +132,9 @@ class SmoothModel(_Bank):
         gained = np.full((len(amplitude), len(self._bases), len(self._variance)), -1.0)
         behind = state.evidence[:, 1:].reshape(gained.shape).max(axis=2)
         for length, (basis, (_, _, least)) in enumerate(zip(self._bases, _LENGTHS, strict=True)):
-            # The shortest length costs most, so while it lies far behind it is only tested now and then.
-            resting = (behind[:, length] < -_RESTING) & (len(basis) > 20) & (self._frames % 4 > 0)
+            resting = (behind[:, length] < -_RESTING) & (
+                len(basis) > _COSTLY_MODES and self._frames % _RESTING_TURNS > 0
+            )
             if len(paths := np.flatnonzero((strength > least) & ~resting)):
                 level = precision[paths] @ basis.T
                 information = (basis * precision[paths, None]) @ basis.T
@@ -143,12 +147,12 @@ class SmoothModel(_Bank):
         evidence[:, 1:] += gained.reshape(len(amplitude), -1)
         return Smooth(tuple(means), tuple(covariances), evidence)
 
-    def predict(self, state: Smooth) -> Smooth:
-        memory = self._memory[:, None]
+    def predict(self, state: Smooth, steps: float) -> Smooth:
+        memory = self._memory[:, None] ** steps
         kept = memory[..., None] ** 2
         pairs = zip(state.covariances, self._stationary, strict=True)
         covariances = tuple(kept * now + (1 - kept) * stationary for now, stationary in pairs)
-        return Smooth(tuple(memory * mean for mean in state.means), covariances, self._carry(state.evidence))
+        return Smooth(tuple(memory * mean for mean in state.means), covariances, faded(state.evidence))
 
 
 @lru_cache(maxsize=24)

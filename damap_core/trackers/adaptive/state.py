@@ -1,25 +1,29 @@
-"""What the adaptive tracker knows about each path, and how that moves on to the next frame."""
+"""What the adaptive tracker knows about each path and about the scene, and how that moves on in time."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from damap_core.model.responses import Responses
+from damap_core.model.array import Array
+from damap_core.model.values import Value
 from damap_core.trackers.adaptive.doppler import Gains, newborn_gains, predict_gains
 from damap_core.trackers.adaptive.motion import Motion, MotionModel
 from damap_core.trackers.adaptive.regions import RegionModel, Regions
 from damap_core.trackers.damap.vr_detection import Message
-from damap_core.trackers.search import confined
-from damap_core.trackers.working_set import WorkingSet
+from damap_core.trackers.working_set import WorkingSet, with_rows
 
 _RENT = 1.9
 """Nats that a path must earn per frame for each degree of freedom that it takes."""
+_LEAST_RENTED, _MOST_RENTED = 0.3, 8
+"""Every path pays for the first number of degrees of freedom on top of its own, which count up to the second."""
 _MOST_CREDIT = 6.0
 _FAINTEST = 5.0
 """About the least strength at which a path is found and held."""
+_REOPENED = 0.1
+"""The variance of a VR that is learnt anew."""
 
 
-@dataclass
+@dataclass(frozen=True, eq=False)
 class Tracks(WorkingSet):
     credit: np.ndarray
     """The log-odds that the path exists, before this frame."""
@@ -44,25 +48,31 @@ class Tracks(WorkingSet):
     @property
     def log_odds(self) -> np.ndarray:
         """That the path exists. Evidence adds up over frames, so a path too weak for any one frame is still held."""
-        return self.credit + self.strength - _RENT * (0.3 + np.minimum(self.fitted, 8))
+        return self.credit + self.strength - _RENT * (_LEAST_RENTED + np.minimum(self.fitted, _MOST_RENTED))
 
     @property
     def unseen(self) -> float:
         """The energy of paths too weak to find, in noise variances, if each decade holds as many as the lowest seen."""
         return float(self.probability @ (self.strength < 10 * _FAINTEST)) * _FAINTEST / np.log(10)
 
-    def reopen(self, paths: np.ndarray | int) -> None:
-        """Let the VRs of `paths` be learnt anew, starting from their present estimate."""
-        self.regions.returned.mean[paths], self.regions.returned.variance[paths] = self.visibility[paths], 0.1
+    def reopened(self, paths: np.ndarray | int) -> "Tracks":
+        """With the VRs of `paths` to be learnt anew, starting from their present estimate."""
+        returned = with_rows(self.regions.returned, paths, Message(self.visibility[paths], np.array(_REOPENED)))
+        return self.but(regions=self.regions._replace(returned=returned))
+
+    def shaped(self, visibility: np.ndarray, variance: float | None = None) -> "Tracks":
+        """New paths, with these VRs instead of whole ones."""
+        shape, doubt = np.ones(self.visibility.shape) * visibility, self.regions.returned.variance
+        returned = Message(shape, doubt if variance is None else np.full(shape.shape, variance))
+        return self.but(visibility=shape, regions=self.regions._replace(visible=shape, returned=returned))
 
 
-class TrackModel:
+class TrackModel(Value):
     """The learnt priors that all paths share."""
 
-    def __init__(self, responses: Responses) -> None:
-        self.motion, self.regions = MotionModel(responses), RegionModel(len(responses.antenna_x_m))
-        self._responses = responses
-        self.nothing = self.newborn(np.zeros((0, 3)), np.zeros(0, complex), np.zeros(0), np.zeros(0))
+    def __init__(self, array: Array) -> None:
+        self.array, self.motion, self.regions = array, MotionModel.untaught(array), RegionModel.untaught(array.antennas)
+        self.nothing = self.newborn(array.nowhere, np.zeros(0, complex), np.zeros(0), np.zeros(0))
 
     def newborn(self, geometry: np.ndarray, gain: np.ndarray, strength: np.ndarray, credit: np.ndarray) -> Tracks:
         """Paths that a search has just found. They get their ids when they are admitted."""
@@ -72,7 +82,7 @@ class TrackModel:
             geometry=geometry,
             gain=gain,
             probability=np.ones(count),
-            visibility=regions.visible.copy(),
+            visibility=regions.visible,
             visibility_variance=regions.returned.variance,
             credit=credit,
             fitted=np.ones(count),
@@ -85,13 +95,23 @@ class TrackModel:
             observed=regions.returned,
         )
 
-    def predict(self, tracks: Tracks) -> None:
-        """Turn this frame's posterior into the next frame's prior, in place."""
-        tracks.credit = np.minimum(tracks.log_odds, _MOST_CREDIT)
-        tracks.gains = predict_gains(tracks.gains, tracks.seen_gain, tracks.seen_gain_variance)
-        tracks.motion = motion = self.motion.predict(tracks.motion_now)
-        tracks.motion_now = motion._replace(weight=motion.weight.copy())
-        tracks.geometry = confined(self.motion.prior(motion, motion.weight)[0], self._responses)
-        tracks.regions = self.regions.predict(tracks.regions, tracks.strength)
-        tracks.visibility = tracks.regions.returned.mean.clip(0)
-        tracks.gain = np.sqrt(tracks.gains.power) + 0j
+    def taught(self, tracks: Tracks) -> "TrackModel":
+        """With what a frame's paths have shown."""
+        regions = self.regions.taught(tracks.regions, tracks.strength)
+        return self.but(motion=self.motion.taught(tracks.motion_now), regions=regions)
+
+    def predict(self, tracks: Tracks, steps: float) -> Tracks:
+        """A frame's posterior as the prior for one `steps` frame intervals later."""
+        gains = predict_gains(tracks.gains, tracks.seen_gain, tracks.seen_gain_variance, steps)
+        motion = self.motion.predict(tracks.motion_now, steps)
+        regions = self.regions.predict(tracks.regions, tracks.strength, steps)
+        return tracks.but(
+            credit=np.minimum(tracks.log_odds, _MOST_CREDIT - np.log(max(steps, 1))),
+            gains=gains,
+            gain=np.sqrt(gains.power) + 0j,
+            motion=motion,
+            motion_now=motion,
+            geometry=self.array.confined(self.motion.prior(motion, motion.weight)[0]),
+            regions=regions,
+            visibility=regions.returned.mean.clip(0),
+        )

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from damap_core.model.responses import phasor
+from damap_core.model.array import phasor
 
 _OVERSAMPLING = 4
 _RIDGE = 1e-12

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from damap_core.model.dictionary import DELAY
+from damap_core.model.array import DELAY
+from damap_core.model.observation import Observation
 from damap_core.trackers.baselines.pursuit import Pursuit
 
 
@@ -21,7 +22,7 @@ class Nomp(Pursuit):
                 break
         return iteration
 
-    def _peaks(self, residual: np.ndarray) -> np.ndarray:
+    def _peaks(self, residual: Observation) -> np.ndarray:
         # A weak path hardly lifts its delay above the noise, but it usually lies beside a known one.
         known_s = self._live.geometry[:, DELAY]
         return self._search.strongest(residual, self._threshold * self._noise, delays=6, also_s=known_s)[0]

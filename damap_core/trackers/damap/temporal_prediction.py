@@ -5,6 +5,7 @@ from scipy.special import logit
 
 from damap_core.model.priors import Chain, Dynamics
 from damap_core.trackers.damap.vr_detection import Belief
+from damap_core.trackers.search import LEAST_CELLS
 
 _SUREST = 1e-3
 """No transition is ever ruled out, so that a tracker told that nothing changes can still mend its own mistakes."""
@@ -23,13 +24,14 @@ def predict(probability: np.ndarray, chain: Chain) -> np.ndarray:
 
 
 class TemporalPrior:
-    """The Markov priors of one tracker. Without `memory`, every frame and antenna gets the stationary prior."""
+    """The Markov priors over one gap between frames. Without `memory`, all are stationary and independent."""
 
     def __init__(self, dynamics: Dynamics, cells: int, memory: bool) -> None:
         self._path, self._time, self.array = map(_guarded, (dynamics.path, dynamics.time, dynamics.array))
         self._power_memory = min(dynamics.power_memory, 1 - _SUREST)
         self._power_variance = max(dynamics.power_variance, _LEAST_RIPPLE)
-        self._cells, self._memory = max(cells, 1000), memory
+        self._cells, self._memory = max(cells, LEAST_CELLS), memory
+        self.travel_m = dynamics.travel_m
         if not memory:
             self.array = self._time = Chain(self.array.stationary, 1 - self.array.stationary)
             self._power_memory = 0.0

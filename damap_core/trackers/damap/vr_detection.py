@@ -12,6 +12,9 @@ from damap_core.trackers.damap.antenna_chain import chain_log_odds
 _LEAST_PRECISION = 1.0
 """Module B's extrinsic precision can turn negative where it is torn; u is of order 1, so it knows at least this."""
 _SETTLED = 0.02
+"""Turbo-CS ends when Module A's message moves by less than this share of its variance."""
+_MOST_BY_HAND = 24
+"""Larger matrices are inverted faster by LAPACK."""
 
 
 class Message(NamedTuple):
@@ -45,41 +48,71 @@ class Detection(NamedTuple):
     observed: Message
     """From Module A to Module B: a noisy view of u."""
     denoised: Message
-    """Module B's posterior."""
+    belief: Belief
+    """Module B's posterior, of u and of its parts."""
     returned: Message
     """From Module B to Module A."""
-    covariance: np.ndarray
-    """Module A's posterior, (paths, paths, antennas)."""
 
 
 class AntennaLmmse:
-    """Module A: one small real LMMSE problem per antenna, all solved at once."""
+    """Module A: one small real LMMSE problem per antenna, all solved at once.
+
+    A combiner with too few outputs couples the antennas that it mixes, and then each such block is one problem.
+    Matrices are `stacked`: (unknowns, unknowns, blocks), where the unknowns run over paths, then a block's antennas.
+    """
 
     def __init__(self, dictionary: Dictionary, gain: np.ndarray, noise_variance: float) -> None:
+        self._weighting = dictionary.seen.weighting
         # Real and imaginary parts each carry half the noise, hence 2γ.
-        columns = gain[:, None] * dictionary.array
+        columns = gain[:, None] * dictionary.steering
         weighted = columns.conj() * (2 / noise_variance)
-        self.information = np.ascontiguousarray((weighted[:, None] * columns * dictionary.band_gram[..., None]).real)
-        self.correlation = (weighted * dictionary.projected).real
+        self._correlation = self.stacked((weighted * dictionary.projected).real)
+        self._products = self.stacked(weighted)[:, None] * self.stacked(columns)
+        self.complex_information = self.pairs(dictionary.band_gram)
+        self.information = np.ascontiguousarray(self.complex_information.real)
 
-    def __call__(self, prior: Message) -> tuple[np.ndarray, np.ndarray, Message]:
-        """The posterior mean and covariance, and the extrinsic message for Module B."""
-        diagonal = np.arange(len(prior.mean))
-        precision = 1 / prior.variance
+    def pairs(self, band_gram: np.ndarray) -> np.ndarray:
+        """2γ·GᴴG of each block, stacked, for paths whose bands have this Gram matrix."""
+        if (array := self._weighting.array) is None:
+            return self._products * band_gram[0, ..., None]
+        mixed = np.tensordot(band_gram, array, (0, 0))
+        if self._weighting.slots is not None:
+            mixed = mixed.transpose(0, 3, 1, 4, 2).reshape(self._products.shape)
+        return self._products * mixed
+
+    def __call__(self, prior: Message) -> tuple[Message, np.ndarray, Message]:
+        """The posterior, its stacked covariance, and the extrinsic message for Module B."""
+        diagonal = np.arange(len(self.information))
         matrix = self.information.copy()
         own = matrix[diagonal, diagonal]
-        matrix[diagonal, diagonal] = own * (1 + 1e-11) + precision
+        matrix[diagonal, diagonal] = own * (1 + 1e-11) + 1 / self.stacked(prior.variance, padding=1)
         covariance = invert_each(matrix)
-        surprise = self.correlation - np.einsum("lkm,km->lm", self.information, prior.mean)
-        shift = np.einsum("lkm,km->lm", covariance, surprise)
+        surprise = self._correlation - np.einsum("lkm,km->lm", self.information, self.stacked(prior.mean))
+        shift = self.unstacked(np.einsum("lkm,km->lm", covariance, surprise))
         # 1 − v_post/v_prior, in a form that does not cancel when the prior is far sharper than the data.
-        learnt = np.clip(np.einsum("lkm,lkm->lm", covariance, self.information), 1e-25, 1)
-        variance = np.maximum(covariance[diagonal, diagonal], 1e-30)
-        return prior.mean + shift, covariance, Message(prior.mean + shift / learnt, variance / learnt)
+        learnt = self.unstacked(np.clip(np.einsum("lkm,lkm->lm", covariance, self.information), 1e-25, 1))
+        variance = self.unstacked(np.maximum(covariance[diagonal, diagonal], 1e-30))
+        extrinsic = Message(prior.mean + shift / learnt, variance / learnt)
+        return Message(prior.mean + shift, variance), covariance, extrinsic
+
+    def stacked(self, values: np.ndarray, padding: float = 0.0) -> np.ndarray:
+        """(..., paths, antennas) as (..., unknowns, blocks)."""
+        if self._weighting.slots is None:
+            return values
+        blocks = self._weighting.in_blocks(values, padding).mT
+        return blocks.reshape(*values.shape[:-2], values.shape[-2] * blocks.shape[-2], blocks.shape[-1])
+
+    def unstacked(self, values: np.ndarray) -> np.ndarray:
+        weighting = self._weighting
+        if weighting.slots is None or weighting.array is None:
+            return values
+        return weighting.from_blocks(values.reshape(-1, weighting.array.shape[-1], values.shape[-1]).mT)
 
 
 def invert_each(matrix: np.ndarray) -> np.ndarray:
     """Inverses of positive definite matrices (n, n, count), by Gauss-Jordan across the stack. Overwrites them."""
+    if len(matrix) > _MOST_BY_HAND:
+        return np.ascontiguousarray(np.linalg.inv(matrix.transpose(2, 0, 1)).transpose(1, 2, 0))
     for k in range(len(matrix)):
         pivot = 1 / matrix[k, k]
         column = matrix[:, k].copy()
@@ -122,18 +155,18 @@ def extrinsic(posterior: Message, observed: Message) -> Message:
 
 
 def turbo_cs(
-    module_a: AntennaLmmse, module_b: Callable[[Message], Message], returned: Message, rounds: int = 3
+    module_a: AntennaLmmse, module_b: Callable[[Message], tuple[Message, Belief]], returned: Message, rounds: int = 3
 ) -> Detection:
     """Exchange extrinsic messages, starting from Module B's `returned`, until Module A has nothing new to say."""
-    mean, covariance, latest = module_a(returned)
+    posterior, _, latest = module_a(returned)
     for _ in range(rounds):
         observed = latest
-        denoised = module_b(observed)
+        denoised, belief = module_b(observed)
         returned = extrinsic(denoised, observed)
-        mean, covariance, latest = module_a(returned)
+        posterior, _, latest = module_a(returned)
         if np.mean((latest.mean - observed.mean) ** 2 / observed.variance) < _SETTLED:
             break
-    return Detection(np.maximum(mean, 0), covariance.diagonal().T.copy(), observed, denoised, returned, covariance)
+    return Detection(np.maximum(posterior.mean, 0), posterior.variance, observed, denoised, belief, returned)
 
 
 def fitted_samples(detection: Detection) -> np.ndarray:

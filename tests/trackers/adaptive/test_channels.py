@@ -7,8 +7,8 @@ import pytest
 
 from damap_core import Paths, Scenario, simulate
 from damap_core.experiments.metrics import to_db
+from damap_core.model.array import Array
 from damap_core.model.paths import synthesize
-from damap_core.model.responses import Responses
 from damap_core.simulation.combiner import complex_noise
 
 BASE = Scenario(antennas=128, subcarriers=32, frames=12, seed=3)
@@ -49,7 +49,7 @@ def test_an_uncalibrated_array_leaves_no_error_floor(run_method):
 
 def test_diffuse_power_is_estimated_and_its_share_reported(run_method):
     scenario = BASE.replace(snr_db=20, vr_model="visible", frames=8)
-    band = Responses(scenario).delay(np.linspace(2e-6, 3e-6, 8)).T
+    band = Array(scenario).delay(np.linspace(2e-6, 3e-6, 8)).T
 
     def with_diffuse(frame, rng):
         return frame.channel + band @ complex_noise((8, 128), np.mean(abs(frame.channel) ** 2) / 8 / 3, rng)
@@ -66,7 +66,7 @@ def test_a_ground_bounce_becomes_a_path_of_its_own(run_method):
     def bounced(_, rng):
         gain = np.array([1, 0.25]) * np.exp(2j * np.pi * rng.random(2))
         paths = Paths(two, np.array([0.3, 0.278]), 15 * two, 5e-8 * two, gain, two, np.ones((2, 128)))
-        return synthesize(paths, Responses(scenario))
+        return synthesize(paths, Array(scenario))
 
     paths = run_method("adaptive", scenario, list(with_channels(scenario, bounced))).estimates[-1].paths
     np.testing.assert_allclose(np.sort(paths.cos_angle), [0.278, 0.3], atol=0.002)

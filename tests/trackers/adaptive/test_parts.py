@@ -3,7 +3,8 @@ import pytest
 from scipy import optimize, stats
 
 from damap_core import System
-from damap_core.model.responses import Responses
+from damap_core.model.array import Array
+from damap_core.model.observation import Observation
 from damap_core.trackers.adaptive.doppler import gain_prior, newborn_gains, predict_gains
 from damap_core.trackers.adaptive.hypotheses import condition_gaussian
 from damap_core.trackers.adaptive.joint_fit import Beliefs, joint_step
@@ -38,7 +39,7 @@ def test_joint_step_matches_a_dense_gauss_newton_step_and_its_covariance(small_f
         moves, phase, level, weights, free = np.split(parameters.reshape(3, -1), [3, 4, 5, 7], axis=1)
         shape = visibility * (1 + level) + np.einsum("lk,lkm->lm", weights, modes) + free * np.sqrt(prior.variance)
         channel = dictionary.moved(dictionary.geometry + moves * cell).channel(gain * np.exp(1j * phase[:, 0]), shape)
-        left = (dictionary.frame - channel).view(float).ravel() * np.sqrt(2 / noise)
+        left = (dictionary.seen.frame - channel).view(float).ravel() * np.sqrt(2 / noise)
         return np.r_[left, 2 * (moves - offset).ravel(), weights.ravel(), free.ravel()]
 
     start = np.zeros(3 * 31)
@@ -53,12 +54,14 @@ def test_joint_step_matches_a_dense_gauss_newton_step_and_its_covariance(small_f
 
 
 def test_motion_learns_a_velocity_and_predicts_better_than_one_frame_measures():
-    model, rng = MotionModel(Responses(System())), np.random.default_rng(0)
+    model, rng = MotionModel.untaught(Array(System())), np.random.default_rng(0)
     start, velocity = np.array([[0.1, 0.1, 1e-7]]), np.array([0.003, 0, 0])
     motion, misses = model.newborn(start), []
     for frame in range(1, 60):
         seen = start + (frame - 1) * velocity + 0.1 * model.cell * rng.standard_normal(3)
-        motion = model.predict(model.condition(motion, seen, 100 * np.eye(3)[None], np.zeros((1, 3))))
+        motion = model.condition(motion, seen, 100 * np.eye(3)[None], np.zeros((1, 3)))
+        model = model.taught(motion)
+        motion = model.predict(motion)
         misses.append(model.offset(model.prior(motion, motion.weight)[0], start + frame * velocity))
     assert np.sqrt(np.mean(np.square(misses[15:]))) < 0.07
 
@@ -77,7 +80,7 @@ def test_a_gain_is_predicted_only_if_it_turns_steadily(steady):
 def test_each_vr_gets_only_the_ripple_that_it_has():
     rng, position = np.random.default_rng(0), np.arange(256)
     ripple = np.array([0 * position, 0.3 * np.sin(position / 25), 0.3 * rng.standard_normal(256)])
-    truth, model = (1 + ripple) * (position > 70), RegionModel(256)
+    truth, model = (1 + ripple) * (position > 70), RegionModel.untaught(256)
     seen = Message(truth + 0.1 * rng.standard_normal(truth.shape), np.full(truth.shape, 0.01))
     regions = model.newborn(3)
     for _ in range(3):
@@ -88,12 +91,12 @@ def test_each_vr_gets_only_the_ripple_that_it_has():
 
 
 def test_the_remainder_nears_the_wiener_bound_and_knows_its_error():
-    rng, remainder, errors = np.random.default_rng(0), Remainder(32, 128), []
+    rng, remainder, errors = np.random.default_rng(0), Remainder(), []
     band = np.linalg.qr(rng.standard_normal((32, 3)))[0]
     for _ in range(14):
         channel = band @ (np.sqrt(2) * rng.standard_normal((3, 128, 2)) @ [1, 1j])
         noise = np.sqrt(0.5) * rng.standard_normal((32, 128, 2)) @ [1, 1j]
-        shrunk = remainder.shrink(channel + noise, 1.0, np.zeros((0, 32)), 0.0)
+        shrunk, remainder = remainder.shrink(Observation.plain(channel + noise), 1.0, np.zeros((0, 32)), 0.0)
         errors.append((np.sum(abs(shrunk.channel - channel) ** 2), shrunk.error))
     true, expected = np.mean(errors[6:], axis=0)
     assert true < 1.15 * 3 * 128 * 4 / 5
@@ -104,7 +107,7 @@ def test_the_remainder_nears_the_wiener_bound_and_knows_its_error():
 def test_the_weak_paths_that_are_held_tell_the_energy_of_those_below(per_decade):
     strength = 5 * 10 ** ((np.arange(-6 * per_decade, 3 * per_decade) + 0.5) / per_decade)
     held = strength[strength > 5]
-    model = TrackModel(Responses(System(antennas=16, subcarriers=8)))
+    model = TrackModel(Array(System(antennas=16, subcarriers=8)))
     tracks = model.newborn(np.tile([0, 0.1, 0], (len(held), 1)), np.ones(len(held), complex), held, 0 * held)
     assert tracks.unseen == pytest.approx(strength[strength < 5].sum(), rel=0.02)
     assert tracks.take(held > 100).unseen == 0

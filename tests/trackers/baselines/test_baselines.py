@@ -6,7 +6,7 @@ from damap_core.experiments.metrics import match_paths, mean_db, nmse, to_db
 from damap_core.trackers.baselines.delays import fit_taps, refine_taps, strongest_tap
 from damap_core.trackers.baselines.svd import marchenko_pastur_median
 
-WITH_PATHS = ["nomp", "two-stage-mp", "alternating-map"]
+WITH_PATHS = ["nomp", "two-stage-mp", "two-stage-mp-binary", "alternating-map"]
 ITERATIVE = ["omp", "turbo-oamp", *WITH_PATHS]
 BASELINES = ["svd", *ITERATIVE]
 SMALL = damap.Scenario(antennas=96, subcarriers=32, paths=3, frames=2, delay_spread_s=3e-6, seed=4)
@@ -44,7 +44,7 @@ def test_turbo_oamp_gains_from_knowing_that_half_of_the_antennas_are_hidden():
     assert error_db("turbo-oamp", SMALL.replace(snr_db=5)) < to_db(3 / 32) - 5 - 1
 
 
-@pytest.mark.parametrize("method", ["two-stage-mp", "alternating-map"])
+@pytest.mark.parametrize("method", ["two-stage-mp-binary", "alternating-map"])
 def test_binary_vrs_find_the_paths_and_leave_the_ripple_as_their_floor(method):
     for frame, estimate in run(method, SMALL.replace(snr_db=30)):
         match = match_paths(estimate.paths, frame.paths, SMALL)
@@ -53,7 +53,7 @@ def test_binary_vrs_find_the_paths_and_leave_the_ripple_as_their_floor(method):
         assert to_db(nmse(estimate.channel, frame.channel)) == pytest.approx(to_db(0.09 / 1.09), abs=1.5)
 
 
-@pytest.mark.parametrize("method", ["two-stage-mp", "alternating-map"])
+@pytest.mark.parametrize("method", ["two-stage-mp-binary", "alternating-map"])
 def test_binary_vrs_find_a_path_that_few_antennas_see(method):
     narrow = np.outer(np.exp(-2j * np.pi * np.arange(32) / 4), abs(np.arange(96) - 48) < 4)
     channel = 1 + narrow

@@ -47,10 +47,13 @@ def test_module_a_is_the_papers_real_lmmse_and_its_extrinsic_message(small_fit):
     dictionary, gain, _ = small_fit
     rng = np.random.default_rng(0)
     prior = Message(rng.random((3, 24)), 10 ** rng.uniform(-3, 0, (3, 24)))
-    mean, covariance, message = AntennaLmmse(dictionary, gain, 0.02)(prior)
+    (mean, _), covariance, message = AntennaLmmse(dictionary, gain, 0.02)(prior)
     for m in range(24):
-        sensing = dictionary.band.T * gain * dictionary.array[:, m]
-        g, y = np.r_[sensing.real, sensing.imag], np.r_[dictionary.frame[:, m].real, dictionary.frame[:, m].imag]
+        sensing = dictionary.band.T * gain * dictionary.steering[:, m]
+        g, y = (
+            np.r_[sensing.real, sensing.imag],
+            np.r_[dictionary.seen.frame[:, m].real, dictionary.seen.frame[:, m].imag],
+        )
         precision = 1 / prior.variance[:, m]
         v = np.linalg.inv(2 / 0.02 * g.T @ g + np.diag(precision))
         u = v @ (prior.mean[:, m] * precision + 2 / 0.02 * g.T @ y)
@@ -144,7 +147,7 @@ def test_gradient_and_curvature_match_finite_differences(small_fit):
         return dictionary.moved(dictionary.geometry + change[:, :3]).channel(gain + change[:, 3:] @ [1, 1j], visibility)
 
     jacobian = np.array([(channel(step) - channel(-step)).ravel() / 2e-6 for step in 1e-6 * np.eye(15)])
-    residual, linear = (dictionary.frame - channel(np.zeros(15))).ravel(), Linearised(dictionary, gain, visibility)
+    residual, linear = (dictionary.seen.frame - channel(np.zeros(15))).ravel(), Linearised(dictionary, gain, visibility)
     np.testing.assert_allclose(linear.gradient * units, (jacobian.conj() @ residual).real, atol=1e-5)
     np.testing.assert_allclose(
         linear.curvature * np.outer(units, units), (jacobian.conj() @ jacobian.T).real, atol=1e-3

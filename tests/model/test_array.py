@@ -2,43 +2,43 @@ import numpy as np
 import pytest
 
 from damap_core import Paths, System
+from damap_core.model.array import Array
 from damap_core.model.dictionary import Dictionary, misfit
 from damap_core.model.grid import PolarGrid, delay_rows
+from damap_core.model.observation import Observation
 from damap_core.model.paths import synthesize
-from damap_core.model.responses import Responses
 
 C = 299_792_458.0
 COS, INVERSE = np.array([0.58, -0.3, 0.1]), np.array([1 / 5, 1 / 20, 1e-3])
+PLACES = np.c_[COS, INVERSE, [0, 4e-7, 2e-6]]
 
 
 def test_exact_wavefront_is_the_euclidean_distance():
     system = System()
     source = np.exp(1j * np.arccos(COS)) / INVERSE
     detour = abs(source[:, None] - system.antenna_x_m) - 1 / INVERSE[:, None]
-    np.testing.assert_allclose(
-        Responses(system).array(COS, INVERSE), np.exp(-2j * np.pi * 28e9 / C * detour), atol=1e-8
-    )
+    np.testing.assert_allclose(Array(system).steering(PLACES), np.exp(-2j * np.pi * 28e9 / C * detour), atol=1e-8)
 
 
 def test_every_wavefront_is_a_plane_wave_in_the_far_field():
     plane = np.exp(1j * np.pi * np.outer(COS, np.arange(8) - 3.5))
     for wavefront in ("exact", "fresnel", "planar"):
-        np.testing.assert_allclose(Responses(System(antennas=8), wavefront).array(COS, 0 * COS), plane, atol=1e-12)
+        np.testing.assert_allclose(Array(System(antennas=8), wavefront).steering(PLACES * [1, 0, 0]), plane, atol=1e-12)
 
 
 def test_fresnel_error_falls_with_the_square_of_the_range():
-    exact, fresnel = (Responses(System(), wavefront) for wavefront in ("exact", "fresnel"))
-    cos, inverse = np.array([0.5, 0.5]), np.array([1 / 50, 1 / 100])
-    near, far = abs(exact.detour_m(cos, inverse) - fresnel.detour_m(cos, inverse)).max(axis=1)
+    exact, fresnel = (Array(System(), wavefront) for wavefront in ("exact", "fresnel"))
+    places = np.array([[0.5, 1 / 50, 0], [0.5, 1 / 100, 0]])
+    near, far = abs(exact.detour_m(places) - fresnel.detour_m(places)).max(axis=1)
     assert near / far == pytest.approx(4, rel=0.02)
 
 
 @pytest.mark.parametrize("wavefront", ["exact", "fresnel", "planar"])
 def test_phase_slopes_match_finite_differences(wavefront):
-    responses, step = Responses(System(), wavefront), 1e-7
-    for slope, (by_cos, by_range) in zip(responses.array_slopes(COS, INVERSE), np.eye(2) * step, strict=True):
-        turn = responses.array(COS + by_cos, INVERSE + by_range) / responses.array(COS - by_cos, INVERSE - by_range)
-        np.testing.assert_allclose(slope, np.angle(turn) / (2 * step), atol=1e-4)
+    responses, step = Array(System(), wavefront), 1e-7
+    for column, move in enumerate(np.eye(3)[:2] * step):
+        turn = responses.steering(PLACES + move) / responses.steering(PLACES - move)
+        np.testing.assert_allclose(responses.slopes(PLACES)[:, column], np.angle(turn) / (2 * step), atol=1e-4)
 
 
 def test_beam_squint_gives_each_antenna_its_own_delay():
@@ -47,18 +47,18 @@ def test_beam_squint_gives_each_antenna_its_own_delay():
     path = Paths(one, 0.7 * one, 9 * one, 9 / C * one, one + 0j, one, np.ones((1, 64)))
     distance = abs(9 * np.exp(1j * np.arccos(0.7)) - system.antenna_x_m)
     physical = np.exp(-2j * np.pi * (np.outer(28e9 + system.offsets_hz, distance) - 28e9 * 9) / C)
-    np.testing.assert_allclose(synthesize(path, Responses(system), beam_squint=True), physical, atol=1e-8)
-    assert abs(synthesize(path, Responses(system)) - physical).max() > 0.1
+    np.testing.assert_allclose(synthesize(path, Array(system), beam_squint=True), physical, atol=1e-8)
+    assert abs(synthesize(path, Array(system)) - physical).max() > 0.1
 
 
 def test_structured_products_match_a_dense_f():
-    rng, responses = np.random.default_rng(0), Responses(System(antennas=12, subcarriers=5))
+    rng, responses = np.random.default_rng(0), Array(System(antennas=12, subcarriers=5))
     frame, gain = (rng.standard_normal((*shape, 2)) @ [1, 1j] for shape in ((5, 12), (3,)))
-    geometry, visibility = np.c_[COS, INVERSE, [0, 4e-7, 2e-6]], rng.random((3, 12))
-    basis = [np.kron(a, d) for a, d in zip(responses.array(COS, INVERSE), responses.delay(geometry[:, 2]), strict=True)]
+    geometry, visibility = PLACES, rng.random((3, 12))
+    basis = [np.kron(a, d) for a, d in zip(responses.steering(PLACES), responses.delay(geometry[:, 2]), strict=True)]
     dense, y = np.array(basis).T * np.kron(visibility.T, np.ones((5, 1))), frame.ravel(order="F")
 
-    dictionary = Dictionary(responses, frame, geometry)
+    dictionary = Dictionary(responses, Observation.plain(frame), geometry)
     gram, correlation = dictionary.normal_equations(visibility)
     np.testing.assert_allclose(gram, dense.conj().T @ dense)
     np.testing.assert_allclose(correlation, dense.conj().T @ y)
@@ -75,10 +75,10 @@ def test_default_grid_is_cui_and_dais():
 
 def test_grid_power_is_a_matched_filter_at_every_point():
     system = System(antennas=128, subcarriers=4)
-    grid, responses = PolarGrid(system, oversampling=2), Responses(system, "fresnel")
+    grid, responses = PolarGrid(system, oversampling=2), Array(system, "fresnel")
     frame = np.random.default_rng(0).standard_normal((4, 128, 2)) @ [1, 1j]
     band = responses.delay(np.arange(8) / (8 * 120e3))
     for ring, curvature in enumerate(grid.curvature):
-        array = responses.array(grid.cos_angle, curvature / (1 - grid.cos_angle**2))
+        array = responses.steering(np.c_[grid.cos_angle, curvature / (1 - grid.cos_angle**2)])
         literal = abs(band.conj() @ frame @ array.conj().T) ** 2 / frame.size
         np.testing.assert_allclose(grid.power(delay_rows(frame, 2))[:, ring], literal, atol=1e-3)

@@ -1,0 +1,135 @@
+"""The paper's two baselines that detect VRs, each frame alone: two-stage MP and alternating MAP."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from damap_core.model.array import DELAY
+from damap_core.model.observation import Observation
+from damap_core.trackers.baselines.pursuit import Pursuit
+from damap_core.trackers.damap.channel_estimation import if_vbi
+from damap_core.trackers.damap.temporal_prediction import TemporalPrior
+from damap_core.trackers.damap.vr_detection import AntennaLmmse, Belief, Message, structured_inference, turbo_cs
+from damap_core.trackers.upkeep import merge_twins
+
+_FURTHER_DELAYS, _MOST_DELAYS = 4, 16
+_APART = 0.3
+"""Delays whose responses overlap by less than this are not disturbed by each other's ripple."""
+_SIDELOBE_REACH = 0.05
+"""In ϑ."""
+
+
+class _WithRegions(Pursuit):
+    _continuous: ClassVar[bool] = False
+    """Whether an antenna that sees a path has an amplitude of its own."""
+
+    def _peaks(self, residual: Observation) -> np.ndarray:
+        # A coarse VR leaves part of its path behind. That keeps the known delays the loudest, so look past them...
+        delays, (subcarriers, antennas) = min(len(self._live) + _FURTHER_DELAYS, _MOST_DELAYS), self._shape
+        geometry, energy = self._search.strongest(residual, self._threshold * self._noise, delays)
+        # ...and it is noise at those delays, which must not pass for more paths.
+        bands = self._array.delay(geometry[:, DELAY]).conj()
+        rows = bands @ residual.matched
+        apart = abs(bands @ self._dictionary.band.T).max(axis=1, initial=0) < _APART * subcarriers
+        others = (np.vecdot(rows, rows).real / residual.depth - energy) / max(antennas - 1, 1)
+        return geometry[apart | (energy > min(self._threshold, antennas / 8) * others)]
+
+    def _regions(self) -> Message:
+        """The VRs, by turbo message passing with the Markov chain along the array."""
+        live, priors = self._live, TemporalPrior(self._dynamics, self._search.cells, memory=True)
+        if not len(live):
+            return Message(live.visibility, live.visibility_variance)
+        prior = priors.stationary(*live.visibility.shape)
+        prior = prior if self._continuous else prior._replace(power_variance=1e-9 * prior.power)
+
+        def module_b(observed: Message) -> tuple[Message, Belief]:
+            return structured_inference(observed, prior, *priors.array)
+
+        found = turbo_cs(AntennaLmmse(self._dictionary, live.gain, self._noise), module_b, prior.moments()).denoised
+        return Message(found.mean.clip(0, None if self._continuous else 1), found.variance)
+
+
+class TwoStageMp(_WithRegions):
+    """Stage 1 finds the VRs of coarse paths. Stage 2 refines the paths under those VRs, which it never revisits."""
+
+    _continuous = True
+
+    def _fit(self) -> int:
+        most, iteration = self.options.max_iterations, 0
+        while iteration < max(2 * most // 3, 1) and self._grow():
+            iteration += 1
+            # A gain fitted as if every antenna saw the path is too small: the second pass has a better one.
+            for _ in range(2):
+                visibility, variance = self._regions()
+                self._live = self._live.but(visibility=visibility, visibility_variance=variance)
+                self._project()
+            self._note(iteration, "stage 1")
+        while iteration < most:
+            iteration += 1
+            fall = self._refine()
+            self._project()
+            self._note(iteration, "stage 2")
+            if self._settled(fall):
+                break
+        return iteration
+
+
+class TwoStageMpBinary(TwoStageMp):
+    """As the paper's figure of VRs describes it: it tells only how likely an antenna is to see a path."""
+
+    _continuous = False
+
+
+class AlternatingMap(_WithRegions):
+    """DA-MAP's forerunner: the same three modules in turn, but with VRs of 0 and 1, and each frame alone."""
+
+    def _fit(self) -> int:
+        best, samples = np.inf, self._seen.samples
+        for iteration in range(1, self.options.max_iterations + 1):
+            known, grew = len(self._live), self._grow()
+            self._estimate_channel()
+            self._note(iteration, "channel estimation")
+            self._merge()
+            self._live = self._live.but(visibility=(self._regions().mean > 0.5).astype(float))
+            self._note(iteration, "VR detection")
+            self._leave_sidelobes(known)
+            self._refine()
+            self._project()
+            self._note(iteration, "grid update")
+            # Hard decisions can flip back and forth for ever, so only a better fit than any before is progress.
+            fall, best = samples * (best - self._noise), min(best, self._noise)
+            if not grew and self._settled(fall):
+                break
+        return iteration
+
+    def _estimate_channel(self) -> None:
+        live, seen, priors = self._live, self._seen, TemporalPrior(self._dynamics, self._search.cells, memory=False)
+        log_odds, equations = (
+            priors.support_log_odds(live.probability),
+            self._dictionary.normal_equations(live.visibility),
+        )
+        gains = if_vbi(*equations, seen.energy, seen.samples, live.gain, log_odds)
+        self._live, self._noise = live.but(gain=gains.mean, probability=gains.probability), gains.noise_variance
+        if not (kept := gains.probability > 0.5).all():
+            self._use(self._live.take(kept))
+
+    def _leave_sidelobes(self, known: int) -> None:
+        """Search again, through its VR, for each path after the first `known`: a VR with gaps has tall sidelobes."""
+        live = self._live
+        if len(live) <= known:
+            return
+        rows, geometry = self._dictionary.own_rows(live.gain, live.visibility), live.geometry.copy()
+        for index in range(known, len(live)):
+            geometry[index] = self._search.nearby(rows[index], live.visibility[index], geometry[index], _SIDELOBE_REACH)
+        moved, heard = self._dictionary.moved(geometry), rows * live.visibility
+        better = abs(np.vecdot(moved.steering, heard)) > abs(np.vecdot(self._dictionary.steering, heard))
+        if better.any():
+            self._use(live.at(better, geometry=geometry[better]))
+            self._project()
+
+    def _merge(self) -> None:
+        live = self._live
+        merger = merge_twins(self._search, self._dictionary, live, self._noise, np.full(len(live), self._threshold))
+        if merger:
+            merged, _, drop = merger
+            self._use(merged.without(drop))

@@ -1,0 +1,56 @@
+"""The best plain frame that can be made of an observation, with no model of paths.
+
+What was measured stays. The rest is its Wiener estimate, under a power spectrum over delay and angle that is learnt
+from the frame itself by turns.
+"""
+
+import numpy as np
+from scipy import fft
+from scipy.ndimage import uniform_filter1d
+from scipy.sparse.linalg import LinearOperator, cg
+
+from damap_core.model.observation import Observation
+
+_OVERSAMPLING = 2
+"""Of the delays, so that the band's two ends need not join up."""
+_ROUNDS, _STEPS = 4, 20
+_ANGLES_POOLED = 5
+_SHARED = 0.1
+"""The share of a delay's power that is expected at any angle, since a VR's edges spread it."""
+_LEAST_NOISE = 1e-5
+"""Of the frame's power. Less would only slow the solver."""
+
+
+def completed(seen: Observation, noise_variance: float) -> np.ndarray:
+    """(subcarriers, antennas)"""
+    weighting, (subcarriers, antennas) = seen.weighting, seen.frame.shape
+    if weighting.plain or not seen.energy:
+        return weighting.unwhitened(weighting.whitened(seen.frame))
+    delays = _OVERSAMPLING * subcarriers
+    noise = max(noise_variance, _LEAST_NOISE * seen.energy / seen.samples)
+
+    def analysis(frame: np.ndarray) -> np.ndarray:
+        return fft.ifft2(frame, (delays, antennas), norm="ortho")
+
+    def synthesis(spectrum: np.ndarray) -> np.ndarray:
+        return fft.fft2(spectrum, norm="ortho")[:subcarriers]
+
+    def wiener(deviation: np.ndarray) -> np.ndarray:
+        """Conjugate gradients, scaled by the diagonal."""
+        scale = deviation / np.sqrt(deviation**2 * weighting.gain / _OVERSAMPLING + noise)
+        damping = noise / (deviation**2 * weighting.gain / _OVERSAMPLING + noise)
+
+        def normal(flat: np.ndarray) -> np.ndarray:
+            z = flat.reshape(scale.shape)
+            return (scale * analysis(weighting.weigh(synthesis(scale * z))) + damping * z).ravel()
+
+        operator = LinearOperator((scale.size, scale.size), normal, dtype=complex)
+        return scale * cg(operator, (scale * heard).ravel(), rtol=1e-4, maxiter=_STEPS)[0].reshape(scale.shape)
+
+    heard, in_view = analysis(seen.matched), weighting.in_view(_OVERSAMPLING)[:, None]
+    spectrum = heard / weighting.gain
+    for _ in range(_ROUNDS):
+        power = uniform_filter1d(abs(spectrum) ** 2, min(_ANGLES_POOLED, antennas), mode="wrap").clip(0)
+        spectrum = wiener(in_view * np.sqrt((1 - _SHARED) * power + _SHARED * power.mean(axis=1, keepdims=True)))
+    smooth = synthesis(spectrum)
+    return smooth + weighting.unwhitened(weighting.whitened(seen.frame - smooth))

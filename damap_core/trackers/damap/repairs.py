@@ -1,0 +1,126 @@
+"""What we add to Algorithm 1, and why. None of it runs with `support_search="full"`."""
+
+import numpy as np
+
+from damap_core.model.array import COS, DELAY
+from damap_core.model.dictionary import Dictionary, solve_gains
+from damap_core.trackers.damap.algorithm import FILTER_STRENGTH, converged, moved, update
+from damap_core.trackers.damap.state import Fit, Points, State
+from damap_core.trackers.damap.vr_detection import Belief, Message
+from damap_core.trackers.noise import floor_of
+from damap_core.trackers.realignment import realign
+from damap_core.trackers.upkeep import merge_twins, reacquire
+from damap_core.trackers.working_set import room_for
+
+MOST_PATHS = 24
+_MOST_SETBACKS = 6
+"""How often in a frame paths may be dropped or mended before the search is called off."""
+_AS_BEFORE = 1.1
+"""While a frame leaves less than this multiple of the last one's noise, nothing new is likely."""
+_ADMISSION_MARGIN = 5.0
+"""About what IF-VBI's active prior asks of a peak beyond its prior log-odds."""
+_ECHO = 2
+"""A peak weaker than this multiple of the last grid update's gain may vanish with the next one."""
+_CREEPING, _CALM = 100, 20
+"""Gains of a grid update, in noise variances: above the first a late fit is struggling, below the second settled."""
+_KNOWN_COS = 0.02
+"""A peak this near a known path is that path's own ripple."""
+_STALE = 1.15
+"""By this factor the estimated noise may rise above the floor before a frame is fitted afresh."""
+_CLEARLY_BETTER = 0.98
+"""The share of the tracked fit's noise that a fresh one must get under."""
+
+
+def repaired_update(start: Fit) -> tuple[Fit, State]:
+    """Algorithm 1 with every repair. Returns the fit, and the state that it leaves."""
+    fit, prior = update(follow(start), repair), start.prior
+    if prior.frames and fit.noise < _STALE * prior.usual_noise:
+        return fit, fit.posterior.but(usual_noise=min(prior.usual_noise, fit.noise))
+    floor = floor_of(fit.seen)
+    excess = max(fit.noise / floor, 1.0)
+    if prior.frames and excess > _STALE * prior.usual_excess:
+        fresh = afresh(start, fit)
+        if fresh.noise < _CLEARLY_BETTER * fit.noise:
+            fit, excess = fresh, excess * fresh.noise / fit.noise
+    return fit, fit.posterior.but(usual_noise=fit.noise, usual_excess=excess)
+
+
+def afresh(start: Fit, tracked: Fit) -> Fit:
+    """The frame fitted again with no memory. Wrong paths can prop each other up for many frames."""
+    points = tracked.points
+    identities = tracked.identities.offering(points.id, points.geometry)
+    blank = start.prior.but(points=points.take(np.zeros(0, int)), identities=identities)
+    return update(follow(Fit.start(blank, start.seen, start.stages is not None)), repair)
+
+
+def follow(fit: Fit) -> Fit:
+    """Bring last frame's points to where their paths are now: between two frames a path can leave its beam."""
+    if len(last := fit.points):
+        search, travel_m = fit.prior.model.search, fit.prior.temporal.travel_m
+        points, lost = reacquire(search, fit.dictionary, last, fit.noise, travel_m)
+        fit = fit.but(identities=fit.identities.offering(points.id[lost], points.geometry[lost]))
+        fit = moved(fit.holding(points.take(~lost) if lost.any() else points))
+    if len(fit.points):
+        return fit.noted("start")
+    return admit(fit.but(noise=fit.seen.energy / fit.seen.samples, fall=0.0).noted("start"))
+
+
+def repair(fit: Fit, before: Fit) -> Fit:
+    """After an iteration that began with `before`: mend what no gradient leads out of, and look for new paths."""
+    fit = merge(fit)
+    if not fit.mended and fit.iteration > 1 and not before.new:
+        fit = free(fit)
+    fit = fit.but(setbacks=fit.setbacks + (fit.mended or len(fit.points) < len(before.points)))
+    as_before = len(fit.prior.points) and fit.noise < _AS_BEFORE * fit.prior.noise
+    can_wait = fit.iteration == 1 and as_before and not converged(fit, before)
+    if can_wait or fit.setbacks >= _MOST_SETBACKS or fit.iteration == fit.prior.model.options.max_iterations:
+        return fit
+    return admit(fit)
+
+
+def admit(fit: Fit) -> Fit:
+    """Screen the grid by FFT and hand its peaks to IF-VBI, which would take seconds over the whole of it."""
+    points, search = fit.points, fit.prior.model.search
+    if (room := room_for(MOST_PATHS, fit.seen.samples) - len(points)) <= 0:
+        return fit
+    residual = fit.seen.less(fit.channel)
+    noise = max(residual.energy / fit.free_samples, fit.noise)
+    least = max((_ADMISSION_MARGIN - fit.birth_log_odds) * noise, _ECHO * fit.fall)
+    # A fitted VR can absorb another path at the same delay and hide it. So search one tracked delay again each frame.
+    also = points.geometry[[fit.prior.frames % len(points)], DELAY] if len(points) else None
+    geometry, shape = search.strongest(residual, least, also_s=also)[0][:room], None
+    if fit.iteration > 2 and fit.fall > _CREEPING * fit.noise:
+        soaked = fit.dictionary.channel(points.gain, points.visibility - points.posterior.visible)
+        hidden = search.strongest(residual, least, also_s=also, soaked=soaked)[0]
+        if len(hidden) and not np.any(abs(hidden[0, COS] - points.geometry[:, COS]) < _KNOWN_COS):
+            geometry = hidden[:1]
+    if not len(geometry) and fit.fall < _CALM * noise:
+        geometry, shape, _ = search.narrow(residual, noise)
+    if not len(geometry):
+        return fit
+    born = fit.newborn(geometry)
+    visibility = born.visibility if shape is None else shape
+    gain = solve_gains(*Dictionary(fit.dictionary.array, residual, geometry).normal_equations(visibility))
+    return fit.admitting(born.but(gain=gain, visibility=visibility))
+
+
+def merge(fit: Fit) -> Fit:
+    """Make one of two points on the same scatterer, which would share its VR between them for ever."""
+    allowance = FILTER_STRENGTH + fit.points.fitted
+    if (merger := merge_twins(fit.prior.model.search, fit.dictionary, fit.points, fit.noise, allowance)) is None:
+        return fit
+    points, keep, drop = merger
+    return fit.holding(_forgotten(fit, points, keep).without(drop)).but(mended=True)
+
+
+def free(fit: Fit) -> Fit:
+    """Move points off a grating lobe of their VR, or off the crossing of two waves."""
+    points, freed = realign(fit.prior.model.search, fit.dictionary, fit.points, fit.noise)
+    return fit.holding(_forgotten(fit, points, freed)).but(mended=True) if len(freed) else fit
+
+
+def _forgotten(fit: Fit, points: Points, which: np.ndarray | int) -> Points:
+    """With the stationary prior for the VRs `which`: a false fit shows that they changed more than theirs allows."""
+    prior = fit.prior.temporal.stationary(1, 1)
+    scalars = Belief(*(x.item() for x in prior)), Message(*(x.item() for x in prior.moments()))
+    return points.at(which, prior=scalars[0], returned=scalars[1])
