@@ -8,6 +8,17 @@ from damap_core.model.system import System
 COHERENCE = 1.2
 """β: sets how alike two neighbouring rings may be."""
 NEAREST_M = 3.0
+_NEAREST_APERTURES = 1.5
+"""Any nearer, the wavefront is no chirp, and more rings would not help."""
+
+
+def _ring_scale_m(system: System, antennas: int) -> float:
+    return (antennas * system.spacing_m / COHERENCE) ** 2 / (2 * system.wavelength_m)
+
+
+def ring_count(system: System, antennas: int) -> int:
+    nearest_m = max(NEAREST_M, _NEAREST_APERTURES * antennas * system.spacing_m)
+    return min(int(_ring_scale_m(system, antennas) / nearest_m), antennas) + 1
 
 
 class PolarGrid:
@@ -21,16 +32,15 @@ class PolarGrid:
     ) -> None:
         self.antennas = antennas or system.antennas
         spacing, wavelength = system.spacing_m, system.wavelength_m
-        self.ring_scale_m = (self.antennas * spacing / COHERENCE) ** 2 / (2 * wavelength)
+        self.ring_scale_m = _ring_scale_m(system, self.antennas)
         """Z."""
-        # Nearer than about an aperture the wavefront is no chirp, and more rings would not help.
-        nearest_m = max(NEAREST_M, 1.5 * self.antennas * spacing)
-        rings = 1 if far_field else min(int(self.ring_scale_m / nearest_m), self.antennas) + 1
+        rings = 1 if far_field else ring_count(system, self.antennas)
         self.curvature = np.arange(rings) / self.ring_scale_m
         """(rings,) (1 − ϑ²)/r."""
         size = self.antennas * oversampling
         self.cos_angle = (2 * np.arange(size) - size + 1) / size * wavelength / (2 * spacing)
         """(angles,) ascending. Where antennas are closer than λ/2, the outer ones exceed 1 and hold no wave."""
+        self.shape = (rings, size)
         index = np.arange(self.antennas)
         x = (index - (self.antennas - 1) / 2) * spacing
         chirp = np.pi / wavelength * np.outer(self.curvature, x**2)
@@ -45,7 +55,7 @@ class PolarGrid:
 
     def correlate(self, rows: np.ndarray) -> np.ndarray:
         """aᴴ·row/√M, up to a phase per grid point, as (..., rings, angles)."""
-        padded = np.zeros((*rows.shape[:-1], len(self.curvature), len(self.cos_angle)), np.complex64)
+        padded = np.zeros((*rows.shape[:-1], *self.shape), np.complex64)
         np.multiply(rows.astype(np.complex64)[..., None, :], self._dechirp, out=padded[..., : self.antennas])
         return fft.fft(padded, overwrite_x=True)
 

@@ -20,6 +20,13 @@ class Options(Settings):
         label="Grid update",
         doc="How DA-MAP moves its grid points: all parameters at once, or the paper's block gradient ascent.",
     )
+    support_search = param.Selector(
+        default="screened",
+        objects=["screened", "full"],
+        label="Support search",
+        doc="Where DA-MAP's IF-VBI looks: at the peaks of a quick screen, with our repairs, "
+        "or over the whole polar-delay grid, as in the paper, which is slow.",
+    )
     max_iterations = param.Integer(
         30, bounds=(1, 1000), softbounds=(1, 50), label="Most iterations", doc="Outer iterations allowed per frame."
     )

@@ -133,6 +133,14 @@ class Weighting:
         """The share of a path's energy that counts. The noise over this is that of a plain frame as good as this."""
         return 1.0 if self.plain else float(self._delay_gain(1).max())
 
+    @property
+    def peak(self) -> float:
+        """The largest weight of anything."""
+        band = (
+            1.0 if self.band is None else self.band.max() if self.band.ndim == 1 else np.linalg.norm(self.band, 2) ** 2
+        )
+        return float(band * (self.array.max() if self.array is not None and self.slots is None else 1))
+
     def delay_rows(self, frame: np.ndarray, oversampling: int = 1) -> np.ndarray:
         """The matched filter over delay, (delays, antennas), scaled so that noise keeps its variance.
 

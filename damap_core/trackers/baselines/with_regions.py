@@ -3,6 +3,7 @@
 from typing import ClassVar
 
 import numpy as np
+from scipy.special import expit
 
 from damap_core.model.array import DELAY
 from damap_core.model.observation import Observation
@@ -109,8 +110,8 @@ class AlternatingMap(_WithRegions):
             self._dictionary.normal_equations(live.visibility),
         )
         gains = if_vbi(*equations, seen.energy, seen.samples, live.gain, log_odds)
-        self._live, self._noise = live.but(gain=gains.mean, probability=gains.probability), gains.noise_variance
-        if not (kept := gains.probability > 0.5).all():
+        self._live, self._noise = live.but(gain=gains.mean, probability=expit(gains.log_odds)), gains.noise_variance
+        if not (kept := gains.log_odds > 0).all():
             self._use(self._live.take(kept))
 
     def _leave_sidelobes(self, known: int) -> None:

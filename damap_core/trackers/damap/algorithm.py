@@ -3,6 +3,8 @@
 A recorded frame leaves these stages. Their details are (paths, antennas) unless noted:
 
 - "start", iteration 0: last frame's paths, refitted to this frame.
+- "whole grid", with `support_search="full"`: ⟨s⟩ after `step` steps of IF-VBI, as log-odds. `by_ring` is
+  (rings, angles) and `by_delay` is (delays, angles), each the largest over the other axis. `likely` counts ⟨s⟩ > ½.
 - "channel estimation": `strength`, each path's energy over the noise, and `new`, whether it was just admitted,
   both (paths,).
 - "VR detection": `observed` and `observed_deviation` from Module A; `denoised` and `visible` from Module B.
@@ -14,10 +16,11 @@ A recorded frame leaves these stages. Their details are (paths, antennas) unless
 from collections.abc import Callable
 
 import numpy as np
+from scipy.special import expit
 
 from damap_core.trackers.damap.channel_estimation import if_vbi
 from damap_core.trackers.damap.grid_update import gauss_newton, gradient_ascent
-from damap_core.trackers.damap.state import Fit, State
+from damap_core.trackers.damap.state import PLACE_SAMPLES, Fit, State
 from damap_core.trackers.damap.vr_detection import (
     AntennaLmmse,
     Belief,
@@ -26,15 +29,20 @@ from damap_core.trackers.damap.vr_detection import (
     structured_inference,
     turbo_cs,
 )
+from damap_core.trackers.damap.whole_grid import with_whole_grid
 
 FILTER_STRENGTH = 10.0
 """η of the polar-delay filtering: the energy over the noise variance that keeps a grid point in Ω."""
+_FORGOTTEN = -8.0
+"""Below these log-odds a point's own prior is worth nothing, and it goes back to being an empty one of the grid."""
+_ROUNDS = {False: 2, True: 300}
+"""Of IF-VBI. Without our merging, only its slow preference for fewer points can make one of two on a scatterer."""
 _TOLERANCE = 1.5
 """A frame has converged when an iteration gains less than this many noise variances per path."""
 _LARGEST_RESCALING = 5
 
 
-def update(fit: Fit, repair: Callable[[Fit, Fit], Fit]) -> Fit:
+def update(fit: Fit, repair: Callable[[Fit, Fit], Fit] = lambda fit, before: fit) -> Fit:
     """Alternate the three modules, from last frame's grid and VRs, until they converge."""
     options = fit.prior.model.options
     for iteration in range(1, options.max_iterations + 1):
@@ -56,18 +64,27 @@ def predict(state: State, seconds: float) -> State:
 
 
 def estimate_channel(fit: Fit) -> Fit:
-    """Channel estimation module: x, s and γ, given the VRs and the grid."""
+    """Channel estimation module: x, s and γ, given the VRs and the grid. Then the filtering chooses Ω."""
+    full = fit.prior.model.options.support_search == "full"
+    fit = with_whole_grid(fit) if full else fit
     points = fit.points
     gram, correlation = fit.dictionary.normal_equations(points.visibility)
-    gains = if_vbi(gram, correlation, fit.seen.energy, fit.free_samples, points.gain, points.log_odds)
-    points = points.but(gain=gains.mean, probability=gains.probability)
-    kept = (gains.strength > FILTER_STRENGTH) & (gains.probability > 0.5)
-    new = np.arange(len(points)) >= len(points) - fit.new
+    # A point was placed and shaped to suit this very frame, and would explain so much of it even as noise.
+    log_odds = points.log_odds - PLACE_SAMPLES - points.fitted
+    gains = if_vbi(gram, correlation, fit.seen.energy, fit.free_samples, points.gain, log_odds, _ROUNDS[full])
+    points = points.but(
+        gain=gains.mean,
+        probability=expit(gains.log_odds),
+        believed=points.believed | (gains.log_odds > 0),
+        ridge=gains.ridge,
+        filtered=gains.strength > FILTER_STRENGTH,
+    )
+    kept, new = gains.log_odds > _FORGOTTEN, np.arange(len(points)) >= len(points) - fit.new
     if not kept.all():
-        lost = ~kept & ~new
+        lost = ~kept & points.believed
         fit = fit.but(identities=fit.identities.also_offering(points.id[lost], points.geometry[lost]))
         points = points.take(kept)
-    fit = fit.holding(points).but(noise=gains.noise_variance, new=0, mended=False)
+    fit = fit.holding(points).but(noise=gains.noise_variance, new=0, grown=bool(new[kept].any()), mended=False)
     return fit.noted("channel estimation", strength=gains.strength[kept], new=new[kept])
 
 
@@ -80,7 +97,7 @@ def detect_visibility(fit: Fit) -> Fit:
     def module_b(observed: Message) -> tuple[Message, Belief]:
         return structured_inference(observed, points.prior, *chain)
 
-    found = turbo_cs(AntennaLmmse(fit.dictionary, points.gain, fit.noise), module_b, points.returned)
+    found = turbo_cs(AntennaLmmse(fit.dictionary, points.gain * points.filtered, fit.noise), module_b, points.returned)
     # Only x·u is identifiable: give u the scale that its prior expects.
     visible, power, power_variance = found.belief
     scale = (found.visibility.sum(axis=1) + 1e-3) / (np.vecdot(visible, points.prior.power.clip(0)) + 1e-3)
@@ -107,13 +124,15 @@ def detect_visibility(fit: Fit) -> Fit:
 
 def update_grid(fit: Fit) -> Fit:
     """Grid update module: Ξ, given the gains and the VRs."""
-    return moved(fit).noted("grid update", moved_from=fit.points.geometry)
+    return moved(fit, fit.points.ridge).noted("grid update", moved_from=fit.points.geometry)
 
 
-def moved(fit: Fit) -> Fit:
+def moved(fit: Fit, ridge: np.ndarray | None = None) -> Fit:
     points = fit.points
-    rule = gauss_newton if fit.prior.model.options.grid_update == "gauss-newton" else gradient_ascent
-    dictionary, gain, fall = rule(fit.dictionary, points.gain, points.visibility, fit.noise)
+    if fit.prior.model.options.grid_update == "gradient":
+        dictionary, gain, fall = gradient_ascent(fit.dictionary, points.gain, points.visibility)
+    else:
+        dictionary, gain, fall = gauss_newton(fit.dictionary, points.gain, points.visibility, fit.noise, ridge)
     return fit.but(dictionary=dictionary, points=points.but(geometry=dictionary.geometry, gain=gain), fall=fall)
 
 
@@ -123,4 +142,4 @@ def converged(fit: Fit, before: Fit) -> bool:
         return True
     # Where VR detection and the grid update only undo each other, the fit as a whole stands still.
     gained = min(fit.fall, abs(before.noise - fit.noise) * fit.seen.samples) if fit.iteration > 2 else fit.fall
-    return not (before.new or fit.mended) and gained <= _TOLERANCE * len(fit.points) * fit.noise
+    return not (fit.grown or fit.mended) and gained <= _TOLERANCE * len(fit.points) * fit.noise

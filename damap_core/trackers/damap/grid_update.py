@@ -59,31 +59,37 @@ def newton_step(curvature: np.ndarray, gradient: np.ndarray, geometry: np.ndarra
 
 
 def gauss_newton(
-    dictionary: Dictionary, gain: np.ndarray, visibility: np.ndarray, noise_variance: float
+    dictionary: Dictionary,
+    gain: np.ndarray,
+    visibility: np.ndarray,
+    noise_variance: float,
+    ridge: np.ndarray | None = None,
 ) -> tuple[Dictionary, np.ndarray, float]:
     """One damped step on all geometries and gains at once, which a partial VR couples.
 
-    Returns the moved dictionary, its gains, and how far ‖y − Fx‖² fell.
+    `ridge` is the gains' prior. Returns the moved dictionary, its gains, and how far the penalised misfit fell.
     """
     if not len(gain):
         return dictionary, gain, 0.0
     array, energy = dictionary.array, dictionary.seen.energy
-    linear, ridge = Linearised(dictionary, gain, visibility), loose_ridge(gain, noise_variance)
+    linear = Linearised(dictionary, gain, visibility)
+    ridge = loose_ridge(gain, noise_variance) if ridge is None else ridge
     damping = np.empty((len(gain), dictionary.geometry.shape[1] + 2))
     damping[:, :-2], damping[:, -2:] = noise_variance / np.square([*_LARGE_MOVE, array.delay_cell_s]), ridge[:, None]
     step = newton_step(linear.curvature + np.diag(damping.ravel()), linear.gradient, dictionary.geometry)
-    before = misfit(energy, *dictionary.normal_equations(visibility), gain)
+    before = misfit(energy, *dictionary.normal_equations(visibility), gain) + ridge @ abs(gain) ** 2
     for length in _STEP_LENGTHS:
         moved = dictionary.moved(array.confined(dictionary.geometry + length * step))
         gram, correlation = moved.normal_equations(visibility)
         refitted = solve_gains(gram, correlation, ridge)
-        if (fall := before - misfit(energy, gram, correlation, refitted)) > -_ROUNDING * noise_variance:
+        fall = before - misfit(energy, gram, correlation, refitted) - ridge @ abs(refitted) ** 2
+        if fall > -_ROUNDING * noise_variance:
             return moved, refitted, max(fall, 0.0)
     return dictionary, gain, 0.0
 
 
 def gradient_ascent(
-    dictionary: Dictionary, gain: np.ndarray, visibility: np.ndarray, noise_variance: float
+    dictionary: Dictionary, gain: np.ndarray, visibility: np.ndarray
 ) -> tuple[Dictionary, np.ndarray, float]:
     """The paper's update: ϑ, then 1/r, then τ, each along its gradient with an Armijo step and the gains fixed."""
     energy, width = dictionary.seen.energy, dictionary.geometry.shape[1]

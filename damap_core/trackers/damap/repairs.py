@@ -1,14 +1,18 @@
-"""What we add to Algorithm 1, and why. None of it runs with `support_search="full"`."""
+"""What we add to Algorithm 1, each with its reason. None of it runs with `support_search="full"`."""
 
 import numpy as np
+from scipy.special import expit
 
 from damap_core.model.array import COS, DELAY
 from damap_core.model.dictionary import Dictionary, solve_gains
+from damap_core.model.observation import Observation
 from damap_core.trackers.damap.algorithm import FILTER_STRENGTH, converged, moved, update
+from damap_core.trackers.damap.channel_estimation import infer_support
 from damap_core.trackers.damap.state import Fit, Points, State
 from damap_core.trackers.damap.vr_detection import Belief, Message
 from damap_core.trackers.noise import floor_of
 from damap_core.trackers.realignment import realign
+from damap_core.trackers.search import LEAST_CELLS
 from damap_core.trackers.upkeep import merge_twins, reacquire
 from damap_core.trackers.working_set import room_for
 
@@ -17,8 +21,12 @@ _MOST_SETBACKS = 6
 """How often in a frame paths may be dropped or mended before the search is called off."""
 _AS_BEFORE = 1.1
 """While a frame leaves less than this multiple of the last one's noise, nothing new is likely."""
-_ADMISSION_MARGIN = 5.0
-"""About what IF-VBI's active prior asks of a peak beyond its prior log-odds."""
+_SCREEN_MARGIN = 1.0
+"""The screen's bar lies only this far, in noise variances, above what the largest of its noise peaks reaches."""
+_CLEAR = 1.5
+"""A peak of this multiple of the bar makes the search for narrow paths needless."""
+_REAL_CHANCE = -2.0
+"""The log-odds from which a peak may become likely once it has its own place and VR."""
 _ECHO = 2
 """A peak weaker than this multiple of the last grid update's gain may vanish with the next one."""
 _CREEPING, _CALM = 100, 20
@@ -68,40 +76,61 @@ def follow(fit: Fit) -> Fit:
 def repair(fit: Fit, before: Fit) -> Fit:
     """After an iteration that began with `before`: mend what no gradient leads out of, and look for new paths."""
     fit = merge(fit)
-    if not fit.mended and fit.iteration > 1 and not before.new:
+    if not fit.mended and fit.iteration > 1 and not fit.grown:
         fit = free(fit)
     fit = fit.but(setbacks=fit.setbacks + (fit.mended or len(fit.points) < len(before.points)))
     as_before = len(fit.prior.points) and fit.noise < _AS_BEFORE * fit.prior.noise
-    can_wait = fit.iteration == 1 and as_before and not converged(fit, before)
+    settled = converged(fit, before)
+    can_wait = fit.iteration == 1 and as_before and not settled
     if can_wait or fit.setbacks >= _MOST_SETBACKS or fit.iteration == fit.prior.model.options.max_iterations:
         return fit
-    return admit(fit)
+    return admit(fit, settled)
 
 
-def admit(fit: Fit) -> Fit:
-    """Screen the grid by FFT and hand its peaks to IF-VBI, which would take seconds over the whole of it."""
-    points, search = fit.points, fit.prior.model.search
-    if (room := room_for(MOST_PATHS, fit.seen.samples) - len(points)) <= 0:
+def admit(fit: Fit, settled: bool = True) -> Fit:
+    """Screen the grid by FFT and hand its peaks to IF-VBI, which would take seconds over the whole of it.
+
+    The screen is generous. A peak with no real chance in this frame is left to the next, whose noise is fresh.
+    """
+    if (room := room_for(MOST_PATHS, fit.seen.samples) - len(fit.points)) <= 0:
         return fit
     residual = fit.seen.less(fit.channel)
     noise = max(residual.energy / fit.free_samples, fit.noise)
-    least = max((_ADMISSION_MARGIN - fit.birth_log_odds) * noise, _ECHO * fit.fall)
+    geometry, shape = _peaks(fit, residual, noise)
+    if not len(geometry) or not len(born := fit.newborn(geometry[:room])):
+        return fit
+    born = born if shape is None else born.but(visibility=shape)
+    gram, correlation = Dictionary(fit.dictionary.array, residual, born.geometry).normal_equations(born.visibility)
+    gain, energy = solve_gains(gram, correlation), gram.diagonal().real
+    evidence, _ = infer_support(abs(gain) ** 2 * energy / noise, 0.0)
+    if (born.log_odds + evidence > _REAL_CHANCE).any():
+        return fit.admitting(born.but(gain=gain))
+    if not settled:
+        return fit
+    # So faint a path may have been there unseen all along, so it gets the stationary prior, not that of a birth.
+    probability = expit(fit.prior.temporal.birth_log_odds(first_frame=True) + evidence)
+    waiting = born.but(gain=gain * probability, probability=probability, filtered=np.zeros(len(born), bool))
+    return fit.admitting(waiting).but(new=0)
+
+
+def _peaks(fit: Fit, residual: Observation, noise: float) -> tuple[np.ndarray, np.ndarray | None]:
+    """Their geometry, and their VRs if they are not wholly visible."""
+    points, search = fit.points, fit.prior.model.search
+    least = max((np.log(max(search.cells, LEAST_CELLS)) + _SCREEN_MARGIN) * noise, _ECHO * fit.fall)
     # A fitted VR can absorb another path at the same delay and hide it. So search one tracked delay again each frame.
     also = points.geometry[[fit.prior.frames % len(points)], DELAY] if len(points) else None
-    geometry, shape = search.strongest(residual, least, also_s=also)[0][:room], None
+    geometry, energy = search.strongest(residual, least, also_s=also)
+    clear = (energy > _CLEAR * least).any()
     if fit.iteration > 2 and fit.fall > _CREEPING * fit.noise:
         soaked = fit.dictionary.channel(points.gain, points.visibility - points.posterior.visible)
         hidden = search.strongest(residual, least, also_s=also, soaked=soaked)[0]
         if len(hidden) and not np.any(abs(hidden[0, COS] - points.geometry[:, COS]) < _KNOWN_COS):
-            geometry = hidden[:1]
-    if not len(geometry) and fit.fall < _CALM * noise:
-        geometry, shape, _ = search.narrow(residual, noise)
-    if not len(geometry):
-        return fit
-    born = fit.newborn(geometry)
-    visibility = born.visibility if shape is None else shape
-    gain = solve_gains(*Dictionary(fit.dictionary.array, residual, geometry).normal_equations(visibility))
-    return fit.admitting(born.but(gain=gain, visibility=visibility))
+            return hidden[:1], None
+    if not clear and fit.fall < _CALM * noise:
+        place, shape, _ = search.narrow(residual, noise)
+        if len(place):
+            return place, shape
+    return geometry, None
 
 
 def merge(fit: Fit) -> Fit:

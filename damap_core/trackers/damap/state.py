@@ -1,13 +1,15 @@
 """What DA-MAP is given, what it remembers between frames, and how far it has come within one."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from damap_core.model.array import Array
+from damap_core.model.array import DELAY, Array
 from damap_core.model.dictionary import Dictionary
 from damap_core.model.observation import Observation
 from damap_core.model.options import Options
+from damap_core.model.paths import Paths
 from damap_core.model.priors import Priors
 from damap_core.model.values import Value
 from damap_core.trackers.base import Stage, stage
@@ -18,7 +20,9 @@ from damap_core.trackers.noise import spare_samples
 from damap_core.trackers.search import PathSearch
 from damap_core.trackers.working_set import WorkingSet
 
-_PLACE_SAMPLES = 1.5
+_WORTH_SHOWING = 0.05
+_SAME_POINT = 0.5
+PLACE_SAMPLES = 1.5
 """The complex degrees of freedom that a point's ϑ, 1/r and τ take."""
 
 
@@ -48,8 +52,18 @@ class Points(WorkingSet):
     """Of the VRs."""
     returned: Message
     """Module B's last message to Module A."""
+    believed: np.ndarray
+    """Whether it has ever been likelier than not."""
+    ridge: np.ndarray
+    """IF-VBI's prior on each gain, which the grid update keeps to."""
+    filtered: np.ndarray
+    """Whether the point is in Ω, the set whose VRs are detected."""
     fitted: np.ndarray
     """The complex degrees of freedom that each VR took from the frame."""
+
+    def shown(self) -> Paths:
+        """The points that are worth a user's notice."""
+        return self.paths(self.believed & (self.probability > _WORTH_SHOWING))
 
     @classmethod
     def unseen(cls, geometry: np.ndarray, prior: Belief, log_odds: float) -> "Points":
@@ -66,6 +80,9 @@ class Points(WorkingSet):
             prior=prior,
             posterior=prior,
             returned=moments,
+            believed=np.zeros(count, bool),
+            ridge=np.zeros(count),
+            filtered=np.ones(count, bool),
             fitted=np.zeros(count),
         )
 
@@ -107,6 +124,8 @@ class Fit(Value):
     iteration: int = 0
     new: int = 0
     """So many of the last points have not yet been through IF-VBI."""
+    grown: bool = False
+    """Whether this iteration's IF-VBI has kept a new point."""
     fall: float = 0.0
     """What the last grid update gained, in ‖y − Fx‖²."""
     mended: bool = False
@@ -132,7 +151,7 @@ class Fit(Value):
     @property
     def free_samples(self) -> float:
         """Those that the VRs and the grid have left to the noise."""
-        return spare_samples(self.seen.samples, float(self.points.fitted.sum()) + _PLACE_SAMPLES * len(self.points))
+        return spare_samples(self.seen.samples, float(self.points.fitted.sum()) + PLACE_SAMPLES * len(self.points))
 
     @property
     def posterior(self) -> State:
@@ -149,16 +168,22 @@ class Fit(Value):
         return self.holding(self.points.joined(born.but(id=ids))).but(identities=identities, new=len(born))
 
     def newborn(self, geometry: np.ndarray) -> Points:
+        """Points at `geometry`, but for those that IF-VBI is already weighing and has found too weak."""
+        if (weak := ~self.points.filtered).any():
+            array, known = self.dictionary.array, self.dictionary
+            alike = abs(array.steering(geometry).conj() @ known.steering[weak].T) / array.antennas
+            alike *= abs(array.delay(geometry[:, DELAY]).conj() @ known.band[weak].T) / array.subcarriers
+            geometry = geometry[(alike < _SAME_POINT).all(axis=1)]
         prior = self.prior.temporal.stationary(len(geometry), self.prior.model.array.antennas)
         return Points.unseen(geometry, prior, self.birth_log_odds)
 
     @property
     def birth_log_odds(self) -> float:
         """Of an empty grid point. While no path is known, or a lost one is sought, that is the stationary prior."""
-        known = len(self.points) and self.prior.frames and not len(self.identities.lost)
+        known = (self.points.probability > 0.5).any() and self.prior.frames and not len(self.identities.lost)
         return self.prior.temporal.birth_log_odds(first_frame=not known)
 
-    def noted(self, module: str, **details: np.ndarray) -> "Fit":
+    def noted(self, module: str, **details: Any) -> "Fit":
         if self.stages is None:
             return self
         now = stage(self.seen, self.iteration, module, self.channel, self.points.paths(), **details)

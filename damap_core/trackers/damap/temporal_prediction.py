@@ -1,7 +1,7 @@
 """Temporal correlated module (section IV-E): this frame's posterior becomes the next frame's prior."""
 
 import numpy as np
-from scipy.special import logit
+from scipy.special import expit, logit
 
 from damap_core.model.priors import Chain, Dynamics
 from damap_core.trackers.damap.vr_detection import Belief
@@ -12,6 +12,8 @@ _SUREST = 1e-3
 _LEAST_RIPPLE = 1e-4
 _DORMANT = 4
 """How many dormant scatterers the birth probability is spread over the grid for."""
+_MOST_EXPECTED = 40
+"""No prior expects more paths than this in a first frame."""
 
 
 def _guarded(chain: Chain) -> Chain:
@@ -37,14 +39,17 @@ class TemporalPrior:
             self._power_memory = 0.0
 
     def birth_log_odds(self, first_frame: bool) -> float:
-        """logit λ of an empty grid point: stationary in a first frame, p01 afterwards."""
-        return float(logit(_DORMANT * (1.0 if first_frame or not self._memory else self._path.p01) / self._cells))
+        """logit λ of an empty grid point: its p01, or in a first frame the stationary p01/(p01 + p10)."""
+        p01 = _DORMANT * self._path.p01 / self._cells
+        if self._memory and not first_frame:
+            return float(logit(p01))
+        return float(logit(min(p01 / (p01 + self._path.p10), _MOST_EXPECTED / self._cells)))
 
     def support_log_odds(self, probability: np.ndarray) -> np.ndarray:
         """logit λ of last frame's paths."""
         if not self._memory:
             return np.full(len(probability), self.birth_log_odds(True))
-        return logit(predict(probability, self._path))
+        return logit(predict(probability, Chain(expit(self.birth_log_odds(False)), self._path.p10)))
 
     def stationary(self, paths: int, antennas: int) -> Belief:
         """The VR prior of new paths."""

@@ -12,9 +12,10 @@ from damap_core.model.paths import synthesize
 from damap_core.model.priors import Priors
 from damap_core.model.system import System
 from damap_core.trackers.base import Estimate, ObservingTracker
-from damap_core.trackers.damap.algorithm import predict
+from damap_core.trackers.damap.algorithm import predict, update
 from damap_core.trackers.damap.repairs import repaired_update
 from damap_core.trackers.damap.state import Fit, Model, State
+from damap_core.trackers.damap.whole_grid import check_size
 from damap_core.trackers.search import PathSearch
 
 
@@ -25,18 +26,29 @@ class DaMap(ObservingTracker):
 
     def __init__(self, system: System, priors: Priors | None = None, options: Options | None = None) -> None:
         super().__init__(system, priors, options)
+        if self.options.support_search == "full":
+            check_size(system, self.options.wavefront)
         array = Array(system, self.options.wavefront)
         self._state = State.blank(Model(array, PathSearch(array), self.priors, self.options, self._markov))
 
     def _track_observed(self, seen: Observation, elapsed_s: float) -> Estimate:
         start = Fit.start(predict(self._state, elapsed_s), seen, self._recording)
-        fit, self._state = repaired_update(start)
+        if self.options.support_search == "full":
+            fit = update(start.noted("start"), self._reported)
+            self._state = fit.posterior
+        else:
+            fit, self._state = repaired_update(start)
         if self._recording:
             ahead = predict(self._state, self.system.frame_interval_s).points
             visible, power, variance = ahead.prior
             details = {"visible": visible, "power": power, "power_deviation": np.sqrt(variance)}
             fit = fit.noted("temporal prediction", support=expit(ahead.log_odds), **details)
-        return Estimate(fit.channel, fit.noise, fit.points.paths(), fit.iteration, stages=fit.stages or ())
+        return Estimate(fit.channel, fit.noise, fit.points.shown(), fit.iteration, stages=fit.stages or ())
+
+    def _reported(self, fit: Fit, before: Fit) -> Fit:
+        if self._on_iteration:
+            self._on_iteration(fit.iteration)
+        return fit
 
     def _forecast_in(self, ahead_s: float) -> Estimate | None:
         """The paper's priors age the support and the VRs. They say nothing of places and phases, which are held."""
@@ -46,7 +58,7 @@ class DaMap(ObservingTracker):
         probability, (mean, variance) = expit(points.log_odds), points.returned
         gain = points.gain * np.minimum(probability / (points.probability + 1e-30), 1)
         paths = points.but(gain=gain, probability=probability, visibility=mean.clip(0), visibility_variance=variance)
-        return Estimate(synthesize(paths.paths(), self._state.model.array), self._state.noise, paths.paths())
+        return Estimate(synthesize(paths.shown(), self._state.model.array), self._state.noise, paths.shown())
 
 
 class DaMapIid(DaMap):
