@@ -9,6 +9,7 @@ from damap_core.model.array import DELAY
 from damap_core.model.observation import Observation
 from damap_core.trackers.baselines.pursuit import Pursuit
 from damap_core.trackers.damap.channel_estimation import if_vbi
+from damap_core.trackers.damap.state import PLACE_SAMPLES
 from damap_core.trackers.damap.temporal_prediction import TemporalPrior
 from damap_core.trackers.damap.vr_detection import AntennaLmmse, Belief, Message, structured_inference, turbo_cs
 from damap_core.trackers.upkeep import merge_twins
@@ -105,10 +106,9 @@ class AlternatingMap(_WithRegions):
 
     def _estimate_channel(self) -> None:
         live, seen, priors = self._live, self._seen, TemporalPrior(self._dynamics, self._search.cells, memory=False)
-        log_odds, equations = (
-            priors.support_log_odds(live.probability),
-            self._dictionary.normal_equations(live.visibility),
-        )
+        # A point was placed to suit this very frame, and would explain so much of it even as noise.
+        log_odds = priors.support_log_odds(live.probability) - PLACE_SAMPLES
+        equations = self._dictionary.normal_equations(live.visibility)
         gains = if_vbi(*equations, seen.energy, seen.samples, live.gain, log_odds)
         self._live, self._noise = live.but(gain=gains.mean, probability=expit(gains.log_odds)), gains.noise_variance
         if not (kept := gains.log_odds > 0).all():
