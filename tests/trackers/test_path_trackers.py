@@ -48,8 +48,11 @@ def test_moving_paths_keep_their_ids(run_method, method, speed_kmh):
     run = run_method(
         method, CALM.replace(speed_kmh=speed_kmh, frames=10, user_m="0,8", time_p01=0.002, time_p10=0.0005)
     )
-    ids = [e.paths.id[match_paths(e.paths, f.paths, CALM)] for e, f in zip(run.estimates, run.frames, strict=True)]
-    assert len({tuple(row) for row in ids}) == 1
+    matches = np.array([match_paths(e.paths, f.paths, CALM) for e, f in zip(run.estimates, run.frames, strict=True)])
+    assert matches.shape == (10, 3)
+    assert matches.min() >= 0
+    (ids,) = {tuple(estimate.paths.id[match]) for estimate, match in zip(run.estimates, matches, strict=True)}
+    assert len(set(ids)) == 3
 
 
 def test_births_and_deaths_are_followed_in_the_same_frame(method):

@@ -1,4 +1,5 @@
 import itertools
+from functools import partial
 
 import numpy as np
 import pytest
@@ -7,10 +8,18 @@ from scipy.special import expit
 
 from damap_core import Priors
 from damap_core.trackers.damap.antenna_chain import chain_log_odds
-from damap_core.trackers.damap.channel_estimation import ACTIVE, INACTIVE, if_vbi, infer_support
+from damap_core.trackers.damap.channel_estimation import ACTIVE, if_vbi, infer_support
 from damap_core.trackers.damap.grid_update import Linearised, gauss_newton, gradient_ascent
 from damap_core.trackers.damap.temporal_prediction import TemporalPrior
-from damap_core.trackers.damap.vr_detection import AntennaLmmse, Belief, Message, extrinsic, structured_inference
+from damap_core.trackers.damap.vr_detection import (
+    AntennaLmmse,
+    Belief,
+    Detection,
+    Message,
+    extrinsic,
+    fitted_samples,
+    structured_inference,
+)
 
 
 def enumerated(evidence, p01, p10, first):
@@ -103,39 +112,66 @@ def test_extrinsic_message_restores_the_posterior_mean_and_is_never_negative():
 
 
 @pytest.mark.parametrize("power", [0.5, 8.0, 14.0])
-def test_support_and_precision_match_quadrature(power):
-    def moment(prior, order):
-        density = stats.gamma(prior.shape, scale=1 / prior.rate).pdf
-        return integrate.quad(
-            lambda rho: rho ** (1 + order) * np.exp(-rho * power) * density(rho), 0, 3, points=[0.1, 1]
-        )[0]
+def test_support_and_share_match_quadrature(power):
+    density = stats.gamma(ACTIVE.shape, scale=1 / ACTIVE.rate).pdf
 
-    on, off = (np.array([moment(prior, 0), moment(prior, 1)]) for prior in (ACTIVE, INACTIVE))
-    total = 0.1 * on + 0.9 * off
-    np.testing.assert_allclose(
-        infer_support(np.array(power), np.log(1 / 9)), (0.1 * on[0] / total[0], total[1] / total[0]), 1e-4
-    )
+    def if_active(value):
+        return integrate.quad(lambda rho: value(rho) * rho * np.exp(-rho * power) * density(rho), 0, 3, points=[0.1])[0]
+
+    # What is heard has the variance 1/ρ, of which 1 is noise. So 1 − ρ of it is the point's own.
+    on, own, off = 0.1 * if_active(lambda rho: 1), 0.1 * if_active(lambda rho: 1 - rho), 0.9 * np.exp(-power)
+    log_odds, share = infer_support(np.array(power), np.log(1 / 9))
+    assert (expit(log_odds), share) == pytest.approx((on / (on + off), own / (on + off)), rel=1e-3)
 
 
-def test_if_vbi_reaches_exact_vbi():
-    rng = np.random.default_rng(0)
+@pytest.fixture
+def sparse_problem():
+    """F with correlated columns of unequal norm, and y from every other one."""
+    rng, norm = np.random.default_rng(0), np.array([5, 0.2, 30, 1, 0.1, 8])
     f = rng.standard_normal((400, 6, 2)) @ [1, 1j] + 0.5 * rng.standard_normal((400, 1))
-    f /= np.linalg.norm(f, axis=0)
-    y = f @ [12, 0, 5j, 0, -8, 0] + 0.3 * rng.standard_normal((400, 2)) @ [1, 1j]
+    f *= norm / np.linalg.norm(f, axis=0)
+    return f, f @ ([12, 0, 5j, 0, -8, 0] / norm) + 0.3 * rng.standard_normal((400, 2)) @ [1, 1j]
+
+
+def test_if_vbi_reaches_vbi_with_a_matrix_inverse(sparse_problem):
+    f, y = sparse_problem
     gram, correlation, odds = f.conj().T @ f, f.conj().T @ y, np.full(6, -3.0)
-    start = np.linalg.solve(gram, correlation)
-    mean, covariance, noise = start, np.zeros((6, 6)), 0.18
+    energy, start = gram.diagonal().real, np.linalg.solve(gram, correlation)
+    mean, noise = start, 0.18
     for _ in range(100):
-        probability, precision = infer_support((abs(mean) ** 2 + covariance.diagonal().real) / noise, odds)
-        covariance = noise * np.linalg.inv(gram + np.diag(precision))
+        heard = np.array([np.vdot(f[:, q], y - np.delete(f, q, 1) @ np.delete(mean, q)) for q in range(6)])
+        log_odds, share = infer_support(abs(heard) ** 2 / energy / noise, odds)
+        ridge = energy * (1 / share - 1)
+        covariance = noise * np.linalg.inv(gram + np.diag(ridge))
         mean = covariance @ correlation / noise
         noise = (np.linalg.norm(y - f @ mean) ** 2 + np.trace(gram @ covariance).real) / 400
 
     found = if_vbi(gram, correlation, np.vdot(y, y).real, 400, 0.7 * start, odds, rounds=30)
-    np.testing.assert_allclose(found.mean, mean, atol=5e-3)
-    np.testing.assert_allclose(found.probability, probability, atol=0.01)
-    assert found.noise_variance == pytest.approx(noise, rel=0.01)
-    assert list(found.probability > 0.5) == [True, False] * 3
+    np.testing.assert_allclose(found.mean, mean, rtol=1e-3)
+    np.testing.assert_allclose(found.log_odds, log_odds, rtol=1e-3)
+    np.testing.assert_allclose(found.ridge, ridge, rtol=0.01)
+    np.testing.assert_allclose(found.strength, abs(mean) ** 2 * energy / noise, rtol=0.01)
+    assert found.noise_variance == pytest.approx(noise, rel=1e-3)
+    assert list(found.log_odds > 0) == [True, False] * 3
+
+
+def test_if_vbi_started_at_its_answer_stays_there(sparse_problem):
+    f, y = sparse_problem
+    problem, odds = (f.conj().T @ f, f.conj().T @ y, np.vdot(y, y).real, 400), np.full(6, -3.0)
+    answer = if_vbi(*problem, np.linalg.lstsq(f, y)[0], odds, rounds=30)
+    np.testing.assert_allclose(if_vbi(*problem, answer.mean, odds, rounds=1, steps=1).mean, answer.mean, 1e-3, 1e-3)
+
+
+def test_fitted_samples_are_half_the_trace_of_the_real_hat_matrix(small_fit):
+    dictionary, gain, visibility = small_fit
+    prior = Message(visibility, np.full((3, 24), 0.01))
+    posterior, _, observed = AntennaLmmse(dictionary, gain, 0.02)(prior)
+    trace = np.zeros(3)
+    for m in range(24):
+        sensing = dictionary.band.T * gain * dictionary.steering[:, m]
+        information = 2 / 0.02 * (sensing.conj().T @ sensing).real
+        trace += np.linalg.solve(information + np.eye(3) / 0.01, information).diagonal()
+    np.testing.assert_allclose(fitted_samples(Detection(*posterior, observed, None, None, prior)), trace / 2)
 
 
 def test_gradient_and_curvature_match_finite_differences(small_fit):
@@ -154,12 +190,12 @@ def test_gradient_and_curvature_match_finite_differences(small_fit):
     )
 
 
-@pytest.mark.parametrize(("update", "steps"), [(gauss_newton, 5), (gradient_ascent, 60)])
+@pytest.mark.parametrize(("update", "steps"), [(partial(gauss_newton, noise_variance=0.02), 5), (gradient_ascent, 60)])
 def test_grid_update_walks_back_to_the_scatterers(small_fit, update, steps):
     truth, gain, visibility = small_fit
     dictionary = truth.moved(truth.geometry + np.array([0.015, 0, 1e-7]))
     for _ in range(steps):
-        dictionary, gain, fall = update(dictionary, gain, visibility, 0.02)
+        dictionary, gain, fall = update(dictionary, gain, visibility)
         assert fall >= 0
     assert (abs(dictionary.geometry - truth.geometry)[:, [0, 2]] < [3e-3, 4e-8]).all()
 
@@ -170,4 +206,5 @@ def test_temporal_prediction_is_the_papers():
     innovation = 0.4**2 * (2 - 0.25) / 0.25  # σ², from the stationary variance εσ²/(2 − ε)
     expected = (0.7 * 0.8 + 0.05 * 0.2, 0.75 * 1.4 + 0.25, 0.75**2 * 0.01 + 0.25**2 * innovation)
     np.testing.assert_allclose(temporal.visibility(Belief(np.array(0.8), np.array(1.4), np.array(0.01))), expected)
-    np.testing.assert_allclose(expit(temporal.support_log_odds(np.array([0.9]))), 0.8 * 0.9 + 0.1 * 0.1)
+    birth = 4 * 0.1 / 1000  # four dormant scatterers, spread over the grid
+    np.testing.assert_allclose(expit(temporal.support_log_odds(np.array([0.9]))), 0.8 * 0.9 + birth * 0.1)
