@@ -82,3 +82,10 @@ def test_grid_power_is_a_matched_filter_at_every_point():
         array = responses.steering(np.c_[grid.cos_angle, curvature / (1 - grid.cos_angle**2)])
         literal = abs(band.conj() @ frame @ array.conj().T) ** 2 / frame.size
         np.testing.assert_allclose(grid.power(delay_rows(frame, 2))[:, ring], literal, atol=1e-3)
+
+
+def test_delays_are_brought_into_one_period_that_starts_a_little_early():
+    array = Array(System())
+    turns = np.array([-0.1, 0.3, 0.9, 1.5])
+    confined = array.confined(np.c_[np.zeros((4, 2)), turns * array.delay_period_s])
+    np.testing.assert_allclose(confined[:, 2] / array.delay_period_s, [-0.1, 0.3, -0.1, 0.5])

@@ -182,3 +182,17 @@ def test_the_whole_grids_operator_is_the_dense_f_and_keeps_under_its_bound(case)
     expected *= (case.seen.weighting.in_view() * norms.max() / norms)[:, None]
     np.testing.assert_allclose(columns.unexplained(gain).reshape(N, -1), expected, atol=1e-4)
     assert 0.999 <= columns.bound / np.linalg.norm(f, 2) ** 2 < 1.2
+
+
+def test_each_antennas_weight_and_the_depth_are_those_of_the_operator(case):
+    by_antenna = np.linalg.norm(case.operator, axis=0).reshape(SHAPE) ** 2
+    by_delay = np.linalg.norm(case.operator @ np.kron(linalg.dft(N), np.eye(M)), axis=0).reshape(SHAPE) ** 2
+    np.testing.assert_allclose(case.seen.weighting.antenna_weight, by_antenna.mean(axis=0) / by_antenna.mean(), 0, 1e-9)
+    assert case.seen.depth == pytest.approx(by_delay.mean(axis=1).max())
+
+
+def test_a_paths_own_row_is_its_field_and_what_its_delay_hears_of_the_residual(case):
+    left = (case.operator.conj().T @ (case.y - case.operator @ channel())).reshape(SHAPE)
+    fields = GAIN[:, None] * ARRAY.steering(GEOMETRY) * VISIBILITY
+    expected = fields + ARRAY.delay(GEOMETRY[:, 2]).conj() @ left / case.seen.depth
+    np.testing.assert_allclose(case.dictionary.own_rows(GAIN, VISIBILITY), expected)

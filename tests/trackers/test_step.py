@@ -176,3 +176,19 @@ def test_nan_inside_the_mask_is_refused():
 def test_a_combiner_that_mixes_too_many_antennas_is_refused():
     with pytest.raises(InputError, match="mixes 260 antennas"):
         make_tracker("ls", System(antennas=260, subcarriers=2)).step(np.ones((2, 1)), combiner=np.ones((1, 260)))
+
+
+def test_the_clock_runs_on_through_frames_without_a_time_stamp():
+    stamped, mixed = make_tracker("damap", SMALL), make_tracker("damap", SMALL)
+    for index, frame in enumerate(FRAMES):
+        expected = stamped.step(frame.observed, time_s=7 + index * INTERVAL_S)
+        found = mixed.step(frame.observed, time_s=None if index == 1 else 7 + index * INTERVAL_S)
+    assert nmse(found.channel, expected.channel) < 1e-12
+
+
+def test_the_adaptive_tracker_knows_its_error_on_a_comb():
+    tracker, measured = make_tracker("adaptive", SMALL), (np.arange(N) % 3 == 0)[:, None]
+    frames = list(simulate(SMALL.replace(frames=6)))
+    estimates = [tracker.step(frame.observed, measured=measured) for frame in frames]
+    misses = [e.expected_nmse_db - to_db(nmse(e.channel, f.channel)) for e, f in zip(estimates, frames, strict=True)]
+    assert abs(np.mean(misses)) < 3

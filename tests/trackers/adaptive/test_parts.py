@@ -5,14 +5,18 @@ from scipy import optimize, stats
 from damap_core import System
 from damap_core.model.array import Array
 from damap_core.model.observation import Observation
-from damap_core.trackers.adaptive.doppler import gain_prior, newborn_gains, predict_gains
+from damap_core.trackers.adaptive.doppler import expected_gains, gain_prior, newborn_gains, predict_gains
+from damap_core.trackers.adaptive.frame_fit import FrameFit, weigh_gains
 from damap_core.trackers.adaptive.hypotheses import condition_gaussian
 from damap_core.trackers.adaptive.joint_fit import Beliefs, joint_step
 from damap_core.trackers.adaptive.motion import MotionModel
 from damap_core.trackers.adaptive.regions import RegionModel
 from damap_core.trackers.adaptive.remainder import Remainder
+from damap_core.trackers.adaptive.ripple import RoughModel, SmoothModel
+from damap_core.trackers.adaptive.squint import Squint
 from damap_core.trackers.adaptive.state import TrackModel
 from damap_core.trackers.damap.vr_detection import Message
+from damap_core.trackers.identities import Identities
 
 
 def test_kalman_update_and_evidence_match_the_textbook_form():
@@ -111,3 +115,47 @@ def test_the_weak_paths_that_are_held_tell_the_energy_of_those_below(per_decade)
     tracks = model.newborn(np.tile([0, 0.1, 0], (len(held), 1)), np.ones(len(held), complex), held, 0 * held)
     assert tracks.unseen == pytest.approx(strength[strength < 5].sum(), rel=0.02)
     assert tracks.take(held > 100).unseen == 0
+
+
+def test_a_steady_turn_is_carried_over_a_gap_of_several_frames():
+    gains = newborn_gains(np.ones(1, complex))
+    for frame in range(12):
+        gains = predict_gains(gains, np.exp([0.7j * frame]), np.array([1e-4]), steps=3 if frame == 11 else 1)
+    assert expected_gains(gains) == pytest.approx(np.exp(0.7j * 14), abs=0.05)
+
+
+def test_a_velocity_is_carried_over_a_gap_of_several_frames():
+    model, start = MotionModel.untaught(Array(System())), np.array([[0.1, 0.1, 1e-7]])
+    motion = model.newborn(start)
+    motion = motion._replace(mean=motion.mean + np.array([0, 0, 0, 0.5, 0, 0]))
+    ahead = model.predict(motion, steps=4)
+    np.testing.assert_allclose(model.offset(model.prior(ahead, ahead.weight)[0], start), [[2, 0, 0]], atol=1e-6)
+
+
+def test_ripple_that_was_never_seen_keeps_its_stationary_variance():
+    rough, smooth = RoughModel(16), SmoothModel(16)
+    np.testing.assert_allclose(rough.predict(rough.newborn(1), 2.5).variance, rough.newborn(1).variance, rtol=1e-3)
+    for later, first in zip(smooth.predict(smooth.newborn(1), 2.5).covariances, smooth.newborn(1)[1], strict=True):
+        np.testing.assert_allclose(later, first)
+
+
+def test_what_a_frame_alone_says_of_each_gain_leaves_out_that_gains_own_prior(small_fit):
+    dictionary, gain, visibility = small_fit
+    model, clutter = TrackModel(dictionary.array), 100.0
+    tracks = model.newborn(dictionary.geometry, gain, np.ones(3), np.zeros(3)).shaped(visibility)
+    fit = FrameFit.start(dictionary.seen, model, tracks, Identities.fresh(model.array), Squint(), 1.0)
+    found = weigh_gains(fit.but(clutter=clutter)).tracks
+    gram, correlation = dictionary.normal_equations(visibility)
+    for path in range(3):
+        inverse = np.linalg.inv(gram + np.diag(clutter / abs(gain) ** 2 * (np.arange(3) != path)))
+        assert found.seen_gain[path] == pytest.approx((inverse @ correlation)[path])
+        assert found.seen_gain_variance[path] == pytest.approx(clutter * inverse[path, path].real)
+
+
+def test_a_path_with_a_free_vr_takes_half_a_sample_for_each_real_unknown(small_fit):
+    dictionary, gain, visibility = small_fit
+    cell, none = np.array([0.08, 0.02, 1.4e-6]), [np.zeros((0, 24))] * 3
+    prior, precision = Message(visibility, np.full((3, 24), 10.0)), np.tile(1e-3 * np.eye(3), (3, 1, 1))
+    beliefs = Beliefs(np.zeros((3, 3)), precision, cell, 0 * gain, np.full(3, 1e9), prior, none)
+    # 24 amplitudes, which hold the level too, then the phase, ϑ, 1/r and τ.
+    assert joint_step(dictionary, gain, visibility, beliefs, 0.02).fitted == pytest.approx([28 / 2] * 3, abs=1)

@@ -4,12 +4,15 @@ from functools import partial
 import numpy as np
 import pytest
 from scipy import integrate, stats
-from scipy.special import expit
+from scipy.special import expit, logit
 
-from damap_core import Priors
+from damap_core import Options, Priors
+from damap_core.model.dictionary import Dictionary
+from damap_core.trackers.damap.algorithm import detect_visibility, estimate_channel
 from damap_core.trackers.damap.antenna_chain import chain_log_odds
 from damap_core.trackers.damap.channel_estimation import ACTIVE, if_vbi, infer_support
-from damap_core.trackers.damap.grid_update import Linearised, gauss_newton, gradient_ascent
+from damap_core.trackers.damap.grid_update import Linearised, gauss_newton, gradient_ascent, newton_step
+from damap_core.trackers.damap.state import Fit, Model, State
 from damap_core.trackers.damap.temporal_prediction import TemporalPrior
 from damap_core.trackers.damap.vr_detection import (
     AntennaLmmse,
@@ -19,7 +22,9 @@ from damap_core.trackers.damap.vr_detection import (
     extrinsic,
     fitted_samples,
     structured_inference,
+    turbo_cs,
 )
+from damap_core.trackers.search import PathSearch
 
 
 def enumerated(evidence, p01, p10, first):
@@ -208,3 +213,52 @@ def test_temporal_prediction_is_the_papers():
     np.testing.assert_allclose(temporal.visibility(Belief(np.array(0.8), np.array(1.4), np.array(0.01))), expected)
     birth = 4 * 0.1 / 1000  # four dormant scatterers, spread over the grid
     np.testing.assert_allclose(expit(temporal.support_log_odds(np.array([0.9]))), 0.8 * 0.9 + birth * 0.1)
+
+
+def test_an_empty_point_has_the_birth_probability_or_in_a_first_frame_the_stationary_one():
+    temporal = TemporalPrior(Priors(path_p01=0.1, path_p10=0.3).per_frame(0.05), 2000, memory=True)
+    birth = 4 * 0.1 / 2000
+    found = [expit(temporal.birth_log_odds(first_frame)) for first_frame in (False, True)]
+    assert found == pytest.approx([birth, birth / (birth + 0.3)])
+
+
+def test_a_step_beyond_the_far_field_is_the_best_one_that_stops_there():
+    root = np.random.default_rng(0).standard_normal((5, 5))
+    curvature, geometry = root @ root.T + np.eye(5), np.array([[0.2, 0.05, 0]])
+    gradient, others = curvature @ [0.1, -0.4, 0.2, 0, 0.3], [0, 2, 3, 4]
+    best = np.linalg.solve(curvature[np.ix_(others, others)], gradient[others] + 0.05 * curvature[others, 1])
+    np.testing.assert_allclose(newton_step(curvature, gradient, geometry), [[best[0], -0.05, best[1]]], atol=1e-6)
+
+
+@pytest.fixture
+def fit(small_fit):
+    """Algorithm 1 with the three paths in place, and gains that are twice too large."""
+    dictionary, gain, visibility = small_fit
+    state = State.blank(Model(dictionary.array, PathSearch(dictionary.array), Priors(), Options(), markov=True))
+    start = Fit.start(state, dictionary.seen, record=False)
+    born = start.newborn(dictionary.geometry).but(gain=2 * gain, visibility=visibility / 2)
+    return start.admitting(born).but(noise=0.02)
+
+
+def test_rescaling_a_vr_changes_neither_its_product_with_the_gain_nor_the_doubt_about_that(fit):
+    before = fit.points
+    found = turbo_cs(
+        AntennaLmmse(fit.dictionary, before.gain, fit.noise),
+        lambda observed: structured_inference(observed, before.prior, *fit.prior.temporal.array),
+        before.returned,
+    )
+    after = detect_visibility(fit).points
+    ratio = (after.gain / before.gain).real[:, None]
+    assert ratio.max() < 0.7
+    np.testing.assert_allclose(ratio * after.visibility, found.visibility)
+    np.testing.assert_allclose(ratio**2 * after.visibility_variance, found.variance)
+
+
+def test_a_point_must_explain_more_than_its_fitted_vr_would_of_noise(fit):
+    noisy = fit.seen.of(fit.seen.frame + 1.2 * np.random.default_rng(0).standard_normal((6, 24, 2)) @ [1, 1j])
+    fit = fit.but(dictionary=Dictionary(fit.dictionary.array, noisy, fit.points.geometry))
+    free, charged = (
+        logit(estimate_channel(fit.but(points=fit.points.at(2, fitted=fitted))).points.probability[2])
+        for fitted in (0, 2)
+    )
+    assert charged < free - 1.5

@@ -37,3 +37,11 @@ def test_the_record_has_each_module_of_each_iteration():
     for stage in stages:
         assert stage.residual_power == pytest.approx(np.mean(abs(frame.observed - stage.channel) ** 2))
         assert all(len(value) == len(stage.paths) for value in stage.details.values())
+
+
+def test_a_prediction_fades_with_the_chance_that_its_paths_have_died():
+    scenario = Scenario(antennas=32, subcarriers=16, paths=2, snr_db=10, vr_model="visible", tracker_path_p10=0.2)
+    tracker = make_tracker("damap", scenario, scenario.priors)
+    now, ahead = tracker.step(next(simulate(scenario)).observed).paths, tracker.predict(3 * 0.05).paths
+    assert ahead.probability == pytest.approx([0.8**3] * 2, abs=0.01)
+    np.testing.assert_allclose(ahead.gain, now.gain * ahead.probability)
