@@ -154,3 +154,15 @@ def test_two_taps_in_one_delay_cell_are_resolved():
         for _ in range(8):
             taps = refine_taps(signals, taps)
     np.testing.assert_allclose(np.sort(taps.turns[0]), turns, atol=1e-8)
+
+
+def test_two_stage_mp_follows_the_ripple_and_its_binary_form_does_not():
+    scenario = SMALL.replace(snr_db=10)
+    assert error_db("two-stage-mp", scenario) < error_db("two-stage-mp-binary", scenario) - 6
+    for method, follows in (("two-stage-mp", True), ("two-stage-mp-binary", False)):
+        frame, estimate = run(method, scenario)[0]
+        strongest = np.argmax(abs(frame.paths.gain) * frame.paths.visibility.sum(axis=1))
+        match, truth = match_paths(estimate.paths, frame.paths, scenario)[strongest], frame.paths.visibility[strongest]
+        assert match >= 0
+        found, truth = estimate.paths.visibility[match, truth > 0.5], truth[truth > 0.5]
+        assert (np.std(found / found.mean() - truth / truth.mean()) < 0.5 * np.std(truth / truth.mean())) == follows
