@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from damap_app.plots.live.base import Moment, signed
+from damap_app.plots.live.doubt import LIKELY, SURE
+from damap_app.plots.live.support import false_paths
 from damap_app.plots.palette import method_color, method_label
 from damap_core.experiments.metrics import mean_db
 
@@ -16,7 +18,8 @@ _TIPS = {
     "Estimated SNR": "The estimate's power over the noise that the method finds.",
     "Expected NMSE": "What the method believes its NMSE to be.",
     "Paths found": "Paths in the method's estimate, and the share of the channel's power that it puts down to them.",
-    "Paths found / true": "A path that no antenna sees does not count.",
+    "Paths found / true": "A path that no antenna sees does not count. "
+    f"An estimate is in doubt below a probability of {SURE:.0%}, and can be false only from {LIKELY:.0%}.",
     "Pilots": "Pilot symbols per frame: at least one per antenna of a sub-array.",
     "Time per frame": f"The method's processor time, as the median of the last {_AVERAGED} frames.",
 }
@@ -67,11 +70,14 @@ def _tiles(moment: Moment) -> Iterator[Tile]:
 
 def _paths(moment: Moment) -> Tile:
     outcome, truth = moment.outcome, moment.record.truth
-    found, matched = outcome.paths, len(outcome.stands_for)
-    count = "–" if found is None else str(len(found))
+    found, false = outcome.paths, false_paths(moment)
+    count, remarks = "–", {}
+    if found is not None:
+        count, missed = str(len(found)), 0 if truth is None else len(truth) - len(outcome.stands_for)
+        doubted = (found.probability < SURE) & ~false
+        remarks = {"in doubt": int(doubted.sum()), "missed": missed, "false": int(false.sum())}
     share = "" if outcome.path_share is None else f"explain {100 * outcome.path_share:.0f} %"
+    note = ", ".join(f"{number} {remark}" for remark, number in remarks.items() if number)
     if truth is None:
-        return "Paths found", count, "", share
-    faults = {} if found is None else {"missed": len(truth) - matched, "false": len(found) - matched}
-    note = ", ".join(f"{number} {fault}" for fault, number in faults.items() if number)
+        return "Paths found", count, "", ", ".join(filter(None, (share, note)))
     return "Paths found / true", f"{count} / {len(truth)}", "", note or share

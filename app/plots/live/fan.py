@@ -9,6 +9,7 @@ from bokeh.transform import transform
 
 from damap_app.live.record import Record
 from damap_app.plots.live.base import TEXT, Columns, Moment, extent, floats
+from damap_app.plots.live.doubt import KEY
 from damap_app.plots.live.support import SupportMap, key_line
 from damap_app.plots.palette import GREY, method_color
 from damap_app.shell.web import ASSETS
@@ -113,8 +114,8 @@ class BeamMap(FanMap):
 
     def describe(self, moment: Moment) -> tuple[str, str]:
         gain = moment.outcome.beam_gain
-        worth = f" It delivers {gain:.1%} of a perfect beam's power." if gain == gain else ""
-        return "Beam from the estimate", f"◇ marks where the beam focuses.{worth}"
+        worth = f"It delivers {gain:.1%} of a perfect beam's power. " if gain == gain else ""
+        return "Beam from the estimate", f"{worth}◇ its focus  {KEY}"
 
     def content(self, moment: Moment) -> dict[str, Any]:
         pattern, focus = moment.run.spectra.pattern(moment.outcome.beam)

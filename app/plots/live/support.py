@@ -10,12 +10,15 @@ from bokeh import models
 from damap_app.live.record import Record
 from damap_app.live.spectra import LEVELS
 from damap_app.plots.live.base import TEXT, Columns, LivePlot, Moment, extent, signed
+from damap_app.plots.live.doubt import DOT_PX, KEY, LIKELY, SURE, add_doubt, doubt
 from damap_app.plots.palette import ALERT, GREY
 from damap_core import Paths
 
 _TRAIL_STRIDE = 4
 _LETTER, _LINE = 0.018, 0.075
 """A letter's width and a line's height, as shares of a map of the usual size."""
+_CHANCE_AT = 0.06
+"""How far from a doubtful path its chance is written, as a share of the map's width."""
 
 
 class SupportMap(LivePlot):
@@ -39,8 +42,9 @@ class SupportMap(LivePlot):
         rings = self.layer("truth", models.Scatter(**mark, line_width=2, fill_color="color", fill_alpha="halo"))
         dots = self.layer(
             "found",
-            models.Scatter(**mark, marker="marker", line_width="width", fill_color="color", fill_alpha="belief"),
+            models.Scatter(**mark, marker="marker", line_width="width", fill_color="color", fill_alpha="fill"),
         )
+        add_doubt(self)
         names = models.Text(x="x", y="y", text="text", text_color="color", text_alpha="alpha", **TEXT)
         names.update(y_offset="offset", text_baseline="middle", text_align="center", text_font_style="bold")
         self.layer("names", names)
@@ -57,11 +61,14 @@ class SupportMap(LivePlot):
         named = (
             true_points if moment.record.truth is not None else {k: points[i] for k, i in outcome.stands_for.items()}
         )
+        estimates = _estimates(moment, points)
+        doubts = [complex(row["x"], row["y"]) for row in estimates["doubt"]]
+        chances = [at + (-1 if at.real > 0 else 1) * _CHANCE_AT * size.real for at in doubts]
         return {
             "trails": [*self.trails(moment), *_tethers(moment, true_points, points)],
             "truth": [_ring(moment, key, point) for key, point in true_points.items()],
-            "found": _dots(moment, points),
-            "names": _names(moment, named, size, obstacles),
+            **estimates,
+            "names": _names(moment, named, size, [*obstacles, *doubts, *chances]),
         }
 
     def over_angle(self, moment: Moment, image: np.ndarray, bottom: float, top: float) -> dict[str, Any]:
@@ -101,7 +108,7 @@ class GridMap(SupportMap):
         self.add_paths()
 
     def describe(self, moment: Moment) -> tuple[str, str]:
-        return "Polar-domain support", f"The paper's grid: a path is one cell, but its power leaks. {key_line(moment)}"
+        return "Polar-domain support", f"A path is one cell, but its power leaks. {key_line(moment)}"
 
     def place(self, moment: Moment, paths: Paths) -> np.ndarray:
         grid = moment.run.spectra.grid
@@ -120,7 +127,7 @@ class DelayMap(SupportMap):
         self.add_paths()
 
     def describe(self, moment: Moment) -> tuple[str, str]:
-        return "Angle and delay", f"Seen as plane waves, a near path smears over angles. {key_line(moment)}"
+        return "Angle and delay", f"A near path smears over many angles. {key_line(moment)}"
 
     def place(self, moment: Moment, paths: Paths) -> np.ndarray:
         spectra = moment.run.spectra
@@ -136,7 +143,7 @@ class DelayMap(SupportMap):
 def key_line(moment: Moment) -> str:
     if moment.outcome.paths is None:
         return "This method finds no paths."
-    return "● estimate" if moment.record.truth is None else "○ true  ● estimate  × false"
+    return f"● estimate  {KEY}" if moment.record.truth is None else f"○ true  ● estimate  {KEY}  × false"
 
 
 def _where(paths: Paths, index: int) -> str:
@@ -154,11 +161,13 @@ def _tethers(moment: Moment, true_points: dict[int, complex], points: list[compl
 
 def _ring(moment: Moment, key: int, point: complex) -> Columns:
     truth, chosen, seen = moment.record.truth, key == moment.selected, key in moment.true_row
+    found, index = moment.outcome.paths, moment.outcome.stands_for.get(key)
+    doubted = found is not None and index is not None and found.probability[index] < SURE
     where = _where(truth, moment.true_row[key]) if truth and seen else "no antenna sees it"
     return {
         "x": point.real,
         "y": point.imag,
-        "size": 22 if chosen else 16,
+        "size": 22 if chosen or doubted else 16,
         "color": moment.color(key),
         "alpha": moment.opacity(key) * (1 if seen else 0.45),
         "halo": 0.25 if chosen else 0.06,
@@ -195,21 +204,38 @@ def _names(
         }
 
 
-def _dots(moment: Moment, points: list[complex]) -> Iterator[Columns]:
+def false_paths(moment: Moment) -> np.ndarray:
+    """(estimates,) whether the method claims a path where there is none. Without a truth, none is known to be."""
+    found = moment.outcome.paths
+    if found is None:
+        return np.zeros(0, bool)
+    false = (found.probability >= LIKELY) & (moment.record.truth is not None)
+    false[list(moment.outcome.stands_for.values())] = False
+    return false
+
+
+def _estimates(moment: Moment, points: list[complex]) -> dict[str, list[Columns]]:
     found, keys = moment.outcome.paths, {index: key for key, index in moment.outcome.stands_for.items()}
-    for index, point in enumerate(points):
+    dots: list[Columns] = []
+    doubts = []
+    for index, (point, false) in enumerate(zip(points, false_paths(moment).tolist(), strict=True)):
         assert found is not None
         key, belief = keys.get(index), float(found.probability[index])
-        false = key is None and moment.record.truth is not None
         name = "False path" if false else "Estimate" if key is None else f"Estimate of {moment.label(key)}"
-        yield {
-            "x": point.real,
-            "y": point.imag,
-            "marker": "x" if false else "circle",
-            "size": 9 if false else 5 if key is None else 7,
-            "width": 2 if false else 1,
-            "color": ALERT if false else GREY if key is None else moment.color(key),
-            "alpha": moment.opacity(key),
-            "belief": belief * moment.opacity(key),
-            "tip": f"{name}: {_where(found, index)}, probability {belief:.2f}",
-        }
+        color, opacity = ALERT if false else GREY if key is None else moment.color(key), moment.opacity(key)
+        if doubted := belief < SURE:
+            doubts.append(doubt(point, belief, color, opacity, filled=not false))
+        dots.append(
+            {
+                "x": point.real,
+                "y": point.imag,
+                "marker": "x" if false else "circle",
+                "size": 9 if false else DOT_PX if doubted else 5 if key is None else 7,
+                "width": 2 if false else 1,
+                "color": color,
+                "alpha": opacity,
+                "fill": 0 if doubted else opacity,
+                "tip": f"{name}: {_where(found, index)}, probability {belief:.2f}",
+            }
+        )
+    return {"found": dots, "doubt": doubts}
