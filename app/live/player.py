@@ -4,6 +4,8 @@ import asyncio
 import contextvars
 import logging
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -24,6 +26,7 @@ AHEAD = 3
 """Frames computed in advance, so that a costly one does not show as a stutter."""
 _WORTH_COMPARING = 3
 """A shorter run, such as one that a slider passed through, does not replace the faint curve."""
+_PROGRESS_EVERY_S = 0.15
 
 
 class Player(param.Parameterized):
@@ -34,6 +37,9 @@ class Player(param.Parameterized):
     playing = param.Boolean(True)
     pace = param.Selector(default=12, objects=PACES, doc="Frames per second, at most.")
     error = param.String(doc="Why the run has stopped.")
+    progress = param.String(
+        None, doc="How far the engine has come. Empty while it rests; None for a run that is quick."
+    )
 
     def __init__(self, setup: "Setup") -> None:
         super().__init__()
@@ -59,7 +65,7 @@ class Player(param.Parameterized):
         ended = self.run is not None and self.run.finished
         settings = setup.scenario, setup.methods
         run = Run(*settings, setup.recording) if setup.recording else SharedRun(*settings)
-        self.param.update(run=run, index=-1, error="", playing=self.playing or ended)
+        self.param.update(run=run, index=-1, error="", progress="" if run.slow else None, playing=self.playing or ended)
         self._poke()
 
     def toggle(self) -> None:
@@ -110,7 +116,8 @@ class Player(param.Parameterized):
             self._idle.clear()
             self._poke()
             await self._idle.wait()
-        return await compute(partial(self.run.inspect, self.index, method), urgent=True)
+        with self._showing_progress():
+            return await compute(partial(self.run.inspect, self.index, method), urgent=True)
 
     def close(self) -> None:
         self._closed = True
@@ -191,7 +198,8 @@ class Player(param.Parameterized):
         def awaited() -> bool:
             return run is not self.run or bool(edits or self._edits) or run.count == self._goal
 
-        stepped, outcome = await compute(step, urgent=awaited)
+        with self._showing_progress():
+            stepped, outcome = await compute(step, urgent=awaited)
         if stepped is not self.run:
             return
         if isinstance(outcome, Exception):
@@ -199,6 +207,23 @@ class Player(param.Parameterized):
         if outcome.edits:
             self._goal = outcome.index
             self._adopt(outcome)
+
+    @contextmanager
+    def _showing_progress(self) -> Iterator[None]:
+        """Keep `progress` up to date meanwhile. It asks the run, whose work may be done by another tab's job."""
+
+        async def follow() -> None:
+            while True:
+                await asyncio.sleep(_PROGRESS_EVERY_S)
+                if self.run.slow and (working := self.run.working):
+                    self.progress = f"Tracking frame {working[0] + 1}, iteration {working[1] + 1}"
+
+        following = asyncio.get_running_loop().create_task(follow(), context=contextvars.Context())
+        try:
+            yield
+        finally:
+            following.cancel()
+            self.progress = "" if self.run.slow else None
 
     def _show_goal(self) -> None:
         """Show the frame that was asked for, or how far the run has come on its way there."""

@@ -2,20 +2,24 @@
 
 import copy
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from damap_app.live.record import Edit, Outcome, Record, Slots
 from damap_app.live.spectra import Spectra, beam_gain
-from damap_core import Paths, Scenario, make_tracker
+from damap_core import Estimate, Paths, Scenario, make_tracker
 from damap_core.experiments.metrics import match_paths, nmse, to_db
 from damap_core.experiments.oracle import Oracle
 from damap_core.simulation.simulator import Simulator
 
 _NAMED_PATHS = 8
+
+Report = Callable[[int, int], object]
+"""Told the index of the frame that is being tracked, and how many of its iterations are done."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,13 +73,23 @@ class Rig:
             edit.apply(self._simulator.scene)
         return next(self._simulator)
 
-    def step(self, edits: Sequence[Edit] = ()) -> Record:
+    def estimate(self, method: str, frame: Any, report: Report, record: bool = False) -> Estimate:
+        """Hand `frame` to one method. The tracker holds `report` only meanwhile, so that no copy includes it."""
+        tracker = self.trackers[method]
+        report(self.index, 0)
+        tracker._on_iteration = partial(report, self.index)
+        try:
+            return tracker.step(frame.observed, record=record)
+        finally:
+            tracker._on_iteration = None
+
+    def step(self, edits: Sequence[Edit], report: Report) -> Record:
         """Track the next frame with every method."""
         frame = self.next_frame(edits)
         scene = self._simulator.scene if self._simulator else None
         positions = scene.positions if scene else {}
         slots = self._slots["truth"].assign(positions)
-        outcomes = {method: self._track(method, frame, slots) for method in self.trackers}
+        outcomes = {method: self._track(method, frame, slots, report) for method in self.trackers}
         return Record(
             index=self.index,
             outcomes=outcomes,
@@ -91,10 +105,10 @@ class Rig:
             layout=scene.as_settings() if scene and edits else {},
         )
 
-    def _track(self, method: str, frame: Any, slots: dict[int, int]) -> Outcome:
+    def _track(self, method: str, frame: Any, slots: dict[int, int], report: Report) -> Outcome:
         started = time.thread_time()
         try:
-            estimate = self.trackers[method].step(frame.observed)
+            estimate = self.estimate(method, frame, report)
             if estimate.channel.shape != frame.observed.shape or not np.isfinite(estimate.channel).all():
                 raise ValueError("its estimate must be finite and have the frame's shape")
         except Exception as error:

@@ -2,7 +2,8 @@
 
 import itertools
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 from weakref import WeakValueDictionary
@@ -10,12 +11,14 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from damap_app.live.record import Edit, Record
-from damap_app.live.rig import Recording, Rig
+from damap_app.live.rig import Recording, Report, Rig
 from damap_app.live.spectra import Spectra
 from damap_core import Estimate, InputError, Scenario
 
 HISTORY = 120
 _CHECKPOINT_EVERY = 20
+_SLOW_CHECKPOINT_EVERY = 4
+"""Opening a frame tracks again from the checkpoint before it, which over the whole grid takes a second a frame."""
 _FLIGHT_S = 4e-7
 """Covers the longest way through a simulated scene."""
 
@@ -43,6 +46,9 @@ class Run:
         self.reach_m = 0.0
         """How far the map has to show."""
         self.spectra = Spectra(scenario, np.inf if recording else scenario.delay_spread_s + _FLIGHT_S)
+        self.slow = scenario.support_search == "full"
+        """Whether a frame takes long enough to need a display of its progress."""
+        self._working: tuple[int, int] | None = None
         self._rig: Rig | None = None
         self._checkpoints: dict[int, Rig] = {}
         """The rig just before some frames."""
@@ -62,6 +68,11 @@ class Run:
     def knows_channel(self) -> bool:
         return self.recording is None or self.recording.channel is not None
 
+    @property
+    def working(self) -> tuple[int, int] | None:
+        """While a frame is being tracked: its index, and how many of its iterations are done."""
+        return self._working
+
     def until(self, index: int) -> tuple[Record, ...]:
         """The history up to and with frame `index`, or its oldest frame if `index` has left it."""
         history = self.history
@@ -69,16 +80,17 @@ class Run:
 
     def step(self, edits: Sequence[Edit] = ()) -> Record:
         """Apply `edits` to the scene, and track the next frame with every method."""
-        index = self.count
-        if self._rig is None:
-            self._rig = self._restore(index, self.methods)
-            while self._rig.index + 1 < index:
-                self._rig.step()
-        if index and index % _CHECKPOINT_EVERY == 0 and not self.recording:
-            self._save_checkpoint(index, self._rig.copy())
-        if edits:
-            self._edits[index] = tuple(edits)
-        return self._keep(self._rig.step(edits))
+        index, every = self.count, _SLOW_CHECKPOINT_EVERY if self.slow else _CHECKPOINT_EVERY
+        with self._reporting() as report:
+            if self._rig is None:
+                self._rig = self._restore(index, self.methods)
+                while self._rig.index + 1 < index:
+                    self._rig.step((), report)
+            if index and index % every == 0 and not self.recording:
+                self._save_checkpoint(index, self._rig.copy())
+            if edits:
+                self._edits[index] = tuple(edits)
+            return self._keep(self._rig.step(edits, report))
 
     def inspect(self, index: int, method: str) -> Inspection:
         """Frame `index` of the history exactly as `method` tracked it, replayed from the checkpoint before."""
@@ -86,14 +98,22 @@ class Run:
         rig = self._restore(record.index, [method])
         if record.index - rig.index > HISTORY + _CHECKPOINT_EVERY:
             raise InputError(f"The run kept no state of {method} near this frame: choose that method and restart.")
-        while rig.index < record.index:
-            frame = rig.next_frame(self._edits.get(rig.index + 1, ()))
-            estimate = rig.trackers[method].step(frame.observed, record=rig.index == record.index)
+        with self._reporting() as report:
+            while rig.index < record.index:
+                frame = rig.next_frame(self._edits.get(rig.index + 1, ()))
+                estimate = rig.estimate(method, frame, report, record=rig.index == record.index)
         return Inspection(record.index, frame, estimate, record)
 
     def forget(self) -> None:
         """Free the history now, since a closed tab's objects may wait long for the garbage collector."""
         self.history, self._checkpoints = self.history[-1:], {}
+
+    @contextmanager
+    def _reporting(self) -> Iterator[Report]:
+        try:
+            yield lambda index, done: setattr(self, "_working", (index, done))
+        finally:
+            self._working = None
 
     def _restore(self, index: int, methods: Sequence[str]) -> Rig:
         """A rig with `methods` from as shortly before frame `index` as there is one."""
@@ -131,6 +151,11 @@ class SharedRun(Run):
     def __init__(self, scenario: Scenario, methods: Sequence[str]) -> None:
         super().__init__(scenario, methods)
         self._leader: _Leader | None = _leaders.setdefault((scenario, self.methods), _Leader(scenario, methods))
+
+    @property
+    def working(self) -> tuple[int, int] | None:
+        leader = self._leader
+        return self._working or (leader.working if leader else None)
 
     def step(self, edits: Sequence[Edit] = ()) -> Record:
         index, leader = self.count, self._leader

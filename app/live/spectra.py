@@ -39,8 +39,9 @@ class Spectra:
             self.delay_period_s / system.subcarriers,
             min(max(2, system.subcarriers // 32), system.subcarriers // 2),
         )
-        self._delays = np.arange(int(min(system.subcarriers, longest_delay_s / cell_s + 2 * early + 1))) - early
-        self.delay_span_s = (self._delays[0] - 0.5) * cell_s, (self._delays[-1] + 0.5) * cell_s
+        self.delays = np.arange(int(min(system.subcarriers, longest_delay_s / cell_s + 2 * early + 1))) - early
+        """The rows of the delay grid that are pictured. The first few are negative: they lie before delay 0."""
+        self.delay_span_s = (self.delays[0] - 0.5) * cell_s, (self.delays[-1] + 0.5) * cell_s
         size = self.grid.antennas
         self._centring = np.exp(1j * np.pi * np.arange(size) * (size - 1) / size).astype(np.complex64)
 
@@ -49,8 +50,8 @@ class Spectra:
         by_delay = abs(fft.fft(rows * self._centring, norm="ortho")) ** 2
         floor = float(np.median(by_delay)) / np.log(2) * 10 ** (_ABOVE_NOISE_DB / 10)
         polar = self.grid.power(_strongest(rows)).max(axis=0)
-        pooled = np.arange(0, len(self._delays), -(-len(self._delays) // _MOST_DELAYS))
-        return Backdrop(_levels(polar, floor), _levels(np.maximum.reduceat(by_delay[self._delays], pooled), floor))
+        pooled = np.arange(0, len(self.delays), -(-len(self.delays) // _MOST_DELAYS))
+        return Backdrop(_levels(polar, floor), _levels(np.maximum.reduceat(by_delay[self.delays], pooled), floor))
 
     def beam(self, estimate: np.ndarray) -> np.ndarray:
         """What `pattern` needs of the beam that is matched to `estimate` on each subcarrier."""

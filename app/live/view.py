@@ -37,6 +37,7 @@ class Stage(JSComponent):
 
     actions = Child()
     plan = param.Dict(doc="The plots and their views, the paces, and whether there are readouts.")
+    progress = param.String(None, doc="The player's.")
 
     _esm = script("plots", "scene", "cards", "stage")
     _stylesheets = styles("base", "stage")
@@ -65,6 +66,7 @@ class LiveView(pn.viewable.Viewer):
         self._names, self._token = tuple(plots), uuid.uuid4().hex
         self._stage = Stage(
             actions=actions,
+            progress=self.player.progress,
             plan={"views": [[name, list(VIEWS[name])] for name in plots], "paces": PACES, "readouts": readouts},
             sizing_mode="stretch_both",
             margin=0,
@@ -75,6 +77,7 @@ class LiveView(pn.viewable.Viewer):
         self.param.watch(self._refresh, ["map", "visibility", "method", "selected"])
         self.player.param.watch(lambda _: setattr(self, "selected", None), "run")
         self.player.param.watch(self._refresh, ["run", "index", "playing", "pace", "error"])
+        self.player.param.watch(lambda event: setattr(self._stage, "progress", event.new), "progress")
         context.param.watch(self._refresh, ["page", "dark", "presenting"])
         context.on_close(self.close)
 

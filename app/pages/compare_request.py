@@ -9,7 +9,7 @@ from typing import Any
 import param
 
 from damap_app.cli.flags import flag
-from damap_app.shell.limits import check_size
+from damap_app.shell.limits import check_size, searched_points
 from damap_core import InputError, Scenario
 from damap_core.experiments.charts import METRICS, Chart, setting_label, sweep_charts
 from damap_core.experiments.figures import FIGURES
@@ -23,6 +23,8 @@ METHOD_SETS = {"paper": "The paper's and the sidebar's", "sidebar": "The sidebar
 MOST_POINTS, MOST_RUNS = 24, 3000
 MOST_WORK, MOST_WORK_PER_RUN = 30_000, 800
 """In frames of the default size, which take a method some tens of milliseconds each."""
+_GRID_POINTS_PER_WORK = 17_000
+"""A frame of IF-VBI over so many points of the whole grid is one unit of work."""
 _PAPER = ("damap", "damap-iid", "alternating-map", "two-stage-mp", "turbo-oamp", "omp")
 _SUGGESTED = {
     "antennas": "32, 64, 128, 256, 512",
@@ -89,8 +91,8 @@ class Request:
             )
         for scenario in points:
             check_size(scenario)
-        works = [_work(scenario) for scenario in points]
-        excess = max(sum(works) * len(plan.methods) * plan.trials / MOST_WORK, max(works) / MOST_WORK_PER_RUN)
+        works = [_work(scenario, method) for scenario in points for method in plan.methods]
+        excess = max(sum(works) * plan.trials / MOST_WORK, max(works) / MOST_WORK_PER_RUN)
         if excess > 1:
             raise InputError(
                 f"This is {max(excess, 1.1):.1f} times the work that the page allows. "
@@ -108,8 +110,10 @@ def suggested_values(key: str) -> str:
     return _SUGGESTED.get(key, "0.003, 0.01, 0.03, 0.1, 0.3")
 
 
-def _work(scenario: Scenario) -> float:
+def _work(scenario: Scenario, method: str) -> float:
     size = max(scenario.antennas * max(scenario.subcarriers, 64) / (256 * 64), 0.3)
+    if method in ("damap", "damap-iid"):
+        size = max(size, searched_points(scenario, scenario.antennas, scenario.subcarriers) / _GRID_POINTS_PER_WORK)
     iterations = 1 if scenario.stop_early else max(scenario.max_iterations / 5, 1)
     return scenario.frames * size * max(scenario.paths / 4, 1) * iterations
 

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
 
+import param
 from panel.custom import JSComponent
 
 from damap_app.live.blueprints import Blueprint
@@ -29,11 +30,13 @@ _LAST = -1
 class InsidePage(JSComponent):
     """The frame is the Live page's, so both pages move together. Of requests that pile up, the last is drawn."""
 
+    progress = param.String(None, doc="The player's.")
+
     _esm = script("plots", "mathematics", "diagram", "inside")
     _stylesheets = styles("base", "stage", "inside")
 
     def __init__(self, context: Context) -> None:
-        super().__init__(sizing_mode="stretch_both", margin=0)
+        super().__init__(progress=context.player.progress, sizing_mode="stretch_both", margin=0)
         self._context, self._player = context, context.player
         self._walk: Walk | None = None
         self._at = 0
@@ -44,6 +47,7 @@ class InsidePage(JSComponent):
         self._connected = self._stale = False
         self._task: asyncio.Task[None] | None = None
         self._player.param.watch(self._refresh, ["run", "index"])
+        self._player.param.watch(lambda event: setattr(self, "progress", event.new), "progress")
         context.param.watch(self._refresh, ["page", "dark", "presenting"])
         context.on_close(lambda: self._task and self._task.cancel())
 
@@ -55,7 +59,7 @@ class InsidePage(JSComponent):
             case "frame":
                 self._player.step(int(value))
             case "restart":
-                self._landing = 0
+                self._landing = "whole_grid" if self._landing == "whole_grid" else 0
                 self._player.restart()
             case "step" if walk:
                 self._step(walk, int(value))

@@ -9,7 +9,7 @@ import param
 
 import damap_core
 from damap_app.live.player import Player
-from damap_app.shell.limits import check_size
+from damap_app.shell.limits import check_size, check_whole_grid
 from damap_core import InputError, Scenario
 from damap_core.trackers.registry import tracker_class
 
@@ -42,6 +42,8 @@ class Setup(param.Parameterized):
         """Replace every setting."""
         if self.recording is None:
             check_size(scenario)
+        else:
+            check_whole_grid(scenario)
         methods = tuple(dict.fromkeys(self.methods if methods is None else methods))
         if not methods:
             raise InputError("Keep at least one method.")

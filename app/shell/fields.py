@@ -8,7 +8,7 @@ import param
 import damap_core
 from damap_app.plots.palette import method_color, method_label
 from damap_app.shell.context import Setup
-from damap_app.shell.limits import MOST, MOST_SAMPLES
+from damap_app.shell.limits import MOST, MOST_GRID_POINTS, MOST_SAMPLES, searched_points
 from damap_core import Scenario
 from damap_core.model.priors import Chain
 
@@ -54,7 +54,9 @@ def _stops(key: str, scenario: Scenario) -> list[float]:
     declared = Scenario.declared()[key]
     if key in ("antennas", "subcarriers"):
         other = scenario.subcarriers if key == "antennas" else scenario.antennas
-        return [size for size in _SIZES if size <= min(MOST[key], MOST_SAMPLES // other)]
+        shape = {"antennas": scenario.antennas, "subcarriers": scenario.subcarriers}
+        sizes = (size for size in _SIZES if size <= min(MOST[key], MOST_SAMPLES // other))
+        return [size for size in sizes if searched_points(scenario, **shape | {key: size}) <= MOST_GRID_POINTS]
     if key == "rf_chains":
         return [count for count in range(1, scenario.antennas + 1) if scenario.antennas % count == 0]
     if key.endswith(("_p01", "_p10", "power_drift")):

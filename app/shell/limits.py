@@ -1,12 +1,16 @@
 """How large a simulation one tab may ask for, so that it cannot use up a server that a class shares."""
 
 from damap_core import InputError, Scenario
+from damap_core.model.grid import ring_count
+from damap_core.trackers.damap import whole_grid
 
 MOST = {"antennas": 1024, "subcarriers": 512, "paths": 16, "max_iterations": 50}
 MOST_SAMPLES = 2**17
 """Antennas × subcarriers."""
 MOST_RECEIVED = 2**21
 """Pilots × subcarriers × RF chains."""
+MOST_GRID_POINTS = 2**20
+"""Angles × rings × delays, with `support_search="full"`. A first frame then takes up to about ten seconds."""
 
 
 def check_size(scenario: Scenario) -> None:
@@ -18,3 +22,21 @@ def check_size(scenario: Scenario) -> None:
     for name, (size, most) in sizes.items():
         if size > most:
             raise InputError(f"{name} is {size}, but the page allows at most {most}. The command line runs more.")
+    check_whole_grid(scenario)
+
+
+def check_whole_grid(scenario: Scenario) -> None:
+    """Raise InputError if IF-VBI is to run over a grid that is too large for the engine, or too slow for the page."""
+    if (points := searched_points(scenario, scenario.antennas, scenario.subcarriers)) > MOST_GRID_POINTS:
+        whole_grid.check_size(scenario.system, scenario.wavefront)
+        raise InputError(
+            f"With support_search=full the grid has {points:,} points, but the page allows at most "
+            f"{MOST_GRID_POINTS:,}. Use fewer antennas or subcarriers, support_search=screened, or the command line."
+        )
+
+
+def searched_points(scenario: Scenario, antennas: int, subcarriers: int) -> int:
+    """The size of the grid that IF-VBI would run over with so many antennas and subcarriers; 0 behind the screen."""
+    if scenario.support_search != "full":
+        return 0
+    return antennas * subcarriers * (1 if scenario.wavefront == "planar" else ring_count(scenario, antennas))

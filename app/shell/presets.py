@@ -2,8 +2,8 @@
 
 import tomllib
 from dataclasses import dataclass
+from typing import Any
 
-import damap_core
 from damap_app.shell.context import default_methods
 from damap_app.shell.web import ASSETS
 from damap_core import Scenario
@@ -13,14 +13,14 @@ from damap_core import Scenario
 class Preset:
     about: str
     scenario: Scenario
-    extra_methods: tuple[str, ...]
+    methods: tuple[str, ...]
 
-    @property
-    def methods(self) -> tuple[str, ...]:
-        return (*default_methods(), *(method for method in self.extra_methods if method in damap_core.methods()))
+    @classmethod
+    def of(cls, entry: dict[str, Any]) -> "Preset":
+        methods = (*entry.get("methods", default_methods()), *entry.get("add_methods", ()))
+        return cls(entry["about"], Scenario(**entry.get("settings", {})), methods)
 
 
 PRESETS = {
-    name: Preset(entry["about"], Scenario(**entry.get("settings", {})), tuple(entry.get("add_methods", ())))
-    for name, entry in tomllib.loads((ASSETS / "presets.toml").read_text("utf-8")).items()
+    name: Preset.of(entry) for name, entry in tomllib.loads((ASSETS / "presets.toml").read_text("utf-8")).items()
 }

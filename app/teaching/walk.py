@@ -1,24 +1,29 @@
 """One frame of DA-MAP as a row of steps, each with the state that the tracker recorded."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from damap_app.live.run import Inspection, Run
+from damap_app.plots.live.doubt import LIKELY
 from damap_app.plots.palette import GREY, path_color, path_label
 from damap_core import Paths
 from damap_core.experiments.metrics import match_paths, nmse, to_db
 from damap_core.trackers.base import Stage
+from damap_core.trackers.damap.algorithm import FILTER_STRENGTH
 
 _KINDS = {
     "start": ("start",),
+    "whole grid": ("whole_grid",),
     "channel estimation": ("support",),
     "VR detection": ("module_a", "module_b"),
     "grid update": ("grid",),
     "temporal prediction": ("prior",),
 }
+_FAINT = 0.05
+"""A point that is no likelier than this is a candidate: the tracker does not report it as a path."""
 
 
 class Step(NamedTuple):
@@ -55,8 +60,11 @@ class Walk:
 
     @cached_property
     def steps(self) -> list[Step]:
+        """The first iteration shows each snapshot of the whole grid. Later ones, which repeat that, show their last."""
         steps = [Step("mix", -1, -1), Step("decode", -1, -1)]
         for at, stage in enumerate(self.stages):
+            if stage.iteration > 1 and stage.module == self.stages[at - 1].module == "whole grid":
+                steps.pop()
             steps += [Step(kind, at, at - (kind == "module_a")) for kind in _KINDS.get(stage.module, ())]
         return steps
 
@@ -71,8 +79,30 @@ class Walk:
         return np.array([to_db(stage.residual_power / self.inspection.frame.noise_variance) for stage in self.stages])
 
     def paths(self, stage: int) -> Paths:
-        found = self.stages[stage].paths if stage >= 0 else None
-        return found or Paths.none(self.run.scenario.antennas)
+        """The points that the tracker takes for paths, doubtful ones too."""
+        return _take(self._points(stage), self._is_path(stage))
+
+    def candidates(self, stage: int) -> Paths:
+        """The points that it still weighs, but does not take for paths."""
+        return _take(self._points(stage), ~self._is_path(stage))
+
+    def dropped(self, stage: int) -> Paths:
+        """The paths of the stage before that are gone altogether."""
+        before = self.paths(stage - 1)
+        return _take(before, ~np.isin(before.id, self._points(stage).id))
+
+    def details(self, stage: int) -> dict[str, np.ndarray]:
+        """What the module recorded. Whatever it has per point is given for `paths` only."""
+        recorded = self.stages[stage]
+        if recorded.module == "whole grid":
+            return recorded.details
+        rows = self._is_path(stage)
+        return {key: values[rows] for key, values in recorded.details.items()}
+
+    def detected(self, stage: int) -> np.ndarray:
+        """(paths,) whether the filtering has chosen each for VR detection, in that stage or the one before it."""
+        filtering = stage - (self.stages[stage].module == "VR detection")
+        return self.details(filtering)["strength"] > FILTER_STRENGTH
 
     def true_name(self, key: int) -> Name:
         return Name(key, path_label(key), path_color(self.inspection.record.slots[key]))
@@ -87,6 +117,25 @@ class Walk:
             }
         return [self.true_name(keys[own]) if own in keys else Name(None, "Extra", GREY) for own in ids]
 
+    def _points(self, stage: int) -> Paths:
+        found = self.stages[stage].paths if stage >= 0 else None
+        return found or Paths.none(self.run.scenario.antennas)
+
+    def _is_path(self, stage: int) -> np.ndarray:
+        points = self._points(stage)
+        return (points.probability > _FAINT) & np.isin(points.id, self._believed[stage])
+
+    @cached_property
+    def _believed(self) -> list[np.ndarray]:
+        """Per stage, the ids of the points that have been likely since they were admitted, or end up reported."""
+        last = self.run.until(self.inspection.index - 1)[-1].outcomes.get(self.method)
+        reported = (self.inspection.estimate.paths or self._points(-1)).id
+        ids, believed = last.paths.id if last and last.paths and self.inspection.index else reported, []
+        for points in map(self._points, range(len(self.stages) - 1)):
+            ids = points.id[(points.probability > LIKELY) | np.isin(points.id, ids) | np.isin(points.id, reported)]
+            believed.append(ids)
+        return [*believed, reported]
+
     @cached_property
     def _matches(self) -> list[dict[int, int]]:
         """Per stage, the true path's id by the tracker's own."""
@@ -95,3 +144,7 @@ class Walk:
             rows = zip(self.truth.id.tolist(), match_paths(found, self.truth, self.run.scenario), strict=True)
             matches.append({int(found.id[row]): key for key, row in rows if row >= 0})
         return matches
+
+
+def _take(paths: Paths, rows: np.ndarray) -> Paths:
+    return replace(paths, **{name: values[rows] for name, values in vars(paths).items() if values is not None})

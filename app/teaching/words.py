@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from damap_app.plots.live.base import signed
+from damap_app.plots.live.doubt import SURE
 from damap_app.shell.web import ASSETS
 from damap_app.teaching.walk import Step, Walk
 from damap_core.experiments.metrics import to_db, vr_nmse
@@ -17,14 +18,13 @@ _TEXTS = tomllib.loads((ASSETS / "steps.toml").read_text("utf-8"))
 def words(walk: Walk, step: Step) -> dict[str, Any]:
     """A step's title, sentence, equation and symbols, and a `fact` with its numbers."""
     text = _TEXTS[step.kind]
-    for variant in (walk.method, walk.run.scenario.grid_update):
+    for variant in (walk.method, walk.run.scenario.grid_update, walk.run.scenario.support_search):
         text = text | text.get(variant, {})
     return {key: text[key] for key in ("title", "sentence", "equation", "symbols")} | {"fact": _fact(walk, step)}
 
 
 def _fact(walk: Walk, step: Step) -> str:
     scenario, found = walk.run.scenario, walk.paths(step.stage)
-    details = walk.stages[step.stage].details
     match step.kind:
         case "mix":
             chains, each = _count(scenario.chain_count, "RF chain"), _count(scenario.subarray_size, "antenna")
@@ -34,14 +34,22 @@ def _fact(walk: Walk, step: Step) -> str:
         case "decode":
             return "No path reaches the array, so this is noise alone."
         case "start":
-            return f"{_count(len(found), 'path')} carried over." if len(found) else "No path is carried over."
+            return _holding(walk, step.stage, "carried over")
+        case "whole_grid":
+            return _likely_points(walk, step.stage)
         case "support":
-            dropped = np.setdiff1d(walk.paths(step.stage - 1).id, found.id).size
-            return f"{_count(len(found), 'grid point')} kept: {details['new'].sum()} new, {dropped} dropped."
-        case "module_a" | "module_b" if len(walk.truth):
+            new, dropped = int(walk.details(step.stage)["new"].sum()), len(walk.dropped(step.stage))
+            return _holding(walk, step.stage, "kept", {"new": new}) + (f" {dropped} dropped." if dropped else "")
+        case "module_a" | "module_b" if len(walk.truth) and len(found):
+            details, detected = walk.details(step.stage), walk.detected(step.stage)
+            if not detected.any():
+                return "No path is strong enough for VR detection: each VR stays at its prior."
             noisy, clean = (
-                signed(to_db(vr_nmse(replace(found, visibility=details[key]), walk.truth, scenario)))
-                for key in ("observed", "denoised")
+                signed(to_db(vr_nmse(replace(found, visibility=regions), walk.truth, scenario)))
+                for regions in (
+                    np.where(detected[:, None], details["observed"], details["denoised"]),
+                    details["denoised"],
+                )
             )
             if step.kind == "module_a":
                 return f"The NMSE of these VRs is {noisy} dB."
@@ -50,8 +58,31 @@ def _fact(walk: Walk, step: Step) -> str:
             before, after = map(signed, walk.nmse_db[step.stage - 1 : step.stage + 1])
             return f"The channel's NMSE {_change(before, after)} dB."
         case "prior":
-            return f"{_count(len(found), 'path')} handed to frame {walk.inspection.index + 2}."
+            return _holding(walk, step.stage, f"handed to frame {walk.inspection.index + 2}")
     return "There is no path to work on." if not len(found) else "No true path is there: this fits noise."
+
+
+def _holding(walk: Walk, stage: int, verb: str, of_which: dict[str, int] | None = None) -> str:
+    """For example: 3 paths kept: 1 new, 1 in doubt. Also 2 faint candidates."""
+    found, waiting = walk.paths(stage), len(walk.candidates(stage))
+    counts = (of_which or {}) | {"in doubt": int(np.sum(found.probability < SURE))}
+    parts = ", ".join(f"{number} {what}" for what, number in counts.items() if number)
+    text = f"{_count(len(found), 'path')} {verb}{parts and f': {parts}'}."
+    return f"{text} Also {_count(waiting, 'faint candidate')}." if waiting else text
+
+
+def _likely_points(walk: Walk, stage: int) -> str:
+    """The count of points with ⟨s⟩ > ½ in each snapshot of this iteration so far."""
+    first = stage
+    while walk.stages[first - 1].module == "whole grid":
+        first -= 1
+    counts = [int(walk.details(at)["likely"]) for at in range(first, stage + 1)]
+    details = walk.details(stage)
+    points = details["by_ring"].size * len(details["by_delay"])
+    text = f"Likely points after step {details['step']}: {' → '.join(f'{count:,}' for count in counts)} of {points:,}."
+    if counts == [0]:
+        text = f"None of the {points:,} points is likely: there is nothing new to find."
+    return f"{text} Press “First frame” to see a search from nothing." if walk.inspection.index else text
 
 
 def _change(before: str, after: str) -> str:

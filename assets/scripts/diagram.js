@@ -3,7 +3,7 @@
 const BLOCKS = [
   ["pilots", "Pilots", [["mix", "Mix"], ["decode", "Decode"]], "→"],
   ["start", "Start", [["start", "Old paths"]]],
-  ["support", "Channel estimation", [["support", "IF-VBI"]]],
+  ["support", "Channel estimation", [["whole_grid", "Whole grid"], ["support", "IF-VBI"]], "→"],
   ["regions", "VR detection", [["module_a", "A"], ["module_b", "B"]], "⇄"],
   ["grid", "Grid update", [["grid", "Move points"]]],
   ["prior", "Temporal module", [["prior", "Next prior"]]],
@@ -13,11 +13,11 @@ function diagram(send) {
   const buttons = new Map()
   const blocks = BLOCKS.map(([area, title, parts, link]) => {
     const [first, second] = parts.map(([kind, text]) => {
-      buttons.set(kind, h("button", {type: "button", "aria-label": `${title}: ${text}`}, text))
+      buttons.set(kind, h("button", {type: "button", disabled: true, "aria-label": `${title}: ${text}`}, text))
       buttons.get(kind).dataset.kind = kind
       return buttons.get(kind)
     })
-    const onclick = ({target}) => send("kind", target.dataset.kind ?? parts[0][0])
+    const onclick = ({target}) => send("kind", target.dataset.kind ?? (first.disabled ? parts.at(-1) : parts[0])[0])
     const row = h("div.parts", {}, first, link && h("span", {"aria-hidden": true}, link), second)
     return h("div.block", {style: `grid-area: ${area}`, onclick}, h("b", {}, title), row)
   })

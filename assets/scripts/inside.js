@@ -30,7 +30,7 @@ function pane() {
   return {element: h("div.pane", {}, title, holder), show, remove: plots.remove}
 }
 
-function stepper(send, toggle) {
+function stepper(model, send, toggle) {
   const play = iconButton("play", "Play the steps", toggle)
   play.classList.add("play")
   const scrubber = h("input", {type: "range", min: 0, value: 0, "aria-label": "Step", oninput: () => send("seek", scrubber.value)})
@@ -41,7 +41,7 @@ function stepper(send, toggle) {
   const first = iconButton("restart", "First frame", () => send("restart"), "First frame")
   first.title = "Restart the run. Its first frame has no memory, and shows the whole search."
   const bar = h("div.transport", {}, play, back, iconButton("forward", "Next step", () => send("step", 1)),
-    scrubber, counter, h("div.frames", {}, earlier, frame, later), first)
+    scrubber, counter, progressNote(model), h("div.frames", {}, earlier, frame, later), first)
   return [bar, play, (state) => {
     scrubber.max = state.kinds.length - 1
     if (!scrubber.matches(":active")) scrubber.value = state.at
@@ -87,7 +87,7 @@ export function render({model}) {
     if (playing) tell("step", 1)
   }
 
-  const [bar, play, showBar] = stepper(send, () => send("toggle"))
+  const [bar, play, showBar] = stepper(model, send, () => send("toggle"))
   const [blocks, showBlocks] = diagram(send)
   const [text, showText] = explanation()
   const failure = h("div.failure", {role: "alert", hidden: true})

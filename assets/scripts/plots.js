@@ -91,6 +91,14 @@ function unpack({text, buffer}) {
   return message
 }
 
+// What a slow run is working on. It keeps its room while the run rests, so that the bar holds still.
+function progressNote(model) {
+  const note = h("span.tracking", {role: "status"})
+  const show = () => Object.assign(note, {hidden: model.progress == null, textContent: model.progress ?? ""})
+  model.on("progress", show)
+  return show()
+}
+
 // Space and the arrows drive the view on show, unless the focus is on something that uses the key itself.
 function shortcuts(model, root, send) {
   const listener = (event) => {

@@ -14,7 +14,7 @@ function transport(model, send) {
     iconButton("back", "Step back", () => send("step", -1)),
     iconButton("forward", "Step forward", () => send("step", 1)),
     iconButton("restart", "Restart", () => send("restart")),
-    scrubber, counter, pace, reseed, model.actions ? model.get_child("actions") : null)
+    scrubber, counter, progressNote(model), pace, reseed, model.actions ? model.get_child("actions") : null)
   return [bar, (state) => {
     const label = state.playing ? "Pause" : "Play"
     if (play.ariaLabel !== label) {
@@ -40,6 +40,7 @@ function readoutRow() {
     if (row.children.length !== readouts.length) row.replaceChildren(...readouts.map(tile))
     readouts.forEach((readout, index) => {
       row.children[index].title = readout.tip
+      row.children[index].dataset.label = readout.label
       for (const part of ["label", "value", "unit", "note"]) setText(row.children[index].querySelector(`.${part}`), readout[part])
     })
   }]

@@ -10,6 +10,7 @@ from damap_app.live.player import AHEAD, Player
 from damap_app.live.record import Edit
 from damap_app.live.run import HISTORY, Recording
 from damap_app.shell.context import Setup
+from damap_core.trackers.damap.tracker import DaMap
 
 SMALL = damap.Scenario(antennas=16, subcarriers=4, path_p01=0, path_p10=0)
 
@@ -106,5 +107,34 @@ def test_a_long_job_does_not_hold_up_the_next_nor_does_a_cancelled_one():
         dropped.cancel()
         await engine.compute(release.set)
         assert await long
+
+    asyncio.run(main())
+
+
+def test_a_slow_frame_shows_its_progress_in_every_tab_that_waits_for_it(monkeypatch):
+    release, reported = threading.Event(), DaMap._reported
+
+    def held_up(tracker, fit, before):
+        fit = reported(tracker, fit, before)
+        release.wait(30)
+        return fit
+
+    monkeypatch.setattr(DaMap, "_reported", held_up)
+
+    async def main():
+        slow = SMALL.replace(support_search="full")
+        players = [watched(scenario=slow, methods=("damap",))[1] for _ in range(2)]
+        await until(lambda: all(player.progress == "Tracking frame 1, iteration 2" for player in players))
+        for player in players:
+            player.seek(0)
+        release.set()
+        await until(lambda: all((player.index, player.progress) == (0, "") for player in players))
+        release.clear()
+        opening = asyncio.create_task(players[0].inspect("damap"))
+        await until(lambda: players[0].progress == "Tracking frame 1, iteration 2")
+        release.set()
+        assert (await opening).index == 0
+        assert players[0].progress == ""
+        assert watched()[1].progress is None
 
     asyncio.run(main())

@@ -33,6 +33,8 @@ def test_every_figure_and_every_suggestion_is_within_bounds_at_the_defaults():
     [
         ({"trials": 200}, {}, "times the work"),
         ({"trials": 1, "methods": "sidebar"}, {"frames": 2000}, "times the work"),
+        ({"trials": 1, "methods": "sidebar"}, {"frames": 100, "support_search": "full"}, "times the work"),
+        ({"key": "antennas", "values": "512"}, {"support_search": "full"}, "support_search=full"),
         ({"key": "antennas", "values": "4096"}, {}, "antennas is 4096"),
         ({"values": ",".join(map(str, range(30)))}, {}, "30 values"),
     ],

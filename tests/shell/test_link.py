@@ -66,7 +66,10 @@ def test_a_refused_change_changes_nothing():
     assert context.scenario == Scenario()
 
 
-@pytest.mark.parametrize("start", [Scenario(antennas=96, rf_chains=3), Scenario(antennas=1024, subcarriers=128)])
+@pytest.mark.parametrize(
+    "start",
+    [Scenario(antennas=96, rf_chains=3), Scenario(antennas=1024, subcarriers=128), Scenario(support_search="full")],
+)
 def test_sliders_offer_only_valid_values(start):
     for key in Scenario.declared():
         stops = field(key, Context(scenario=start)).get("stops", [])
@@ -80,3 +83,26 @@ def test_presets_differ_and_fit_the_page():
     for preset in PRESETS.values():
         Context().load(preset.scenario, preset.methods)
     assert len({preset.scenario for preset in PRESETS.values()}) == len(PRESETS)
+
+
+def test_the_paper_to_the_letter_runs_without_adaptive_and_its_link_restores_it():
+    preset, context = PRESETS["The paper, to the letter"], Context()
+    context.load(preset.scenario, preset.methods)
+    restored, notices = opened(query_of(context))
+    assert (restored.scenario.support_search, restored.methods, notices) == ("full", ("damap", "ls"), "")
+    assert PRESETS["City driving"].methods == (*Context().methods, "damap-iid")
+
+
+@pytest.mark.parametrize(("antennas", "named"), [(512, "the page allows at most"), (1024, "the limit is")])
+def test_a_whole_grid_that_is_too_large_is_refused(antennas, named):
+    context, notices = opened(f"antennas={antennas}&subcarriers=128&support_search=full")
+    assert named in notices
+    assert context.scenario == Scenario(antennas=antennas, subcarriers=128)
+
+
+def test_both_two_stage_methods_are_offered_under_their_own_names():
+    context, notices = opened("methods=two-stage-mp,two-stage-mp-binary")
+    chosen = [look for name, *look in field("methods", context)["options"] if name in context.methods]
+    assert not notices
+    assert [label for label, _ in chosen] == ["Two-stage MP", "Two-stage MP, binary"]
+    assert chosen[0][1] != chosen[1][1]

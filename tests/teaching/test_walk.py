@@ -6,6 +6,7 @@ from damap_app.live.wire import pack
 from damap_app.plots.inside import PICTURES
 from damap_app.plots.inside.canvas import Canvas
 from damap_app.plots.inside.trace import traces
+from damap_app.shell.presets import PRESETS
 from damap_app.teaching.walk import Walk
 from damap_app.teaching.words import words
 from damap_core import Scenario
@@ -56,6 +57,11 @@ def test_module_b_is_drawn_nearer_to_the_truth_than_module_a():
         {"antennas": 3, "subcarriers": 2, "snr_db": 120},
         {"paths": 14, "rf_chains": 2, "snr_db": 20, "subcarriers": 64, "delay_spread_s": 6e-6, "max_iterations": 3},
         {"wavefront": "planar", "grid_update": "gradient", "max_iterations": 2},
+        {"support_search": "full", "max_iterations": 3},
+        {"support_search": "full", "paths": 0},
+        {"support_search": "full", "antennas": 1, "subcarriers": 1},
+        {"support_search": "full", "wavefront": "planar", "method": "damap-iid", "frame": 1, "max_iterations": 2},
+        {"snr_db": -14, "paths": 6, "speed_kmh": 30, "frame": 6},
         {"method": "damap-iid", "frame": 1, "max_iterations": 2},
     ],
     ids=str,
@@ -69,3 +75,54 @@ def test_every_step_of_an_odd_frame_can_be_drawn_and_told(settings):
             pack(list(canvas.draw(pane).values()))  # refuses NaN and infinity
         assert all(words(walk, step).values())
         assert "–" not in words(walk, step)["fact"]
+
+
+def test_the_whole_grid_sharpens_onto_the_path_and_later_iterations_take_one_step():
+    walk = walk_of(antennas=128, paths=1, vr_model="visible", support_search="full", stop_early=False, max_iterations=3)
+    loop = ["whole_grid", "support", "module_a", "module_b", "grid"]
+    assert [step.kind for step in walk.steps] == ["mix", "decode", "start", *["whole_grid"] * 3, *loop * 3, "prior"]
+    first, last = (PICTURES["whole_grid"](walk, walk.steps[at]).panes for at in (3, 6))
+    for before, after in zip(first, last, strict=True):
+        (wide,), (sharp,), (truth,) = before.layers["power"], after.layers["power"], after.layers["marks"]
+        lit = np.argwhere(sharp["image"] > 32)
+        assert 0 < len(lit) < np.sum(wide["image"] > 32) / 3
+        cell = np.array([sharp["dh"], sharp["dw"]]) / sharp["image"].shape
+        place = (np.array([truth["y"], truth["x"]]) - [sharp["y"], sharp["x"]]) / cell - 0.5
+        assert abs(lit - place).max(axis=1).min() <= 1
+    counts = " → ".join(f"{stage.details['likely']:,}" for stage in walk.stages[1:5])
+    assert counts in words(walk, walk.steps[6])["fact"]
+
+
+@pytest.mark.parametrize("method", ["damap", "damap-iid"])
+@pytest.mark.parametrize("search", ["screened", "full"])
+def test_the_words_credit_only_what_ran(method, search):
+    walk = walk_of(method=method, support_search=search, max_iterations=1)
+    said = {step.kind: words(walk, step)["sentence"] for step in walk.steps}
+    assert ("screen" in said["support"]) == (search == "screened")
+    assert ("nothing is refitted" in said["start"]) == (search == "full")
+    assert ("Markov" in said["support"]) == (method == "damap")
+
+
+def test_faint_candidates_are_counted_apart_and_get_no_lane_or_close_up():
+    run, candidates, doubts = Run(PRESETS["Fading into the noise"].scenario, ["damap"]), 0, 0
+    for index in range(20):
+        run.step()
+        walk = Walk(run, "damap", run.inspect(index, "damap"))
+        assert walk.paths(len(walk.stages) - 1).id.tolist() == walk.inspection.estimate.paths.id.tolist()
+        for step in walk.steps[2:]:
+            held, faint = walk.paths(step.stage), len(walk.candidates(step.stage))
+            assert len(held) + faint == len(walk.stages[step.stage].paths)
+            assert (held.probability > 0.05).all()
+            panes = PICTURES[step.kind](walk, step).panes
+            if step.kind == "support":
+                fact, layers = words(walk, step)["fact"], panes[0].layers
+                assert fact.startswith(f"{len(held)} path")
+                assert (f"{faint} faint candidate" in fact) == bool(faint)
+                assert sum(mark["marker"] == "cross" for mark in layers["marks"]) == faint
+                assert len(layers["doubt"]) == np.sum(held.probability < 0.95)
+                candidates, doubts = candidates + faint, doubts + len(layers["doubt"])
+            elif step.kind == "module_b":
+                assert sum(line["width"] == 2 for line in panes[0].layers.get("lines", ())) == len(held)
+            elif step.kind == "grid":
+                assert sum(bool(pane.title) for pane in panes) == min(len(held), 6)
+    assert candidates and doubts

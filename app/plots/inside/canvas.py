@@ -6,6 +6,7 @@ from bokeh import models
 
 from damap_app.live.spectra import LEVELS
 from damap_app.plots.live.base import TEXT, Columns, LivePlot
+from damap_app.plots.live.doubt import add_doubt
 from damap_app.plots.live.support import SupportMap
 from damap_app.plots.palette import GREY
 
@@ -58,6 +59,7 @@ class Canvas(LivePlot):
             x="x", y="y", marker="marker", size="size", fill_color="color", fill_alpha="fill", **stroke
         )
         self.hover([self.layer("marks", marks)])
+        add_doubt(self)
         notes = models.Text(x="x", y="y", text="text", text_color="color", text_align="align", **TEXT)
         notes.update(x_offset="dx", y_offset="dy", text_baseline="middle", text_font_style="bold")
         self.layer("notes", notes).level = "annotation"

@@ -23,7 +23,7 @@ def grid_moves(walk: Walk, step: Step) -> Picture:
     found, names = walk.paths(step.stage), walk.names(step.stage)
     caption = "○ true scatterer   ● grid point   → this move   ─ earlier ones.   Deeper shade fits the frame better."
     if not len(found):
-        layers = {"extent": extent((-1, 1), (-1, 1)), "notes": [note(0j, "There is no grid point to move.")]}
+        layers = {"extent": extent((-1, 1), (-1, 1)), "notes": [note(0j, "There is no path to move.")]}
         return Picture(caption, [Pane("", None, None, layers)])
     array = Array(walk.run.scenario, walk.run.scenario.wavefront)
     seen = Observation.plain(walk.inspection.frame.observed)
@@ -40,7 +40,7 @@ def _close_up(walk: Walk, stage: int, row: int, name: Name, array: Array, signal
     """Points are ϑ + j/r. The window holds the path's whole way, so that it stands still from step to step."""
     own = walk.paths(stage).id[row]
     way = {at: points[own] for at in range(len(walk.stages)) if own in (points := _points(walk.paths(at)))}
-    before, now = complex(*walk.stages[stage].details["moved_from"][row, :2]), way[stage]
+    before, now = complex(*walk.details(stage)["moved_from"][row, :2]), way[stage]
     truth = None if name.key is None else _points(walk.truth)[name.key]
     shown, grid = np.array([*way.values(), before, now if truth is None else truth]), walk.run.spectra.grid
     x, y = _window(shown.real, 2 / grid.antennas), _window(shown.imag, min(1 / grid.ring_scale_m, 0.1))

@@ -38,8 +38,9 @@ class Lane(NamedTuple):
 
 
 def turbo_regions(walk: Walk, step: Step) -> Picture:
-    details, lanes = walk.stages[step.stage].details, _lanes(walk, step.stage)
+    details, lanes = walk.details(step.stage), _lanes(walk, step.stage)
     layers: dict[str, list[Columns]] = defaultdict(list)
+    detected = walk.detected(step.stage)
     for lane in lanes:
         color = lane.name.color
         if lane.truth is not None:
@@ -47,17 +48,18 @@ def turbo_regions(walk: Walk, step: Step) -> Picture:
         if lane.row is not None:
             noisy, clean = details["observed"][lane.row], details["denoised"][lane.row]
             scale = 1 if lane.truth is None else best_scale(clean, lane.truth) or 1
-            if step.kind == "module_a":
-                layers["lines"].append(lane.curve(scale * noisy, color, 1.2))
-            else:
-                layers["lines"] += [lane.curve(scale * noisy, GREY, 1, 0.55), lane.curve(scale * clean, color, 2)]
+            if detected[lane.row]:
+                look = (color, 1.2, 1) if step.kind == "module_a" else (GREY, 1, 0.55)
+                layers["lines"].append(lane.curve(scale * noisy, *look))
+            if step.kind == "module_b":
+                layers["lines"].append(lane.curve(scale * clean, color, 2))
     lines = "Line: Module A's answer." if step.kind == "module_a" else "Grey: Module A's answer. Bold: Module B's."
-    remarks = ["not found" if lane.row is None else "" for lane in lanes]
+    remarks = ["not found" if lane.row is None else "" if detected[lane.row] else "prior only" for lane in lanes]
     return _picture(walk, f"How strongly each antenna sees each path. Filled: truth. {lines}", lanes, remarks, layers)
 
 
 def next_prior(walk: Walk, step: Step) -> Picture:
-    details, lanes = walk.stages[step.stage].details, _lanes(walk, step.stage)
+    details, lanes = walk.details(step.stage), _lanes(walk, step.stage)
     prior = Belief(details["visible"], details["power"], details["power_deviation"] ** 2).moments()
     layers: dict[str, list[Columns]] = defaultdict(list)
     for lane in lanes:

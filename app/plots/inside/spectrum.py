@@ -1,6 +1,6 @@
 """The polar-delay spectrum with the support that is kept, beside what that support leaves unexplained."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -8,47 +8,81 @@ from scipy import ndimage
 from damap_app.live.blueprints import blueprint
 from damap_app.live.spectra import LEVELS
 from damap_app.plots.inside.canvas import Pane, Picture, image, mark, note, ring
-from damap_app.plots.live.base import Columns, Moment, extent
-from damap_app.plots.palette import ALERT
+from damap_app.plots.live.base import Columns, Moment, extent, signed
+from damap_app.plots.live.doubt import DOT_PX, KEY, SURE, doubt
+from damap_app.plots.palette import ALERT, GREY
 from damap_app.teaching.walk import Step, Walk
+from damap_core import Paths
+from damap_core.experiments.metrics import to_db
 
 _LEFT_PX = 48
 
 
-def spectrum(walk: Walk, step: Step) -> Picture:
-    spectra, record = walk.run.spectra, walk.inspection.record
-    left = spectra.backdrop(walk.inspection.frame.observed - walk.stages[step.stage].channel)
+class MapView(NamedTuple):
+    """A view of the live map that has the angle across."""
+
+    walk: Walk
+    name: str
+    y_label: str
+    bottom: float
+    top: float
+
+    def place(self, paths: Paths) -> list[complex]:
+        plot: Any = blueprint("map", self.name).plot
+        run = self.walk.run
+        return list(plot.place(Moment(run, (self.walk.inspection.record,), run.methods[0]), paths).tolist())
+
+    def rings(self) -> list[Columns]:
+        names = map(self.walk.true_name, self.walk.truth.id.tolist())
+        return [ring(at, name.color, name.label) for name, at in zip(names, self.place(self.walk.truth), strict=True)]
+
+    def held(self, stage: int) -> dict[str, list[Columns]]:
+        """The layers that draw the paths which the tracker holds."""
+        found, details = self.walk.paths(stage), self.walk.details(stage)
+        dots, doubts = [], []
+        for row, (name, at) in enumerate(zip(self.walk.names(stage), self.place(found), strict=True)):
+            probability = float(found.probability[row])
+            tip = f"{name.label}: probability {probability:.2f}"
+            if "strength" in details:
+                tip += f", energy {signed(to_db(details['strength'][row]), 0)} dB over the noise"
+            if probability < SURE:
+                doubts.append(doubt(at, probability, name.color))
+            dots.append(mark(at, name.color, tip, **({"size": DOT_PX, "fill": 0} if probability < SURE else {})))
+        return {"marks": dots, "doubt": doubts}
+
+    def pane(self, title: str, layers: dict[str, Any]) -> Pane:
+        height = self.top - self.bottom
+        limits = extent((-1, 1), (self.bottom - 0.04 * height, self.top + 0.06 * height))
+        return Pane(title, "Cosine of the angle ϑ", self.y_label, layers | {"extent": limits}, _LEFT_PX)
+
+
+def map_views(walk: Walk) -> tuple[MapView, MapView]:
+    """By delay, and by ring."""
+    spectra = walk.run.spectra
     earliest, latest = spectra.delay_span_s
-    views = (
-        ("delay", "Delay (µs)", (1e6 * earliest, 1e6 * latest), _bold(record.backdrop.delay), _bold(left.delay)),
-        ("grid", "Ring (higher is nearer)", (-0.5, len(left.polar) - 0.5), record.backdrop.polar, left.polar),
+    return (
+        MapView(walk, "delay", "Delay (µs)", 1e6 * earliest, 1e6 * latest),
+        MapView(walk, "grid", "Ring (higher is nearer)", -0.5, len(spectra.grid.curvature) - 0.5),
     )
+
+
+def spectrum(walk: Walk, step: Step) -> Picture:
+    spectra, seen = walk.run.spectra, walk.inspection.record.backdrop
+    left = spectra.backdrop(walk.inspection.frame.observed - walk.stages[step.stage].channel)
+    powers = (_bold(seen.delay), _bold(left.delay)), (seen.polar, left.polar)
     panes = []
-    for view, y_label, (bottom, top), observed, unexplained in views:
-        plot: Any = blueprint("map", view).plot
-        moment = Moment(walk.run, (record,), walk.run.methods[0])
-        true_points = dict(zip(walk.truth.id.tolist(), plot.place(moment, walk.truth).tolist(), strict=True))
-        names = [(walk.true_name(key), at) for key, at in true_points.items()]
-        rings = [ring(at, name.color, name.label) for name, at in names]
-        points = (plot.place(moment, walk.paths(stage)).tolist() for stage in (step.stage, step.stage - 1))
-        dots, notes = _support(walk, step, *points)
-        limits = extent((-1, 1), (bottom - 0.04 * (top - bottom), top + 0.06 * (top - bottom)))
+    for view, (observed, unexplained) in zip(map_views(walk), powers, strict=True):
+        first, rings, held = view.name == "delay", view.rings(), view.held(step.stage)
+        support = held | {"marks": rings + _not_held(view, step.stage) + held["marks"]}
+        support["notes"] = _news(view, step.stage) if first else []
         for title, levels, layers in (
-            (
-                "The frame's power, and the paths kept",
-                observed,
-                {"marks": rings + dots, "notes": notes if view == "delay" else []},
-            ),
+            ("The frame's power, and the paths kept", observed, support),
             ("Still unexplained, at its own scale", unexplained, {"marks": [{**row, "alpha": 0.5} for row in rings]}),
         ):
-            layers = layers | {
-                "extent": limits,
-                "power": [image(levels, (-spectra.widest_cos, spectra.widest_cos), (bottom, top))],
-            }
-            panes.append(Pane(title if view == "delay" else "", "Cosine of the angle ϑ", y_label, layers, _LEFT_PX))
-    return Picture(
-        "○ true path   ● kept   × dropped.   Once every path is found, only noise is left on the right.", panes, 2
-    )
+            shade = image(levels, (-spectra.widest_cos, spectra.widest_cos), (view.bottom, view.top))
+            panes.append(view.pane(title if first else "", layers | {"power": [shade]}))
+    key = f"○ true path   ● kept   {KEY}   + candidate   × dropped."
+    return Picture(f"{key}   With every path found, only noise is left on the right.", panes, 2)
 
 
 def _bold(levels: np.ndarray) -> np.ndarray:
@@ -56,17 +90,17 @@ def _bold(levels: np.ndarray) -> np.ndarray:
     return np.minimum(1.5 * ndimage.maximum_filter1d(levels, 3, axis=1), LEVELS - 1).astype(np.uint8)
 
 
-def _support(walk: Walk, step: Step, now: list[complex], before: list[complex]) -> tuple[list[Columns], list[Columns]]:
-    found, details = walk.paths(step.stage), walk.stages[step.stage].details
-    dots, notes = [], []
-    for row, (name, at) in enumerate(zip(walk.names(step.stage), now, strict=True)):
-        tip = f"{name.label}: probability {found.probability[row]:.2f}"
-        if "strength" in details:
-            tip += f", energy {10 * np.log10(details['strength'][row]):.0f} dB over the noise"
-            if details["new"][row]:
-                notes.append(note(at, "new", name.color, dy=-17))
-        dots.append(mark(at, name.color, tip))
-    for own, at in zip(walk.paths(step.stage - 1).id, before, strict=True):
-        if own not in found.id:
-            dots.append(mark(at, ALERT, "Dropped: too weak, or merged with a twin", marker="x", size=10, width=2))
-    return dots, notes
+def _news(view: MapView, stage: int) -> list[Columns]:
+    names, points = view.walk.names(stage), view.place(view.walk.paths(stage))
+    new = np.flatnonzero(view.walk.details(stage).get("new", []))
+    return [note(points[row], "new", names[row].color, dy=-17) for row in new]
+
+
+def _not_held(view: MapView, stage: int) -> list[Columns]:
+    candidates = view.walk.candidates(stage)
+    faint = [
+        mark(at, GREY, f"Candidate, not taken for a path: probability {chance:.2g}", marker="cross", size=9, width=1.5)
+        for at, chance in zip(view.place(candidates), candidates.probability, strict=True)
+    ]
+    tip = "Dropped: too unlikely, or merged with a twin"
+    return faint + [mark(at, ALERT, tip, marker="x", size=10, width=2) for at in view.place(view.walk.dropped(stage))]

@@ -9,7 +9,7 @@ from damap_app.plots.live.base import extent, floats, signed
 from damap_app.plots.palette import GREY, method_color
 from damap_app.teaching.walk import Step, Walk
 
-_TO_GO = {"channel estimation": 2 / 3, "VR detection": 1 / 3}
+_TO_GO = {"whole grid": 1, "channel estimation": 2 / 3, "VR detection": 1 / 3}
 """The share of its iteration that is still to come after a module."""
 
 
@@ -32,6 +32,7 @@ def _trace(walk: Walk, step: Step, title: str, values: np.ndarray, goal: float, 
     marks = [
         mark(complex(x[at], values[at]), color, f"After {stage.module}: {signed(values[at], 2)} dB", size=4)
         for at, stage in enumerate(walk.stages[:done])
+        if stage.module != "whole grid"  # it leaves the estimate as it is
     ]
     if done:
         marks.append({**marks[-1], "size": 11})
