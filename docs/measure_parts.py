@@ -1,20 +1,32 @@
-"""Print the table of adaptive.md: what is lost when one part of the adaptive tracker is switched off."""
+"""Print what is lost when one part of a tracker is taken out: the tables of adaptive.md and algorithm.md.
 
+python docs/measure_parts.py adaptive|damap
+"""
+
+import sys
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from functools import partial
+from typing import Any
 from unittest.mock import patch
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from damap_app.samples import load_sample
-from damap_core import Scenario, make_tracker, simulate
+from damap_core import Options, Scenario, make_tracker, simulate
 from damap_core.experiments.metrics import mean_db, nmse
 from damap_core.experiments.workers import core_count, local_pool
 from damap_core.io.channel import observations
+from damap_core.trackers import search
 from damap_core.trackers.adaptive import algorithm, doppler, plain_fit, remainder, ripple, shadows, squint
+from damap_core.trackers.damap import algorithm as damap_algorithm
+from damap_core.trackers.damap import repairs, state, vr_detection
 
-SEEDS = range(5)
-CASES: dict[str, Scenario | tuple[str, float]] = {
+Case = Scenario | tuple[str, float]
+Part = AbstractContextManager[object] | Options
+
+ADAPTIVE_CASES: dict[str, Case] = {
     "Paper": Scenario(),
     "Smooth": Scenario(power_correlation=21),
     "Blockers": Scenario(vr_model="blockers"),
@@ -26,7 +38,7 @@ CASES: dict[str, Scenario | tuple[str, float]] = {
     "Street, 20 dB": ("rt_street_screen", 20),
 }
 FORGETFUL = "Everything learnt from earlier frames"
-PARTS: dict[str, AbstractContextManager[object]] = {
+ADAPTIVE_PARTS: dict[str, Part] = {
     "Nothing (NMSE)": nullcontext(),
     FORGETFUL: nullcontext(),
     "Last frame's shadow edges": patch.object(shadows, "_SURPRISE", 1.0),
@@ -42,31 +54,67 @@ PARTS: dict[str, AbstractContextManager[object]] = {
         remainder, "filters", lambda rows, _: (np.zeros((1, *rows.shape[1:]), complex), np.ones(1))
     ),
 }
+DAMAP_CASES: dict[str, Case] = {
+    **{f"{snr} dB".replace("-", "−"): Scenario(snr_db=snr, frames=10) for snr in (-20, -10, 0, 10)},
+    "30 km/h": Scenario(speed_kmh=30, frames=10),
+    "Street": ("rt_street_screen", 10),
+}
 
 
-def errors(part: str, case: Scenario | tuple[str, float], seed: int) -> list[float]:
-    """Each frame's NMSE without `part`."""
+def _as_it_is(fit: object) -> object:
+    return fit
+
+
+def _without(module: object, name: str, stand_in: Callable[..., Any]) -> Part:
+    return patch.object(module, name, stand_in)
+
+
+DAMAP_PARTS: dict[str, Part] = {
+    "Nothing (NMSE)": nullcontext(),
+    "Exact wavefront": Options(wavefront="fresnel"),
+    "Gauss-Newton": Options(grid_update="gradient"),
+    "Following": _without(repairs, "reacquire", lambda _, __, points, *rest: (points, np.zeros(len(points), bool))),
+    "Narrow paths": patch.object(search, "_NARROW_BAR", np.inf),
+    "Merging": _without(repairs, "merge", _as_it_is),
+    "Realignment": _without(repairs, "free", _as_it_is),
+    "Fresh refit": _without(repairs, "afresh", lambda _, tracked: tracked),
+    "Fitted samples": patch.object(state.Fit, "free_samples", property(lambda fit: fit.seen.samples)),
+    "Charge for fitting": patch.multiple(
+        damap_algorithm, PLACE_SAMPLES=0, fitted_samples=lambda found: np.zeros(len(found.visibility))
+    ),
+    "Positive precision": patch.object(vr_detection, "_LEAST_PRECISION", 1e-6),
+    "Screen and all repairs": Options(support_search="full"),
+    "Everything": Options(support_search="full", wavefront="fresnel", grid_update="gradient"),
+}
+TABLES = {"adaptive": (ADAPTIVE_PARTS, ADAPTIVE_CASES, range(5)), "damap": (DAMAP_PARTS, DAMAP_CASES, range(3))}
+
+
+def errors(method: str, name: str, case: Case, seed: int) -> list[float]:
+    """Each frame's NMSE without the part `name`."""
     if isinstance(case, Scenario):
-        system, pairs = case.system, [(frame.observed, frame.channel) for frame in simulate(case.replace(seed=seed))]
+        system, priors = case.system, case.priors
+        pairs = [(frame.observed, frame.channel) for frame in simulate(case.replace(seed=seed))]
     else:
         sample = load_sample(case[0])
         observed, truth = observations(sample, case[1], seed)
-        system, pairs = sample.system, [(observed[t], truth[t]) for t in range(len(sample))]
-    with PARTS[part], threadpool_limits(1):
-        kept = make_tracker("adaptive", system)
-        return [
-            nmse((make_tracker("adaptive", system) if part == FORGETFUL else kept).step(frame).channel, channel)
-            for frame, channel in pairs
-        ]
+        frames = range(len(sample) if method == "adaptive" else 5)
+        system, priors, pairs = sample.system, None, [(observed[t], truth[t]) for t in frames]
+    part = TABLES[method][0][name]
+    fresh = partial(make_tracker, method, system, priors, part if isinstance(part, Options) else None)
+    with nullcontext() if isinstance(part, Options) else part, threadpool_limits(1):
+        kept = fresh()
+        return [nmse((fresh() if name == FORGETFUL else kept).step(frame).channel, channel) for frame, channel in pairs]
 
 
-def _row(part: str) -> np.ndarray:
-    return np.array([mean_db([e for seed in SEEDS for e in errors(part, case, seed)]) for case in CASES.values()])
+def _row(method: str, name: str) -> np.ndarray:
+    _, cases, seeds = TABLES[method]
+    return np.array([mean_db([e for s in seeds for e in errors(method, name, case, s)]) for case in cases.values()])
 
 
 if __name__ == "__main__":
-    print("| Switched off |", " | ".join(CASES), "|\n" + "|---" * (len(CASES) + 1) + "|")
+    parts, cases, _ = TABLES[sys.argv[1]]
+    print("| Taken out |", " | ".join(cases), "|\n" + "|---" * (len(cases) + 1) + "|")
     with local_pool(core_count()) as pool:
-        whole, *others = pool.map(_row, PARTS)
-    for name, cells, form in zip(PARTS, [whole, *(others - whole)], [".1f"] + ["+z.1f"] * len(others), strict=True):
+        whole, *others = pool.map(partial(_row, sys.argv[1]), parts)
+    for name, cells, form in zip(parts, [whole, *(others - whole)], [".1f"] + ["+z.1f"] * len(others), strict=True):
         print("|", name, "|", " | ".join(format(cell, form).replace("-", "−") for cell in cells), "|")

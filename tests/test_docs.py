@@ -34,7 +34,7 @@ def test_the_readme_example_runs(capsys):
 
 def test_each_switch_of_the_parts_table_changes_the_result():
     script = runpy.run_path(str(ROOT / "docs/measure_parts.py"))
-    whole, *parts = script["PARTS"]
+    whole, *parts = script["ADAPTIVE_PARTS"]
     cases = [
         Scenario(antennas=128, subcarriers=32, frames=5, power_correlation=12),
         Scenario(antennas=512, rf_chains=128, paths=9, snr_db=20, vr_model="visible", frames=1, seed=40200),
@@ -42,6 +42,12 @@ def test_each_switch_of_the_parts_table_changes_the_result():
     ]
     for case in cases:
         seed = getattr(case, "seed", 0)
-        before = script["errors"](whole, case, seed)
-        parts = [part for part in parts if script["errors"](part, case, seed) == before]
+        before = script["errors"]("adaptive", whole, case, seed)
+        parts = [part for part in parts if script["errors"]("adaptive", part, case, seed) == before]
     assert not parts
+
+
+def test_the_example_of_a_frame_with_gaps_runs():
+    names = {}
+    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/conventions.md").read_text(encoding="utf-8"), re.S)[1], names)
+    assert names["future"].channel.shape == names["estimate"].channel.shape == (64, 256)

@@ -59,8 +59,11 @@ def _score(scenario: Scenario, method: str) -> Iterator[tuple[float, ...]]:
         iterations.append(estimate.iterations)
         seconds.append(spent)
         if estimate.paths is not None:
-            matched = np.sum(match_paths(estimate.paths, frame.paths, scenario) >= 0)
-            mistakes.append((len(frame.paths) - matched, len(estimate.paths) - matched))
+            match = match_paths(estimate.paths, frame.paths, scenario)
+            # A path that the method itself doubts is no false claim.
+            mistakes.append(
+                (np.sum(match < 0), np.sum(np.delete(estimate.paths.probability, match[match >= 0]) >= 0.5))
+            )
     missed, false = np.mean(mistakes, axis=0) if mistakes else (np.nan, np.nan)
     yield mean_db(errors), mean_db(vr_errors), missed, false, float(np.mean(iterations)), 1e3 * float(np.mean(seconds))
 

@@ -29,7 +29,8 @@ class Identities(Value):
         return self.but(lost_id=ids, lost=geometry)
 
     def also_offering(self, ids: np.ndarray, geometry: np.ndarray) -> "Identities":
-        return self.offering(np.r_[self.lost_id, ids], np.r_[self.lost, geometry])
+        new = ~np.isin(ids, self.lost_id)
+        return self.offering(np.r_[self.lost_id, ids[new]], np.r_[self.lost, geometry[new]])
 
     def assign(self, found: np.ndarray, array: Array, travel_m: float) -> tuple[np.ndarray, "Identities"]:
         """An id for each geometry in `found`, and what is left to hand out. Both ends of a path may have travelled."""

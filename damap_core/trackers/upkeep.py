@@ -16,7 +16,7 @@ Points = TypeVar("Points", bound=WorkingSet)
 
 _HELD, _LOST = 0.75, 0.45
 """A path that keeps the first share of its amplitude is where it was. With less than the second it is not found."""
-_NOTICEABLE = 30.0
+NOTICEABLE = 30.0
 """Below this energy over the noise, a wide search would lock on to noise."""
 _ANY_JUMP_COS = 0.1
 """Covers 30 km/h at 4 m, whatever the speed that the prior states."""
@@ -41,7 +41,7 @@ def reacquire(
     Also returns which paths were not found again.
     """
     before, ridge = abs(points.gain), loose_ridge(points.gain, noise_variance)
-    strong = points.energy() * dictionary.seen.depth > _NOTICEABLE * noise_variance
+    strong = points.energy() * dictionary.seen.depth > NOTICEABLE * noise_variance
     gain = solve_gains(*dictionary.normal_equations(points.visibility), ridge)
     moved = strong & (abs(gain) < _HELD * before)
     if not moved.any():

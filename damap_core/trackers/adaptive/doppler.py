@@ -60,8 +60,8 @@ def gain_prior(gains: Gains, observed: np.ndarray, noise: np.ndarray) -> tuple[n
 
 def expected_gains(gains: Gains) -> np.ndarray:
     """The mean before any frame is seen. It is near zero where the phase cannot be foreseen."""
-    mean = np.vecdot(normalised(gains.evidence + _BASE), _hypotheses(gains)[0])
-    return np.where(gains.turn_weight == 0, gains.last, mean)
+    kept = normalised(gains.evidence + _BASE) @ np.sqrt(1 - _UNPREDICTED)
+    return gains.last * np.where(gains.turn_weight == 0, 1, kept**gains.steps * np.exp(1j * gains.turn * gains.steps))
 
 
 def predict_gains(gains: Gains, observed: np.ndarray, noise: np.ndarray, steps: float = 1.0) -> Gains:

@@ -4,16 +4,16 @@ import numpy as np
 from scipy.special import expit
 
 from damap_core.model.array import COS, DELAY
-from damap_core.model.dictionary import Dictionary, solve_gains
+from damap_core.model.dictionary import Dictionary, loose_ridge, solve_gains
 from damap_core.model.observation import Observation
 from damap_core.trackers.damap.algorithm import FILTER_STRENGTH, converged, moved, update
-from damap_core.trackers.damap.channel_estimation import infer_support
+from damap_core.trackers.damap.channel_estimation import ACTIVE, infer_support
 from damap_core.trackers.damap.state import Fit, Points, State
 from damap_core.trackers.damap.vr_detection import Belief, Message
 from damap_core.trackers.noise import floor_of
 from damap_core.trackers.realignment import realign
 from damap_core.trackers.search import LEAST_CELLS
-from damap_core.trackers.upkeep import merge_twins, reacquire
+from damap_core.trackers.upkeep import NOTICEABLE, merge_twins, reacquire
 from damap_core.trackers.working_set import room_for
 
 MOST_PATHS = 24
@@ -67,10 +67,24 @@ def follow(fit: Fit) -> Fit:
         search, travel_m = fit.prior.model.search, fit.prior.temporal.travel_m
         points, lost = reacquire(search, fit.dictionary, last, fit.noise, travel_m)
         fit = fit.but(identities=fit.identities.offering(points.id[lost], points.geometry[lost]))
-        fit = moved(fit.holding(points.take(~lost) if lost.any() else points))
-    if len(fit.points):
+        fit = moved(_without_lost(fit, points, lost) if lost.any() else fit.holding(points))
+    if fit.points.filtered.any():
         return fit.noted("start")
-    return admit(fit.but(noise=fit.seen.energy / fit.seen.samples, fall=0.0).noted("start"))
+    return admit(fit.but(noise=fit.seen.less(fit.channel).energy / fit.seen.samples, fall=0.0).noted("start"))
+
+
+def _without_lost(fit: Fit, points: Points, lost: np.ndarray) -> Fit:
+    """A lost path that left a strong remnant has jumped, and is searched for anew. One that left little has faded.
+
+    That one stays where it was for IF-VBI to judge, less likely by how unusual so sudden a fade is.
+    """
+    before, now = (x.energy() * fit.seen.depth / fit.noise for x in (fit.points, points))
+    faded = lost & (now < NOTICEABLE)
+    log_odds = points.log_odds[faded] - np.log1p(before[faded] / ACTIVE.rate)
+    points = points.at(faded, geometry=fit.points.geometry[faded], log_odds=log_odds, fitted=0, filtered=False)
+    fit = fit.holding(points.take(faded | ~lost))
+    gain = solve_gains(*fit.dictionary.normal_equations(fit.points.visibility), loose_ridge(fit.points.gain, fit.noise))
+    return fit.but(points=fit.points.but(gain=gain))
 
 
 def repair(fit: Fit, before: Fit) -> Fit:

@@ -165,7 +165,9 @@ class Fit(Value):
 
     def admitting(self, born: Points) -> "Fit":
         ids, identities = self.identities.assign(born.geometry, self.prior.model.array, self.prior.temporal.travel_m)
-        return self.holding(self.points.joined(born.but(id=ids))).but(identities=identities, new=len(born))
+        # A point that was kept where its path was lost gives way to the path.
+        points = self.points.take(~np.isin(self.points.id, ids)).joined(born.but(id=ids))
+        return self.holding(points).but(identities=identities, new=len(born))
 
     def newborn(self, geometry: np.ndarray) -> Points:
         """Points at `geometry`, but for those that IF-VBI is already weighing and has found too weak."""

@@ -12,14 +12,14 @@ from damap_core.trackers.search import PathSearch
 FULL = Scenario(antennas=64, subcarriers=8, paths=2, frames=3, snr_db=10, path_p01=0, path_p10=0, support_search="full")
 
 
-def faded(path_p10, seed):
-    """The probability of a path's first id in five frames in which it has six times the energy of the noise."""
+def faded(path_p10, seed, before=(200, 100, 50, 25, 12), after=6):
+    """The probability of a path's first id in five frames in which it has `after` times the energy of the noise."""
     system, rng = System(antennas=64, subcarriers=16), np.random.default_rng(seed)
     array, running = Array(system), make_tracker("damap", system, Priors(path_p10=path_p10))
     unit = array.delay(np.array([1e-6])).T @ array.steering(np.array([[0.3, 0.1, 0]])) / np.sqrt(16 * 64)
     found = [
         running.step(unit * np.sqrt(strength) + np.sqrt(0.5) * rng.standard_normal((16, 64, 2)) @ [1, 1j]).paths
-        for strength in [200, 100, 50, 25, 12, 6, 6, 6, 6, 6]
+        for strength in [*before, *[after] * 5]
     ]
     (first,) = found[0].id
     assert found[0].probability > 0.999
@@ -31,6 +31,12 @@ def test_a_path_that_fades_into_the_noise_is_kept_on_its_prior_and_shows_the_dou
     assert 0.5 < lasting.min() < 0.9
     assert fleeting.max() < 0.5
     assert not fleeting[:, -1].any()
+
+
+def test_a_path_that_fades_at_once_keeps_its_id_unless_nothing_is_left_of_it():
+    weak, gone = (np.array([faded(0.01, seed, [1000] * 5, after) for seed in range(4)]) for after in (12, 0))
+    assert weak[:, -1].min() > 0.5
+    assert gone.max() < 0.5
 
 
 @pytest.mark.parametrize("letter", [{}, {"wavefront": "fresnel", "grid_update": "gradient"}])
