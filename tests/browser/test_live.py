@@ -56,6 +56,7 @@ def test_each_widget_changes_the_plotted_data_to_what_the_engine_gives(open_live
             tab.until(lambda key=key, link=link: tab.query.get(key) != link.get(key) and tab.frame == 1)
             if (expected := pytest.approx(engine_curve(tab.query, "damap", 3), abs=1e-3)) != before:
                 break
+            tab.step_to(2)  # so that frame 1 can only be that of the next run
         tab.step_to(3)
         assert before != tab.layer("nmse", "curves")["ys"][0] == expected, key
         assert tab.layer("nmse", "previous")["ys"] == [before], key

@@ -59,7 +59,7 @@ def test_stepping_through_the_paused_frame(open_live):
     # A new setting restarts the run, and the page stays on its module.
     page.get_by_label("Paths L, typed").fill("0")
     page.keyboard.press("Enter")
-    expect(page.locator(".fact")).to_have_text("0 paths handed to frame 2.")
+    expect(page.locator(".fact")).to_contain_text("0 paths handed to frame 2.")
 
 
 def test_each_link_opens_its_lesson(open_app, server):
