@@ -12,6 +12,7 @@ from damap_app.plots.palette import GREY, path_color, path_label
 from damap_core import Paths
 from damap_core.experiments.metrics import match_paths, nmse, to_db
 from damap_core.trackers.base import Stage
+from damap_core.trackers.damap.state import WORTH_SHOWING
 from damap_core.trackers.damap.algorithm import FILTER_STRENGTH
 
 _KINDS = {
@@ -22,8 +23,6 @@ _KINDS = {
     "grid update": ("grid",),
     "temporal prediction": ("prior",),
 }
-_FAINT = 0.05
-"""A point that is no likelier than this is a candidate: the tracker does not report it as a path."""
 
 
 class Step(NamedTuple):
@@ -123,7 +122,7 @@ class Walk:
 
     def _is_path(self, stage: int) -> np.ndarray:
         points = self._points(stage)
-        return (points.probability > _FAINT) & np.isin(points.id, self._believed[stage])
+        return (points.probability > WORTH_SHOWING) & np.isin(points.id, self._believed[stage])
 
     @cached_property
     def _believed(self) -> list[np.ndarray]:

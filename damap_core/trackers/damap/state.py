@@ -20,7 +20,7 @@ from damap_core.trackers.noise import spare_samples
 from damap_core.trackers.search import PathSearch
 from damap_core.trackers.working_set import WorkingSet
 
-_WORTH_SHOWING = 0.05
+WORTH_SHOWING = 0.05
 _SAME_POINT = 0.5
 PLACE_SAMPLES = 1.5
 """The complex degrees of freedom that a point's ϑ, 1/r and τ take."""
@@ -63,7 +63,7 @@ class Points(WorkingSet):
 
     def shown(self) -> Paths:
         """The points that are worth a user's notice."""
-        return self.paths(self.believed & (self.probability > _WORTH_SHOWING))
+        return self.paths(self.believed & (self.probability > WORTH_SHOWING))
 
     @classmethod
     def unseen(cls, geometry: np.ndarray, prior: Belief, log_odds: float) -> "Points":
