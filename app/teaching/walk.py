@@ -12,8 +12,8 @@ from damap_app.plots.palette import GREY, path_color, path_label
 from damap_core import Paths
 from damap_core.experiments.metrics import match_paths, nmse, to_db
 from damap_core.trackers.base import Stage
-from damap_core.trackers.damap.state import WORTH_SHOWING
 from damap_core.trackers.damap.algorithm import FILTER_STRENGTH
+from damap_core.trackers.damap.state import WORTH_SHOWING
 
 _KINDS = {
     "start": ("start",),
