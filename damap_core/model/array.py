@@ -80,6 +80,9 @@ class Array:
             channel += np.outer(band, array) * phasor(np.outer(self.delay_slope, detour / SPEED_OF_LIGHT))
         return channel
 
+    def delayed(self, geometry: np.ndarray, by_s: float) -> np.ndarray:
+        return self.confined(geometry + by_s * (np.arange(geometry.shape[1]) == DELAY))
+
     def confined(self, geometry: np.ndarray) -> np.ndarray:
         """`geometry` within what is physical, with its delays in one period."""
         period, early = self.delay_period_s, EARLY_SHARE * self.delay_period_s

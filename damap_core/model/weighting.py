@@ -40,6 +40,10 @@ class Weighting:
         """Whether every entry was measured, with the same noise."""
         return self.band is None and self.array is None
 
+    def same_as(self, other: "Weighting") -> bool:
+        pairs = ((getattr(self, name), getattr(other, name)) for name in ("band", "array", "slots", "term"))
+        return all(np.array_equal(np.asarray(own), np.asarray(theirs)) for own, theirs in pairs)
+
     def weigh(self, frame: np.ndarray) -> np.ndarray:
         """P·frame·Qᵀ, summed over the terms."""
         return self._by_array(self._by_band(frame.T).T, 1)
@@ -155,8 +159,8 @@ class Weighting:
     def in_view(self, oversampling: int = 1) -> np.ndarray:
         """Which rows of `delay_rows` can be told apart."""
         gain = self._delay_gain(oversampling)
-        turns = (np.arange(len(gain)) / len(gain) + EARLY_SHARE / self._stride) % 1
-        return (gain > _IN_VIEW * gain.max()) & (turns < 1 / self._stride - 1e-9)
+        turns = (np.arange(len(gain)) / len(gain) + EARLY_SHARE / self.stride) % 1
+        return (gain > _IN_VIEW * gain.max()) & (turns < 1 / self.stride - 1e-9)
 
     def _delay_gain(self, oversampling: int) -> np.ndarray:
         """d(τ)ᴴPd(τ)/N times the mean of Q's diagonal, at each row of `delay_rows`."""
@@ -166,7 +170,7 @@ class Weighting:
         return np.full(oversampling * subcarriers, across * (1 if self.band is None else self.band.mean()))
 
     @cached_property
-    def _stride(self) -> int:
+    def stride(self) -> int:
         """The spacing of a comb, in subcarriers."""
         if self.band is None or self.band.ndim == 2:
             return 1

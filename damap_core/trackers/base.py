@@ -53,6 +53,8 @@ class Estimate:
     """The share of the channel's power that the paths explain, if the method also estimates the rest."""
     stages: tuple[Stage, ...] = ()
     """Filled by `step(frame, record=True)`."""
+    withheld: str | None = None
+    """Why `expected_nmse_db` is None, from a method that would otherwise give it."""
 
 
 def stage(

@@ -57,10 +57,15 @@ def quiet_directions(matrix: np.ndarray, columns: float | None = None) -> tuple[
     wide = matrix if matrix.shape[0] <= matrix.shape[1] else matrix.T
     short, long = sorted((len(matrix), round(columns or matrix.shape[1])))
     values = np.linalg.eigvalsh(wide @ wide.conj().T)[::-1][:short].clip(0)
-    taken = np.arange(short)
-    level = np.cumsum(values[::-1])[::-1] / ((short - taken) * (long - taken))
-    noise_alone = values <= _SPIKE_MARGIN * level * (np.sqrt(short - taken) + np.sqrt(long - taken)) ** 2
-    rank = int(noise_alone.argmax())
+    return noise_bulk(values, long)
+
+
+def noise_bulk(values: np.ndarray, columns: int) -> tuple[float, int]:
+    """`quiet_directions`, from the falling eigenvalues of a wide matrix's Gram matrix."""
+    rows_left = len(values) - np.arange(len(values))
+    columns_left = rows_left + columns - len(values)
+    level = np.cumsum(values[::-1])[::-1] / (rows_left * columns_left)
+    rank = int((values <= _SPIKE_MARGIN * level * (np.sqrt(rows_left) + np.sqrt(columns_left)) ** 2).argmax())
     return max(float(level[rank]), SMALLEST_VARIANCE * float(level[0])), rank
 
 

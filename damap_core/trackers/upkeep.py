@@ -22,6 +22,10 @@ _ANY_JUMP_COS = 0.1
 """Covers 30 km/h at 4 m, whatever the speed that the prior states."""
 _JUMP_MARGIN = 1.5
 
+_SHIFT_OVERSAMPLING, _SHIFT_CAP = 32, 2
+_SHIFT_GAIN, _SHIFT_KEPT = 0.05, 0.1
+"""A common shift must gain the first share of the paths' energy, and find the second share of what they had."""
+
 _SAME_DELAY = 0.9
 _TWIN_BEAMS = 4
 """Two paths this close in direction may be one."""
@@ -31,6 +35,24 @@ _FAINT_LEVEL, _FAINT_DEVIATIONS = 0.35, 2
 """A tail is faint below this share of the VR's level, and below so many standard deviations of the noise."""
 _TOLERATED_LOSS = 0.02
 """The share of the weaker path's energy that a merger may lose at any SNR."""
+
+
+def common_delay(dictionary: Dictionary, points: WorkingSet, noise_variance: float) -> float:
+    """By how much all delays have clearly moved together, as with a receiver's timing offset. Otherwise zero."""
+    array, seen = dictionary.array, dictionary.seen
+    columns = dictionary.steering * points.visibility
+    columns /= np.sqrt(np.vecdot(columns, columns).real * seen.depth + 1e-30)[:, None]
+    tones = (columns.conj() @ seen.matched.T) * dictionary.band.conj()
+    size = _SHIFT_OVERSAMPLING * array.subcarriers
+    match = abs(np.fft.ifft(tones, size, norm="forward")) ** 2
+    # No path may vouch for more than its own energy, or a weak one would leap on to a strong one beside it.
+    due = _SHIFT_CAP * (points.energy() * seen.depth + noise_variance)
+    score = np.minimum(match, due[:, None]).sum(axis=0) + 1e-3 * match.sum(axis=0)
+    shifts = np.fft.fftfreq(size) * array.delay_period_s
+    best = int(np.argmax(score * (abs(shifts) <= array.delay_period_s / (2 * seen.weighting.stride))))
+    gained = score[best] - score[0]
+    clear = gained > _SHIFT_GAIN * score[best] + NOTICEABLE * noise_variance
+    return float(shifts[best]) if clear and score[best] > _SHIFT_KEPT * due.sum() / _SHIFT_CAP else 0.0
 
 
 def reacquire(

@@ -4,12 +4,17 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from damap_core.model.array import Array
 from damap_core.model.observation import Observation
 from damap_core.model.options import Options
+from damap_core.model.paths import Paths, synthesize
 from damap_core.model.values import Value
 from damap_core.trackers.adaptive.candidates import peaks, with_twins
+from damap_core.trackers.adaptive.claim import Claim
+from damap_core.trackers.adaptive.doppler import expected_gains
+from damap_core.trackers.adaptive.extrapolation import Past
 from damap_core.trackers.adaptive.frame_fit import FARTHEST_JUMP_M, FrameFit, measure, refine
 from damap_core.trackers.adaptive.plain_fit import Rest, plain_paths
 from damap_core.trackers.adaptive.progress import Progress, Usual
@@ -46,12 +51,19 @@ class State(Value):
     squint: Squint
     usual: Usual
     rest: Rest
+    claim: Claim
+    past: Past
+    noise: float = 0.0
     frames: int = 0
+    elapsed_s: float = 0.0
+    """Since the last frame."""
 
     @classmethod
     def blank(cls, array: Array, options: Options) -> "State":
         model, search, identities = TrackModel(array), PathSearch(array), Identities.fresh(array)
-        return cls(search, options, model, model.nothing, identities, Remainder(), Squint(), Usual(), Rest())
+        return cls(
+            search, options, model, model.nothing, identities, Remainder(), Squint(), Usual(), Rest(), Claim(), Past()
+        )
 
 
 class _Settled(NamedTuple):
@@ -63,9 +75,21 @@ class _Settled(NamedTuple):
 
 def predict(state: State, seconds: float) -> State:
     """The priors for a frame `seconds` after the last."""
-    if not len(state.tracks):
-        return state
-    return state.but(tracks=state.model.predict(state.tracks, seconds / state.model.array.system.frame_interval_s))
+    steps, tracks = seconds / state.model.array.system.frame_interval_s, state.tracks
+    return state.but(tracks=state.model.predict(tracks, steps) if len(tracks) else tracks, elapsed_s=seconds)
+
+
+def forecast(prior: State) -> Estimate:
+    """What the priors expect of their frame."""
+    paths = _expected_paths(prior.tracks)
+    of_paths = synthesize(paths, prior.model.array, prior.squint.likely)
+    return Estimate(prior.past.blended(of_paths, prior.elapsed_s), prior.noise, paths)
+
+
+def _expected_paths(tracks: Tracks) -> Paths:
+    probability, variance = expit(tracks.credit), tracks.regions.returned.variance
+    expected = tracks.but(gain=expected_gains(tracks.gains), probability=probability, visibility_variance=variance)
+    return expected.paths(probability > 0.5)
 
 
 def update(prior: State, seen: Observation, record: bool = False) -> tuple[State, Estimate]:
@@ -146,7 +170,8 @@ def _finish(settled: _Settled, prior: State) -> tuple[State, Estimate]:
     share = float(np.clip(1 - np.vdot(rest.channel, rest.channel).real / energy, 0, 1)) if len(tracks) else 0.0
     paths = tracks.paths(tracks.probability > 0.5)
     stages = () if fit.stages is None else (*fit.stages, stage(seen, iterations, "remainder", channel, paths))
-    own_db = float(10 * np.log10(error / (energy + error)))
+    claim = prior.claim.checked(seen, fit.noise, remainder.history)
+    own_db = None if claim.doubt else float(10 * np.log10(error / (energy + error)))
 
     if waiting := settled.waiting:
         # The search picked its strength out of much noise, so that alone never makes a path likely.
@@ -159,6 +184,9 @@ def _finish(settled: _Settled, prior: State) -> tuple[State, Estimate]:
         remainder=remainder,
         squint=fit.squint.carried(),
         usual=Usual(fit.clutter / fit.noise, rest.error, fit.unexplained),
+        claim=claim,
+        past=prior.past.extended(channel, prior.elapsed_s, synthesize(_expected_paths(prior.tracks), fit.model.array)),
+        noise=fit.noise,
         frames=prior.frames + 1,
     )
-    return state, Estimate(channel, fit.noise, paths, iterations, own_db, share, stages)
+    return state, Estimate(channel, fit.noise, paths, iterations, own_db, share, stages, claim.doubt)

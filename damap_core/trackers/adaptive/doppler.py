@@ -9,7 +9,7 @@ from damap_core.trackers.adaptive.hypotheses import faded, normalised
 _UNPREDICTED = np.array([1.0, 0.3, 0.06, 0.01])
 """Hypotheses: the share of a gain's power that the gain one frame interval earlier does not predict."""
 _BASE = np.log([0.85, 0.05, 0.05, 0.05])
-_MEMORY = 0.75
+_MEMORY = 0.85
 _TURN_DOUBT = 1.3
 """The turn is estimated too, which adds to the doubt about last frame's gain."""
 _CHANCE = 4

@@ -29,6 +29,7 @@ _SHARPNESS = 4.0
 """Roughly the Fisher information per cell², per unit of strength."""
 _WIDEST_CELL, _PLAUSIBLE = np.array([0.1, 0.02, np.inf]), np.array([0.3, 0.1, np.inf])
 """A small array resolves little, so a cell and a new path's deviation are capped in ϑ and 1/r."""
+_OFFSET_VARIANCE = 0.03**2
 _SEARCH_VARIANCE = np.array([0.25, 0.25, 0])
 """Of a place that a search has found, in cells."""
 
@@ -112,6 +113,12 @@ class MotionModel(Value):
         covariance[moved, -1, :n, :n] += jump[..., None] * np.eye(n)
         weight = with_rows(now.weight, moved, np.eye(len(PACES_M))[-1])
         return prior._replace(covariance=covariance), now._replace(weight=weight)
+
+    def unsure_of_delay(self, motion: Motion) -> Motion:
+        """After a timing offset, which is known only as well as a search finds it."""
+        covariance = motion.covariance.copy()
+        covariance[..., DELAY, DELAY] += _OFFSET_VARIANCE
+        return motion._replace(covariance=covariance)
 
     def predict(self, motion: Motion, steps: float = 1.0) -> Motion:
         """So many frame intervals on. A path may change its pace, so the filters are mixed first (the IMM filter)."""

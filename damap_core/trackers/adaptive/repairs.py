@@ -15,7 +15,7 @@ from damap_core.trackers.adaptive.frame_fit import (
 from damap_core.trackers.adaptive.state import Tracks
 from damap_core.trackers.realignment import realign
 from damap_core.trackers.search import PathSearch
-from damap_core.trackers.upkeep import merge_twins, reacquire
+from damap_core.trackers.upkeep import common_delay, merge_twins, reacquire
 
 _LEAST_LOG_ODDS = -3.0
 _NOTICEABLE = 12.0
@@ -32,6 +32,12 @@ def follow(fit: FrameFit, search: PathSearch) -> FrameFit:
     expected = fit.tracks
     if not len(expected):
         return fit.but(identities=fit.identities.offering(expected.id, expected.geometry))
+    if shift_s := common_delay(fit.dictionary, expected, fit.clutter):
+        array = fit.model.array
+        motion = expected.motion._replace(origin=array.delayed(expected.motion.origin, shift_s))
+        motion = fit.model.motion.unsure_of_delay(motion)
+        expected = expected.but(geometry=array.delayed(expected.geometry, shift_s), motion=motion, motion_now=motion)
+        fit = fit.holding(expected)
     tracks, gone = reacquire(search, fit.dictionary, expected, fit.clutter, FARTHEST_JUMP_M)
     fit = fit.but(identities=fit.identities.offering(expected.id[gone], expected.geometry[gone]))
     moved = (tracks.geometry != expected.geometry).any(axis=1)

@@ -1,15 +1,11 @@
 """The adaptive tracker: DA-MAP's model with every prior learnt, plus whatever the paths leave."""
 
-from scipy.special import expit
-
 from damap_core.model.array import Array
 from damap_core.model.observation import Observation
 from damap_core.model.options import Options
-from damap_core.model.paths import synthesize
 from damap_core.model.priors import Priors
 from damap_core.model.system import System
-from damap_core.trackers.adaptive.algorithm import State, predict, update
-from damap_core.trackers.adaptive.doppler import expected_gains
+from damap_core.trackers.adaptive.algorithm import State, forecast, predict, update
 from damap_core.trackers.base import Estimate, ObservingTracker
 
 
@@ -18,16 +14,11 @@ class Adaptive(ObservingTracker):
 
     def __init__(self, system: System, priors: Priors | None = None, options: Options | None = None) -> None:
         super().__init__(system, priors, options)
-        self._state, self._noise = State.blank(Array(system, self.options.wavefront), self.options), 0.0
+        self._state = State.blank(Array(system, self.options.wavefront), self.options)
 
     def _track_observed(self, seen: Observation, elapsed_s: float) -> Estimate:
         self._state, estimate = update(predict(self._state, elapsed_s), seen, self._recording)
-        self._noise = estimate.noise_variance
         return estimate
 
     def _forecast_in(self, ahead_s: float) -> Estimate:
-        tracks = predict(self._state, ahead_s).tracks
-        probability, variance = expit(tracks.credit), tracks.regions.returned.variance
-        tracks = tracks.but(gain=expected_gains(tracks.gains), probability=probability, visibility_variance=variance)
-        paths = tracks.paths(probability > 0.5)
-        return Estimate(synthesize(paths, self._state.model.array, self._state.squint.likely), self._noise, paths)
+        return forecast(predict(self._state, ahead_s))

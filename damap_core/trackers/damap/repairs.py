@@ -13,7 +13,7 @@ from damap_core.trackers.damap.vr_detection import Belief, Message
 from damap_core.trackers.noise import floor_of
 from damap_core.trackers.realignment import realign
 from damap_core.trackers.search import LEAST_CELLS
-from damap_core.trackers.upkeep import NOTICEABLE, merge_twins, reacquire
+from damap_core.trackers.upkeep import NOTICEABLE, common_delay, merge_twins, reacquire
 from damap_core.trackers.working_set import room_for
 
 MOST_PATHS = 24
@@ -65,6 +65,8 @@ def follow(fit: Fit) -> Fit:
     """Bring last frame's points to where their paths are now: between two frames a path can leave its beam."""
     if len(last := fit.points):
         search, travel_m = fit.prior.model.search, fit.prior.temporal.travel_m
+        if shift_s := common_delay(fit.dictionary, last, fit.noise):
+            fit = fit.holding(last := last.but(geometry=fit.dictionary.array.delayed(last.geometry, shift_s)))
         points, lost = reacquire(search, fit.dictionary, last, fit.noise, travel_m)
         fit = fit.but(identities=fit.identities.offering(points.id[lost], points.geometry[lost]))
         fit = moved(_without_lost(fit, points, lost) if lost.any() else fit.holding(points))

@@ -1,0 +1,267 @@
+"""Looking at a few frames before tracking: what was measured, how the noise lies, and what changes between frames."""
+
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass
+from functools import cache, partial
+
+import numpy as np
+from scipy import fft
+
+from damap_core.model.observation import Observation
+from damap_core.model.system import System
+from damap_core.model.values import Value
+from damap_core.model.weighting import Weighting
+from damap_core.recordings.chain_phases import chain_phases
+from damap_core.recordings.findings import Finding, listed
+from damap_core.trackers.components import Components
+from damap_core.trackers.noise import quiet_directions
+from damap_core.trackers.survey import LEAST_SUBCARRIERS, Survey, survey
+
+FRAMES_EXAMINED = 8
+_MOST_SAMPLES = 2**21
+"""Of very large frames, fewer are examined."""
+_COPY = 1e-5
+"""A frame with less than this share of its power unlike the last one, at any gain and phase, is a copy of it."""
+_DEAD, _MOST_TRUSTED = 0.02, 4.0
+"""An antenna with less than this share of the usual noise is dead, and none counts as more than so many others."""
+_JITTER_CELLS, _JITTER_CLARITY = 0.6, 1.25
+"""Delays jitter if their shift changes by so many cells, and fits so many times better than no shift."""
+_OVERSAMPLING = 4
+_ORDER, _WIDEST_SEAM_TEST = 4, 256
+_SEAM = 6.0
+"""Neighbours in the middle of the band that differ this many times more than others are no neighbours."""
+
+
+def _no_phases() -> None:
+    return None
+
+
+@dataclass(frozen=True, eq=False)
+class Examination(Value):
+    """The findings, and what they mean for each frame. By default frames are taken as they come."""
+
+    findings: tuple[Finding, ...] = ()
+    zero_subcarriers_measured: bool = True
+    zero_antennas_measured: bool = True
+    repeats_are_new: bool = True
+    band: np.ndarray | None = None
+    """As `Weighting.band`."""
+    antenna_weight: np.ndarray | None = None
+    learn_phases: Callable[[], np.ndarray | None] = _no_phases
+    """The chains' phases, if the array is uncalibrated. That takes a while, so it waits until they are needed."""
+
+    def weighting(self, frame: np.ndarray) -> Weighting | None:
+        """For a frame with zeros where it was not measured. None if nothing is left of it."""
+        rows = np.asarray(frame.any(axis=1) | self.zero_subcarriers_measured, float)
+        columns = np.asarray(frame.any(axis=0) | self.zero_antennas_measured, float)
+        band = rows if self.band is None else rows * self.band
+        array = columns if self.antenna_weight is None else columns * self.antenna_weight
+        if self.band is not None and band.ndim == 2 and not np.array_equal(band, self.band):
+            band = rows  # the passband was found for other subcarriers
+        if not (band.any() and array.any()):
+            return None
+        return Weighting(frame.shape, None if (band == 1).all() else band, None if (array == 1).all() else array[None])
+
+
+def is_copy(frame: np.ndarray, last: np.ndarray) -> bool:
+    one, other = (x / (abs(x).max() or 1) for x in (frame, last))
+    energy = np.vdot(one, one).real * np.vdot(other, other).real
+    return bool(energy) and abs(np.vdot(one, other)) ** 2 > (1 - _COPY) * energy
+
+
+def examine(frames: np.ndarray, system: System, overruled: Collection[str] = ()) -> Examination:
+    """Of a recording's first frames, (frames, subcarriers, antennas), with zeros where nothing was measured."""
+    frames = frames[: max(_MOST_SAMPLES // frames[0].size, 2)][:FRAMES_EXAMINED].astype(complex)
+    filled = np.flatnonzero(frames.any(axis=(1, 2)))
+    found = Examination(zero_subcarriers_measured="unmeasured-subcarriers" in overruled)
+    if not len(filled):
+        return found.but(zero_antennas_measured="dead-antennas" in overruled)
+    frames = frames / abs(frames).max()
+    copies = [t for t in filled[1:] if is_copy(frames[t], frames[t - 1])]
+    fresh = frames[[t for t in filled if t not in copies]]
+    # Pilots may hop from frame to frame. The noise is judged on the frames with the commonest pattern.
+    patterns = [frame.any(axis=1).tobytes() for frame in fresh]
+    commonest = Counter(patterns).most_common(1)[0][0]
+    alike = fresh[[pattern == commonest for pattern in patterns]]
+    rows, heard = np.flatnonzero(alike[0].any(axis=1)), alike.any(axis=1).all(axis=0)
+    measured = alike[:, rows][..., heard]
+    noise = survey(measured, rows) if measured.size else Survey()
+    # Without noise, an antenna that sees no path is zero too, and a scene that stands still repeats itself.
+    noisy = noise.noise_share is not None or _has_noise(measured)
+    found = found.but(
+        zero_antennas_measured=not noisy or "dead-antennas" in overruled,
+        repeats_are_new=not noisy or "repeated-frames" in overruled,
+    )
+    findings = [
+        *_gaps(fresh, noisy),
+        *_order(fresh, noise),
+        *_between_frames(measured, rows, copies if noisy else [], noise, system),
+    ]
+    for finding, changes in _of_noise(noise, rows, np.flatnonzero(heard), system):
+        findings.append(finding)
+        if finding.kind not in overruled:
+            found = _with(found, **changes)
+    if noise.neighbour_likeness is not None and "uncalibrated" not in overruled:
+        seen = [Observation(frame, weighting) for frame in fresh if (weighting := found.weighting(frame))]
+        found = found.but(learn_phases=cache(partial(chain_phases, seen, system)))
+    return found.but(findings=tuple(finding for finding in findings if finding.kind not in overruled))
+
+
+def _has_noise(measured: np.ndarray) -> bool:
+    """For frames too small to survey, in which case zeros are taken at their word unless there is plainly no noise."""
+    if not measured.size or min(measured.shape[1:]) < LEAST_SUBCARRIERS:
+        return bool(measured.size)
+    return quiet_directions(measured[0])[0] > _COPY * np.mean(abs(measured[0]) ** 2)
+
+
+def _with(found: Examination, band: np.ndarray | None = None, weight: np.ndarray | None = None) -> Examination:
+    """`found`, with these weights as well as its own."""
+    if band is not None:
+        return found.but(band=band if found.band is None else band * found.band)
+    if weight is None:
+        return found
+    return found.but(antenna_weight=weight if found.antenna_weight is None else weight * found.antenna_weight)
+
+
+def _gaps(frames: np.ndarray, noisy: bool) -> Iterator[Finding]:
+    rows, columns = np.flatnonzero(~frames.any(axis=2).all(axis=0)), np.flatnonzero(~frames.any(axis=1).all(axis=0))
+    if len(rows):
+        evidence = f"Nothing was measured on {listed('subcarrier', rows)}"
+        evidence += "." if not frames[:, rows].any() else ", in some frames."
+        action = "They are left out of the fit, and estimated from the others."
+        yield Finding("unmeasured-subcarriers", evidence, action, subcarriers=tuple(rows.tolist()))
+    if len(columns) and noisy:
+        action = "They are left out of the fit, and estimated from their neighbours, which `adaptive` does best."
+        evidence = f"Nothing was measured at {listed('antenna', columns)}."
+        yield Finding("dead-antennas", evidence, action, antennas=tuple(columns.tolist()))
+
+
+def _order(frames: np.ndarray, noise: Survey) -> Iterator[Finding]:
+    spur = noise.subcarrier_levels is not None
+    if frames.shape[1] >= 2 * LEAST_SUBCARRIERS and (evidence := _fft_order(frames, not spur)):
+        action = "If the subcarriers are stored with DC first, add `--fft-order`."
+        yield Finding("fft-order", evidence, action, {"fft_order": True}, withholds=True)
+
+
+def _fft_order(frames: np.ndarray, smooth_enough: bool) -> str | None:
+    """Guards lie at the band's ends, and a channel runs on smoothly from each subcarrier to the next."""
+    used, half = np.asarray(frames.any(axis=(0, 2))), (frames.shape[1] + 1) // 2
+    step = np.gcd.reduce(np.diff(np.flatnonzero(used))) or len(used)
+    if not used[half - step - 1 : half + step + 1].any() and used[: 2 * step].any() and used[-2 * step :].any():
+        return "The empty subcarriers lie in the middle of the band, where guards would lie at its ends."
+    if not (smooth_enough and used[1:].all()) or len(used) > _WIDEST_SEAM_TEST:
+        return None
+    parts = Components.of(frames)
+    band = (parts.vectors * np.sqrt(parts.power))[:, : min(max(parts.spikes, 1), _ORDER)]
+    # A few subcarriers in a row predict the next, by one rule for the whole band.
+    runs = np.lib.stride_tricks.sliding_window_view(np.concatenate([band, band[:_ORDER]]), _ORDER + 1, axis=0)
+    grams = runs.conj().mT @ runs
+    seam, ends = np.arange(half - _ORDER, half), np.arange(-_ORDER, 1) % len(band)
+    others = np.setdiff1d(np.arange(len(band)), np.r_[seam, ends])
+    rule = np.linalg.eigh(grams[others].sum(axis=0))[1][:, 0]
+    errors = (rule.conj() @ grams @ rule).real + _COPY * np.mean(grams[:, 0, 0].real)
+    smooth = max(errors[others].max() / _SEAM, errors[others].mean(), errors[ends[:-1]].mean() * used[0])
+    if errors[seam].mean() > _SEAM * smooth:
+        return (
+            "The channel jumps in the middle of the band, and runs on smoothly from the last subcarrier to the first."
+        )
+    return None
+
+
+def _of_noise(
+    noise: Survey, rows: np.ndarray, columns: np.ndarray, system: System
+) -> Iterator[tuple[Finding, dict[str, np.ndarray]]]:
+    """Each finding, and the weights that answer it."""
+
+    def over(size: int, at: np.ndarray, values: np.ndarray | float, elsewhere: float) -> np.ndarray:
+        full = np.full((*np.shape(values)[:-1], size), elsewhere, np.result_type(values, float))
+        full[..., at] = values
+        return full
+
+    if noise.pilots is not None:
+        rows, stride = rows[noise.pilots], int(np.median(np.diff(rows[noise.pilots])))
+        evidence = (
+            f"All subcarriers follow from one in {stride}, as if they had been interpolated or copied from pilots."
+        )
+        action = f"Only {listed('subcarrier', rows)} are used."
+        if not noise.pilots_certain:
+            action += " Whether exactly these are the pilots cannot be seen: to be sure, save the pilots alone."
+        finding = Finding(
+            "interpolated", evidence, action, subcarriers=tuple(rows.tolist()), withholds=not noise.pilots_certain
+        )
+        yield finding, {"band": over(system.subcarriers, rows, 1.0, 0)}
+    if noise.passband is not None:
+        evidence = (
+            f"The noise fills only {len(noise.passband)} of the band's {len(rows)} dimensions, "
+            "as after a window in delay or smoothing over subcarriers."
+        )
+        action = (
+            "Only those are fitted. What the filter did to the channel cannot be seen: if you can, record before it."
+        )
+        yield (
+            Finding("filtered", evidence, action, withholds=True),
+            {"band": over(system.subcarriers, rows, noise.passband, 0)},
+        )
+    if (levels := noise.subcarrier_levels) is not None:
+        loud = rows[levels > np.sqrt(levels.max())]
+        most_db = 10 * np.log10(levels.max())
+        evidence = f"There is up to {most_db:.0f} dB more noise or interference on {listed('subcarrier', loud)}."
+        finding = Finding(
+            "noisy-subcarriers", evidence, "Each counts by its own noise.", subcarriers=tuple(loud.tolist())
+        )
+        yield finding, {"band": over(system.subcarriers, rows, 1 / levels, 1)}
+    if (levels := noise.antenna_levels) is not None:
+        odd = columns[abs(np.log(levels)) > abs(np.log(levels)).max() / 2]
+        low, high = 10 * np.log10([levels.min(), levels.max()])
+        evidence = f"The noise runs from {low:+z.0f} to {high:+z.0f} dB of the usual level, "
+        evidence += f"and differs most at {listed('antenna', odd)}."
+        action = "Each counts by its own noise" + ("." if levels.min() > _DEAD else ", and the silent ones not at all.")
+        weight = np.where(levels > _DEAD, np.minimum(1 / levels, _MOST_TRUSTED), 0)
+        finding = Finding("noisy-antennas", evidence, action, antennas=tuple(odd.tolist()))
+        yield finding, {"weight": over(system.antennas, columns, weight, 1)}
+    if noise.neighbour_likeness is not None:
+        evidence = (
+            "The array looks uncalibrated, or its antennas out of order: neighbours share only "
+            f"{noise.neighbour_likeness:.1%} of the channel, where a wavefront would make them alike."
+        )
+        action = (
+            "The paths' angles and ranges mean nothing. The chains' phases are learnt as far as the channel needs. "
+            "For true paths, save each chain's gain as `calibration`."
+        )
+        yield Finding("uncalibrated", evidence, action), {}
+
+
+def _between_frames(
+    frames: np.ndarray, rows: np.ndarray, copies: list[int], noise: Survey, system: System
+) -> Iterator[Finding]:
+    if copies:
+        evidence = f"Some frames repeat the one before, noise and all, such as {listed('frame', copies)}."
+        action = "Each is tracked once, and its copies get the same estimate."
+        yield Finding("repeated-frames", evidence, action, frames=tuple(map(int, copies)))
+    if noise.recurring is not None:
+        evidence = f"{noise.recurring:.0%} of one frame's noise is in the next, as after averaging over time."
+        action = "The trackers will take some of it for channel: if you can, record before the averaging."
+        yield Finding("shared-noise", evidence, action, withholds=True)
+    if len(frames) > 2 and len(rows) >= LEAST_SUBCARRIERS and (cells := _jitter(frames, rows, system.subcarriers)):
+        size_ns = 1e9 * cells / (system.subcarriers * system.subcarrier_spacing_hz)
+        evidence = f"All delays jump together from frame to frame, by up to {size_ns:,.0f} ns."
+        action = "`damap` and `adaptive` follow the jumps. The paths' delays include each frame's timing offset."
+        yield Finding("timing-jitter", evidence, action)
+
+
+def _jitter(frames: np.ndarray, rows: np.ndarray, subcarriers: int) -> float:
+    """The largest common jump of the delays, in cells, if the jumps are no steady motion."""
+    stride = int(np.gcd.reduce(np.diff(rows)))
+    rows, frames = (rows - rows[0]) // stride, frames[..., :: max(frames.shape[2] // 64, 1)]
+    products = np.zeros((len(frames) - 1, frames.shape[2], rows[-1] + 1), np.complex64)
+    products[..., rows] = (frames[1:] * frames[:-1].conj()).mT
+    size = fft.next_fast_len(_OVERSAMPLING * products.shape[2])
+    match = np.sum(abs(fft.ifft(products, size)) ** 2, axis=1)
+    floor = np.median(match, axis=1, keepdims=True)
+    match -= floor
+    best = match.max(axis=1)
+    clear = (best > _JITTER_CLARITY * match[:, 0]) & (best > floor[:, 0])
+    shift = np.where(clear, fft.fftfreq(size)[match.argmax(axis=1)] * subcarriers / stride, 0)
+    jumps = abs(np.diff(shift)) > _JITTER_CELLS
+    return float(abs(shift).max()) if jumps.mean() > 1 / 2 else 0.0

@@ -1,0 +1,50 @@
+"""Handing a recording's frames to a tracker, as its examination says that they were measured."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from damap_core.model.observation import Observation
+from damap_core.recordings.examination import Examination, is_copy
+from damap_core.trackers.base import Estimate, Tracker
+
+
+class Feed:
+    """One tracker's way through one recording."""
+
+    def __init__(self, tracker: Tracker, examination: Examination) -> None:
+        self.tracker, self._examination, self._phases = tracker, examination, examination.learn_phases()
+        self._doubt = next((finding.title for finding in examination.findings if finding.withholds), None)
+        self._last: tuple[np.ndarray, Estimate] | None = None
+
+    def step(
+        self, frame: np.ndarray, time_s: float | None = None, combiner: np.ndarray | None = None, record: bool = False
+    ) -> Estimate:
+        """`frame` has zeros where it was not measured. Behind a `combiner` its columns are the outputs."""
+        examination, frame = self._examination, np.ascontiguousarray(frame, complex)
+        if self._last and not examination.repeats_are_new and is_copy(frame, last := self._last[0]):
+            self.tracker._step_observed(None, time_s, record=False)
+            estimate, peak = self._last[1], abs(last).max()
+            gain = np.vdot(last / peak, frame / peak) / np.vdot(last / peak, last / peak)
+            paths = estimate.paths and replace(estimate.paths, gain=estimate.paths.gain * gain)
+            return replace(estimate, channel=estimate.channel * gain, paths=paths, iterations=0)
+        estimate = self._tracked(
+            frame if self._phases is None else frame * self._phases.conj(), time_s, combiner, record
+        )
+        if self._phases is not None:
+            estimate = replace(estimate, channel=estimate.channel * self._phases)
+        if self._doubt and (estimate.expected_nmse_db is not None or estimate.withheld):
+            estimate = replace(estimate, expected_nmse_db=None, withheld=f"of the finding “{self._doubt}”")
+        self._last = frame, estimate
+        return estimate
+
+    def _tracked(self, frame: np.ndarray, time_s: float | None, combiner: np.ndarray | None, record: bool) -> Estimate:
+        tracker = self.tracker
+        weighting = self._examination.weighting(frame) if frame.any() else None
+        if weighting and not weighting.plain and combiner is None:
+            return tracker._step_observed(Observation(frame, weighting), time_s, record)
+        measured = None if weighting is None or weighting.plain else weighting.noise_map > 0
+        # A user's own `step` may know only the arguments that it was written for.
+        given: dict[str, Any] = {"measured": measured, "combiner": combiner, "time_s": time_s, "record": record or None}
+        return tracker.step(frame, **{key: value for key, value in given.items() if value is not None})

@@ -1,0 +1,70 @@
+"""What is found out about a recording: each thing with its evidence, and with what is or can be done about it."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from damap_core.errors import InputError, suggestion
+
+KINDS = {
+    "unmeasured-subcarriers": "Subcarriers not measured",
+    "dead-antennas": "Antennas not measured",
+    "interpolated": "Interpolated from pilots",
+    "filtered": "Filtered across the band",
+    "noisy-antennas": "Uneven noise over antennas",
+    "noisy-subcarriers": "Uneven noise over subcarriers",
+    "repeated-frames": "Repeated frames",
+    "shared-noise": "Noise shared between frames",
+    "timing-jitter": "Timing jitter",
+    "uncalibrated": "Uncalibrated array",
+    "fft-order": "Subcarriers in FFT order",
+}
+"""By kind, its title. The reader of files adds its own."""
+_MOST_LISTED = 8
+
+
+@dataclass(frozen=True)
+class Finding:
+    kind: str
+    evidence: str
+    """What was seen, as a sentence."""
+    action: str
+    """What is done about it, or what the user should do."""
+    cure: Mapping[str, Any] = field(default_factory=dict)
+    """The keywords of `load_channel` that would put it right, where it takes the user's word."""
+    subcarriers: tuple[int, ...] = ()
+    antennas: tuple[int, ...] = ()
+    frames: tuple[int, ...] = ()
+    """Where it was seen, as the tracker counts them."""
+    withholds: bool = False
+    """Whether a method's own NMSE cannot be trusted even so."""
+
+    @property
+    def title(self) -> str:
+        return KINDS[self.kind]
+
+    def __str__(self) -> str:
+        return f"{self.evidence} {self.action}"
+
+
+def overruled(kinds: str | Iterable[str] | None) -> frozenset[str]:
+    """The kinds that a user has named, as a list or with commas between. "all" stands for every one."""
+    words = kinds.split(",") if isinstance(kinds, str) else list(map(str, kinds or ()))
+    named = {word.strip().lower().replace("_", "-") for word in words} - {""}
+    for kind in sorted(named - {"all", *KINDS}):
+        raise InputError(
+            f"There is no finding {kind!r} to overrule.{suggestion(kind, KINDS)} Kinds: {', '.join(KINDS)}."
+        )
+    return frozenset(KINDS if "all" in named else named)
+
+
+def listed(noun: str, indices: Iterable[int]) -> str:
+    """Such as "antennas 3, 7 and 10 to 14"."""
+    values = np.array(list(indices))
+    runs = np.split(values, np.flatnonzero(np.diff(values) != 1) + 1)
+    parts = [part for run in runs for part in ([f"{run[0]} to {run[-1]}"] if len(run) > 2 else map(str, run))]
+    if len(parts) > _MOST_LISTED:
+        return f"{len(values)} {noun}s ({', '.join(parts[:3])}, …)"
+    return f"{noun}{'s' * (len(values) > 1)} {', '.join(parts[:-1])}{' and ' * (len(parts) > 1)}{parts[-1]}"

@@ -1,0 +1,75 @@
+"""Checking the tracker's own NMSE, which holds only if what the paths leave is the noise that the model assumes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from damap_core.model.observation import Observation
+from damap_core.trackers.survey import survey
+
+_AS_ASSUMED, _SCATTER, _RECURRING = 1.03, 1.4, 0.2
+"""A residual needs no closer look if it is within the first factor of the noise, scatters over antennas within the
+second of chance, and is correlated with the last one by less than the third."""
+_SOME_NOISE = 1e-5
+_LASTING = 4
+"""A doubt stands for so many frames, since the tracker remembers them."""
+
+
+class Claim(NamedTuple):
+    doubt: str | None = None
+    """Why the tracker's own NMSE is withheld."""
+    frames_left: int = 0
+    last: Observation | None = None
+
+    def checked(self, seen: Observation, noise_variance: float, residuals: tuple[np.ndarray, ...]) -> "Claim":
+        """After a frame. `residuals` are what the paths left of the latest ones, (delays, antennas) in unit noise."""
+        if self.frames_left > 1:
+            return Claim(self.doubt, self.frames_left - 1, seen)
+        doubt = _gaps(seen, noise_variance) or (None if _like_noise(residuals, seen) else _amiss(seen, self.last))
+        return Claim(doubt, _LASTING if doubt else 0, seen)
+
+
+def _like_noise(residuals: tuple[np.ndarray, ...], seen: Observation) -> bool:
+    """A quick look, which most frames pass."""
+    now, heard = residuals[0], seen.weighting.antenna_weight > 0
+    by_antenna = np.vecdot(now.T, now.T).real[heard] / len(now)
+    even = by_antenna.std() < _SCATTER * by_antenna.mean() / np.sqrt(len(now))
+    fresh = len(residuals) == 1 or abs(np.vdot(now, residuals[1])) < _RECURRING * np.vdot(now, now).real
+    return bool(even and fresh and by_antenna.sum() < _AS_ASSUMED * len(heard))
+
+
+def _gaps(seen: Observation, noise_variance: float) -> str | None:
+    weighting = seen.weighting
+    if seen.frame.all() or (weighting.band is not None and weighting.band.ndim == 2):
+        return None
+    counted = weighting.noise_map > 0
+    if (counted.any(axis=1) & ~seen.frame.any(axis=1)).any():
+        return "some subcarriers are all zero, yet count as measured"
+    # Without noise, an antenna that sees no path is zero too.
+    if (
+        counted.any(axis=0) & ~seen.frame.any(axis=0)
+    ).any() and noise_variance > _SOME_NOISE * seen.energy / seen.samples:
+        return "some antennas are all zero, yet count as measured"
+    return None
+
+
+def _amiss(seen: Observation, last: Observation | None) -> str | None:
+    weighting = seen.weighting
+    if weighting.term is not None or weighting.slots is not None:
+        return None  # too few entries of each kind to judge
+    same = last is not None and last.weighting.same_as(weighting)
+    frames = np.array([weighting.whitened(one.frame) for one in ((last, seen) if last and same else (seen,))])
+    frames = frames[..., weighting.antenna_weight > 0]
+    position = (
+        np.arange(weighting.rank) if weighting.band is None or weighting.band.ndim == 2 else weighting.band.nonzero()[0]
+    )
+    found = survey(frames, position)
+    if found.pilots is not None or found.passband is not None:
+        return "the noise is not white across the band, as after interpolation or a filter"
+    if found.antenna_levels is not None:
+        return "some antennas have far more or less noise than others"
+    if found.subcarrier_levels is not None:
+        return "some subcarriers have far more noise than others"
+    if found.recurring is not None:
+        return "the noise of one frame recurs in the next"
+    return None

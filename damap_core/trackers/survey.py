@@ -1,0 +1,153 @@
+"""How the noise of some frames differs from even, white and fresh in every frame, which the trackers assume."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from damap_core.model.values import Value
+from damap_core.trackers.components import Components
+
+LEAST_SUBCARRIERS, LEAST_ANTENNAS = 8, 12
+"""With fewer, noise cannot be told from the channel."""
+_WIDEST_CHUNK, _SNAPSHOTS_PER_ROW = 128, 2.5
+"""A wide band is looked at in chunks, small enough for their covariance to be known."""
+_LOUD = 4.0
+"""An antenna with more than this multiple of the usual power is turned down for the first look."""
+_UNEVEN, _UNEVEN_DEVIATIONS = 1.6, 6.0
+"""Noise is uneven where it is off by this factor, and by so many standard deviations of its estimate."""
+_USUAL_QUANTILE = 0.25
+_RECURRING = 0.05
+"""With this share of one frame's noise in the next, frames are not independent."""
+_PASSED = 0.3
+"""A filter has passed the delays at which the noise is at least this share of its plateau."""
+_TIE = 1.02
+_LONGEST_STRIDE = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Survey(Value):
+    """None stands for nothing amiss. Levels are noise variances over the usual one."""
+
+    noise_share: float | None = None
+    """The usual noise over the frames' power. None if no noise can be seen."""
+    antenna_levels: np.ndarray | None = None
+    subcarrier_levels: np.ndarray | None = None
+    pilots: np.ndarray | None = None
+    """The subcarriers from which the others were made."""
+    pilots_certain: bool = True
+    passband: np.ndarray | None = None
+    """Orthonormal rows, over the subcarriers or the pilots, that span what a filter has passed."""
+    recurring: float | None = None
+    """The share of the noise that recurs in the next frame."""
+    neighbour_likeness: float | None = None
+    """Given where the channel is no sum of wavefronts along the array."""
+
+
+def survey(frames: np.ndarray, position: np.ndarray) -> Survey:
+    """Of measured entries, (frames, subcarriers, antennas), whose subcarriers stand at the integers `position`."""
+    count, subcarriers, antennas = frames.shape
+    size = min(_WIDEST_CHUNK, int(count * antennas / _SNAPSHOTS_PER_ROW))
+    if min(size, subcarriers) < LEAST_SUBCARRIERS or antennas < LEAST_ANTENNAS:
+        return Survey()
+    chunks = np.array_split(np.arange(subcarriers), -(-subcarriers // size))
+    middle, frames = chunks[len(chunks) // 2], frames / np.sqrt(np.mean(abs(frames) ** 2))
+    antenna_levels, parts = _antenna_levels(frames[:, middle])
+    frames = frames if antenna_levels is None else frames / np.sqrt(antenna_levels)
+    found = Survey(antenna_levels=antenna_levels)
+
+    if parts.rank == len(middle) and not parts.noiseless:
+        levels = _subcarrier_levels([parts if c is middle else Components.of(frames[:, c]) for c in chunks], position)
+        if levels is not None:
+            evened = Components.of(frames[:, middle] / np.sqrt(levels[middle, None]))
+            # A few loud subcarriers look like coloured noise, and a filter makes the band's ends look loud.
+            if not len(evened.coloured):
+                found, parts = found.but(subcarrier_levels=levels), evened
+    if found.subcarrier_levels is None and parts.filtered(position[middle]):
+        pilots, certain = _pilots(parts, position, middle)
+        if pilots is None:
+            found = found.but(passband=_passband(frames, position, parts, len(chunks) == 1))
+        else:
+            inner = survey(frames[:, pilots], position[pilots])
+            certain &= inner.noise_share is not None
+            levels = found.antenna_levels if found.antenna_levels is not None else inner.antenna_levels
+            return inner.but(antenna_levels=levels, pilots=pilots, pilots_certain=certain)
+    found = found.but(neighbour_likeness=parts.scrambled())
+    if parts.noiseless:
+        return found
+    recurring = parts.noise_recurring()
+    return found.but(noise_share=parts.noise_variance, recurring=recurring if recurring > _RECURRING else None)
+
+
+def _uneven(levels: np.ndarray, samples: float) -> np.ndarray:
+    return abs(np.log(levels + 1e-30)) > max(np.log(_UNEVEN), _UNEVEN_DEVIATIONS / np.sqrt(samples))
+
+
+def _shrunk(levels: np.ndarray, samples: float) -> np.ndarray:
+    """Those within chance of the usual level are drawn towards it, by as much as their scatter is only chance."""
+    logs, clear = np.log(levels + 1e-30), _uneven(levels, samples)
+    scatter = np.mean(logs[~clear] ** 2) if not clear.all() else np.inf
+    return np.exp(np.where(clear, 1, max(1 - 1 / (samples * scatter + 1e-30), 0)) * logs)
+
+
+def _antenna_levels(frames: np.ndarray) -> tuple[np.ndarray | None, Components]:
+    """The levels if they are uneven, and the components of the frames with them evened out."""
+    power = np.mean(abs(frames) ** 2, axis=(0, 1))
+    # One antenna's loud noise would be a component of its own, and so pass for channel.
+    loud = (power > _LOUD * np.median(power)) & (np.median(power) > 0)
+    scale = np.divide(power, np.median(power), out=np.ones(len(power)), where=loud)
+    parts = Components.of(frames / np.sqrt(scale))
+    for again in (loud.any(), False):
+        if parts.noiseless:
+            break
+        levels, samples = scale * parts.antenna_levels(), len(frames) * len(parts.noisy)
+        levels /= np.median(levels) + 1e-300
+        if not _uneven(levels, samples).any():
+            break
+        scale = _shrunk(levels, samples)
+        parts = Components.of(frames / np.sqrt(scale))
+        if not again and not parts.noiseless:
+            return scale, parts
+    return None, Components.of(frames) if (scale != 1).any() else parts
+
+
+def _subcarrier_levels(chunks: list[Components], position: np.ndarray) -> np.ndarray | None:
+    edges = np.cumsum([len(chunk.power) for chunk in chunks])[:-1]
+    pieces = zip(chunks, np.split(position, edges), strict=True)
+    least, most = np.concatenate([chunk.subcarrier_levels(at) for chunk, at in pieces], axis=1)
+    levels = np.maximum(least / np.quantile(most, _USUAL_QUANTILE), 1)
+    samples = chunks[0].frames[:, 0].size - len(chunks[0].power)
+    return _shrunk(levels, samples) if _uneven(levels, samples).any() else None
+
+
+def _pilots(parts: Components, position: np.ndarray, chunk: np.ndarray) -> tuple[np.ndarray | None, bool]:
+    """The comb from which the other subcarriers follow with the smallest weights, and whether no other ties with it."""
+    if parts.rank == len(chunk) or parts.windowed(position[chunk]):
+        return None, False
+    basis, costs = parts.vectors[:, : parts.rank], {}
+    # A comb counts either the band's subcarriers or only the stored ones, which skips DC.
+    for index in (position, np.arange(len(position))):
+        for stride in range(2, _LONGEST_STRIDE + 1):
+            for offset in range(stride):
+                comb = (index - index[0]) % stride == offset
+                # Pilots just outside the chunk add components, but hardly any weight.
+                if not parts.rank - 3 <= (count := comb[chunk].sum()) <= parts.rank or count < 2:
+                    continue
+                if abs(len(chunk) / stride - parts.rank) < 2 or len(chunk) < len(position):
+                    weights = np.linalg.svd(basis[comb[chunk]], compute_uv=False)
+                    costs[comb.tobytes()] = np.sum(1 / (weights**2 + 1e-12)) + len(chunk) * (parts.rank - count)
+    if not costs:
+        return None, False
+    ties = [comb for comb, cost in costs.items() if cost <= _TIE * min(costs.values())]
+    if costs[ties[0]] > _LOUD * len(chunk) + len(chunk) * 3 * (len(chunk) < len(position)):
+        return None, False
+    return np.flatnonzero(np.frombuffer(ties[0], bool)), len(ties) == 1
+
+
+def _passband(frames: np.ndarray, position: np.ndarray, parts: Components, whole: bool) -> np.ndarray:
+    noisy = parts.power[parts.coloured] if len(parts.coloured) else parts.power[parts.rank - 1 : parts.rank]
+    least = _PASSED * np.median(noisy[: max(len(noisy) // 2, 1)])
+    if whole:
+        return parts.vectors[:, parts.power > least].conj().T
+    bins = fft.ifft(np.eye(len(position)), norm="ortho")
+    return bins[np.mean(abs(fft.ifft(frames, axis=1, norm="ortho")) ** 2, axis=(0, 2)) > least]
