@@ -5,6 +5,7 @@ from pathlib import Path
 import param
 
 from damap_core import Options, Priors, Scenario, System
+from damap_core.simulation.faults import Faults
 
 INTRO = """# Settings
 
@@ -16,6 +17,11 @@ GROUPS = (
     ("System", System, "All that a tracker is told about a channel: `damap_core.System`."),
     ("Priors", Priors, "How the world changes, and what `damap` believes about it: `damap_core.Priors`."),
     ("Options", Options, "How a tracker computes: `damap_core.Options`."),
+    (
+        "Receiver faults",
+        Faults,
+        "What the [simulator](simulator.md#receiver-faults) can get wrong, as real receivers do.",
+    ),
     ("World", Scenario, "The rest of a simulated run. No tracker sees these, except its own `tracker_` beliefs."),
 )
 

@@ -7,11 +7,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import diric
 
+from damap_core.errors import InputError
 from damap_core.model.array import Array
 from damap_core.model.paths import Paths, geometry_of, synthesize
 from damap_core.model.system import SPEED_OF_LIGHT
 from damap_core.simulation.blockers import shadow
 from damap_core.simulation.markov_visibility import WEAKEST_POWER, ripple_correlation
+from damap_core.simulation.receiver import Receiver
 from damap_core.simulation.scenario import Scenario
 from damap_core.simulation.simulator import Frame
 
@@ -25,9 +27,16 @@ class Oracle:
     It knows each path's id, angle, range, delay and gain, which antennas see it, the blockers' shadows, the noise
     variance, and the ripple's true statistics. It estimates the ripple β of all paths jointly, from all frames so far.
     In a world without ripple that would leave no error, so there it estimates each path's constant amplitude instead.
+    It is told the receiver's faults too. It has no form for frames that cannot be decoded.
     """
 
     def __init__(self, scenario: Scenario) -> None:
+        if not scenario.decodable:
+            raise InputError(
+                f"There is no oracle bound for pilot_budget = {scenario.pilot_budget}: "
+                f"it needs a pilot for each of a sub-array's {scenario.subarray_size} antennas."
+            )
+        self._receiver = Receiver.of(scenario)
         self._scenario, self._array = scenario, Array(scenario)
         self._rippled = scenario.vr_model == "markov" and scenario.power_ripple > 0
         antennas = scenario.antennas
@@ -89,18 +98,26 @@ class Oracle:
         self, paths: Paths, envelope: np.ndarray, residual: np.ndarray, noise_variance: float
     ) -> tuple[np.ndarray, np.ndarray]:
         """The likelihood of the real factors per antenna: information (antennas, paths, paths) and score."""
-        array, subcarriers = self._array, len(residual)
-        weight = paths.gain[:, None] * envelope * array.steering(geometry_of(paths))
+        array, receiver = self._array, self._receiver
+        residual = residual * receiver.measured[:, None]
+        weight = paths.gain[:, None] * envelope * array.steering(geometry_of(paths)) * receiver.gain
         delay = paths.delay_s[None, :]
         if self._scenario.beam_squint:
             delay = delay + array.detour_m(geometry_of(paths)).T / SPEED_OF_LIGHT
             matched = np.array([np.vecdot(array.delay(column), residual.T) for column in delay.T])
         else:
             matched = array.delay(paths.delay_s).conj() @ residual
-        turns = (delay[:, :, None] - delay[:, None, :]) / array.delay_period_s
-        overlap = subcarriers * diric(2 * np.pi * turns, subcarriers)
-        information = overlap * (weight.T.conj()[:, :, None] * weight.T[:, None, :]).real
-        return 2 / noise_variance * information, 2 / noise_variance * (weight.conj() * matched).real.T
+        overlap = self._overlap(delay[:, :, None] - delay[:, None, :])
+        information = (overlap * weight.T.conj()[:, :, None] * weight.T[:, None, :]).real
+        precision = 2 / noise_variance * receiver.alive / receiver.noise_level
+        return precision[:, None, None] * information, (precision * (weight.conj() * matched).real).T
+
+    def _overlap(self, apart_s: np.ndarray) -> np.ndarray:
+        """Σ exp(j2πf·Δτ) over the measured subcarriers, which are evenly spaced."""
+        offsets_hz = self._scenario.offsets_hz[self._receiver.measured]
+        turns = apart_s * self._scenario.pilot_comb / self._array.delay_period_s
+        middle = np.exp(1j * np.pi * apart_s * (offsets_hz[0] + offsets_hz[-1]))
+        return len(offsets_hz) * diric(2 * np.pi * turns, len(offsets_hz)) * middle
 
     def _update(self, information: np.ndarray, score: np.ndarray) -> None:
         (windows, size), count, modes = self._state.shape, len(self._ids), self._basis.shape[1]
@@ -115,7 +132,8 @@ class Oracle:
         return self._mean + in_windows[self._owner, :, self._place].T
 
     def _channel(self, paths: Paths, visibility: np.ndarray) -> np.ndarray:
-        return synthesize(replace(paths, visibility=visibility), self._array, self._scenario.beam_squint)
+        channel = synthesize(replace(paths, visibility=visibility), self._array, self._scenario.beam_squint)
+        return channel * self._receiver.gain
 
 
 def _ripple_windows(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:

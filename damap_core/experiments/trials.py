@@ -9,12 +9,12 @@ import numpy as np
 
 from damap_core.errors import InputError
 from damap_core.experiments import plugins
+from damap_core.experiments.feeds import feed_for
 from damap_core.experiments.metrics import best_scale, match_paths, mean_db, nmse, vr_nmse
 from damap_core.experiments.oracle import Oracle
 from damap_core.simulation.scenario import Scenario
 from damap_core.simulation.simulator import Frame, simulate
 from damap_core.trackers.base import Estimate
-from damap_core.trackers.registry import make_tracker
 
 Row = dict[str, Any]
 ORACLE = "oracle"
@@ -51,7 +51,10 @@ def run_job(job: Job, own_trackers: bytes) -> list[Row]:
 
 
 def _score(scenario: Scenario, method: str) -> Iterator[tuple[float, ...]]:
-    """Means over the frames."""
+    """Means over the frames. Where there is no oracle bound, its row is empty."""
+    if method == ORACLE and not scenario.decodable:
+        yield (np.nan,) * len(PROBES["score"].columns)
+        return
     errors, vr_errors, mistakes, iterations, seconds = [], [], [], [], []
     for frame, estimate, spent in _track(scenario, method):
         errors.append(nmse(estimate.channel, frame.channel))
@@ -107,15 +110,19 @@ PROBES = {
 def _track(scenario: Scenario, method: str, record: bool = False) -> Iterator[tuple[Frame, Estimate, float]]:
     """Each frame, its estimate, and the CPU seconds that it took."""
     oracle = Oracle(scenario) if method == ORACLE else None
-    tracker = None if oracle else make_tracker(method, scenario.system, scenario.priors, scenario.options)
-    entries = scenario.frames * scenario.subcarriers * scenario.chain_count * scenario.pilots_sent
+    feed = None if oracle else feed_for(scenario, method)
+    heard = scenario.chain_count * scenario.pilots_sent
+    per_frame = (
+        scenario.subcarriers * heard if scenario.decodable else (scenario.subcarriers + heard) * scenario.antennas
+    )
+    entries = scenario.frames * per_frame
     for frame in _kept_frames(scenario) if entries <= _KEPT_ENTRIES else simulate(scenario):
         # A Dask worker runs several jobs in one process, so only this thread's time counts.
         start = time.thread_time()
         if oracle:
             estimate = Estimate(oracle.step(frame), frame.noise_variance)
-        elif tracker:
-            estimate = tracker.step(frame.observed, record=record)
+        elif feed:
+            estimate = feed.step(frame.observed, combiner=frame.combiner, record=record)
         spent = time.thread_time() - start
         if np.shape(estimate.channel) != frame.channel.shape or not np.isfinite(estimate.channel).all():
             raise InputError(f"{method} must return a finite channel of shape {frame.channel.shape}, but did not.")

@@ -5,11 +5,15 @@ import math
 import param
 
 from damap_core.errors import InputError
+from damap_core.model.observation import MOST_MIXED
 from damap_core.model.options import Options
 from damap_core.model.priors import Priors
 from damap_core.model.system import System
+from damap_core.simulation.faults import Faults
 
 MOST_PATHS = 64
+_MOST_COMBINER_ENTRIES = 2**24
+"""Outputs × antennas: 256 MiB for one frame's W."""
 UNLINKABLE = ("path_p01", "path_p10", "time_p01", "time_p10", "array_p01", "array_p10", "power_drift")
 """The priors that a `tracker_` setting can set apart from the world's."""
 
@@ -48,7 +52,7 @@ def _unlinked(key: str) -> param.Number:
     )
 
 
-class Scenario(Options, Priors, System):
+class Scenario(Faults, Options, Priors, System):
     """A system, a world and what the tracker assumes. The defaults are the paper's."""
 
     snr_db = param.Number(
@@ -59,6 +63,13 @@ class Scenario(Options, Priors, System):
         label="SNR (dB)",
         doc="Per antenna and pilot, before combining. Decoding gains 10·log10(P / M_sub) dB.",
     )
+    pilot_budget = param.Integer(
+        None,
+        bounds=(1, 16384),
+        label="Pilot budget",
+        doc="At most so many pilots are sent. With fewer than a sub-array has antennas nothing can be decoded: "
+        "the chains hear mixtures that change each frame, and the tracker recovers the rest. By default no limit.",
+    )
     paths = param.Integer(
         4,
         bounds=(0, MOST_PATHS),
@@ -67,6 +78,14 @@ class Scenario(Options, Priors, System):
         doc="Paths in the first frame: the direct one, then scatterers.",
     )
     frames = param.Integer(20, bounds=(1, 1_000_000), label="Frames T", doc="Length of the run.")
+    predict_frames = param.Integer(
+        0,
+        bounds=(0, 20),
+        softbounds=(0, 10),
+        label="Predict ahead (frames)",
+        doc="The Live page and replays also draw the error of a prediction made so many frames earlier, "
+        "and that of holding the estimate of that time. No estimate changes.",
+    )
     seed = param.Integer(0, bounds=(0, 2**32 - 1), label="Seed", doc="One seed gives one channel and one noise.")
     vr_model = param.Selector(
         default="markov",
@@ -115,6 +134,37 @@ class Scenario(Options, Priors, System):
         for key, most in (("user_m", 1), ("scatterers_m", MOST_PATHS - 1), ("blockers_m", 16)):
             if (count := len(parse_points(key, getattr(self, key)))) > most:
                 raise InputError(f"{key} holds {count} points, but may hold at most {most}.")
+        if 2 * self.guard_subcarriers >= self.subcarriers:
+            raise InputError(
+                f"guard_subcarriers is {self.guard_subcarriers} at each edge, which leaves none of the "
+                f"{self.subcarriers} subcarriers. Use at most {(self.subcarriers - 1) // 2}."
+            )
+        if self.dead_antennas >= self.antennas:
+            raise InputError(f"dead_antennas is {self.dead_antennas}, but must be below antennas = {self.antennas}.")
+        if not self.decodable:
+            self._check_mixtures()
+
+    def _check_mixtures(self) -> None:
+        if self.subarray_size > MOST_MIXED:
+            raise InputError(
+                f"With pilot_budget = {self.pilot_budget}, a chain may mix at most {MOST_MIXED} antennas, but here it "
+                f"has {self.subarray_size}. Use more rf_chains."
+            )
+        if (entries := self.pilots_sent * self.chain_count * self.antennas) > _MOST_COMBINER_ENTRIES:
+            raise InputError(
+                f"With pilot_budget = {self.pilot_budget}, pilots × rf_chains × antennas may be at most "
+                f"{_MOST_COMBINER_ENTRIES:,}, but is {entries:,}. Use fewer of one of them."
+            )
+
+    @property
+    def pilots_sent(self) -> int:
+        """P: what the system would send, as far as the budget allows."""
+        return min(super().pilots_sent, self.pilot_budget or super().pilots_sent)
+
+    @property
+    def decodable(self) -> bool:
+        """Whether the pilots suffice to give each antenna's own signal back."""
+        return self.pilots_sent >= self.subarray_size
 
     @property
     def system(self) -> System:

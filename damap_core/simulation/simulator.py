@@ -2,16 +2,18 @@
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from damap_core.errors import InputError
 from damap_core.model.array import Array
 from damap_core.model.paths import Paths, synthesize
-from damap_core.simulation.combiner import combine, decode
+from damap_core.simulation.combiner import combine, complex_noise, decode, encode, mixtures
+from damap_core.simulation.receiver import Receiver
 from damap_core.simulation.scenario import Scenario
 from damap_core.simulation.scene import Scene
+from damap_core.simulation.streams import stream
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,8 +21,9 @@ class Frame:
     """One frame's observation and its truth."""
 
     observed: np.ndarray
-    """(subcarriers, antennas), decoded: all that a tracker gets."""
+    """(subcarriers, antennas), decoded, or (subcarriers, outputs) behind `combiner`. Zero where not measured."""
     channel: np.ndarray
+    """(subcarriers, antennas), as the receiver has it: with its timing offset and its chains' gains."""
     paths: Paths
     noise_variance: float
     """Of `observed`."""
@@ -28,16 +31,20 @@ class Frame:
     """(pilots, subcarriers, RF chains), before decoding."""
     blockers: tuple[complex, ...] = ()
     """Where the blockers stand, as x + jy in metres."""
+    combiner: np.ndarray | None = None
+    """W, (outputs, antennas), when the pilots are too few to decode. A tracker gets it with `observed`."""
 
 
 class Simulator(Iterator[Frame]):
     """An endless run. Between frames, `scene` is the world of the last frame, and may be edited."""
 
     def __init__(self, scenario: Scenario) -> None:
-        world, noise = np.random.SeedSequence(scenario.seed).spawn(2)
         self.scenario = scenario
-        self.scene = Scene(scenario, world)
-        self._noise = np.random.default_rng(noise)
+        self.scene = Scene(scenario, stream(scenario.seed, "world"))
+        self._noise, self._mixtures, self._jitter = (
+            np.random.default_rng(stream(scenario.seed, purpose)) for purpose in ("noise", "mixtures", "jitter")
+        )
+        self._receiver = Receiver.of(scenario) if scenario.faulty else None
         self._array = Array(scenario)
         self._started = False
         self._power = 1.0
@@ -48,13 +55,35 @@ class Simulator(Iterator[Frame]):
             self.scene.advance()
         self._started = True
         paths = self.scene.paths()
+        if scenario.timing_jitter_s:
+            paths = replace(paths, delay_s=paths.delay_s + scenario.timing_jitter_s * self._jitter.random())
         channel = synthesize(paths, self._array, scenario.beam_squint)
+        if self._receiver:
+            channel = channel * self._receiver.gain
         # The SNR holds in every frame, as in the paper. An empty frame keeps the noise of the one before.
         self._power = np.vdot(channel, channel).real / channel.size or self._power
         variance = self._power / 10 ** (scenario.snr_db / 10)
-        received = combine(channel, scenario, variance, self._noise)
-        decoded_variance = variance * scenario.subarray_size / scenario.pilots_sent
-        return Frame(decode(received, scenario), channel, paths, decoded_variance, received, tuple(self.scene.blockers))
+        combiner = None if scenario.decodable else mixtures(scenario, self._mixtures)
+        if combiner is None:
+            observed, received = self._decoded(channel, variance)
+            variance = variance * scenario.subarray_size / scenario.pilots_sent
+        else:
+            observed, received = self._mixed(channel, variance, combiner)
+        return Frame(observed, channel, paths, variance, received, tuple(self.scene.blockers), combiner)
+
+    def _decoded(self, channel: np.ndarray, variance: float) -> tuple[np.ndarray, np.ndarray]:
+        received = combine(channel, self.scenario, variance, self._noise)
+        observed = decode(received, self.scenario)
+        if self._receiver is None:
+            return observed, received
+        observed = self._receiver.heard(channel, observed - channel)
+        return observed, encode(observed, self.scenario)
+
+    def _mixed(self, channel: np.ndarray, variance: float, combiner: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        # Orthonormal rows turn one draw at the antennas into independent noise in every pilot.
+        noise = complex_noise(channel.shape, variance, self._noise)
+        observed = (self._receiver.heard(channel, noise) if self._receiver else channel + noise) @ combiner.T
+        return observed, observed.reshape(len(channel), self.scenario.pilots_sent, -1).swapaxes(0, 1)
 
 
 def simulate(scenario: Scenario) -> Iterator[Frame]:
