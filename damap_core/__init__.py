@@ -14,6 +14,7 @@ from damap_core.model.options import Options
 from damap_core.model.paths import Paths
 from damap_core.model.priors import Priors
 from damap_core.model.system import System
+from damap_core.recordings.findings import Finding
 from damap_core.simulation.scenario import Scenario
 from damap_core.simulation.simulator import simulate
 from damap_core.trackers.base import Estimate, Tracker
@@ -22,6 +23,7 @@ from damap_core.trackers.registry import make_tracker, methods, register_tracker
 __all__ = [
     "Channel",
     "Estimate",
+    "Finding",
     "InputError",
     "Options",
     "Oracle",

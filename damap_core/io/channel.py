@@ -2,15 +2,20 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from damap_core.errors import InputError
+from damap_core.io.placement import Placement
 from damap_core.model.system import System
+from damap_core.recordings.findings import Finding
 from damap_core.simulation.combiner import complex_noise
+
+_READING_KEYS = ("variable", "axes", "select", "conjugate", "fft_order", "interleaved")
 
 
 @dataclass(frozen=True)
@@ -22,11 +27,17 @@ class Reading:
     select: str | Mapping[str, int] | None = None
     conjugate: bool = False
     settings: Mapping[str, Any] = field(default_factory=dict)
+    fft_order: bool = False
+    interleaved: bool = False
+
+    def cured(self, cure: Mapping[str, Any]) -> "Reading":
+        """This reading, with the keywords of a finding's cure."""
+        own = {key: value for key, value in cure.items() if key in _READING_KEYS}
+        return replace(self, **own, settings={**self.settings, **{k: v for k, v in cure.items() if k not in own}})
 
     def keywords(self) -> dict[str, Any]:
         """The arguments that make `load_channel` read the same way."""
-        given = {"variable": self.variable, "axes": self.axes, "select": self.select, "conjugate": self.conjugate}
-        return {key: value for key, value in given.items() if value} | dict(self.settings)
+        return {key: value for key in _READING_KEYS if (value := getattr(self, key))} | dict(self.settings)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,13 +47,27 @@ class Channel:
     name: str
     system: System
     observed: np.ndarray
-    """(frames, subcarriers, antennas): the file's Y, or its lone array."""
+    """(frames, subcarriers, antennas): the file's Y, or its lone array, as a tracker takes it.
+
+    Its subcarriers ascend evenly, the calibration is taken out, and what was not measured is zero.
+    Behind a combiner, its columns are the outputs.
+    """
     truth: np.ndarray | None
     """The file's H, if it has both."""
     warnings: tuple[str, ...] = ()
+    """The findings, as text."""
     _description: tuple[str, ...] = ()
     _reading: Reading = Reading()
-    _path: Path | None = None
+    _path: Path | tuple[Path, ...] | None = None
+    findings: tuple[Finding, ...] = ()
+    """Doubts about how the file was read. A run's result adds what is found in the frames."""
+    time_s: np.ndarray | None = None
+    """(frames,), if the file states them."""
+    combiner: np.ndarray | None = None
+    """(frames, outputs, antennas), if the file has one."""
+    _placement: Placement = field(default_factory=Placement)
+    _nan_antennas: Mapping[int, np.ndarray] = field(default_factory=dict)
+    """By frame, the antennas at which the truth was NaN. Zeros do not tell: no path may reach an antenna."""
 
     def __len__(self) -> int:
         return len(self.observed)
@@ -50,10 +75,17 @@ class Channel:
     def __repr__(self) -> str:
         return "\n".join(self._description)
 
+    def _known(self, truth: np.ndarray, index: int) -> np.ndarray:
+        """Where a frame of the truth holds a value. An empty frame is that of a blocked user, and known throughout."""
+        rows = truth.any(axis=1, keepdims=True) | (not truth.any())
+        return rows & ~self._nan_antennas.get(index, np.zeros(truth.shape[1], bool))
+
     @cached_property
     def _clean_rms(self) -> float:
         clean = self.observed if self.truth is None else self.truth
-        return math.hypot(*map(rms, clean)) / math.sqrt(len(clean))
+        known = (frame[self._known(frame, index)] for index, frame in enumerate(clean))
+        sizes = [rms(values) for values in known if values.size]
+        return math.hypot(*sizes) / math.sqrt(len(sizes) or 1)
 
 
 def rms(frame: np.ndarray) -> float:
@@ -67,20 +99,28 @@ class NoisyFrames:
     """A channel taken as the truth, plus noise. Any frame can be had at any time, and is always the same.
 
     The noise has one variance for the whole sequence, as a receiver's has, so a fading user loses SNR.
+    What the file has not measured stays zero.
     """
 
     def __init__(self, channel: Channel, snr_db: float, seed: int) -> None:
+        if channel.combiner is not None and channel.truth is None:
+            raise InputError(
+                "Noise is added at the antennas, but the file holds only a combiner's outputs. "
+                "Save the channel as H beside them, or add no noise."
+            )
         self.truth = channel.observed if channel.truth is None else channel.truth
         decoding_gain = channel.system.pilots_sent / channel.system.subarray_size
         self._deviation = channel._clean_rms / math.sqrt(10 ** (snr_db / 10) * decoding_gain)
-        self._seed = seed
+        self._channel, self._seed = channel, seed
 
     def __len__(self) -> int:
         return len(self.truth)
 
     def __getitem__(self, index: int) -> np.ndarray:
-        clean = self.truth[index]
-        return clean + self._deviation * complex_noise(clean.shape, 1, np.random.default_rng([self._seed, index]))
+        clean, combiner = self.truth[index], self._channel.combiner
+        noise = complex_noise(clean.shape, 1, np.random.default_rng([self._seed, index]))
+        frame = clean + self._deviation * noise * self._channel._known(clean, index)
+        return frame if combiner is None else frame @ combiner[index].T
 
     def __iter__(self) -> Iterator[np.ndarray]:
         return map(self.__getitem__, range(len(self)))

@@ -12,6 +12,7 @@ from damap_core.io.containers import check_bytes
 from damap_core.io.plausibility import better_reading
 from damap_core.io.variable import Variable, printable
 from damap_core.model.system import System
+from damap_core.recordings.findings import Finding
 from damap_core.simulation.scenario import Scenario
 
 LIMITS = {role: Scenario.declared()[f"{role}s"].bounds[1] for role in ROLES}
@@ -44,60 +45,75 @@ def check_values(variable: Variable, frames: np.ndarray) -> None:
         raise InputError(f"{variable} has no imaginary part, as if it held only magnitudes. {ONLY_REAL}")
 
 
-def content_warnings(arrays: list[np.ndarray], layout: Layout, system: System) -> Iterator[str]:
+def empty_frames(indices: list[int]) -> Finding:
+    which, verb = _frames_text(indices), "are" if len(indices) > 1 else "is"
+    evidence = f"Counted from 0, {which} {verb} all zero, as for a blocked user."
+    return Finding("empty-frames", evidence, "Tracking goes on.", frames=tuple(indices))
+
+
+def content_findings(arrays: list[np.ndarray], layout: Layout, system: System) -> Iterator[Finding]:
     frames = arrays[0]
     if empty := [index for index in range(len(frames)) if not all(array[index].any() for array in arrays)]:
-        which, verb = _frames_text(empty), "are" if len(empty) > 1 else "is"
-        yield f"Counted from 0, {which} {verb} all zero, as for a blocked user. Tracking goes on."
+        yield empty_frames(empty)
     if PARTS in layout.sizes and frames.size > 64 and frames.real.min() >= 0 and frames.real.std() > 0:
-        yield (
-            "No real part is negative, so the axis of two may hold magnitudes, or magnitude and phase. "
-            "It is read as real and imaginary part: convert the array if that is wrong."
+        yield Finding(
+            "magnitude-phase",
+            "No real part is negative, so the axis of two may hold magnitudes, or magnitude and phase.",
+            "It is read as real and imaginary part: convert the array if that is wrong.",
         )
     if not 0.05 <= (wavelengths := system.spacing_m / system.wavelength_m) <= 4:
-        yield (
-            f"The antennas are {wavelengths:.3g} wavelengths apart. The spacing is in metres, and half a wavelength is "
-            f"`--antenna-spacing-m {system.wavelength_m / 2:.4g}`."
+        half_m = float(f"{system.wavelength_m / 2:.4g}")
+        yield Finding(
+            "antenna-spacing",
+            f"The antennas are {wavelengths:.3g} wavelengths apart.",
+            f"The spacing is in metres, and half a wavelength is `--antenna-spacing-m {half_m:.4g}`.",
+            {"antenna_spacing_m": half_m},
         )
 
 
-def order_warnings(
+def order_findings(
     frames: np.ndarray, variable: Variable, layout: Layout, system: System, stated: bool, conjugated: bool
-) -> Iterator[str]:
+) -> Iterator[Finding]:
     """At most one doubt about the axes or the phase convention. `stated` means that the axes are no guess."""
     conjugate = "leave out `--conjugate`" if conjugated else "add `--conjugate`"
     better = better_reading(frames, system)
     if better and better.order != (0, 1, 2):
-        also = f", and {conjugate}" if better.conjugate else ""
-        yield (
-            "The data suggest another order of axes: delays and wavefronts are more plausible "
-            f"with `--axes {_renamed(layout, better.order)}`. If so, read the file that way{also}."
+        axes, also = _renamed(layout, better.order), f", and {conjugate}" if better.conjugate else ""
+        yield Finding(
+            "axis-order",
+            f"The data suggest another order of axes: delays and wavefronts are more plausible with `--axes {axes}`.",
+            f"If so, read the file that way{also}.",
+            {"axes": axes, "conjugate": not conjugated} if better.conjugate else {"axes": axes},
         )
         return
     if better:
-        yield (
+        yield Finding(
+            "conjugated",
             "The data suggest the opposite phase convention: delays are negative or wavefronts converge, where "
-            f"exp(−j2πfτ) is expected. If the file does not just have a timing offset, {conjugate}."
+            "exp(−j2πfτ) is expected.",
+            f"If the file does not just have a timing offset, {conjugate}.",
+            {"conjugate": not conjugated},
         )
     if stated:
         return
     count, subcarriers, antennas = layout.shape
     if len(variable.shape) - (PARTS in layout.sizes) > 3:
-        yield (
-            f"The order of the axes is a guess, since {variable} has more than three. "
-            f"Confirm it with `--axes`. {KNOWN_ORDERS}"
-        )
+        evidence = f"The order of the axes is a guess, since {variable} has more than three."
+        action = f"Confirm it with `--axes`. {KNOWN_ORDERS}"
+        yield Finding("axes-guessed", evidence, action, {"axes": ",".join(layout.sizes)})
     elif antennas == 1 or (antennas < 32 and count >= 4 * antennas):
         yield _odd_sizes(layout, f"{antennas} antenna{'s' * (antennas > 1)}", (2, 1, 0))
     elif 1 < subcarriers < 16 and count >= 4 * subcarriers:
         yield _odd_sizes(layout, f"{subcarriers} subcarriers", (1, 0, 2))
 
 
-def _odd_sizes(layout: Layout, few: str, order: tuple[int, ...]) -> str:
+def _odd_sizes(layout: Layout, few: str, order: tuple[int, ...]) -> Finding:
     other = _renamed(layout, order)
-    return (
-        f"It is read as only {few}, so the axes may be in another order, such as `--axes {other}`. "
-        "Name them, even if the default is right, and this warning goes."
+    return Finding(
+        "odd-sizes",
+        f"It is read as only {few}, so the axes may be in another order, such as `--axes {other}`.",
+        "Name them, even if the default is right, and this warning goes.",
+        {"axes": other},
     )
 
 

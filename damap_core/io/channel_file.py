@@ -14,7 +14,7 @@ from damap_core.errors import InputError, suggestion
 from damap_core.io.atomic import PathLike
 from damap_core.io.axes import ROLES, Layout, layout_of
 from damap_core.io.channel import Channel, Reading
-from damap_core.io.channel_checks import check_header, check_values, content_warnings, order_warnings
+from damap_core.io.channel_checks import check_header, check_values, content_findings, order_findings
 from damap_core.io.choice import candidates, choose_arrays, find_scalar, listed
 from damap_core.io.containers import MOST_BYTES, open_file, open_variables
 from damap_core.io.scenario_file import check_version, scenario_text
@@ -82,12 +82,13 @@ def read_channel(file: IO[bytes], name: str, reading: Reading, most_bytes: int =
         own = find_scalar(variables, "damap_axes", observed, most_bytes) == ",".join(ROLES)
     if reading.conjugate:
         frames = [values.conj() for values in frames]
-    doubts = list(content_warnings(frames, layout, system))
+    doubts = list(content_findings(frames, layout, system))
     if not own or reading.axes is not None or reading.conjugate:
-        doubts += order_warnings(frames[-1], observed, layout, system, reading.axes is not None, reading.conjugate)
+        doubts += order_findings(frames[-1], observed, layout, system, reading.axes is not None, reading.conjugate)
     unused = [variable for variable in candidates(variables) if variable.name not in {v.name for v in used}]
     description = tuple(_description(printable(name), used, unused, layout, system, stored, reading))
-    return Channel(name, system, frames[0], frames[1] if truth else None, tuple(doubts), description, reading)
+    texts = tuple(map(str, doubts))
+    return Channel(name, system, frames[0], frames[1] if truth else None, texts, description, reading, None, (*doubts,))
 
 
 def save_channel(path: PathLike, scenario: Scenario, frames: Iterable[Frame]) -> None:

@@ -20,8 +20,20 @@ KINDS = {
     "timing-jitter": "Timing jitter",
     "uncalibrated": "Uncalibrated array",
     "fft-order": "Subcarriers in FFT order",
+    "axis-order": "Another order of axes",
+    "axes-guessed": "The order of axes is a guess",
+    "odd-sizes": "Unusual sizes",
+    "conjugated": "Opposite phase convention",
+    "taps": "Delay taps",
+    "angle-delay": "Angle-delay data",
+    "unrelated-rows": "A table of users or paths",
+    "path-gains": "Path gains",
+    "magnitude-phase": "Magnitude and phase",
+    "antenna-spacing": "Unusual antenna spacing",
+    "empty-frames": "Empty frames",
+    "withheld": "Own NMSE withheld",
 }
-"""By kind, its title. The reader of files adds its own."""
+"""By kind, its title. Those after "fft-order" come from the reader of files, and the last from a run."""
 _MOST_LISTED = 8
 
 
