@@ -87,22 +87,26 @@ class Weighting:
         """L·frame·√Qᵀ, (rank, antennas): its noise is white where it has any, and its energy is the frame's cost."""
         return self.whitened_bands(self._by_array(frame, 0.5).T).T
 
-    def unwhitened(self, whitened: np.ndarray) -> np.ndarray:
-        """The least frame that `whitened` stands for. Entries that were barely measured fade to zero."""
+    def trusted(self, frame: np.ndarray) -> np.ndarray:
+        """The part of `frame` that was measured. Entries that were barely measured fade to zero."""
+        return self.unwhitened(self.whitened(frame), _WELL_MEASURED)
+
+    def unwhitened(self, whitened: np.ndarray, least_weight: float = 1e-12) -> np.ndarray:
+        """The least frame that `whitened` stands for."""
         if self.band is None:
             frame = whitened
         elif self.band.ndim == 2:
             gram = self.band @ self.band.conj().T
             values, vectors = np.linalg.eigh(gram)
-            frame = self.band.conj().T @ (vectors / np.maximum(values, _WELL_MEASURED)) @ (vectors.conj().T @ whitened)
+            frame = self.band.conj().T @ (vectors / np.maximum(values, least_weight)) @ (vectors.conj().T @ whitened)
         else:
             frame = np.zeros(self.shape, complex)
             frame[self.band > 0] = whitened
-            frame *= (np.sqrt(self.band) / np.maximum(self.band, _WELL_MEASURED))[:, None]
+            frame *= (np.sqrt(self.band) / np.maximum(self.band, least_weight))[:, None]
         frame = self._by_array(frame, 0.5)
         if self.array is None or self.slots is not None:
             return frame
-        return frame / np.maximum(self.array[0 if self.term is None else self.term], _WELL_MEASURED)
+        return frame / np.maximum(self.array[0 if self.term is None else self.term], least_weight)
 
     @cached_property
     def rank(self) -> int:

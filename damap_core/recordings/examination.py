@@ -6,15 +6,15 @@ from dataclasses import dataclass
 from functools import cache, partial
 
 import numpy as np
-from scipy import fft
 
 from damap_core.model.observation import Observation
 from damap_core.model.system import System
 from damap_core.model.values import Value
 from damap_core.model.weighting import Weighting
+from damap_core.recordings.band_order import fft_order
 from damap_core.recordings.chain_phases import chain_phases
 from damap_core.recordings.findings import Finding, listed
-from damap_core.trackers.components import Components
+from damap_core.recordings.timing import jitter_cells
 from damap_core.trackers.noise import quiet_directions
 from damap_core.trackers.survey import LEAST_SUBCARRIERS, Survey, survey
 
@@ -25,12 +25,6 @@ _COPY = 1e-5
 """A frame with less than this share of its power unlike the last one, at any gain and phase, is a copy of it."""
 _DEAD, _MOST_TRUSTED = 0.02, 4.0
 """An antenna with less than this share of the usual noise is dead, and none counts as more than so many others."""
-_JITTER_CELLS, _JITTER_CLARITY = 0.6, 1.25
-"""Delays jitter if their shift changes by so many cells, and fits so many times better than no shift."""
-_OVERSAMPLING = 4
-_ORDER, _WIDEST_SEAM_TEST = 4, 256
-_SEAM = 6.0
-"""Neighbours in the middle of the band that differ this many times more than others are no neighbours."""
 
 
 def _no_phases() -> None:
@@ -88,7 +82,7 @@ def examine(frames: np.ndarray, system: System, overruled: Collection[str] = ())
     measured = alike[:, rows][..., heard]
     noise = survey(measured, rows) if measured.size else Survey()
     # Without noise, an antenna that sees no path is zero too, and a scene that stands still repeats itself.
-    noisy = noise.noise_share is not None or _has_noise(measured)
+    noisy = noise.noise_share is not None or ((len(fresh) > 1 or not copies) and _has_noise(measured))
     found = found.but(
         zero_antennas_measured=not noisy or "dead-antennas" in overruled,
         repeats_are_new=not noisy or "repeated-frames" in overruled,
@@ -109,9 +103,9 @@ def examine(frames: np.ndarray, system: System, overruled: Collection[str] = ())
 
 
 def _has_noise(measured: np.ndarray) -> bool:
-    """For frames too small to survey, in which case zeros are taken at their word unless there is plainly no noise."""
+    """For frames too small to survey. Where even this cannot tell, zeros and copies are taken as they come."""
     if not measured.size or min(measured.shape[1:]) < LEAST_SUBCARRIERS:
-        return bool(measured.size)
+        return False
     return quiet_directions(measured[0])[0] > _COPY * np.mean(abs(measured[0]) ** 2)
 
 
@@ -139,34 +133,9 @@ def _gaps(frames: np.ndarray, noisy: bool) -> Iterator[Finding]:
 
 def _order(frames: np.ndarray, noise: Survey) -> Iterator[Finding]:
     spur = noise.subcarrier_levels is not None
-    if frames.shape[1] >= 2 * LEAST_SUBCARRIERS and (evidence := _fft_order(frames, not spur)):
+    if frames.shape[1] >= 2 * LEAST_SUBCARRIERS and (evidence := fft_order(frames, not spur)):
         action = "If the subcarriers are stored with DC first, add `--fft-order`."
         yield Finding("fft-order", evidence, action, {"fft_order": True}, withholds=True)
-
-
-def _fft_order(frames: np.ndarray, smooth_enough: bool) -> str | None:
-    """Guards lie at the band's ends, and a channel runs on smoothly from each subcarrier to the next."""
-    used, half = np.asarray(frames.any(axis=(0, 2))), (frames.shape[1] + 1) // 2
-    step = np.gcd.reduce(np.diff(np.flatnonzero(used))) or len(used)
-    if not used[half - step - 1 : half + step + 1].any() and used[: 2 * step].any() and used[-2 * step :].any():
-        return "The empty subcarriers lie in the middle of the band, where guards would lie at its ends."
-    if not (smooth_enough and used[1:].all()) or len(used) > _WIDEST_SEAM_TEST:
-        return None
-    parts = Components.of(frames)
-    band = (parts.vectors * np.sqrt(parts.power))[:, : min(max(parts.spikes, 1), _ORDER)]
-    # A few subcarriers in a row predict the next, by one rule for the whole band.
-    runs = np.lib.stride_tricks.sliding_window_view(np.concatenate([band, band[:_ORDER]]), _ORDER + 1, axis=0)
-    grams = runs.conj().mT @ runs
-    seam, ends = np.arange(half - _ORDER, half), np.arange(-_ORDER, 1) % len(band)
-    others = np.setdiff1d(np.arange(len(band)), np.r_[seam, ends])
-    rule = np.linalg.eigh(grams[others].sum(axis=0))[1][:, 0]
-    errors = (rule.conj() @ grams @ rule).real + _COPY * np.mean(grams[:, 0, 0].real)
-    smooth = max(errors[others].max() / _SEAM, errors[others].mean(), errors[ends[:-1]].mean() * used[0])
-    if errors[seam].mean() > _SEAM * smooth:
-        return (
-            "The channel jumps in the middle of the band, and runs on smoothly from the last subcarrier to the first."
-        )
-    return None
 
 
 def _of_noise(
@@ -243,25 +212,8 @@ def _between_frames(
         evidence = f"{noise.recurring:.0%} of one frame's noise is in the next, as after averaging over time."
         action = "The trackers will take some of it for channel: if you can, record before the averaging."
         yield Finding("shared-noise", evidence, action, withholds=True)
-    if len(frames) > 2 and len(rows) >= LEAST_SUBCARRIERS and (cells := _jitter(frames, rows, system.subcarriers)):
+    if len(frames) > 2 and len(rows) >= LEAST_SUBCARRIERS and (cells := jitter_cells(frames, rows, system.subcarriers)):
         size_ns = 1e9 * cells / (system.subcarriers * system.subcarrier_spacing_hz)
         evidence = f"All delays jump together from frame to frame, by up to {size_ns:,.0f} ns."
         action = "`damap` and `adaptive` follow the jumps. The paths' delays include each frame's timing offset."
         yield Finding("timing-jitter", evidence, action)
-
-
-def _jitter(frames: np.ndarray, rows: np.ndarray, subcarriers: int) -> float:
-    """The largest common jump of the delays, in cells, if the jumps are no steady motion."""
-    stride = int(np.gcd.reduce(np.diff(rows)))
-    rows, frames = (rows - rows[0]) // stride, frames[..., :: max(frames.shape[2] // 64, 1)]
-    products = np.zeros((len(frames) - 1, frames.shape[2], rows[-1] + 1), np.complex64)
-    products[..., rows] = (frames[1:] * frames[:-1].conj()).mT
-    size = fft.next_fast_len(_OVERSAMPLING * products.shape[2])
-    match = np.sum(abs(fft.ifft(products, size)) ** 2, axis=1)
-    floor = np.median(match, axis=1, keepdims=True)
-    match -= floor
-    best = match.max(axis=1)
-    clear = (best > _JITTER_CLARITY * match[:, 0]) & (best > floor[:, 0])
-    shift = np.where(clear, fft.fftfreq(size)[match.argmax(axis=1)] * subcarriers / stride, 0)
-    jumps = abs(np.diff(shift)) > _JITTER_CELLS
-    return float(abs(shift).max()) if jumps.mean() > 1 / 2 else 0.0

@@ -25,7 +25,7 @@ def completed(seen: Observation, noise_variance: float) -> np.ndarray:
     """(subcarriers, antennas)"""
     weighting, (subcarriers, antennas) = seen.weighting, seen.frame.shape
     if weighting.plain or not seen.energy:
-        return weighting.unwhitened(weighting.whitened(seen.frame))
+        return weighting.trusted(seen.frame)
     delays = _OVERSAMPLING * subcarriers
     noise = max(noise_variance, _LEAST_NOISE * seen.energy / seen.samples)
 
@@ -53,4 +53,4 @@ def completed(seen: Observation, noise_variance: float) -> np.ndarray:
         power = uniform_filter1d(abs(spectrum) ** 2, min(_ANGLES_POOLED, antennas), mode="wrap").clip(0)
         spectrum = wiener(in_view * np.sqrt((1 - _SHARED) * power + _SHARED * power.mean(axis=1, keepdims=True)))
     smooth = synthesis(spectrum)
-    return smooth + weighting.unwhitened(weighting.whitened(seen.frame - smooth))
+    return smooth + weighting.trusted(seen.frame - smooth)

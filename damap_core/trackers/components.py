@@ -28,6 +28,10 @@ _OFF_TONE = 0.02
 """Delays stay the same tones when the band is shifted by a subcarrier. More than this share outside is no delay."""
 _IN_BINS = 0.999
 _SCRAMBLED_CHANCES, _SCRAMBLED_MARGIN = 4.0, 0.02
+_BEAM_MARGIN = 5.0
+"""Random phases give no beam with more than ln(antennas) plus this many times the mean power."""
+_STEADY, _LONG_ARRAY = 1.3, 48
+"""The fourth moment of one wave's amplitude stays under this. So many antennas tell waves from chance without it."""
 _STRONG, _STRONGEST = 4.0, 3
 """Whether the array is calibrated is judged on so many components of at least this multiple of the noise."""
 
@@ -83,7 +87,13 @@ class Components:
         white = (neighbours < chance) & (recurring < max(_PERSISTENT, chance))
         loud = self.power[: self.spikes] > max(_COLOUR_STEP * self.power[self.spikes], NOISELESS * self.power.mean())
         found, size = np.flatnonzero(white & loud), len(self.power)
-        return found if len(found) >= max(_FEWEST_NOISY, _COLOURED_SHARE * size * (self.rank == size)) else found[:0]
+        if self.rank == size and (neighbours[:_STRONGEST] < chance + _SCRAMBLED_MARGIN).all():
+            return found[:0]  # where the channel itself looks like noise, only a cliff tells them apart
+        return (
+            found
+            if len(found) >= (max(2 * _FEWEST_NOISY, _COLOURED_SHARE * size) if self.rank == size else _FEWEST_NOISY)
+            else found[:0]
+        )
 
     @property
     def noisy(self) -> np.ndarray:
@@ -144,8 +154,13 @@ class Components:
         if not len(strong):
             return None
         weight = self.power[strong] / self.power[strong].sum()
-        alike, lasting = (
-            weight @ neighbours[strong],
-            len(self.frames) == 1 or weight @ recurring[strong] > _PERSISTENT / 2,
-        )
-        return float(alike) if lasting and alike < _SCRAMBLED_CHANCES / antennas + _SCRAMBLED_MARGIN else None
+        alike = float(weight @ neighbours[strong])
+        lasting = len(self.frames) == 1 or weight @ recurring[strong] > _PERSISTENT / 2
+        if not lasting or alike > _SCRAMBLED_CHANCES / antennas + _SCRAMBLED_MARGIN:
+            return None
+        # Many waves make neighbours unlike too. They show as beams, or on a short array as fading along it.
+        row = self.along_array(slice(1))[:, 0]
+        power = np.mean(abs(row) ** 2, axis=1) + 1e-300
+        beam = np.mean(np.max(abs(np.fft.fft(row, 2 * antennas)) ** 2, axis=1) / power) / antennas
+        fading = np.mean(np.mean(abs(row) ** 4, axis=1) / power**2) > _STEADY
+        return None if beam > np.log(antennas) + _BEAM_MARGIN or (fading and antennas < _LONG_ARRAY) else alike

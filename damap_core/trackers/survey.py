@@ -1,19 +1,20 @@
 """How the noise of some frames differs from even, white and fresh in every frame, which the trackers assume."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
 
 from damap_core.model.values import Value
-from damap_core.trackers.components import Components
+from damap_core.trackers.components import NOISELESS, Components
 
 LEAST_SUBCARRIERS, LEAST_ANTENNAS = 8, 12
 """With fewer, noise cannot be told from the channel."""
 _WIDEST_CHUNK, _SNAPSHOTS_PER_ROW = 128, 2.5
 """A wide band is looked at in chunks, small enough for their covariance to be known."""
-_LOUD = 4.0
-"""An antenna with more than this multiple of the usual power is turned down for the first look."""
+_LOUD, _FLOOR_QUANTILE = 4.0, 0.7
+"""An antenna is turned down for the first look if this share of its delays is so many times louder than usual."""
 _UNEVEN, _UNEVEN_DEVIATIONS = 1.6, 6.0
 """Noise is uneven where it is off by this factor, and by so many standard deviations of its estimate."""
 _USUAL_QUANTILE = 0.25
@@ -22,6 +23,10 @@ _RECURRING = 0.05
 _PASSED = 0.3
 """A filter has passed the delays at which the noise is at least this share of its plateau."""
 _TIE = 1.02
+_HEAVIEST, _MISSED = 2, 0.003
+"""Interpolation has at most this squared weight per subcarrier. Missing the second share of it counts as one more."""
+_OUTSIDE = 5
+"""So many pilots beyond a chunk's ends may reach into it."""
 _LONGEST_STRIDE = 24
 
 
@@ -52,7 +57,7 @@ def survey(frames: np.ndarray, position: np.ndarray) -> Survey:
         return Survey()
     chunks = np.array_split(np.arange(subcarriers), -(-subcarriers // size))
     middle, frames = chunks[len(chunks) // 2], frames / np.sqrt(np.mean(abs(frames) ** 2))
-    antenna_levels, parts = _antenna_levels(frames[:, middle])
+    antenna_levels, parts = _antenna_levels(frames, middle)
     frames = frames if antenna_levels is None else frames / np.sqrt(antenna_levels)
     found = Survey(antenna_levels=antenna_levels)
 
@@ -90,12 +95,14 @@ def _shrunk(levels: np.ndarray, samples: float) -> np.ndarray:
     return np.exp(np.where(clear, 1, max(1 - 1 / (samples * scatter + 1e-30), 0)) * logs)
 
 
-def _antenna_levels(frames: np.ndarray) -> tuple[np.ndarray | None, Components]:
-    """The levels if they are uneven, and the components of the frames with them evened out."""
-    power = np.mean(abs(frames) ** 2, axis=(0, 1))
-    # One antenna's loud noise would be a component of its own, and so pass for channel.
-    loud = (power > _LOUD * np.median(power)) & (np.median(power) > 0)
-    scale = np.divide(power, np.median(power), out=np.ones(len(power)), where=loud)
+def _antenna_levels(frames: np.ndarray, chunk: np.ndarray) -> tuple[np.ndarray | None, Components]:
+    """The levels if they are uneven, and the chunk's components with them evened out."""
+    # One antenna's loud noise would be a component of its own, and so pass for channel. It fills every delay.
+    taper = np.hanning(frames.shape[1] + 2)[1:-1, None] ** 2
+    by_delay = np.mean(abs(fft.fft(frames * taper, axis=1)) ** 2, axis=0)
+    floor = np.quantile(by_delay, _FLOOR_QUANTILE, axis=0) + NOISELESS * by_delay.mean()
+    loud = floor > _LOUD * np.median(floor)
+    scale, frames = np.where(loud, floor / np.median(floor), 1), frames[:, chunk]
     parts = Components.of(frames / np.sqrt(scale))
     for again in (loud.any(), False):
         if parts.noiseless:
@@ -125,21 +132,21 @@ def _pilots(parts: Components, position: np.ndarray, chunk: np.ndarray) -> tuple
     if parts.rank == len(chunk) or parts.windowed(position[chunk]):
         return None, False
     basis, costs = parts.vectors[:, : parts.rank], {}
+    strides = [s for s in range(2, _LONGEST_STRIDE + 1) if -1 < parts.rank - len(chunk) / s <= _OUTSIDE]
     # A comb counts either the band's subcarriers or only the stored ones, which skips DC.
-    for index in (position, np.arange(len(position))):
-        for stride in range(2, _LONGEST_STRIDE + 1):
-            for offset in range(stride):
-                comb = (index - index[0]) % stride == offset
-                # Pilots just outside the chunk add components, but hardly any weight.
-                if not parts.rank - 3 <= (count := comb[chunk].sum()) <= parts.rank or count < 2:
-                    continue
-                if abs(len(chunk) / stride - parts.rank) < 2 or len(chunk) < len(position):
-                    weights = np.linalg.svd(basis[comb[chunk]], compute_uv=False)
-                    costs[comb.tobytes()] = np.sum(1 / (weights**2 + 1e-12)) + len(chunk) * (parts.rank - count)
+    for index, stride in itertools.product((position, np.arange(len(position))), strides):
+        for offset in range(stride):
+            comb = (index - index[0]) % stride == offset
+            if not 2 <= len(pilots := np.flatnonzero(comb[chunk])) <= parts.rank:
+                continue
+            between = basis[pilots[0] : pilots[-1] + 1]
+            weights = between @ np.linalg.pinv(basis[pilots], 1e-9)
+            missed = np.sum(abs(between - weights @ basis[pilots]) ** 2) / np.sum(abs(between) ** 2)
+            costs[comb.tobytes()] = np.sum(abs(weights) ** 2) / len(between) + missed / _MISSED
     if not costs:
         return None, False
     ties = [comb for comb, cost in costs.items() if cost <= _TIE * min(costs.values())]
-    if costs[ties[0]] > _LOUD * len(chunk) + len(chunk) * 3 * (len(chunk) < len(position)):
+    if costs[ties[0]] > _HEAVIEST:
         return None, False
     return np.flatnonzero(np.frombuffer(ties[0], bool)), len(ties) == 1
 

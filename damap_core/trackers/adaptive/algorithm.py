@@ -153,7 +153,9 @@ def _better_afresh(tracked: _Settled, start: FrameFit, paths: Tracks, prior: Sta
     """The frame fitted again from `paths`, if that is the better fit."""
     old = tracked.fit
     identities = old.identities.also_offering(old.tracks.id, old.tracks.geometry)
-    blank = start.holding(start.model.nothing).but(identities=identities, squint=old.squint, clutter=old.floor)
+    blank = start.holding(start.model.nothing).but(
+        identities=identities, squint=old.squint, clutter=old.floor, shift_s=old.shift_s
+    )
     fresh = _settle(blank.noted(0, "start").admitting(paths), prior, acquiring=True)
     return fresh if fresh.fit.risk(old.noise) < old.risk(old.noise) else tracked
 
@@ -162,7 +164,10 @@ def _finish(settled: _Settled, prior: State) -> tuple[State, Estimate]:
     fit, iterations = settled.fit, settled.progress.iteration
     tracks, identities, seen = fit.tracks, fit.identities, fit.seen
     residual, spent = fit.residual.less(-fit.doubtful()), float(tracks.fitted @ tracks.probability)
-    rest, remainder = prior.remainder.shrink(residual, fit.noise, fit.dictionary.band, spent)
+    remainder = (
+        prior.remainder.delayed(fit.model.array.delay(np.array([fit.shift_s]))[0]) if fit.shift_s else prior.remainder
+    )
+    rest, remainder = remainder.shrink(residual, fit.noise, fit.dictionary.band, spent)
     channel = seen.frame - residual.frame + rest.channel
     # A few faint paths drown in the residual's own scatter, so the paths that are held vouch for them.
     error = max(rest.error + max(tracks.unseen - rest.missed, 0), 1.0) * fit.noise / seen.weighting.gain

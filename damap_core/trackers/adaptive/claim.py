@@ -3,12 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 
 from damap_core.model.observation import Observation
 from damap_core.trackers.survey import survey
 
 _AS_ASSUMED, _SCATTER, _RECURRING = 1.03, 1.4, 0.2
-"""A residual needs no closer look if it is within the first factor of the noise, scatters over antennas within the
+"""A residual needs no closer look if it is within the first factor of the noise, scatters on both axes within the
 second of chance, and is correlated with the last one by less than the third."""
 _SOME_NOISE = 1e-5
 _LASTING = 4
@@ -32,10 +33,10 @@ class Claim(NamedTuple):
 def _like_noise(residuals: tuple[np.ndarray, ...], seen: Observation) -> bool:
     """A quick look, which most frames pass."""
     now, heard = residuals[0], seen.weighting.antenna_weight > 0
-    by_antenna = np.vecdot(now.T, now.T).real[heard] / len(now)
-    even = by_antenna.std() < _SCATTER * by_antenna.mean() / np.sqrt(len(now))
+    power = abs(fft.fft(now, axis=0, norm="ortho"))[:, heard] ** 2
+    even = all(power.mean(axis).std() < _SCATTER * power.mean() / np.sqrt(power.shape[axis]) for axis in (0, 1))
     fresh = len(residuals) == 1 or abs(np.vdot(now, residuals[1])) < _RECURRING * np.vdot(now, now).real
-    return bool(even and fresh and by_antenna.sum() < _AS_ASSUMED * len(heard))
+    return bool(even and fresh and power.mean() * heard.mean() < _AS_ASSUMED)
 
 
 def _gaps(seen: Observation, noise_variance: float) -> str | None:

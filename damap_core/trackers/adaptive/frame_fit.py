@@ -51,6 +51,8 @@ class FrameFit(Value):
     changed: bool = False
     """Whether this iteration has dropped, merged or moved a path that mattered."""
     realignments: int = 0
+    shift_s: float = 0.0
+    """By how much all delays have jumped since the last frame."""
 
     @classmethod
     def start(

@@ -30,6 +30,7 @@ _SHARPNESS = 4.0
 _WIDEST_CELL, _PLAUSIBLE = np.array([0.1, 0.02, np.inf]), np.array([0.3, 0.1, np.inf])
 """A small array resolves little, so a cell and a new path's deviation are capped in ϑ and 1/r."""
 _OFFSET_VARIANCE = 0.03**2
+"""Of a timing offset that a search has found, in cells."""
 _SEARCH_VARIANCE = np.array([0.25, 0.25, 0])
 """Of a place that a search has found, in cells."""
 

@@ -76,9 +76,19 @@ class Remainder(Value):
             return Shrunk(np.zeros(weighting.shape, complex), error * covered, missed * covered), memory
         channel = weighting.unwhitened(found * unit)
         unheard = (1 - covered) * np.vdot(found, found).real * covered
-        if weighting.band is not None or weighting.term is not None:
+        if not weighting.plain and (weighting.slots is None or weighting.band is not None):
             channel = completed(residual.of(channel), noise_variance * min(error / found.size, 1))
         return Shrunk(channel, error * covered + unheard, missed * covered), memory
+
+    def delayed(self, response: np.ndarray) -> "Remainder":
+        """With earlier frames delayed as the receiver's timing has been, by a delay with this `response`."""
+        if self.band is not None and self.band.ndim == 2:
+            return self
+        turn = (response if self.band is None else response[self.band > 0]).astype(np.complex64)[:, None]
+        memory = self.but(history=(), grams=(), loudness=0.0)
+        for frame in reversed(self.history):
+            memory = memory._remembering(fft.ifft(fft.fft(frame, axis=0) * turn, axis=0))
+        return memory
 
     def _remembering(self, newest: np.ndarray) -> "Remainder":
         frames = min(_MOST_FRAMES, max(2, _MOST_STORED // newest.size))

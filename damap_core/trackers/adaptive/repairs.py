@@ -37,7 +37,7 @@ def follow(fit: FrameFit, search: PathSearch) -> FrameFit:
         motion = expected.motion._replace(origin=array.delayed(expected.motion.origin, shift_s))
         motion = fit.model.motion.unsure_of_delay(motion)
         expected = expected.but(geometry=array.delayed(expected.geometry, shift_s), motion=motion, motion_now=motion)
-        fit = fit.holding(expected)
+        fit = fit.holding(expected).but(shift_s=shift_s)
     tracks, gone = reacquire(search, fit.dictionary, expected, fit.clutter, FARTHEST_JUMP_M)
     fit = fit.but(identities=fit.identities.offering(expected.id[gone], expected.geometry[gone]))
     moved = (tracks.geometry != expected.geometry).any(axis=1)
