@@ -6,6 +6,7 @@ from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
 import damap_core as damap
+from damap_core.experiments.feeds import feed_for
 
 CHAINS = [f"{layer}_{step}" for layer in ("path", "time", "array") for step in ("p01", "p10")]
 PROBABILITY = st.sampled_from([0, 1, 0.02, 0.5])
@@ -66,6 +67,26 @@ def test_simulated_frames(method, scenario):
     tracker = damap.make_tracker(method, scenario.system, scenario.priors, scenario.options)
     for frame in damap.simulate(scenario):
         assert_finite(tracker.step(frame.observed), scenario)
+
+
+@settings(max_examples=80, derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck))
+@given(scenario=scenarios(), method=st.sampled_from(damap.methods()), data=st.data())
+def test_few_pilots_and_a_faulty_receiver(scenario, method, data):
+    choices = {
+        "pilot_budget": [None, 1, 2],
+        "pilot_comb": [1, 2, 99],
+        "guard_subcarriers": [0, (scenario.subcarriers - 1) // 2],
+        "noisy_antenna_db": [0, 80],
+        "dead_antennas": [0, scenario.antennas - 1],
+        "timing_jitter_s": [0, 1e-3],
+        "chain_phase_deg": [0, 180],
+        "chain_gain_db": [0, 20],
+        "examine_frames": [True, False],
+    }
+    scenario = scenario.replace(**{key: data.draw(st.sampled_from(options)) for key, options in choices.items()})
+    feed = feed_for(scenario, method)
+    for frame in damap.simulate(scenario):
+        assert_finite(feed.step(frame.observed, combiner=frame.combiner), scenario)
 
 
 @pytest.mark.parametrize("method", damap.methods())

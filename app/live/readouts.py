@@ -6,13 +6,14 @@ from typing import Any
 from damap_app.plots.live.base import Moment, signed
 from damap_app.plots.live.doubt import LIKELY, SURE
 from damap_app.plots.live.support import false_paths
-from damap_app.plots.palette import method_color, method_label
+from damap_app.plots.palette import GREY, method_color, method_label
 from damap_core.experiments.metrics import mean_db
 
 _AVERAGED = 20
 _TIPS = {
     "NMSE": f"The error's share of the channel's power. The mean is over the last {_AVERAGED} frames.",
-    "Gain over LS": "How much lower the NMSE is than that of least squares, which is the decoded frame as it is.",
+    "Gain over LS": "How much lower the NMSE is than that of least squares, which is the decoded frame as it is. "
+    "Gaps in the frame are first filled in from its own spectrum.",
     "Beam gain": "The power that a beam matched to the estimate delivers, against one that knows the channel.",
     "Residual": "What the estimate leaves of the observed frame. Not the NMSE: a good estimate leaves the noise.",
     "Estimated SNR": "The estimate's power over the noise that the method finds.",
@@ -20,9 +21,11 @@ _TIPS = {
     "Paths found": "Paths in the method's estimate, and the share of the channel's power that it puts down to them.",
     "Paths found / true": "A path that no antenna sees does not count. "
     f"An estimate is in doubt below a probability of {SURE:.0%}, and can be false only from {LIKELY:.0%}.",
-    "Pilots": "Pilot symbols per frame: at least one per antenna of a sub-array.",
+    "Pilots": "Pilot symbols per frame. Decoding takes one per antenna of a sub-array.",
+    "Prediction": "The NMSE of the prediction made some frames earlier, and of holding the estimate of that time.",
     "Time per frame": f"The method's processor time, as the median of the last {_AVERAGED} frames.",
 }
+_BOUND_TIP = "Knows all but the paths' power per antenna. No tracker can do better on average."
 
 Tile = tuple[str, str, str, str]
 
@@ -33,18 +36,31 @@ def readouts(moment: Moment) -> list[dict[str, str]]:
         {"label": label, "value": value, "unit": unit, "note": note, "tip": _TIPS[label]}
         for label, value, unit, note in _tiles(moment)
     ]
+    if moment.outcome.withheld:
+        for tile in tiles:
+            if "withheld" in (tile["value"] + tile["note"]):
+                tile["tip"] += f" The method's own NMSE is withheld because {moment.outcome.withheld}."
     tiles[0]["label"] += f", {method_label(moment.method)}"
     return tiles
 
 
 def legend(moment: Moment) -> list[dict[str, Any]]:
-    """The curves of the NMSE plot. `chosen` is None for the bound, which has no paths to show."""
-    chosen: dict[str, bool | None] = {method: method == moment.method for method in moment.run.methods}
-    if not moment.run.recording:
-        chosen["oracle"] = None
-    return [
-        {"key": key, "label": method_label(key), "color": method_color(key), "chosen": on} for key, on in chosen.items()
+    """The curves of the NMSE plot. `chosen` is None for those that are no method, and have no paths to show."""
+    entries: list[dict[str, Any]] = [
+        {"key": key, "label": method_label(key), "color": method_color(key), "chosen": key == moment.method}
+        for key in moment.run.methods
     ]
+
+    def add(key: str, label: str, color: str, dash: str, tip: str) -> None:
+        entries.append({"key": key, "label": label, "color": color, "chosen": None, "dash": dash, "tip": tip})
+
+    if moment.run.scenario.predict_frames:
+        tip = _TIPS["Prediction"]
+        add(f"predicted by {moment.method}", "Predicted", method_color(moment.method), "dotted", tip)
+        add("held", "Held", GREY, "dotted", tip)
+    if moment.run.has_bound:
+        add("oracle", method_label("oracle"), method_color("oracle"), "dashed", _BOUND_TIP)
+    return entries
 
 
 def _tiles(moment: Moment) -> Iterator[Tile]:
@@ -53,17 +69,32 @@ def _tiles(moment: Moment) -> Iterator[Tile]:
     expected = outcome.expected_nmse_db
     if run.knows_channel:
         note = f"mean {signed(mean_db(10 ** (past.nmse_db / 10) for past in recent))}"
-        yield "NMSE", signed(outcome.nmse_db), "dB", note if expected is None else f"{note}, expects {signed(expected)}"
+        if expected is not None or outcome.withheld:
+            note += ", own: withheld" if expected is None else f", expects {signed(expected)}"
+        yield "NMSE", signed(outcome.nmse_db), "dB", note
         yield "Gain over LS", signed(moment.record.ls_db - outcome.nmse_db), "dB", ""
-        yield "Beam gain", signed(100 * outcome.beam_gain), "%", "of perfect"
+        if scenario.predict_frames:
+            yield (
+                "Prediction",
+                signed(outcome.foresight.predicted_db),
+                "dB",
+                f"held {signed(outcome.foresight.held_db)}",
+            )
+        else:
+            yield "Beam gain", signed(100 * outcome.beam_gain), "%", "of perfect"
     else:
         yield "Residual", signed(outcome.residual_db) if outcome.residual_db > -200 else "none", "dB", ""
         yield "Estimated SNR", signed(outcome.snr_db), "dB", ""
         if expected is not None:
             yield "Expected NMSE", signed(expected), "dB", "own estimate"
+        elif outcome.withheld:
+            yield "Expected NMSE", "withheld", "", ""
     yield _paths(moment)
     if not run.recording:
-        yield "Pilots", str(scenario.pilots_sent), "", f"on {scenario.chain_count} RF chains"
+        note = (
+            f"on {scenario.chain_count} RF chains" if scenario.decodable else f"of {scenario.subarray_size} to decode"
+        )
+        yield "Pilots", str(scenario.pilots_sent), "", note
     cost = sorted(past.milliseconds for past in recent)[len(recent) // 2]
     yield "Time per frame", signed(cost, 1 if cost < 10 else 0), "ms", ""
 

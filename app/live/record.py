@@ -6,8 +6,10 @@ from typing import Literal
 
 import numpy as np
 
+from damap_app.live.forecasts import Foresight
 from damap_app.live.spectra import Backdrop
 from damap_core import Paths
+from damap_core.recordings.findings import Finding
 from damap_core.simulation.scene import Scene
 
 
@@ -45,6 +47,9 @@ class Outcome:
     """What the estimate leaves of the observed frame, relative to that frame. Only where the channel is unknown."""
     path_share: float | None
     expected_nmse_db: float | None
+    withheld: str | None
+    """Why there is no `expected_nmse_db`."""
+    foresight: Foresight
     snr_db: float
     """As the method sees it."""
     beam_gain: float
@@ -66,6 +71,8 @@ class Record:
     backdrop: Backdrop
     ls_db: float
     oracle_db: float
+    findings: tuple[Finding, ...]
+    """Of the run's first frames."""
     truth: Paths | None
     positions: dict[int, complex]
     """Of the true paths by id, those that no antenna sees too."""
@@ -75,6 +82,11 @@ class Record:
     """Made just before this frame."""
     layout: dict[str, int | str]
     """After an edit, the settings that start a run from the edited scene."""
+
+    @property
+    def uncalibrated(self) -> bool:
+        """Whether the array was found to be, so that the angles and ranges of estimated paths mean nothing."""
+        return any(finding.kind == "uncalibrated" for finding in self.findings)
 
 
 class Slots:

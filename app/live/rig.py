@@ -3,17 +3,22 @@
 import copy
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from damap_app.live.forecasts import Forecasts
+from damap_app.live.heard import Heard
 from damap_app.live.record import Edit, Outcome, Record, Slots
 from damap_app.live.spectra import Spectra, beam_gain
 from damap_core import Estimate, Paths, Scenario, make_tracker
+from damap_core.experiments.feeds import examination_of
 from damap_core.experiments.metrics import match_paths, nmse, to_db
 from damap_core.experiments.oracle import Oracle
+from damap_core.recordings.examination import Examination
+from damap_core.recordings.feed import Feed
 from damap_core.simulation.simulator import Simulator
 
 _NAMED_PATHS = 8
@@ -28,12 +33,17 @@ class Recording:
 
     observed: Sequence[np.ndarray] | np.ndarray
     channel: Sequence[np.ndarray] | np.ndarray | None = None
+    examination: Examination = field(default_factory=Examination)
+    time_s: np.ndarray | None = None
+    combiners: Sequence[np.ndarray] | np.ndarray | None = None
+    """Each frame's W. Then `observed` holds its outputs."""
 
 
 @dataclass(frozen=True, eq=False)
 class RecordedFrame:
     observed: np.ndarray
     channel: np.ndarray | None
+    combiner: np.ndarray | None = None
     paths: None = None
 
 
@@ -48,15 +58,19 @@ class Rig:
         self._scenario, self._recording, self._spectra = scenario, recording, spectra
         self.index = -1
         """Of the last frame."""
-        settings = scenario.system, scenario.priors, scenario.options
-        self.trackers = {method: make_tracker(method, *settings) for method in methods}
+        self._examination = recording.examination if recording else examination_of(scenario)
+        self.feeds = {method: self._feed(method) for method in methods}
+        gaps = self._examination.findings or not scenario.decodable or (recording and recording.combiners is not None)
+        self._least_squares = self._feed("ls") if gaps and "ls" not in methods else None
+        """The yardstick, where that is more than the frame as it is."""
+        self._forecasts = dict.fromkeys(methods, Forecasts(scenario.predict_frames))
         self._simulator = None if recording else Simulator(scenario)
-        self._oracle = None if recording else Oracle(scenario)
+        self._oracle = Oracle(scenario) if scenario.decodable and not recording else None
         self._slots = {name: Slots() for name in ("truth", *(f"of {method}" for method in methods))}
 
     def copy(self) -> "Rig | None":
         """None if a user's tracker holds something that cannot be copied."""
-        unchanging = {id(part): part for part in (self._scenario, self._recording, self._spectra)}
+        unchanging = {id(part): part for part in (self._scenario, self._recording, self._spectra, self._examination)}
         try:
             return copy.deepcopy(self, unchanging)
         except (TypeError, RuntimeError):
@@ -67,19 +81,23 @@ class Rig:
         self.index += 1
         if recording := self._recording:
             channel = None if recording.channel is None else np.asarray(recording.channel[self.index], complex)
-            return RecordedFrame(np.asarray(recording.observed[self.index], complex), channel)
+            combiner = None if recording.combiners is None else recording.combiners[self.index]
+            return RecordedFrame(np.asarray(recording.observed[self.index], complex), channel, combiner)
         assert self._simulator is not None
         for edit in edits:
             edit.apply(self._simulator.scene)
         return next(self._simulator)
 
+    def heard(self, frame: Any) -> Heard:
+        return Heard.of(frame.observed, frame.combiner, self._examination)
+
     def estimate(self, method: str, frame: Any, report: Report, record: bool = False) -> Estimate:
         """Hand `frame` to one method. The tracker holds `report` only meanwhile, so that no copy includes it."""
-        tracker = self.trackers[method]
+        tracker = self.feeds[method].tracker
         report(self.index, 0)
         tracker._on_iteration = partial(report, self.index)
         try:
-            return tracker.step(frame.observed, record=record)
+            return self.feeds[method].step(frame.observed, self._time_s, frame.combiner, record)
         finally:
             tracker._on_iteration = None
 
@@ -89,14 +107,16 @@ class Rig:
         scene = self._simulator.scene if self._simulator else None
         positions = scene.positions if scene else {}
         slots = self._slots["truth"].assign(positions)
-        outcomes = {method: self._track(method, frame, slots, report) for method in self.trackers}
+        heard = self.heard(frame)
+        outcomes = {method: self._track(method, frame, heard, slots, report) for method in self.feeds}
         return Record(
             index=self.index,
             outcomes=outcomes,
             errors_db={name: o.residual_db if frame.channel is None else o.nmse_db for name, o in outcomes.items()},
-            backdrop=self._spectra.backdrop(frame.observed),
-            ls_db=outcomes["ls"].nmse_db if "ls" in outcomes else _error_db(frame.observed, frame.channel),
+            backdrop=self._spectra.backdrop(heard.seen.matched),
+            ls_db=outcomes["ls"].nmse_db if "ls" in outcomes else self._least_squares_db(frame),
             oracle_db=_error_db(self._oracle.step(frame), frame.channel) if self._oracle else np.nan,
+            findings=self._examination.findings,
             truth=frame.paths,
             positions=positions,
             slots=slots,
@@ -105,15 +125,37 @@ class Rig:
             layout=scene.as_settings() if scene and edits else {},
         )
 
-    def _track(self, method: str, frame: Any, slots: dict[int, int], report: Report) -> Outcome:
+    def _feed(self, method: str) -> Feed:
+        scenario = self._scenario
+        return Feed(make_tracker(method, scenario.system, scenario.priors, scenario.options), self._examination)
+
+    @property
+    def _time_s(self) -> float | None:
+        times = self._recording.time_s if self._recording else None
+        return None if times is None else float(times[self.index])
+
+    def _least_squares_db(self, frame: Any) -> float:
+        if self._least_squares is None or frame.channel is None:
+            return _error_db(frame.observed, frame.channel)
+        return _error_db(self._least_squares.step(frame.observed, self._time_s, frame.combiner).channel, frame.channel)
+
+    def _predict(self, method: str, estimate: Estimate, heard: Heard) -> None:
+        if frames := self._scenario.predict_frames:
+            predicted = self.feeds[method].tracker.predict(frames * self._scenario.frame_interval_s).channel
+            predicted = predicted if heard.phases is None else predicted * heard.phases
+            self._forecasts[method] = self._forecasts[method].extended(predicted, estimate.channel)
+
+    def _track(self, method: str, frame: Any, heard: Heard, slots: dict[int, int], report: Report) -> Outcome:
+        foresight = self._forecasts[method].scored(frame.channel)
         started = time.thread_time()
         try:
             estimate = self.estimate(method, frame, report)
-            if estimate.channel.shape != frame.observed.shape or not np.isfinite(estimate.channel).all():
+            if estimate.channel.shape != heard.seen.frame.shape or not np.isfinite(estimate.channel).all():
                 raise ValueError("its estimate must be finite and have the frame's shape")
+            milliseconds = 1e3 * (time.thread_time() - started)
+            self._predict(method, estimate, heard)
         except Exception as error:
             raise TrackerError(f"{method} failed on frame {self.index + 1}: {error or type(error).__name__}") from error
-        milliseconds = 1e3 * (time.thread_time() - started)
         found = estimate.paths or Paths.none(self._scenario.antennas)
         if frame.paths is None:
             power = abs(found.gain) ** 2 * np.sum(found.visibility**2, axis=1)
@@ -127,12 +169,14 @@ class Rig:
         power = np.vdot(estimate.channel, estimate.channel).real / estimate.channel.size
         return Outcome(
             nmse_db=_error_db(estimate.channel, frame.channel),
-            residual_db=_error_db(estimate.channel, frame.observed if frame.channel is None else None),
+            residual_db=to_db(heard.residual(estimate.channel)) if frame.channel is None else np.nan,
             path_share=estimate.path_share,
             expected_nmse_db=estimate.expected_nmse_db,
+            withheld=estimate.withheld,
+            foresight=foresight,
             snr_db=to_db(power / estimate.noise_variance) if power and estimate.noise_variance else np.nan,
             beam_gain=np.nan if frame.channel is None else beam_gain(estimate.channel, frame.channel),
-            beam=self._spectra.beam(estimate.channel),
+            beam=self._spectra.beam(heard.in_phase(estimate.channel)),
             paths=estimate.paths,
             stands_for=stands_for,
             slots=slots,

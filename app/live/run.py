@@ -10,6 +10,7 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
+from damap_app.live.heard import Heard
 from damap_app.live.record import Edit, Record
 from damap_app.live.rig import Recording, Report, Rig
 from damap_app.live.spectra import Spectra
@@ -30,6 +31,7 @@ class Inspection:
     index: int
     frame: Any
     """The simulator's Frame, or a RecordedFrame."""
+    heard: Heard
     estimate: Estimate
     record: Record
 
@@ -45,7 +47,8 @@ class Run:
         self.error_span_db = (np.inf, -np.inf)
         self.reach_m = 0.0
         """How far the map has to show."""
-        self.spectra = Spectra(scenario, np.inf if recording else scenario.delay_spread_s + _FLIGHT_S)
+        latest_s = scenario.delay_spread_s + scenario.timing_jitter_s + _FLIGHT_S
+        self.spectra = Spectra(scenario, np.inf if recording else latest_s)
         self.slow = scenario.support_search == "full"
         """Whether a frame takes long enough to need a display of its progress."""
         self._working: tuple[int, int] | None = None
@@ -67,6 +70,11 @@ class Run:
     @property
     def knows_channel(self) -> bool:
         return self.recording is None or self.recording.channel is not None
+
+    @property
+    def has_bound(self) -> bool:
+        """Whether there is an oracle to compare with."""
+        return self.recording is None and self.scenario.decodable
 
     @property
     def working(self) -> tuple[int, int] | None:
@@ -102,7 +110,7 @@ class Run:
             while rig.index < record.index:
                 frame = rig.next_frame(self._edits.get(rig.index + 1, ()))
                 estimate = rig.estimate(method, frame, report, record=rig.index == record.index)
-        return Inspection(record.index, frame, estimate, record)
+        return Inspection(record.index, frame, rig.heard(frame), estimate, record)
 
     def forget(self) -> None:
         """Free the history now, since a closed tab's objects may wait long for the garbage collector."""
@@ -134,7 +142,8 @@ class Run:
         if record.index < HISTORY:
             self.opening = (*self.opening, errors)
         # An exact estimate, such as the residual of least squares, would flatten every other curve.
-        shown = [error for error in (*errors.values(), record.oracle_db) if error > -200]
+        foreseen = (error for outcome in record.outcomes.values() for error in outcome.foresight)
+        shown = [error for error in (*errors.values(), *foreseen, record.oracle_db) if error > -200]
         self.error_span_db = min([self.error_span_db[0], *shown]), max([self.error_span_db[1], *shown])
         self.reach_m = self.reach_m or _reach_m(record, self.scenario)
         self.history = (*self.history[1 - HISTORY :], record)

@@ -31,7 +31,7 @@ SETTLE_S = 0.4
 _OFFERED = {
     "figure": {name: figure.short for name, figure in FIGURES.items()} | {OWN: "Your own sweep"},
     "methods": METHOD_SETS,
-    "key": {key: setting_label(key) for key in Scenario.declared()},
+    "key": {key: setting_label(key) for key in Scenario.declared() if key != "predict_frames"},
     "metric": METRICS,
 }
 

@@ -25,11 +25,21 @@ MOST_WORK, MOST_WORK_PER_RUN = 30_000, 800
 """In frames of the default size, which take a method some tens of milliseconds each."""
 _GRID_POINTS_PER_WORK = 17_000
 """A frame of IF-VBI over so many points of the whole grid is one unit of work."""
+_WORK_OF_A_HARD_FRAME = 4
+"""With a fault or with too few pilots, a method searches for longer."""
 _PAPER = ("damap", "damap-iid", "alternating-map", "two-stage-mp", "turbo-oamp", "omp")
 _SUGGESTED = {
     "antennas": "32, 64, 128, 256, 512",
     "rf_chains": "16, 32, 64, 128, 256",
     "pilots": "4, 8, 16, 32",
+    "pilot_budget": "1, 2, 3, 4",
+    "pilot_comb": "1, 2, 4",
+    "guard_subcarriers": "0, 2, 4, 8",
+    "noisy_antenna_db": "0, 10, 20, 30",
+    "dead_antennas": "0, 2, 8, 32",
+    "timing_jitter_s": "0, 1e-7, 3e-7, 1e-6",
+    "chain_phase_deg": "0, 15, 45, 180",
+    "chain_gain_db": "0, 1, 3, 6",
     "subcarriers": "16, 32, 64, 128",
     "carrier_hz": "7e9, 14e9, 28e9, 56e9",
     "subcarrier_spacing_hz": "30e3, 60e3, 120e3, 240e3",
@@ -114,6 +124,8 @@ def _work(scenario: Scenario, method: str) -> float:
     size = max(scenario.antennas * max(scenario.subcarriers, 64) / (256 * 64), 0.3)
     if method in ("damap", "damap-iid"):
         size = max(size, searched_points(scenario, scenario.antennas, scenario.subcarriers) / _GRID_POINTS_PER_WORK)
+    if scenario.faulty or not scenario.decodable:
+        size *= _WORK_OF_A_HARD_FRAME
     iterations = 1 if scenario.stop_early else max(scenario.max_iterations / 5, 1)
     return scenario.frames * size * max(scenario.paths / 4, 1) * iterations
 

@@ -11,8 +11,10 @@ from damap_app.shell.fields import chain_hint, field
 from damap_app.shell.presets import PRESETS
 from damap_app.shell.web import script, styles
 from damap_core import InputError, Options, Scenario, System
+from damap_core.simulation.faults import Faults
 
 _MAIN = ("antennas", "rf_chains", "snr_db", "speed_kmh", "paths")
+_TIMING = ("pilot_budget", "predict_frames")
 _LAYERS = {"path": "Paths", "time": "VR in time", "array": "VR along array"}
 
 
@@ -52,8 +54,8 @@ class Sidebar(Controls):
 
     def __init__(self, setup: Setup) -> None:
         rows = [{"key": layer, "keys": [f"{layer}_p01", f"{layer}_p10"]} for layer in _LAYERS]
-        shown = {*_MAIN, *(key for row in rows for key in row["keys"])}
-        more: dict[str, list[str]] = {"World": [], "System": [], "Tracker": []}
+        shown = {*_MAIN, *_TIMING, *Faults.declared(), *(key for row in rows for key in row["keys"])}
+        more: dict[str, list[str]] = {"Pilots and prediction": list(_TIMING), "World": [], "System": [], "Tracker": []}
         for key in Scenario.declared():
             if key not in shown:
                 tracker = key in Options.declared() or key.startswith("tracker_")
@@ -62,6 +64,7 @@ class Sidebar(Controls):
             {"keys": ["preset", *_MAIN]},
             {"title": "Transition probabilities", "rows": rows},
             {"keys": ["methods"]},
+            {"title": "Receiver faults", "sections": [{"keys": list(Faults.declared())}]},
             {"title": "More", "sections": [{"title": title, "keys": keys} for title, keys in more.items()]},
         ]
         super().__init__(setup, [*Scenario.declared(), "methods"], sections=sections, margin=(10, 16))

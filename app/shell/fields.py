@@ -8,12 +8,21 @@ import param
 import damap_core
 from damap_app.plots.palette import method_color, method_label
 from damap_app.shell.context import Setup
-from damap_app.shell.limits import MOST, MOST_GRID_POINTS, MOST_SAMPLES, searched_points
+from damap_app.shell.limits import (
+    MOST,
+    MOST_FORECAST_SAMPLES,
+    MOST_GRID_POINTS,
+    MOST_MIXED,
+    MOST_SAMPLES,
+    searched_points,
+)
 from damap_core import Scenario
 from damap_core.model.priors import Chain
 
 _SIZES = (8, 16, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024)
 _PROBABILITIES = (0, 0.001, 0.002, 0.005, 0.01, 0.015, 0.02, 0.03, 0.05, 0.07, 0.1, 0.15, 0.2, 0.3, 0.5, 0.7, 1)
+_BUDGETS = (1, 2, 3, 4, 6, 8, 12, 16, 32)
+_JITTERS_S = (0, 1e-8, 2e-8, 5e-8, 1e-7, 2e-7, 4e-7, 1e-6)
 _NOTES = {"frames": " The live run goes on until it is paused; this is the length of a trial on the Compare page."}
 
 
@@ -31,10 +40,14 @@ def field(key: str, setup: Setup) -> dict[str, Any]:
     if isinstance(declared, param.Selector):
         return common | {"kind": "select", "options": list(declared.objects)}
     if stops := _stops(key, scenario):
-        # A value from a link or typed by hand may lie between the stops. None stands for "as in the world".
+        # A value from a link or typed by hand may lie between the stops. `unset` is the word for None.
         stops = sorted({*stops, value} - {None})
-        unset = [None] if key.startswith("tracker_") else []
-        return common | {"kind": "slider", "stops": unset + stops, "hint": _hint(key, scenario)}
+        slider: dict[str, Any] = {"kind": "slider", "stops": stops, "hint": _hint(key, scenario)}
+        if key.startswith("tracker_"):
+            slider |= {"stops": [None, *stops], "unset": "world"}
+        elif key == "pilot_budget":
+            slider |= {"stops": [*stops, None], "unset": "none"}
+        return common | slider
     return common | {"kind": "text", "value": "" if value is None else _typed(value)}
 
 
@@ -58,13 +71,24 @@ def _stops(key: str, scenario: Scenario) -> list[float]:
         sizes = (size for size in _SIZES if size <= min(MOST[key], MOST_SAMPLES // other))
         return [size for size in sizes if searched_points(scenario, **shape | {key: size}) <= MOST_GRID_POINTS]
     if key == "rf_chains":
-        return [count for count in range(1, scenario.antennas + 1) if scenario.antennas % count == 0]
+        largest = max(scenario.pilot_budget or scenario.antennas, MOST_MIXED)
+        return [scenario.antennas // size for size in range(1, largest + 1) if scenario.antennas % size == 0]
+    if key == "pilot_budget":
+        return list(_BUDGETS) if scenario.subarray_size <= MOST_MIXED else [scenario.subarray_size]
+    if key == "timing_jitter_s":
+        return list(_JITTERS_S)
     if key.endswith(("_p01", "_p10", "power_drift")):
         return list(_PROBABILITIES)
     step = 1 if isinstance(declared, param.Integer) else getattr(declared, "step", None)
     if not step or key in ("seed", "frames"):
         return []
     low, high = declared.get_soft_bounds()
+    fitting = {
+        "guard_subcarriers": (scenario.subcarriers - 1) // 2,
+        "dead_antennas": scenario.antennas - 1,
+        "predict_frames": MOST_FORECAST_SAMPLES // (scenario.antennas * scenario.subcarriers),
+    }
+    high = min(high, fitting.get(key, high))
     return [round(low + index * step, 6) for index in range(round((high - low) / step) + 1)]
 
 
@@ -74,6 +98,10 @@ def _hint(key: str, scenario: Scenario) -> str:
         return f"{scenario.aperture_m:.2f} m wide, Rayleigh distance {distance:,.{0 if distance >= 10 else 1}f} m"
     if key == "rf_chains":
         return f"{scenario.subarray_size} antennas per chain, {scenario.pilots_sent} pilots"
+    if key == "pilot_budget" and not scenario.decodable:
+        return f"{scenario.pilots_sent / scenario.subarray_size:.0%} of each frame is heard; no bound"
+    if key == "snr_db" and not scenario.decodable:
+        return "Too few pilots to decode"
     if key == "snr_db":
         gain_db = 10 * math.log10(scenario.pilots_sent / scenario.subarray_size)
         return f"{scenario.snr_db + gain_db:.1f} dB after decoding".replace("-", "−")

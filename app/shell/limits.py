@@ -9,6 +9,10 @@ MOST_SAMPLES = 2**17
 """Antennas × subcarriers."""
 MOST_RECEIVED = 2**21
 """Pilots × subcarriers × RF chains."""
+MOST_MIXED = 16
+"""Antennas per chain when the pilots are too few to decode. A frame then takes up to half a second at 256 antennas."""
+MOST_FORECAST_SAMPLES = 2**19
+"""Frames ahead × antennas × subcarriers, which a run holds until those frames come."""
 MOST_GRID_POINTS = 2**20
 """Angles × rings × delays, with `support_search="full"`. A first frame then takes up to about ten seconds."""
 
@@ -19,6 +23,10 @@ def check_size(scenario: Scenario) -> None:
     sizes["antennas × subcarriers"] = scenario.antennas * scenario.subcarriers, MOST_SAMPLES
     received = scenario.pilots_sent * scenario.subcarriers * scenario.chain_count
     sizes["pilots × subcarriers × rf_chains"] = received, MOST_RECEIVED
+    foreseen = scenario.predict_frames * scenario.antennas * scenario.subcarriers
+    sizes["predict_frames × antennas × subcarriers"] = foreseen, MOST_FORECAST_SAMPLES
+    if not scenario.decodable:
+        sizes["With too few pilots to decode, antennas / rf_chains"] = scenario.subarray_size, MOST_MIXED
     for name, (size, most) in sizes.items():
         if size > most:
             raise InputError(f"{name} is {size}, but the page allows at most {most}. The command line runs more.")

@@ -70,7 +70,8 @@ class Walk:
     @cached_property
     def nmse_db(self) -> np.ndarray:
         """After each stage."""
-        return np.array([to_db(nmse(stage.channel, self.inspection.frame.channel)) for stage in self.stages])
+        channel = self.inspection.heard.in_phase(self.inspection.frame.channel)
+        return np.array([to_db(nmse(stage.channel, channel)) for stage in self.stages])
 
     @cached_property
     def residual_db(self) -> np.ndarray:

@@ -18,7 +18,9 @@ _TEXTS = tomllib.loads((ASSETS / "steps.toml").read_text("utf-8"))
 def words(walk: Walk, step: Step) -> dict[str, Any]:
     """A step's title, sentence, equation and symbols, and a `fact` with its numbers."""
     text = _TEXTS[step.kind]
-    for variant in (walk.method, walk.run.scenario.grid_update, walk.run.scenario.support_search):
+    scenario = walk.run.scenario
+    pilots = "decodable" if scenario.decodable else "few-pilots"
+    for variant in (walk.method, scenario.grid_update, scenario.support_search, pilots):
         text = text | text.get(variant, {})
     return {key: text[key] for key in ("title", "sentence", "equation", "symbols")} | {"fact": _fact(walk, step)}
 
@@ -29,6 +31,8 @@ def _fact(walk: Walk, step: Step) -> str:
         case "mix":
             chains, each = _count(scenario.chain_count, "RF chain"), _count(scenario.subarray_size, "antenna")
             return f"{chains} with {each} each, and {_count(scenario.pilots_sent, 'pilot')}."
+        case "decode" if len(walk.truth) and (walk.inspection.record.findings or not scenario.decodable):
+            return f"With its gaps filled in, least squares has an NMSE of {signed(walk.inspection.record.ls_db)} dB."
         case "decode" if len(walk.truth):
             return f"As it is, this is the least-squares estimate: NMSE {signed(walk.inspection.record.ls_db)} dB."
         case "decode":

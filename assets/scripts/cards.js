@@ -10,8 +10,8 @@ function viewSwitch(name, views, send) {
 
 function legendRow(send) {
   const row = h("div.chip-row.legend", {role: "group", "aria-label": "Method on show"})
-  const entry = ({key, label, color, chosen}) => chosen == null
-    ? h("span.bound", {style: `--color: ${color}`, title: "Knows all but the paths' power per antenna. No tracker can do better on average."}, label)
+  const entry = ({key, label, color, chosen, dash, tip}) => chosen == null
+    ? h("span.bound", {style: `--color: ${color}; --dash: ${dash}`, title: tip}, label)
     : h("button.chip", {type: "button", style: `--color: ${color}`, title: "Show this method's paths, VRs and numbers", onclick: () => send("method", key)}, label)
   return [row, ({legend}) => {
     const keys = legend.map(({key}) => key).join()

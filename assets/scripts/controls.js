@@ -1,7 +1,6 @@
 // Each maker returns the elements of one control, and a function that shows a field's description in them.
 
-const UNSET = "world"
-const number = (value) => (value == null ? UNSET : String(value).replace("-", "−"))
+const number = (value, unset) => (value == null ? unset : String(value).replace("-", "−"))
 
 // "N_RF" with its subscript.
 const subscripted = (label) => label.split(/_(\w+)/).map((part, index) => (index % 2 ? h("sub", {}, part) : part))
@@ -11,12 +10,12 @@ function textBox(label, send) {
 }
 
 const MAKERS = {
-  slider({label}, send) {
+  slider({label, unset}, send) {
     let stops = []
-    const box = textBox(`${label}, typed`, (text) => send(text.trim() === UNSET ? null : text))
+    const box = textBox(`${label}, typed`, (text) => send(text.trim() === unset ? null : text))
     const range = h("input", {type: "range", min: 0, "aria-label": label, onchange: () => send(stops[range.value])})
     const preview = () => {
-      box.value = number(stops[range.value])
+      box.value = number(stops[range.value], unset)
       range.setAttribute("aria-valuetext", box.value)
       range.style.setProperty("--filled", `${(100 * range.value) / Math.max(range.max, 1)}%`)
     }

@@ -70,3 +70,28 @@ def test_the_paper_to_the_letter_shows_its_progress_and_the_whole_grid_sharpenin
     tab.click("First frame")
     expect(inside).to_have_attribute("data-frame", "1")
     expect(inside).to_have_attribute("data-kind", "whole_grid")
+
+
+def test_few_pilots_a_prediction_and_a_fault_from_the_sidebar(open_live):
+    tab = open_live("antennas=32&subcarriers=8")
+    page, caption = tab.page, tab.page.locator(".nmse .caption")
+    page.get_by_label("Preset").select_option("Two pilots only")
+    expect(page.locator(".readout[data-label=Pilots]")).to_contain_text("of 4 to decode")
+    expect(page.locator(".legend .bound")).to_have_count(0)
+    page.get_by_label("RF chains N_RF, typed").fill("128")
+    page.keyboard.press("Enter")
+    expect(page.locator(".legend .bound")).to_have_text(["Oracle bound"])
+
+    page.get_by_label("Preset").select_option("Predicting ahead")
+    expect(page.locator(".legend .bound")).to_have_text(["Predicted", "Held", "Oracle bound"])
+    tab.until(lambda: tab.frame > 12)
+    held, predicted = tab.layer("nmse", "foreseen")["ys"]
+    assert predicted[12] < held[12] - 10
+
+    page.get_by_text("Receiver faults").click()
+    page.get_by_label("Pilot comb, typed").fill("2")
+    page.keyboard.press("Enter")
+    expect(caption).to_contain_text("Found: subcarriers not measured")
+    page.get_by_label("Examine the frames first").uncheck()
+    expect(caption).to_contain_text("withheld because some subcarriers are all zero")
+    tab.until(lambda: tab.query.get("examine_frames") == "false")

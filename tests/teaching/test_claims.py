@@ -9,6 +9,7 @@ import pytest
 from damap_app.pages.learn import LessonSetup
 from damap_app.teaching.lessons import lessons
 from damap_core import make_tracker, simulate
+from damap_core.experiments.feeds import feed_for
 from damap_core.experiments.metrics import mean_db, nmse
 
 # The lesson's own seed, and those that "New seed" gives next.
@@ -128,3 +129,31 @@ def test_8_adaptive_leads_in_the_ray_traced_street(reseeds):
     assert right_choice(8).startswith("Adaptive")
     assert adaptive < damap - 1
     assert damap < ls - 10
+
+
+def with_fault(label, examined, reseeds):
+    """The last of three frames: its NMSE in dB, the estimate, and the true paths."""
+    _, scenario, (method,) = experiment(9, label)
+    scenario = scenario.replace(seed=scenario.seed + reseeds, frames=3, examine_frames=examined)
+    feed = feed_for(scenario, method)
+    frame, estimate = [(frame, feed.step(frame.observed)) for frame in simulate(scenario)][-1]
+    return mean_db([nmse(estimate.channel, frame.channel)]), estimate, frame.paths
+
+
+def test_9_a_fault_that_is_ignored_costs_far_more_than_its_data(reseeds):
+    clean = with_fault("Start", False, reseeds)[0]
+    assert right_choice(9) == "More than 20 dB"
+    assert not experiment(9, "Comb").scenario.examine_frames and experiment(9, "Comb, examined").scenario.examine_frames
+    ignored, estimate, truth = with_fault("Comb", False, reseeds)
+    assert ignored > clean + 20 and ignored == pytest.approx(-3, abs=0.3)
+    assert len(estimate.paths) == 2 * len(truth) and estimate.withheld
+    for label, least_gain, most_loss in (
+        ("Comb", 20, 3.5),
+        ("Guards", 15, 1.5),
+        ("Noisy antenna", 15, 1.5),
+        ("Dead antennas", 4, 13),
+        ("Chain phases", 1, 6),
+    ):
+        ignored, examined = (with_fault(label, examined, reseeds)[0] for examined in (False, True))
+        assert examined < min(ignored - least_gain, clean + most_loss), label
+    assert with_fault("Jitter", False, reseeds)[0] < clean + 1

@@ -10,7 +10,6 @@ from damap_app.teaching.walk import Name, Step, Walk
 from damap_core import Paths
 from damap_core.model.array import Array
 from damap_core.model.dictionary import Dictionary
-from damap_core.model.observation import Observation
 from damap_core.model.paths import geometry_of
 
 MOST_PANES = 6
@@ -26,7 +25,7 @@ def grid_moves(walk: Walk, step: Step) -> Picture:
         layers = {"extent": extent((-1, 1), (-1, 1)), "notes": [note(0j, "There is no path to move.")]}
         return Picture(caption, [Pane("", None, None, layers)])
     array = Array(walk.run.scenario, walk.run.scenario.wavefront)
-    seen = Observation.plain(walk.inspection.frame.observed)
+    seen = walk.inspection.heard.seen
     heard = Dictionary(array, seen, geometry_of(found)).own_rows(found.gain, found.visibility)
     strongest = np.argsort(-(abs(found.gain) ** 2) * np.sum(found.visibility**2, axis=1))[:MOST_PANES]
     rows = sorted(strongest.tolist(), key=lambda row: (names[row].key is None, names[row].key or 0))

@@ -18,6 +18,9 @@ def signals(walk: Walk, step: Step) -> Picture:
     key = "Colour is the real part: orange positive, blue negative."
     if step.kind == "mix":
         return Picture(f"{key} Each path is a set of stripes, which ends where antennas do not see it.", [truth, heard])
+    if frame.combiner is not None:
+        spread = _per_antenna("The mixtures, spread back over the antennas", walk.inspection.heard.seen.frame)
+        return Picture(f"{key} Part of each sub-array was not heard, so the stripes are broken.", [spread, heard])
     decoded = _per_antenna("Decoded: the channel plus noise", frame.observed)
     return Picture(f"{key} The stripes are back in place, under the noise.", [decoded, heard])
 

@@ -68,7 +68,7 @@ def map_views(walk: Walk) -> tuple[MapView, MapView]:
 
 def spectrum(walk: Walk, step: Step) -> Picture:
     spectra, seen = walk.run.spectra, walk.inspection.record.backdrop
-    left = spectra.backdrop(walk.inspection.frame.observed - walk.stages[step.stage].channel)
+    left = spectra.backdrop(walk.inspection.heard.seen.less(walk.stages[step.stage].channel).matched)
     powers = (_bold(seen.delay), _bold(left.delay)), (seen.polar, left.polar)
     panes = []
     for view, (observed, unexplained) in zip(map_views(walk), powers, strict=True):

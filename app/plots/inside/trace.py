@@ -27,7 +27,7 @@ def _trace(walk: Walk, step: Step, title: str, values: np.ndarray, goal: float, 
         empty = {"extent": extent(span, (-1, 1)), "notes": [note(x[-1] / 2, "There is no channel to compare with.")]}
         return Pane(title, "Iteration", "dB", empty, 48)
     color, done = method_color(walk.method), step.reached + 1
-    low, high = min(values.min(), goal), max(values.max(), goal)
+    low, high = np.nanmin([*values, goal]), np.nanmax([*values, goal])
     room = max(high - low, 0.2)
     marks = [
         mark(complex(x[at], values[at]), color, f"After {stage.module}: {signed(values[at], 2)} dB", size=4)
@@ -47,4 +47,6 @@ def _trace(walk: Walk, step: Step, title: str, values: np.ndarray, goal: float, 
         "marks": marks,
         "notes": [note(complex(span[0], goal), goal_label, align="left", dx=4, dy=10)],
     }
+    if np.isnan(goal):
+        del layers["dashes"], layers["notes"]
     return Pane(title, "Iteration", "dB", layers, 48)

@@ -10,7 +10,7 @@ from bokeh.transform import transform
 from damap_app.live.record import Record
 from damap_app.plots.live.base import TEXT, Columns, Moment, extent, floats
 from damap_app.plots.live.doubt import KEY
-from damap_app.plots.live.support import SupportMap, key_line
+from damap_app.plots.live.support import SupportMap, map_caption
 from damap_app.plots.palette import GREY, method_color
 from damap_app.shell.web import ASSETS
 from damap_core import Paths
@@ -50,7 +50,7 @@ class FanMap(SupportMap):
 
     def describe(self, moment: Moment) -> tuple[str, str]:
         hint = "Shade is observed power." if moment.run.recording else "Drag a ring; the tracker follows."
-        return "Polar-domain support", f"{hint} {key_line(moment)}"
+        return "Polar-domain support", map_caption(moment, hint)
 
     def place(self, moment: Moment, paths: Paths) -> np.ndarray:
         return _point(paths.cos_angle, paths.range_m, moment.run.reach_m)
@@ -115,7 +115,8 @@ class BeamMap(FanMap):
     def describe(self, moment: Moment) -> tuple[str, str]:
         gain = moment.outcome.beam_gain
         worth = f"It delivers {gain:.1%} of a perfect beam's power. " if gain == gain else ""
-        return "Beam from the estimate", f"{worth}◇ its focus  {KEY}"
+        focus = "⚠ Uncalibrated array: its focus ◇ means nothing." if moment.record.uncalibrated else "◇ its focus"
+        return "Beam from the estimate", f"{worth}{focus}  {KEY}"
 
     def content(self, moment: Moment) -> dict[str, Any]:
         pattern, focus = moment.run.spectra.pattern(moment.outcome.beam)

@@ -27,17 +27,21 @@ class NmsePlot(LivePlot):
         self.layer("previous", models.MultiLine(**line, line_alpha=0.28, line_width=1.5))
         self.layer("cursor", models.VSpan(x="x", line_color=GREY, line_alpha=0.6))
         bound = self.layer("oracle", models.MultiLine(**line, line_dash=[5, 4], line_width=1.5))
+        foreseen = self.layer("foreseen", models.MultiLine(**line, line_dash=[2, 3], line_width=2))
         curves = self.layer("curves", models.MultiLine(**line, line_width="width"))
         self.layer("now", models.Scatter(x="x", y="y", size=7, fill_color="color", line_color=None))
         events = models.Scatter(x="x", y="y", marker="marker", size="size", fill_color="color", line_color=None)
         self.hover([self.layer("events", events)])
-        self.hover([curves, bound], "@label: $snap_y{0.0} dB in frame $snap_x{0}", line_policy="nearest")
+        self.hover([curves, foreseen, bound], "@label: $snap_y{0.0} dB in frame $snap_x{0}", line_policy="nearest")
 
     def describe(self, moment: Moment) -> tuple[str, str]:
         if not moment.run.knows_channel:
-            return "Residual per frame", "With no true channel there is no NMSE. A good fit leaves just the noise."
-        notes = ["Lower is better."]
-        if moment.record.truth is not None:
+            plain = "With no true channel there is no NMSE. A good fit leaves just the noise."
+            return "Residual per frame", _withheld(moment) or plain
+        notes = [_withheld(moment) or _found(moment) or "Lower is better."]
+        if frames := moment.run.scenario.predict_frames:
+            notes.append(f"Dotted: from {frames} frame{'s' * (frames > 1)} earlier, predicted or just held.")
+        elif moment.record.truth is not None and not moment.run.scenario.faulty:
             notes.append("▲ a path is born, ▼ one dies.")
         if moment.previous:
             notes.append("Faint: before your change.")
@@ -63,13 +67,19 @@ class NmsePlot(LivePlot):
                 "width": 2.5 if method == moment.method else 1.75,
             }
 
+        def foreseen() -> Iterator[Columns]:
+            predicted, held = zip(*(record.outcomes[moment.method].foresight for record in records), strict=True)
+            yield {**curve(moment.method, held), "color": GREY, "label": "Held"}
+            yield {**curve(moment.method, predicted), "label": "Predicted"}
+
         earlier_frames = np.arange(first, first + len(previous), dtype=np.float32) + 1
         return {
             "extent": extent((first, last + 1), (bottom, top)),
             "selected": _found_spans(moment, records, bottom, top),
             "previous": [curve(method, values, earlier_frames) for method, values in before.items()],
             "cursor": [{"x": now.index + 1}],
-            "oracle": [] if run.recording else [curve("oracle", [record.oracle_db for record in records])],
+            "oracle": [curve("oracle", [record.oracle_db for record in records])] if run.has_bound else [],
+            "foreseen": foreseen() if run.scenario.predict_frames else [],
             "curves": [curve(method, [by_method[method] for by_method in errors]) for method in run.methods],
             "now": [
                 {"x": now.index + 1, "y": error, "color": method_color(method)}
@@ -78,6 +88,17 @@ class NmsePlot(LivePlot):
             ],
             "events": _events(moment, records, bottom + 0.03 * (top - bottom)),
         }
+
+
+def _withheld(moment: Moment) -> str:
+    reason = moment.outcome.withheld
+    return f"Its own NMSE is withheld because {reason}." if reason else ""
+
+
+def _found(moment: Moment) -> str:
+    """What the examination of a simulated run gave. A file's page lists that itself."""
+    titles = "; ".join(finding.title.lower() for finding in moment.record.findings)
+    return f"Found: {titles}." if titles and not moment.run.recording else ""
 
 
 def _window(moment: Moment, newest: int) -> tuple[int, int]:
@@ -97,7 +118,7 @@ def _span_db(moment: Moment, before: dict[str, np.ndarray]) -> tuple[float, floa
         low, high = values.min(initial=low, where=values > -200), values.max(initial=high, where=values > -200)
     if low > high:
         return -30, 0
-    if moment.run.recording is None and moment.record.ls_db == moment.record.ls_db:
+    if moment.run.has_bound and moment.record.ls_db == moment.record.ls_db:
         # The bound sinks for a while: leave it room from the start.
         low = min(low, -moment.run.scenario.snr_db - 27)
     return 5 * math.floor((low - 1.5) / 5), 5 * math.ceil((high + 0.5) / 5)

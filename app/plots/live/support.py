@@ -108,7 +108,7 @@ class GridMap(SupportMap):
         self.add_paths()
 
     def describe(self, moment: Moment) -> tuple[str, str]:
-        return "Polar-domain support", f"A path is one cell, but its power leaks. {key_line(moment)}"
+        return "Polar-domain support", map_caption(moment, "A path is one cell, but its power leaks.")
 
     def place(self, moment: Moment, paths: Paths) -> np.ndarray:
         grid = moment.run.spectra.grid
@@ -127,7 +127,7 @@ class DelayMap(SupportMap):
         self.add_paths()
 
     def describe(self, moment: Moment) -> tuple[str, str]:
-        return "Angle and delay", f"A near path smears over many angles. {key_line(moment)}"
+        return "Angle and delay", map_caption(moment, "A near path smears over many angles.")
 
     def place(self, moment: Moment, paths: Paths) -> np.ndarray:
         spectra = moment.run.spectra
@@ -138,6 +138,13 @@ class DelayMap(SupportMap):
     def content(self, moment: Moment) -> dict[str, Any]:
         earliest, latest = moment.run.spectra.delay_span_s
         return self.over_angle(moment, moment.record.backdrop.delay, 1e6 * earliest, 1e6 * latest)
+
+
+def map_caption(moment: Moment, hint: str) -> str:
+    """A warning takes the place of the hint."""
+    if moment.record.uncalibrated:
+        hint = "⚠ Uncalibrated array: the estimated angles and ranges mean nothing."
+    return f"{hint} {key_line(moment)}"
 
 
 def key_line(moment: Moment) -> str:
