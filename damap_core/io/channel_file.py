@@ -1,5 +1,6 @@
 """Channel files, in every form that is accepted."""
 
+import contextlib
 import math
 import re
 import warnings
@@ -56,6 +57,20 @@ def load_channel(
     for text in channel.warnings:
         warnings.warn(f"{channel.name}: {_with_keywords(text)}", stacklevel=2)
     return replace(channel, _path=Path(path).expanduser().resolve())
+
+
+@contextlib.contextmanager
+def open_channel(paths: Sequence[PathLike], reading: Reading, most_frames: int | None = None) -> Iterator[Channel]:
+    """A channel whose frames can be had inside the block."""
+    with contextlib.ExitStack() as stack:
+        channel = read_channels([(str(path), stack.enter_context(open_file(path))) for path in paths], reading)
+        yield replace(channel, _path=tuple(Path(path).expanduser().resolve() for path in paths))
+
+
+def read_channels(files: Sequence[tuple[str, IO[bytes]]], reading: Reading, most_bytes: int = MOST_BYTES) -> Channel:
+    if len(files) != 1:
+        raise InputError("Give one file.")
+    return read_channel(files[0][1], files[0][0], reading, most_bytes)
 
 
 def read_channel(file: IO[bytes], name: str, reading: Reading, most_bytes: int = MOST_BYTES) -> Channel:
