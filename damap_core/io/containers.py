@@ -84,7 +84,7 @@ def _variables(file: IO[bytes], stack: contextlib.ExitStack) -> Iterator[Variabl
     if not head:
         raise InputError("The file is empty. Copy or export it again.")
     if head.startswith(b"PK"):
-        return npz_variables(stack.enter_context(zipfile.ZipFile(file)))
+        return npz_variables(file, stack.enter_context(zipfile.ZipFile(file)))
     if head.startswith(b"\x93NUM"):
         return npy_variables(file, size)
     if any(head.startswith(_HDF5, offset) for offset in (0, 512, 1024, 2048, 4096)):
