@@ -27,8 +27,8 @@ from damap_app.shell.web import script, styles
 from damap_app.teaching.replay import MOST_FRAMES, Replay
 from damap_core import Channel, InputError, Result, Scenario, save_result, simulate
 from damap_core.experiments.tracking import TRACKER_SETTINGS, Tracking
-from damap_core.io.channel import observations
 from damap_core.io.channel_file import save_channel
+from damap_core.io.playback import play
 from damap_core.io.scenario_file import scenario_text
 from damap_core.io.script import python_script
 from damap_core.io.tables import frames_csv, paths_csv
@@ -53,6 +53,8 @@ class Export:
     """Of the noise added to `channel`."""
     sample: str | None = None
     """The name of `channel` among the samples."""
+    overruled: tuple[str, ...] = ()
+    """The kinds of finding in `channel` that the user has overruled."""
 
     @property
     def most_frames(self) -> int:
@@ -73,6 +75,8 @@ class Export:
         settings = {key: value for key, value in self.scenario.changed().items() if key in TRACKER_SETTINGS}
         if self.snr_db is not None:
             settings |= {"snr_db": self.snr_db, "seed": self.scenario.seed}
+        if self.overruled:
+            settings["overrule"] = list(self.overruled)
         return self.channel, settings | ({"frames": frames} if frames < len(self.channel) else {})
 
     def replay(self, frames: int) -> Replay:
@@ -80,7 +84,7 @@ class Export:
         frames = min(frames, MOST_FRAMES)
         if self.channel is None:
             return Replay(SharedRun(self.scenario, self.methods), frames)
-        recording = Recording(*observations(self.channel, self.snr_db, self.scenario.seed))
+        recording = Recording.of(play(self.channel, self.snr_db, self.scenario.seed, self.overruled))
         source = self.channel.name + ("" if self.snr_db is None else f" at an SNR of {self.snr_db:g} dB")
         source += f". {SAMPLES[self.sample].credit}" if self.sample else "."
         return Replay(Run(self.scenario, self.methods, recording), min(frames, len(self.channel)), source)
@@ -140,7 +144,7 @@ class ExportMenu(JSComponent):
         if what == "channel" and export.sample:
             return f"{export.sample}.npz", sample_bytes(export.sample)
         if what == "replay":
-            return f"{export.stem}_replay.html", await self._replay(export.replay(frames))
+            return f"{export.stem}_replay.html", await self._replay(await compute(partial(export.replay, frames)))
         if frames > export.most_frames:
             cure = "" if export.channel else " For more, use Copy as Python."
             raise InputError(f"frames is {frames}, but at most {export.most_frames} can be downloaded.{cure}")

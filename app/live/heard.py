@@ -29,10 +29,3 @@ class Heard:
     def in_phase(self, channel: np.ndarray) -> np.ndarray:
         """A channel as the receiver has it, turned as `seen` is."""
         return channel if self.phases is None else channel * self.phases.conj()
-
-    def residual(self, channel: np.ndarray) -> float:
-        """The share of what was measured that `channel` leaves unexplained. NaN for an empty frame."""
-        if not (peak := abs(self.seen.frame).max()):
-            return np.nan
-        whole = self.seen.of(self.seen.frame / peak)
-        return whole.less(self.in_phase(channel) / peak).energy / whole.energy if whole.energy else np.nan

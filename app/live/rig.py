@@ -3,7 +3,7 @@
 import copy
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -17,6 +17,8 @@ from damap_core import Estimate, Paths, Scenario, make_tracker
 from damap_core.experiments.feeds import examination_of
 from damap_core.experiments.metrics import match_paths, nmse, to_db
 from damap_core.experiments.oracle import Oracle
+from damap_core.io.channel import NoisyFrames
+from damap_core.io.playback import Playback, as_observed
 from damap_core.recordings.examination import Examination
 from damap_core.recordings.feed import Feed
 from damap_core.simulation.simulator import Simulator
@@ -31,12 +33,14 @@ Report = Callable[[int, int], object]
 class Recording:
     """Frames from a file, each (subcarriers, antennas), and their true channels if those are known."""
 
-    observed: Sequence[np.ndarray] | np.ndarray
+    observed: Sequence[np.ndarray] | np.ndarray | NoisyFrames
     channel: Sequence[np.ndarray] | np.ndarray | None = None
-    examination: Examination = field(default_factory=Examination)
-    time_s: np.ndarray | None = None
-    combiners: Sequence[np.ndarray] | np.ndarray | None = None
-    """Each frame's W. Then `observed` holds its outputs."""
+    playback: Playback | None = None
+    """With the file's times, combiners and findings. Without it, the frames are taken as they come."""
+
+    @classmethod
+    def of(cls, playback: Playback) -> "Recording":
+        return cls(playback.frames, playback.truth, playback)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +62,12 @@ class Rig:
         self._scenario, self._recording, self._spectra = scenario, recording, spectra
         self.index = -1
         """Of the last frame."""
-        self._examination = recording.examination if recording else examination_of(scenario)
+        self._playback = playback = recording.playback if recording else None
+        self._examination = (
+            playback.examination if playback else Examination() if recording else examination_of(scenario)
+        )
         self.feeds = {method: self._feed(method) for method in methods}
-        gaps = self._examination.findings or not scenario.decodable or (recording and recording.combiners is not None)
+        gaps = self._examination.findings or not scenario.decodable or (playback and playback.combiner(0) is not None)
         self._least_squares = self._feed("ls") if gaps and "ls" not in methods else None
         """The yardstick, where that is more than the frame as it is."""
         self._forecasts = dict.fromkeys(methods, Forecasts(scenario.predict_frames))
@@ -70,7 +77,10 @@ class Rig:
 
     def copy(self) -> "Rig | None":
         """None if a user's tracker holds something that cannot be copied."""
-        unchanging = {id(part): part for part in (self._scenario, self._recording, self._spectra, self._examination)}
+        unchanging = {
+            id(part): part
+            for part in (self._scenario, self._recording, self._playback, self._examination, self._spectra)
+        }
         try:
             return copy.deepcopy(self, unchanging)
         except (TypeError, RuntimeError):
@@ -81,7 +91,7 @@ class Rig:
         self.index += 1
         if recording := self._recording:
             channel = None if recording.channel is None else np.asarray(recording.channel[self.index], complex)
-            combiner = None if recording.combiners is None else recording.combiners[self.index]
+            combiner = self._playback.combiner(self.index) if self._playback else None
             return RecordedFrame(np.asarray(recording.observed[self.index], complex), channel, combiner)
         assert self._simulator is not None
         for edit in edits:
@@ -131,13 +141,20 @@ class Rig:
 
     @property
     def _time_s(self) -> float | None:
-        times = self._recording.time_s if self._recording else None
-        return None if times is None else float(times[self.index])
+        return self._playback.time_s(self.index) if self._playback else None
+
+    def _nmse_db(self, estimate: np.ndarray, frame: Any) -> float:
+        """A file's is measured as the command does: in the file's own terms, and only where it holds a truth."""
+        scored = self._playback.scored(estimate, self.index) if self._playback else None
+        return _error_db(*(scored or (estimate, frame.channel)))
+
+    def _residual_db(self, estimate: np.ndarray, frame: Any) -> float:
+        return _error_db(*as_observed(estimate, frame.observed, frame.combiner, self._examination))
 
     def _least_squares_db(self, frame: Any) -> float:
         if self._least_squares is None or frame.channel is None:
-            return _error_db(frame.observed, frame.channel)
-        return _error_db(self._least_squares.step(frame.observed, self._time_s, frame.combiner).channel, frame.channel)
+            return self._nmse_db(frame.observed, frame)
+        return self._nmse_db(self._least_squares.step(frame.observed, self._time_s, frame.combiner).channel, frame)
 
     def _predict(self, method: str, estimate: Estimate, heard: Heard) -> None:
         if frames := self._scenario.predict_frames:
@@ -168,8 +185,8 @@ class Rig:
             stands_for = {key: index for key, index in matches if index >= 0}
         power = np.vdot(estimate.channel, estimate.channel).real / estimate.channel.size
         return Outcome(
-            nmse_db=_error_db(estimate.channel, frame.channel),
-            residual_db=to_db(heard.residual(estimate.channel)) if frame.channel is None else np.nan,
+            nmse_db=self._nmse_db(estimate.channel, frame),
+            residual_db=self._residual_db(estimate.channel, frame) if frame.channel is None else np.nan,
             path_share=estimate.path_share,
             expected_nmse_db=estimate.expected_nmse_db,
             withheld=estimate.withheld,

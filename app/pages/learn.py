@@ -17,7 +17,7 @@ from damap_app.shell.controls import Controls
 from damap_app.shell.web import script, styles
 from damap_app.teaching.lessons import Faulty, Lesson, lessons
 from damap_core import Scenario
-from damap_core.io.channel import observations
+from damap_core.io.playback import play
 
 # HTML in a lesson stays text, and an image would be a request to another host.
 _MARKDOWN = (
@@ -45,9 +45,7 @@ class LessonSetup(Setup):
 
     def _add_noise(self) -> None:
         if self._sample:
-            self.recording = Recording(
-                *observations(load_sample(self._sample), self.scenario.snr_db, self.scenario.seed)
-            )
+            self.recording = Recording.of(play(load_sample(self._sample), self.scenario.snr_db, self.scenario.seed))
 
 
 class LearnPage(JSComponent):

@@ -2,8 +2,9 @@
 
 import asyncio
 import contextvars
+import io
 import logging
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -17,13 +18,13 @@ from damap_app.live.view import LiveView
 from damap_app.pages.your_data_draft import (
     LABELS,
     MOST_UPLOAD_BYTES,
+    SWITCHES,
     Draft,
     Opened,
-    cures,
-    in_page_words,
     open_draft,
     with_unit,
 )
+from damap_app.pages.your_data_findings import findings_view
 from damap_app.pages.your_data_preview import previews
 from damap_app.samples import SAMPLES, sample_bytes
 from damap_app.shell.context import Context, Setup
@@ -31,11 +32,36 @@ from damap_app.shell.controls import Controls
 from damap_app.shell.web import script, styles
 from damap_core import Channel, InputError, Scenario
 from damap_core.experiments.tracking import DEFAULT_METHOD, TRACKER_SETTINGS
-from damap_core.io.channel import observations, truth_text
+from damap_core.io.channel import truth_text
 from damap_core.io.channel_file import own_fields
+from damap_core.io.playback import Playback, play
 from damap_core.io.variable import printable
+from damap_core.recordings.findings import KINDS
 
 _SAMPLE_SNR_DB = 0.0
+
+
+@dataclass(frozen=True)
+class _Shown:
+    """What follows from a file once it has been read: its frames for the trackers, its pictures, and its findings."""
+
+    playback: Playback | None = None
+    previews: list[dict[str, str]] = field(default_factory=list)
+    findings: dict[str, Any] | None = None
+    noise_error: str = ""
+
+    @classmethod
+    def of(cls, opened: Opened, snr_db: float | None, overruled: frozenset[str]) -> "_Shown":
+        if opened.channel is None:
+            return cls()
+        try:
+            playback = play(opened.channel, snr_db, overrule=overruled)
+        except InputError as error:
+            if snr_db is None:
+                raise
+            return replace(cls.of(opened, None, overruled), noise_error=str(error))
+        found = playback.examination.findings or overruled
+        return cls(playback, previews(opened.channel), findings_view(playback, overruled) if found else None)
 
 
 class YourData(JSComponent):
@@ -45,15 +71,16 @@ class YourData(JSComponent):
     view = Child()
     controls = Child()
 
-    _esm = script("upload", "your_data")
+    _esm = script("upload", "findings", "your_data")
     _stylesheets = styles("base", "your_data")
 
     def __init__(self, context: Context) -> None:
         super().__init__(sizing_mode="stretch_both", margin=0)
         self._draft = _sample_draft(next(iter(SAMPLES)))
         self._snr_db: float | None = _SAMPLE_SNR_DB
-        self._opened = open_draft(self._draft)
-        self._previews = previews(self._opened.channel) if self._opened.channel else []
+        self._overruled = frozenset[str]()
+        self._opened, self._opened_draft = open_draft(self._draft), self._draft
+        self._shown = _Shown.of(self._opened, self._snr_db, self._overruled)
         self._noise_error = ""
         self._upload = bytearray()
         self._task: asyncio.Task[None] | None = None
@@ -72,20 +99,21 @@ class YourData(JSComponent):
             case "chunk":
                 self._receive(message)
             case "sample":
-                self._snr_db, self._noise_error = _SAMPLE_SNR_DB, ""
-                self._read(_sample_draft(value))
+                self._start_with(_sample_draft(value), _SAMPLE_SNR_DB)
             case "variable":
                 self._read(replace(draft, variable=value, roles=None, entries={}))
             case "role" if message["axis"] < len(opened.roles):
                 self._read(draft.with_role(list(draft.roles or opened.roles), message["axis"], value))
             case "entry":
                 self._read(replace(draft, entries=draft.entries | {message["axis"]: value}))
-            case "confirm":
-                self._read(replace(draft, roles=opened.roles))
-            case "cure" if opened.channel and value < len(opened.channel.warnings) and not self.state["busy"]:
-                self._read(draft.with_cures(opened.channel.warnings[value]))
-            case "conjugate":
-                self._read(replace(draft, conjugate=bool(value)))
+            case "cure" if (playback := self._shown.playback) and not self.state["busy"]:
+                cures = {finding.kind: finding.cure for finding in playback.examination.findings}
+                self._read(draft.cured(cures.get(value, {})))
+            case "overrule" | "restore" as do if value in KINDS:
+                self._overruled = self._overruled | {value} if do == "overrule" else self._overruled - {value}
+                self._read(draft)
+            case key if key in SWITCHES:
+                self._read(draft.with_switch(key, bool(value)))
             case "noise":
                 self._set_noise(value)
             case key if key in LABELS:
@@ -101,9 +129,8 @@ class YourData(JSComponent):
             return
         self._send_msg({"received": len(self._upload), "upload": chunk["upload"]})
         if len(self._upload) == chunk["size"]:
-            data, self._upload = bytes(self._upload), bytearray()
-            self._snr_db, self._noise_error = None, ""
-            self._read(Draft(str(chunk["name"]), data))
+            stream, self._upload = io.BytesIO(self._upload), bytearray()
+            self._start_with(Draft.of_files((str(name), stream.read(size)) for name, size in chunk["parts"]), None)
 
     def _set_noise(self, text: str) -> None:
         try:
@@ -111,10 +138,15 @@ class YourData(JSComponent):
             self._snr_db = None if typed in ("", "none") else Scenario.convert("snr_db", typed)
         except InputError as error:
             self._noise_error = str(error)
+            self._show(busy=self.state["busy"])
         else:
             self._noise_error = ""
-            self._play()
-        self._show(busy=self.state["busy"])
+            self._read(self._draft)
+
+    def _start_with(self, draft: Draft, snr_db: float | None) -> None:
+        """Another file: nothing that was said about the last one holds."""
+        self._snr_db, self._noise_error, self._overruled = snr_db, "", frozenset()
+        self._read(draft)
 
     def _read(self, draft: Draft) -> None:
         self._draft = draft
@@ -125,22 +157,25 @@ class YourData(JSComponent):
 
     async def _open(self, draft: Draft) -> None:
         try:
-            opened = await compute(partial(open_draft, draft), urgent=True)
-            pictures = await compute(partial(previews, opened.channel), urgent=True) if opened.channel else []
+            opened = (
+                self._opened if draft is self._opened_draft else await compute(partial(open_draft, draft), urgent=True)
+            )
+            shown = await compute(partial(_Shown.of, opened, self._snr_db, self._overruled), urgent=True)
         except Exception as error:
             logging.getLogger(__name__).exception("A file could not be read.")
-            opened, pictures = Opened(error=f"Reading failed. {type(error).__name__}: {error}"), []
-        self._opened, self._previews = opened, pictures
+            opened, shown = Opened(error=f"Reading failed. {type(error).__name__}: {error}"), _Shown()
+        self._opened, self._opened_draft, self._shown = opened, draft, shown
+        if shown.noise_error:
+            self._snr_db, self._noise_error = None, shown.noise_error
         self._play()
         self._live.player.playing = opened.channel is not None
         self._show()
 
     def _play(self) -> None:
-        if channel := self._opened.channel:
+        if playback := self._shown.playback:
             assumed = {key: getattr(self._setup.scenario, key) for key in TRACKER_SETTINGS}
-            scenario = Scenario(**channel.system.changed(), **assumed)
-            observed, truth = observations(channel, self._snr_db, scenario.seed)
-            self._setup.param.update(scenario=scenario, recording=Recording(observed, truth))
+            scenario = Scenario(**playback.channel.system.changed(), **assumed)
+            self._setup.param.update(scenario=scenario, recording=Recording.of(playback))
 
     def _show(self, busy: bool = False) -> None:
         draft, opened, channel = self._draft, self._opened, self._opened.channel
@@ -162,20 +197,24 @@ class YourData(JSComponent):
                 | {"used": with_unit(key, used[key]) if used else ""}
                 for key, label in LABELS.items()
             ],
-            "conjugate": draft.conjugate,
+            "switches": [
+                {"key": key, "label": label, "tip": tip, "on": key in draft.switches}
+                for key, (label, tip) in SWITCHES.items()
+            ],
             "noise": "" if self._snr_db is None else f"{self._snr_db:g} dB",
             "noise_error": self._noise_error,
             "error": opened.error,
-            "previews": self._previews,
+            "previews": self._shown.previews,
             "summary": _summary(channel, self._snr_db) if channel else [],
-            "warnings": [_warning(text, draft) for text in channel.warnings] if channel else [],
+            "findings": self._shown.findings,
         }
 
     def _export(self) -> Export | None:
         if not (channel := self._opened.channel):
             return None
         setup, figures = self._setup, self._live.figures
-        return Export(setup.scenario, setup.methods, len(channel), figures, channel, self._snr_db, self._draft.sample)
+        choices = self._snr_db, self._draft.sample, tuple(sorted(self._overruled))
+        return Export(setup.scenario, setup.methods, len(channel), figures, channel, *choices)
 
     def _close(self) -> None:
         if self._task:
@@ -195,8 +234,3 @@ def _summary(channel: Channel, snr_db: float | None) -> list[list[str]]:
     """What `damap track` prints, but for the file's name, which heads it."""
     lines = [[part.strip() for part in line.split(":", 1)] for line in str(channel).split("\n")[1:]]
     return [*lines, ["Truth", truth_text(channel, snr_db)]]
-
-
-def _warning(text: str, draft: Draft) -> dict[str, Any]:
-    is_guess = draft.roles is None and "`--axes" in text and not text.startswith("The data suggest")
-    return {"text": in_page_words(text), "curable": bool(cures(text)), "confirmable": is_guess}

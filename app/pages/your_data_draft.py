@@ -3,6 +3,7 @@
 import contextlib
 import io
 import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -27,7 +28,15 @@ UNITS = {
     "s": {"µs": -6, "ms": -3, "s": 0},
 }
 LABELS = {key: Scenario.declared()[key].label.split(" (")[0] for key in SCALARS}
-_CONTROLS = {"variable": "Variable", "axes": "Axes", "select": "Pick one", "conjugate": "Opposite phase"}
+SWITCHES = {
+    "conjugate": ("Opposite phase", "For a file in which delay turns the phase as exp(+j2πfτ). It is conjugated."),
+    "fft_order": ("FFT order", "For subcarriers that are stored with DC first, then the upper half, then the lower."),
+    "interleaved": ("Interleaved", "For a real array whose last axis holds real and imaginary parts by turns."),
+}
+"""By keyword of `load_channel`, a label and a tooltip."""
+AXIS_ROLES = (*ROLES, "tap", PARTS)
+_CONTROLS = {"variable": "Variable", "axes": "Axes", "select": "Pick one", "overrule": "Overrule"}
+_CONTROLS |= {key: label for key, (label, _) in SWITCHES.items()}
 
 
 @dataclass(frozen=True)
@@ -40,9 +49,17 @@ class Draft:
     """For each axis longer than one a role, PICK, or nothing yet. None leaves the default order."""
     entries: dict[int, str] = field(default_factory=dict)
     """By axis, the entry to pick."""
-    conjugate: bool = False
+    switches: frozenset[str] = frozenset()
+    """Those of SWITCHES that are on."""
     typed: dict[str, str] = field(default_factory=dict)
     """The scalars that override the file's, as typed."""
+    later: tuple[tuple[str, bytes], ...] = field(default=(), repr=False)
+    """The name and data of each further file of the recording."""
+
+    @classmethod
+    def of_files(cls, files: Iterable[tuple[str, bytes]]) -> "Draft":
+        first, *later = sorted(files, key=lambda file: file[0])
+        return cls(*first, later=tuple(later))
 
     def with_role(self, shown: list[str], axis: int, role: str) -> "Draft":
         """An axis that had the role already gets this one's old role."""
@@ -50,25 +67,29 @@ class Draft:
         roles[axis] = role
         return replace(self, roles=tuple(roles))
 
-    def with_cures(self, warning: str) -> "Draft":
-        """The draft after doing what `warning` suggests."""
+    def cured(self, cure: Mapping[str, Any]) -> "Draft":
+        """The draft after a finding's cure, which is keywords of `load_channel`."""
         draft = self
-        for key, value in cures(warning).items():
+        for key, value in cure.items():
             if key == "axes":
-                draft = replace(draft, roles=tuple(n if n in (*ROLES, PARTS) else PICK for n in value.split(",")))
-            elif key == "conjugate":
-                draft = replace(draft, conjugate=not draft.conjugate)
+                draft = replace(draft, roles=tuple(n if n in AXIS_ROLES else PICK for n in value.split(",")))
+            elif key in SWITCHES:
+                draft = draft.with_switch(key, value)
             else:
-                draft = replace(draft, typed=draft.typed | {key: value})
+                draft = replace(draft, typed=draft.typed | {key: str(value)})
         return draft
+
+    def with_switch(self, key: str, on: bool) -> "Draft":
+        return replace(self, switches=self.switches | {key} if on else self.switches - {key})
 
     def reading(self) -> Reading:
         settings = {key: quantity(key, text) for key, text in self.typed.items() if text.strip()}
+        reading = Reading(self.variable, settings=settings).cured(dict.fromkeys(self.switches, True))
         if self.roles is None:
-            return Reading(self.variable, conjugate=self.conjugate, settings=settings)
+            return reading
         names = [f"axis{axis + 1}" if role == PICK else role for axis, role in enumerate(self.roles)]
         picked = [f"{names[axis]}={self.entries.get(axis, 0)}" for axis, role in enumerate(self.roles) if role == PICK]
-        return Reading(self.variable, ",".join(names), ",".join(picked) or None, self.conjugate, settings)
+        return replace(reading, axes=",".join(names), select=",".join(picked) or None)
 
 
 @dataclass(frozen=True)
@@ -125,12 +146,6 @@ def with_unit(key: str, value: float) -> str:
     return f"{value / 10.0 ** units[unit]:.5g} {unit}"
 
 
-def cures(message: str) -> dict[str, str]:
-    """The settings that a warning spells out, by key."""
-    flags = re.findall(r"`--([a-z-]+)(?: ([^`]+))?`", message)
-    return {key.replace("-", "_"): value for key, value in flags if value or key == "conjugate"}
-
-
 def in_page_words(message: str) -> str:
     """A message with the form's labels in place of the command's flags."""
 
@@ -141,8 +156,9 @@ def in_page_words(message: str) -> str:
             return f"“{label}”"
         return f"“{label}: " + re.sub(r"axis\d+", "pick one", value).replace(",", ", ") + "”"
 
-    message = message.replace("leave out `--conj", "switch off `--conj").replace("add `--conj", "switch on `--conj")
-    return re.sub(r"`--([a-z-]+)(?: ([^`]+))?`", control, message)
+    for flag in (f"`--{key.replace('_', '-')}`" for key in SWITCHES):
+        message = message.replace(f"leave out {flag}", f"switch off {flag}").replace(f"add {flag}", f"switch on {flag}")
+    return re.sub(r"`([^`]+)`", r"“\1”", re.sub(r"`--([a-z-]+)(?: ([^`]+))?`", control, message))
 
 
 def _with_axes(opened: Opened, variable: Variable, draft: Draft) -> Opened:

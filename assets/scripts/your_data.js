@@ -1,6 +1,6 @@
 // The Your data page. Each part returns its element, and a function that shows the server's state in it.
 
-const ROLES = {frame: "Frames", subcarrier: "Subcarriers", antenna: "Antennas", pick: "Pick one", complex: "Real, imaginary"}
+const ROLES = {frame: "Frames", subcarrier: "Subcarriers", tap: "Delay taps", antenna: "Antennas", pick: "Pick one", complex: "Real, imaginary"}
 
 // Builds the children again only when `key` changes, so that the focus stays where it is.
 function rebuilt(element, key, build) {
@@ -76,14 +76,14 @@ function axesPart(send) {
 }
 
 function unitsPart(model, send) {
-  const {scalars} = model.state
+  const {scalars, switches} = model.state
   const inputs = scalars.map(({key, label}) => textInput(label, (text) => send(key, text)))
-  const conjugate = h("input", {type: "checkbox", "aria-label": "Opposite phase", onchange: () => send("conjugate", conjugate.checked)})
+  const boxes = switches.map(({key, label}) => h("input", {type: "checkbox", "aria-label": label, onchange: ({target}) => send(key, target.checked)}))
   const noise = textInput("Add noise at SNR", (text) => send("noise", text), {placeholder: "none"})
   const refusal = h("p.refusal", {role: "alert"})
   const section = h("section", {}, h("h2", {}, "Units"),
     scalars.map(({label}, index) => field(label, "Type a number with its unit to override the file, such as 28 GHz, 5.4 mm or 50 ms.", inputs[index])),
-    field("Opposite phase", "For a file in which delay turns the phase as exp(+j2πfτ). It is conjugated.", conjugate),
+    switches.map(({label, tip}, index) => field(label, tip, boxes[index])),
     field("Add noise at SNR", "Takes the file as the truth and adds noise, so that the NMSE can be measured. Leave it empty for measurements.", noise),
     refusal)
   return [section, (state) => {
@@ -93,7 +93,7 @@ function unitsPart(model, send) {
       inputs[index].placeholder = used
       inputs[index].classList.toggle("needed", state.error.includes(key) || state.error.includes(`“${label}`))
     })
-    conjugate.checked = state.conjugate
+    state.switches.forEach(({on}, index) => { boxes[index].checked = on })
     setValue(noise, state.noise)
     setText(refusal, state.noise_error)
   }]
@@ -112,16 +112,12 @@ function summaryPart() {
 }
 
 function messagesPart(send) {
-  const warnings = h("div.warnings")
+  const found = h("section.findings", {"aria-label": "Findings"})
   const [name, cause] = [h("h2"), h("p")]
   const refused = h("div.refused", {role: "alert"}, h("div", {}, name, cause))
-  const button = (text, onclick) => h("button.action", {type: "button", onclick}, text)
-  return [[warnings, refused], (state) => {
-    warnings.hidden = !state.warnings.length
-    rebuilt(warnings, state.warnings, () => state.warnings.map(({text, curable, confirmable}, index) => h("div.warning", {role: "alert"},
-      h("p", {}, text),
-      curable ? button("Apply", () => send("cure", index)) : null,
-      confirmable ? button("The order is right", () => send("confirm")) : null)))
+  return [[found, refused], (state) => {
+    found.hidden = !state.findings
+    rebuilt(found, state.findings, () => (state.findings ? findingsCard(state.findings, send) : []))
     refused.hidden = !state.error
     setText(name, `${state.name} cannot be tracked as it stands`)
     setText(cause, state.error)

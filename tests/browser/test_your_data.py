@@ -126,3 +126,38 @@ def test_the_live_page_exports_what_it_shows(open_app, tmp_path):
     page.get_by_label("Frames to export").fill("100000")
     page.get_by_label("Result as .npz").click()
     expect(page.get_by_role("group", name="Export")).to_contain_text("at most 400 can be downloaded")
+
+
+def test_several_files_in_fft_order_are_cured_overruled_and_exported(open_app, tmp_path, monkeypatch):
+    scenario = damap.Scenario(antennas=64, subcarriers=32, frames=4, snr_db=10, paths=2, seed=3, guard_subcarriers=4)
+    frames = np.fft.ifftshift([frame.observed for frame in damap.simulate(scenario)], axes=1)
+    frames[..., 16] = 0
+    files = [tmp_path / "part10.npz", tmp_path / "part9.npz"]
+    for file, part in zip(files, (frames[2:], frames[:2]), strict=True):
+        np.savez(file, Y=part, **SCALARS)
+    page = open_app("page=your_data")
+    page.get_by_label("Channel file").set_input_files(files)
+    found = page.get_by_label("Findings", exact=True)
+    expect(found.locator("h2")).to_contain_text("Subcarriers in FFT order")
+    expect(found.locator(".places i.subcarriers")).to_have_count(1)
+    found.locator("[data-kind=fft-order]").get_by_role("button", name="Apply").click()
+    expect(page.get_by_label("FFT order")).to_be_checked()
+    expect(found.locator(".places i.subcarriers")).to_have_count(2)
+    expect(found.locator("h2")).to_contain_text("Nothing needs doing")
+
+    dead = found.locator("[data-kind=dead-antennas]")
+    for press, marks in (("Overrule", 0), ("Restore", 1), ("Overrule", 0)):
+        dead.get_by_role("button", name=press).click()
+        expect(found.locator(".places i.antennas")).to_have_count(marks)
+    expect(page.locator(".readout:visible", has_text="Expected NMSE")).to_contain_text("withheld")
+    expect(page.locator(".nmse .caption:visible")).to_contain_text("some antennas are all zero")
+    played_to_the_end(page, 4)
+
+    page.get_by_role("button", name="Export").click()
+    result = damap.load_result(download(page, "Result as .npz", tmp_path))
+    assert shown_db(page) == pytest.approx(result.table[3].residual_db, abs=0.051)
+    page.get_by_label("Copy as Python").click()
+    script = download(page, "Download the script", tmp_path)
+    assert all(word in script.read_text() for word in ("fft_order=True", "dead-antennas", "'part9.npz', 'part10.npz'"))
+    monkeypatch.chdir(tmp_path)
+    assert len(runpy.run_path(str(script))["result"].table) == 4

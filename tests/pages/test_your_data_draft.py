@@ -43,11 +43,11 @@ def test_giving_an_axis_a_role_that_is_taken_swaps_the_two():
     assert Draft("a", b"").with_role(shown, 0, PICK).roles == (PICK, "subcarrier", "antenna", PICK)
 
 
-def test_a_warnings_cure_gives_the_right_reading():
+def test_a_findings_cure_gives_the_right_reading():
     clean = load_sample("qd_four_paths_blocked").observed[0]
     draft = draft_of(H=clean.conj().T)
-    (warning,) = open_draft(draft).channel.warnings
-    cured = open_draft(draft.with_cures(warning)).channel
+    (finding,) = open_draft(draft).channel.findings
+    cured = open_draft(draft.cured(finding.cure)).channel
     assert np.array_equal(cured.observed[0], clean) and not cured.warnings
 
 
