@@ -4,29 +4,31 @@ How the file was read, warnings and progress go to standard error, and the table
 """
 
 import argparse
+import contextlib
 import dataclasses
+import itertools
 import json
 import math
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from damap_app.cli.flags import add_setting_flags, flag, settings_from
 from damap_app.cli.plugins import add_plugin_argument, load_plugins
 from damap_app.cli.progress import with_progress
-from damap_core import InputError, Result, methods, save_result
-from damap_core.experiments.metrics import mean_db
+from damap_core import Finding, InputError, Paths, Result, methods
 from damap_core.experiments.tracking import DEFAULT_METHOD, TRACKER_SETTINGS, Tracking
 from damap_core.io.atomic import atomic_write, check_target
 from damap_core.io.channel import Channel, Reading, truth_text
-from damap_core.io.channel_file import SETTINGS, read_channel
-from damap_core.io.containers import open_file
+from damap_core.io.channel_file import SETTINGS, open_channel
 from damap_core.io.result import FrameRow
-from damap_core.io.result_file import RESULT_SUFFIXES
-from damap_core.io.tables import frames_csv, paths_csv
+from damap_core.io.result_file import RESULT_SUFFIXES, ResultWriter
+from damap_core.io.tables import frames_csv, path_rows, path_rows_csv
 from damap_core.io.writing import check_format
+from damap_core.recordings.findings import overruled
 from damap_core.trackers.registry import tracker_class
 
 _COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
@@ -50,7 +52,13 @@ _HELP = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="Holds Y (observed), H (the truth), both, or one other array.")
+    parser.add_argument(
+        "files",
+        metavar="FILE",
+        nargs="+",
+        help="Holds Y (observed), H (the truth), both, or one other array. "
+        "Several files, or a folder, are tracked one after another in natural order.",
+    )
     names = ", ".join(methods())
     parser.add_argument("--method", default=DEFAULT_METHOD, metavar="M", help=f"{names}. Default: %(default)s.")
     add_plugin_argument(parser)
@@ -72,6 +80,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--select", metavar="user=N", action="append", help="The entry to take from each other axis, counted from 0."
     )
     reading.add_argument("--conjugate", action="store_true", help="In the file, delay turns the phase as exp(+j2πfτ).")
+    reading.add_argument("--fft-order", action="store_true", help="The subcarriers start at DC, as an FFT gives them.")
+    reading.add_argument(
+        "--interleaved", action="store_true", help="Real and imaginary parts alternate along the last axis."
+    )
+    reading.add_argument(
+        "--overrule",
+        metavar="KIND",
+        action="append",
+        help="Do not act on a kind of finding, as named in its warning, or on all.",
+    )
     add_setting_flags(parser, "the system (a flag overrides the file)", SETTINGS, _HELP)
     add_setting_flags(parser, "what the tracker assumes", TRACKER_SETTINGS)
 
@@ -80,59 +98,75 @@ def run(args: argparse.Namespace) -> int:
     load_plugins(args)
     method, settings = args.method.strip().lower(), settings_from(args)
     tracker_class(method)
-    _check_outputs(args)
+    _check_outputs(args, args.files)
     system = {key: settings.pop(key) for key in SETTINGS if key in settings}
-    reading = Reading(args.variable, args.axes, args.select and ",".join(args.select), args.conjugate, system)
-    with open_file(args.file) as file:
-        channel = read_channel(file, args.file, reading)
-    if args.out:
-        check_format(args.out, RESULT_SUFFIXES, channel.observed[: settings.get("frames")].nbytes)
-    _report_reading(channel, settings.get("snr_db"))
+    select = args.select and ",".join(args.select)
+    reading = Reading(args.variable, args.axes, select, args.conjugate, system, args.fft_order, args.interleaved)
+    settings["overrule"] = overruled(args.overrule and ",".join(args.overrule))
+    with open_channel(args.files, reading, settings.get("frames")) as channel, contextlib.ExitStack() as stack:
+        _check_outputs(args, channel._path if isinstance(channel._path, tuple) else ())
+        writer = stack.enter_context(ResultWriter(args.out, channel._path)) if args.out else None
+        rows: list[tuple[object, ...]] = []
+        numbers = itertools.count()
 
-    tracking = Tracking(channel, method, settings, keep=bool(args.out))
-    # Frames of the usual size are slower with BLAS threads than without.
-    with threadpool_limits(1 if channel.observed[0].size < 2**20 else None):
-        for _ in with_progress(tracking, len(tracking)):
-            pass
-    result = tracking.result()
-    try:
-        _write_outputs(args, result)
-    finally:  # a full disk should not cost the figures too
-        print(_as_json(result, channel) if args.json else "\n".join(_table(result)))
+        def sink(estimate: np.ndarray, paths: Paths | None) -> None:
+            frame = next(numbers)
+            if writer is not None:
+                writer.add(estimate, paths)
+            if args.paths_csv and paths is not None:
+                rows.extend(path_rows(method, frame, paths))
+
+        _report_reading(channel, settings.get("snr_db"))
+        tracking = Tracking(channel, method, settings, sink=sink)
+        entries = channel.system.subcarriers * channel.system.antennas
+        if args.out:
+            check_format(args.out, RESULT_SUFFIXES, len(tracking) * entries * channel.observed.dtype.itemsize)
+        _report_findings(before := tracking.findings)
+        # Frames of the usual size are slower with BLAS threads than without.
+        with threadpool_limits(1 if entries < 2**20 else None):
+            for _ in with_progress(tracking, len(tracking)):
+                pass
+        result = tracking.result()
+        _report_findings([finding for finding in result.findings if finding not in before])
+        try:
+            _write_outputs(args, result, writer, rows)
+        finally:  # a full disk should not cost the figures too
+            print(_as_json(result, channel) if args.json else "\n".join(_table(result)))
     return 0
 
 
-def _check_outputs(args: argparse.Namespace) -> None:
+def _check_outputs(args: argparse.Namespace, inputs: Sequence[Path | str]) -> None:
     if args.out is not None:
         check_format(args.out, RESULT_SUFFIXES)
     taken: dict[Path, str] = {}
     for key in ("out", "frames_csv", "paths_csv"):
         if (path := getattr(args, key)) is not None:
-            other = taken.setdefault(check_target(path, [args.file]).resolve(), key)
+            other = taken.setdefault(check_target(path, inputs).resolve(), key)
             if other != key:
                 raise InputError(f"{flag(other)} and {flag(key)} both name {path}. Give each its own file.")
 
 
 def _report_reading(channel: Channel, snr_db: float | None) -> None:
     hint = " (if it is free of noise, add some with --snr-db)" if snr_db is None and channel.truth is None else ""
-    lines = [str(channel), f"Truth:        {truth_text(channel, snr_db)}{hint}"]
-    print(*lines, *(f"Warning: {text}" for text in channel.warnings), "", sep="\n", file=sys.stderr)
+    print(channel, f"Truth:        {truth_text(channel, snr_db)}{hint}", "", sep="\n", file=sys.stderr)
 
 
-def _write_outputs(args: argparse.Namespace, result: Result) -> None:
-    if args.out:
-        save_result(result, args.out)
-    for path, table in ((args.frames_csv, frames_csv), (args.paths_csv, paths_csv)):
+def _report_findings(findings: Sequence[Finding]) -> None:
+    for finding in findings:
+        print(f"Warning: {finding} [{finding.kind}]\n", file=sys.stderr)
+
+
+def _write_outputs(
+    args: argparse.Namespace, result: Result, writer: ResultWriter | None, rows: list[tuple[object, ...]]
+) -> None:
+    if writer is not None:
+        writer.finish(result)
+    for path, text in ((args.frames_csv, frames_csv([result])), (args.paths_csv, path_rows_csv(rows))):
         if path:
             with atomic_write(path) as temporary:
-                temporary.write_text(table([result]), encoding="utf-8")
+                temporary.write_text(text, encoding="utf-8")
     if written := [path for path in (args.out, args.frames_csv, args.paths_csv) if path]:
         print(f"Wrote {', '.join(written)}.", file=sys.stderr)
-
-
-def _expected_db(result: Result) -> float | None:
-    own = [10 ** (row.expected_nmse_db / 10) for row in result.table if row.expected_nmse_db is not None]
-    return mean_db(own) if own else None
 
 
 def _table(result: Result) -> Iterator[str]:
@@ -149,16 +183,22 @@ def _table(result: Result) -> Iterator[str]:
     summary = f"\n{result.method}: {len(result.table)} frame{'s' * (len(result.table) > 1)}"
     if result.nmse_db is not None:
         summary += f", NMSE {result.nmse_db:z.2f} dB"
-    if (expected := _expected_db(result)) is not None:
-        summary += f", own estimate of the NMSE {expected:.1f} dB"
+    if result.expected_nmse_db is not None:
+        summary += f", own estimate of the NMSE {result.expected_nmse_db:.1f} dB"
+    elif _withheld(result):
+        summary += ", own estimate of the NMSE withheld"
     yield summary
+
+
+def _withheld(result: Result) -> bool:
+    return any(finding.kind == "withheld" for finding in result.findings)
 
 
 def _as_json(result: Result, channel: Channel) -> str:
     def finite(values: dict[str, object]) -> dict[str, object]:
         return {key: None if isinstance(v, float) and not math.isfinite(v) else v for key, v in values.items()}
 
-    means = {"nmse_db": result.nmse_db, "expected_nmse_db": _expected_db(result)}
+    means = {"nmse_db": result.nmse_db, "expected_nmse_db": result.expected_nmse_db}
     return json.dumps(
         {
             "method": result.method,
@@ -166,7 +206,10 @@ def _as_json(result: Result, channel: Channel) -> str:
             "subcarriers": channel.system.subcarriers,
             "antennas": channel.system.antennas,
             **{key: value for key, value in means.items() if value is not None},
-            "warnings": channel.warnings,
+            **({"expected_nmse_db": None} if _withheld(result) else {}),
+            "warnings": [str(finding) for finding in result.findings],
+            "findings": [dataclasses.asdict(finding) for finding in result.findings],
             "per_frame": [finite(dataclasses.asdict(row)) for row in result.table],
-        }
+        },
+        default=int,
     )

@@ -1,21 +1,31 @@
 """One method over one file or scenario, from the first frame to the last."""
 
-import itertools
 import json
+import statistics
 import time
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
 from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
 from damap_core.errors import InputError, suggestion
+from damap_core.experiments.feeds import examination_of
 from damap_core.experiments.metrics import mean_db, nmse, to_db
-from damap_core.io.channel import Channel, observations
+from damap_core.io.channel import Channel
+from damap_core.io.channel_checks import empty_frames
+from damap_core.io.channel_file import _with_keywords
+from damap_core.io.placement import Placement
+from damap_core.io.playback import Playback, as_observed, play
 from damap_core.io.result import FrameRow, Result
 from damap_core.model.options import Options
 from damap_core.model.paths import Paths
 from damap_core.model.priors import Priors
+from damap_core.recordings.feed import Feed
+from damap_core.recordings.findings import Finding, listed, overruled
 from damap_core.simulation.scenario import Scenario
 from damap_core.simulation.simulator import simulate
 from damap_core.trackers.registry import make_tracker
@@ -24,62 +34,109 @@ DEFAULT_METHOD = "adaptive"
 TRACKER_SETTINGS = (*Priors.declared(), *Options.declared())
 FILE_RUN_SETTINGS = ("snr_db", "seed", "frames", *TRACKER_SETTINGS)
 
+Sink = Callable[[np.ndarray, Paths | None], None]
 
-def track(source: Channel | Scenario, method: str = DEFAULT_METHOD, **settings: Any) -> Result:
-    """Track a loaded channel, or a scenario's simulated one.
+
+def track(
+    source: Channel | Scenario,
+    method: str = DEFAULT_METHOD,
+    *,
+    overrule: str | Iterable[str] | None = None,
+    **settings: Any,
+) -> Result:
+    """Track a loaded channel, or a scenario's simulated one. Doubts about a channel are issued as warnings.
 
     For a scenario, `settings` change any of its own. For a channel they are the tracker's priors and options,
     `frames` to stop early, and `snr_db` with `seed` to take the channel as the truth and add noise.
+    `overrule` names kinds of finding in a channel that are not to be acted on, or is "all".
     """
-    tracking = Tracking(source, method, settings)
+    tracking = Tracking(source, method, settings | ({} if overrule is None else {"overrule": overrule}))
     for _ in tracking:
         pass
-    return tracking.result()
+    result = tracking.result()
+    if isinstance(source, Channel):
+        for finding in result.findings:
+            if finding not in source.findings:  # load_channel has warned of its own
+                warnings.warn(f"{source.name}: {_with_keywords(str(finding))}", stacklevel=2)
+    return result
+
+
+@dataclass(frozen=True, eq=False)
+class _Heard:
+    frame: np.ndarray
+    time_s: float | None
+    combiner: np.ndarray | None
+    error: Callable[[np.ndarray], float]
+    """The NMSE of an estimate. NaN where there is no truth."""
 
 
 class Tracking:
-    """A run that yields each frame's figures as it goes. Without `keep`, its result holds no estimates."""
+    """A run that yields each frame's figures as it goes.
 
-    def __init__(self, source: Channel | Scenario, method: str, settings: dict[str, Any], keep: bool = True) -> None:
-        self._frames: Iterator[tuple[np.ndarray, np.ndarray | None]]
-        precision: Any = complex
+    Without `keep`, its result holds no estimates. A `sink` takes each estimate and its paths in the result's stead.
+    """
+
+    def __init__(
+        self,
+        source: Channel | Scenario,
+        method: str,
+        settings: dict[str, Any],
+        keep: bool = True,
+        sink: Sink | None = None,
+    ) -> None:
+        self._precision: Any
         if isinstance(source, Scenario):
+            if "overrule" in settings:
+                raise InputError("overrule is for a loaded channel. A scenario takes examine_frames=False.")
             scenario = source.replace(**settings)
-            self._frames = ((frame.observed, frame.channel) for frame in simulate(scenario))
-            self._settings, self._source = scenario.to_dict(), None
+            self._frames, self._examination = _simulated(scenario), examination_of(scenario)
+            self._settings, self._source, self._overruled = scenario.to_dict(), None, frozenset[str]()
+            self._placement, self._precision = Placement(), complex
         elif isinstance(source, Channel):
-            scenario, self._settings = _file_run(source, settings)
-            observed, truth = observations(source, self._settings["snr_db"], scenario.seed)
-            pairs = zip(observed, itertools.repeat(None) if truth is None else truth, strict=False)
-            self._frames = itertools.islice(pairs, scenario.frames)
-            self._source, precision = source._path, source.observed.dtype
+            self._overruled = overruled(settings.get("overrule"))
+            scenario, self._settings = _file_run(source, {k: v for k, v in settings.items() if k != "overrule"})
+            self._settings |= {"overrule": sorted(self._overruled)} if self._overruled else {}
+            playback = play(source, self._settings["snr_db"], scenario.seed, self._overruled, scenario.frames)
+            self._frames, self._examination = _played(playback, scenario.frames), playback.examination
+            self._source, self._placement, self._precision = source._path, source._placement, source.observed.dtype
         else:
             raise InputError(f"track takes a Scenario, or a Channel from load_channel, not {type(source).__name__}.")
-        self.method, self._scenario = method, scenario
-        self._tracker = make_tracker(method, scenario.system, scenario.priors, scenario.options)
-        self._channel = np.empty((scenario.frames * keep, scenario.subcarriers, scenario.antennas), precision)
+        self.method, self._scenario, self._sink = method, scenario, sink
+        self._feed = Feed(make_tracker(method, scenario.system, scenario.priors, scenario.options), self._examination)
+        stored = self._placement.to_file(np.zeros((scenario.subcarriers, scenario.antennas))).shape
+        self._channel = np.empty((scenario.frames * (keep and not sink), *stored), self._precision)
         self._paths: list[Paths | None] = []
         self._table: list[FrameRow] = []
         self._errors: list[float] = []
+        self._withheld: dict[int, str] = {}
+        self._empty: list[int] = []
 
     def __len__(self) -> int:
         return self._scenario.frames
 
     def __iter__(self) -> Iterator[FrameRow]:
-        for observed, truth in self._frames:
-            observed, index, start = observed.astype(complex), len(self._table), time.perf_counter()
-            estimate = self._tracker.step(observed)
+        for heard in self._frames:
+            index, start = len(self._table), time.perf_counter()
+            estimate = self._feed.step(heard.frame, heard.time_s, heard.combiner)
             seconds = time.perf_counter() - start
+            if self._sink:
+                self._sink(self._placement.to_file(estimate.channel).astype(self._precision), estimate.paths)
+            else:
+                self._paths.append(estimate.paths)
             if len(self._channel):
-                self._channel[index] = estimate.channel
-            self._paths.append(estimate.paths)
-            self._errors.append(np.nan if truth is None else nmse(estimate.channel, truth.astype(complex)))
+                self._channel[index] = self._placement.to_file(estimate.channel)
+            if estimate.withheld:
+                self._withheld[index] = estimate.withheld
+            if not heard.frame.any():
+                self._empty.append(index)
+            self._errors.append(heard.error(estimate.channel))
+            explained = as_observed(estimate.channel, heard.frame, heard.combiner, self._examination)
             row = FrameRow(
                 frame=index,
                 nmse_db=_defined(to_db(self._errors[-1])),
                 expected_nmse_db=_defined(estimate.expected_nmse_db),
                 path_share=_defined(estimate.path_share),
-                residual_db=_defined(to_db(nmse(estimate.channel, observed))),
+                residual_db=_defined(to_db(nmse(*explained))),
                 noise_variance=estimate.noise_variance,
                 paths=None if estimate.paths is None else len(estimate.paths),
                 iterations=int(estimate.iterations),
@@ -88,13 +145,46 @@ class Tracking:
             self._table.append(row)
             yield row
 
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """What was found before the run, and in its frames so far."""
+        found = {finding.kind: finding for finding in self._examination.findings}
+        if self._empty and self._source is not None:
+            found.setdefault("empty-frames", empty_frames(self._empty))
+        if self._withheld:
+            reason = statistics.mode(self._withheld.values())
+            evidence = f"In {listed('frame', self._withheld)} the method's own NMSE is withheld, because {reason}."
+            action = "Do not quote one for this run."
+            found["withheld"] = Finding("withheld", evidence, action, frames=tuple(self._withheld), withholds=True)
+        # Overruling cannot bring back a figure that the method does not give, so its reason always stands.
+        return tuple(finding for kind, finding in found.items() if kind not in self._overruled - {"withheld"})
+
     def result(self) -> Result:
         """Of the frames so far."""
         none = Paths.none(self._scenario.antennas)
         found = any(paths is not None for paths in self._paths)
         paths = tuple(none if paths is None else paths for paths in self._paths) if found else None
         channel, nmse_db = self._channel[: len(self._table)], _defined(mean_db(self._errors))
-        return Result(self.method, channel, paths, tuple(self._table), nmse_db, self._settings, self._source)
+        origin = self._settings, self._source, self.findings, self._placement
+        return Result(self.method, channel, paths, tuple(self._table), nmse_db, *origin)
+
+
+def _simulated(scenario: Scenario) -> Iterator[_Heard]:
+    for frame in simulate(scenario):
+        yield _Heard(frame.observed, None, frame.combiner, partial(_error, frame.channel))
+
+
+def _error(truth: np.ndarray, estimate: np.ndarray) -> float:
+    return nmse(estimate, truth)
+
+
+def _played(playback: Playback, frames: int) -> Iterator[_Heard]:
+    def error(index: int, estimate: np.ndarray) -> float:
+        pair = playback.scored(estimate, index)
+        return np.nan if pair is None else nmse(*pair)
+
+    for index in range(frames):
+        yield _Heard(playback.frames[index], playback.time_s(index), playback.combiner(index), partial(error, index))
 
 
 def _file_run(channel: Channel, given: dict[str, Any]) -> tuple[Scenario, dict[str, Any]]:

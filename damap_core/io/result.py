@@ -1,12 +1,15 @@
 """What a run leaves: estimates, paths and figures per frame."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from damap_core.io.placement import Placement
 from damap_core.model.paths import Paths
+from damap_core.recordings.findings import Finding
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,7 @@ class FrameRow:
 class Result:
     method: str
     channel: np.ndarray
-    """Ĥ, (frames, subcarriers, antennas)."""
+    """Ĥ, (frames, subcarriers, antennas), as the input was: its subcarriers, its domain and its receiver gains."""
     paths: tuple[Paths, ...] | None
     """Per frame; None for a method without paths."""
     table: tuple[FrameRow, ...]
@@ -42,8 +45,17 @@ class Result:
     """The mean over the frames that have a truth."""
     settings: dict[str, Any]
     """The system, priors and options, and where the frames came from."""
-    _source: Path | None = None
+    _source: Path | tuple[Path, ...] | None = None
     """The tracked file, which no write may replace. Not saved: a result is passed on, a user's folders are not."""
+    findings: tuple[Finding, ...] = ()
+    """What was found out about the recording, and any doubt about this result."""
+    _placement: Placement = field(default_factory=Placement)
+
+    @property
+    def expected_nmse_db(self) -> float | None:
+        """The mean of the method's own figures. None if it gives none, or if any frame's is withheld."""
+        own = [10 ** (row.expected_nmse_db / 10) for row in self.table if row.expected_nmse_db is not None]
+        return None if not own or any(f.withholds for f in self.findings) else 10 * math.log10(np.mean(own))
 
     def __repr__(self) -> str:
         nmse = "" if self.nmse_db is None else f", nmse_db={self.nmse_db:.2f}"

@@ -2,7 +2,8 @@
 
 import dataclasses
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,40 +12,75 @@ from damap_core.errors import InputError
 from damap_core.io.atomic import PathLike, check_target
 from damap_core.io.channel_file import own_fields
 from damap_core.io.containers import open_file, open_variables, read_whole
+from damap_core.io.placement import Placement
 from damap_core.io.result import FrameRow, Result
 from damap_core.io.scenario_file import check_version
-from damap_core.io.writing import write_arrays
+from damap_core.io.spool import Spools
+from damap_core.io.writing import check_format, write_arrays
 from damap_core.model.paths import Paths
 from damap_core.model.system import System
+from damap_core.recordings.findings import Finding
 
 FORMAT_VERSION = 1
 RESULT_SUFFIXES = (".npz", ".mat")
 _COLUMNS = [field.name for field in dataclasses.fields(FrameRow)][1:]
 _PATH_FIELDS = [field.name for field in dataclasses.fields(Paths)]
+_PATH_TYPES = {"frame": int, "id": int, "gain": complex}
 
 
 def save_result(result: Result, path: PathLike) -> None:
     """Write a result as .npz or .mat, but never over the file that it was tracked from."""
-    check_target(path, [result._source])
-    system = System(**{key: result.settings[key] for key in System.declared()})
-    fields: dict[str, Any] = {
-        "format_version": FORMAT_VERSION,
-        "method": result.method,
-        "settings": json.dumps(result.settings),
-        "H_hat": result.channel,
-        **own_fields(system),
-    }
-    if result.nmse_db is not None:
-        fields["nmse_db"] = result.nmse_db
-    for column in _COLUMNS:
-        # No NaN stands in for a missing figure: the frames that have one are listed instead.
-        if rows := [row for row in result.table if getattr(row, column) is not None]:
-            fields[f"frame_{column}"] = np.array([getattr(row, column) for row in rows])
-            if len(rows) < len(result.table):
-                fields[f"frame_{column}_at"] = np.array([row.frame for row in rows])
-    if result.paths is not None:
-        fields |= _path_fields(result.paths)
-    write_arrays(path, fields, RESULT_SUFFIXES)
+    with ResultWriter(path, result._source) as writer:
+        for index, channel in enumerate(result.channel):
+            writer.add(channel, None if result.paths is None else result.paths[index])
+        writer.finish(result)
+
+
+class ResultWriter(Spools):
+    """Takes a run's estimates as they come. The file appears whole, with `finish`."""
+
+    def __init__(self, path: PathLike, source: Path | tuple[Path, ...] | None) -> None:
+        check_format(path, RESULT_SUFFIXES)
+        super().__init__(check_target(path, source if isinstance(source, tuple) else [source]))
+        self._path, self._no_paths = path, dict[str, np.ndarray]()
+
+    def add(self, channel: np.ndarray, paths: Paths | None) -> None:
+        self.append("H_hat", channel[None])
+        if paths is None:
+            return
+        fields = {name: value for name in _PATH_FIELDS if (value := getattr(paths, name)) is not None}
+        for name, value in (fields | {"frame": np.full(len(paths), self["H_hat"].shape[0] - 1)}).items():
+            if len(paths):
+                self.append(f"path_{name}", np.asarray(value, _PATH_TYPES.get(name, float)))
+            else:
+                self._no_paths[f"path_{name}"] = value
+
+    def finish(self, result: Result) -> None:
+        system = System(**{key: value for key, value in result.settings.items() if key in System.declared()})
+        fields: dict[str, Any] = {
+            "format_version": FORMAT_VERSION,
+            "method": result.method,
+            "settings": json.dumps(result.settings),
+            "H_hat": self.get("H_hat", result.channel),
+            **own_fields(system),
+            **result._placement.fields(system.subcarrier_spacing_hz),
+        }
+        if result.nmse_db is not None:
+            fields["nmse_db"] = result.nmse_db
+        if result.findings:
+            fields["findings"] = json.dumps([dataclasses.asdict(finding) for finding in result.findings], default=int)
+        for column in _COLUMNS:
+            # No NaN stands in for a missing figure: the frames that have one are listed instead.
+            if rows := [row for row in result.table if getattr(row, column) is not None]:
+                fields[f"frame_{column}"] = np.array([getattr(row, column) for row in rows])
+                if len(rows) < len(result.table):
+                    fields[f"frame_{column}_at"] = np.array([row.frame for row in rows])
+        if "path_frame" in self:  # one row per path and frame, and only the fields that every frame has
+            count = self["path_frame"].shape[0]
+            fields |= {name: spool for name, spool in self.items() if "path_" in name and spool.shape[0] == count}
+        else:
+            fields |= self._no_paths
+        write_arrays(self._path, fields, RESULT_SUFFIXES)
 
 
 def load_result(path: PathLike) -> Result:
@@ -67,20 +103,16 @@ def load_result(path: PathLike) -> Result:
             raise InputError(f"The result's fields do not fit together ({error}). Write it again.") from error
 
 
-def _path_fields(frames: Sequence[Paths]) -> dict[str, np.ndarray]:
-    """One row per path and frame."""
-    fields = {"path_frame": np.repeat(np.arange(len(frames)), [len(paths) for paths in frames])}
-    filled = [paths for paths in frames if len(paths)] or frames[:1]
-    for name in _PATH_FIELDS:
-        parts = [getattr(paths, name) for paths in filled]
-        if all(part is not None for part in parts):
-            fields[f"path_{name}"] = np.concatenate(parts)
-    return fields
+def _placement(get: Callable[[str], Any]) -> Placement:
+    index, calibration = (None if get(key) is None else get(key).ravel() for key in ("subcarrier_index", "calibration"))
+    return Placement("tap" in get("damap_axes").item(), index, calibration)
 
 
 def _result(get: Callable[[str], Any]) -> Result:
     settings = json.loads(get("settings").item())
-    channel = get("H_hat").reshape(-1, settings["subcarriers"], settings["antennas"])
+    placement = _placement(get)
+    stored = settings["subcarriers"] if placement.index is None else len(placement.index)
+    channel = get("H_hat").reshape(-1, stored, settings["antennas"])
     columns: dict[str, Any] = {}
     for column in _COLUMNS:
         values, at = get(f"frame_{column}"), get(f"frame_{column}_at")
@@ -96,4 +128,8 @@ def _result(get: Callable[[str], Any]) -> Result:
                 split[name] = np.split(values, np.searchsorted(frame_of.ravel(), np.arange(1, len(channel))))
         paths = tuple(Paths(**{name: parts[t] for name, parts in split.items()}) for t in range(len(channel)))
     nmse_db = None if get("nmse_db") is None else get("nmse_db").item()
-    return Result(get("method").item(), channel, paths, tuple(table), nmse_db, settings)
+    listed = [] if get("findings") is None else json.loads(get("findings").item())
+    findings = tuple(
+        Finding(**f | {key: tuple(f[key]) for key in ("subcarriers", "antennas", "frames")}) for f in listed
+    )
+    return Result(get("method").item(), channel, paths, tuple(table), nmse_db, settings, None, findings, placement)

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from damap_core.io.result import FrameRow, Result
+from damap_core.model.paths import Paths
 
 VISIBLE_ABOVE = 0.25
 """An antenna counts as seeing a path above this share of the path's highest visibility."""
@@ -23,17 +24,21 @@ def frames_csv(results: Iterable[Result]) -> str:
 
 
 def paths_csv(results: Iterable[Result]) -> str:
-    return _csv(_PATH_COLUMNS, (row for result in results for row in _path_rows(result)))
+    frames = ((r.method, frame, paths) for r in results for frame, paths in enumerate(r.paths or ()))
+    return path_rows_csv(row for frame in frames for row in path_rows(*frame))
 
 
-def _path_rows(result: Result) -> Iterator[tuple[object, ...]]:
-    for frame, paths in enumerate(result.paths or ()):
-        visibility = np.asarray(paths.visibility)
-        visible = np.mean(visibility > VISIBLE_ABOVE * visibility.max(axis=1, keepdims=True), axis=1)
-        columns = [paths.id, paths.cos_angle, paths.range_m, paths.delay_s]
-        columns += [paths.gain.real, paths.gain.imag, paths.probability, visible]
-        for row in zip(*(column.tolist() for column in columns), strict=True):
-            yield result.method, frame, *row
+def path_rows(method: str, frame: int, paths: Paths) -> Iterator[tuple[object, ...]]:
+    visibility = np.asarray(paths.visibility)
+    visible = np.mean(visibility > VISIBLE_ABOVE * visibility.max(axis=1, keepdims=True), axis=1)
+    columns = [paths.id, paths.cos_angle, paths.range_m, paths.delay_s]
+    columns += [paths.gain.real, paths.gain.imag, paths.probability, visible]
+    for row in zip(*(column.tolist() for column in columns), strict=True):
+        yield method, frame, *row
+
+
+def path_rows_csv(rows: Iterable[Sequence[object]]) -> str:
+    return _csv(_PATH_COLUMNS, rows)
 
 
 def _csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

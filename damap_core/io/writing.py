@@ -1,15 +1,18 @@
 """Named arrays into a file whose kind follows from its name."""
 
+import zipfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
+from numpy.lib import format as npy
 from scipy import io
 
 from damap_core.errors import InputError
 from damap_core.io.atomic import PathLike, atomic_write
 from damap_core.io.containers import MOST_BYTES
+from damap_core.io.spool import Spool
 
 _MOST_MATLAB_BYTES = 2**31 - 2**10
 
@@ -29,14 +32,36 @@ def check_format(path: PathLike, suffixes: Sequence[str], array_bytes: int = 0) 
 
 
 def write_arrays(path: PathLike, fields: Mapping[str, Any], suffixes: Sequence[str]) -> None:
-    suffix = check_format(path, suffixes, max(np.asarray(value).nbytes for value in fields.values()))
+    """A field may be a `Spool`. Only a .mat file, whose first axis is the fastest, needs it whole in memory."""
+    arrays = {name: value if isinstance(value, Spool) else np.asarray(value) for name, value in fields.items()}
+    suffix = check_format(path, suffixes, max(array.nbytes for array in arrays.values()))
     with atomic_write(path) as temporary, temporary.open("w+b") as file:
         if suffix == ".npz":
-            np.savez(file, **fields)
+            _write_npz(file, arrays)
         elif suffix == ".mat":
-            io.savemat(file, fields, oned_as="column")
+            io.savemat(file, {name: np.asarray(array) for name, array in arrays.items()}, oned_as="column")
         else:
-            import h5py
+            _write_hdf5(file, fields)
 
-            with h5py.File(file, "w") as hdf5:
-                hdf5.update(fields)
+
+def _write_npz(file: IO[bytes], arrays: Mapping[str, np.ndarray | Spool]) -> None:
+    with zipfile.ZipFile(file, "w") as archive:
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                if isinstance(array, Spool):
+                    array.write_npy(member)
+                else:
+                    npy.write_array(member, array, allow_pickle=False)
+
+
+def _write_hdf5(file: IO[bytes], fields: Mapping[str, Any]) -> None:
+    import h5py
+
+    with h5py.File(file, "w") as hdf5:
+        for name, value in fields.items():
+            if isinstance(value, Spool):
+                dataset = hdf5.create_dataset(name, value.shape, value.dtype)
+                for index, row in enumerate(value):
+                    dataset[index] = row
+            else:
+                hdf5[name] = value

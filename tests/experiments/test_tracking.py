@@ -46,6 +46,14 @@ def test_a_seed_gives_one_noise_however_many_frames_are_tracked(load):
     assert not np.allclose(whole.channel, other.channel) and not np.allclose(whole.channel[0], whole.channel[1])
 
 
+def test_a_scenario_with_few_pilots_and_faults_is_tracked_through_them():
+    scenario = damap.Scenario(antennas=64, subcarriers=32, frames=3, paths=2, snr_db=10)
+    assert damap.track(scenario, pilot_budget=2).nmse_db < -15
+    examined, ignored = (damap.track(scenario, pilot_comb=2, examine_frames=flag) for flag in (True, False))
+    assert examined.nmse_db < -20 < -5 < ignored.nmse_db
+    assert [finding.kind for finding in examined.findings] == ["unmeasured-subcarriers"]
+
+
 def test_what_does_not_apply_is_refused(load):
     with pytest.raises(damap.InputError, match="'paths' does not apply"):
         damap.track(load(H=flat(32)), "ls", paths=3)
