@@ -1,7 +1,6 @@
 """Open any supported file, by its content rather than its name, as a list of variables."""
 
 import contextlib
-import itertools
 import os
 import struct
 import zipfile
@@ -17,7 +16,7 @@ from damap_core.errors import InputError
 from damap_core.io.atomic import PathLike
 from damap_core.io.matlab_variables import v4_variables, v5_variables
 from damap_core.io.numpy_variables import npy_variables, npz_variables
-from damap_core.io.variable import MOST_VARIABLES, Index, Variable, printable
+from damap_core.io.variable import Index, Variable, links_text, printable
 
 MOST_BYTES = 8 * 2**30
 _HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -46,15 +45,17 @@ def open_file(path: PathLike) -> Iterator[IO[bytes]]:
 @contextlib.contextmanager
 def open_variables(file: IO[bytes], name: str) -> Iterator[list[Variable]]:
     """The file's variables, readable inside the block. Every InputError of the block gets the file's name."""
+    variables: list[Variable] = []
     try:
         with contextlib.ExitStack() as stack:
             with _damage_explained():
-                variables = list(itertools.islice(_variables(file, stack), MOST_VARIABLES + 1))
-            if len(variables) > MOST_VARIABLES:
-                raise InputError(f"It holds over {MOST_VARIABLES} variables. Save the channel in a file of its own.")
+                variables = list(_variables(file, stack))
             yield [replace(variable, read=partial(_read, variable)) for variable in variables]
     except InputError as error:
-        raise InputError(f"{printable(name)}: {error}") from error
+        # What is missed may well lie behind a link.
+        links = links_text(variables)
+        cure = f" {links} Open that file itself, or copy its data into this one." if links else ""
+        raise InputError(f"{printable(name)}: {error}{cure}") from error
 
 
 def check_bytes(variable: Variable, needed: int, most: int) -> None:

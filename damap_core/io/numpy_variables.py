@@ -13,7 +13,7 @@ from numpy.lib import format as npy
 
 from damap_core.errors import InputError
 from damap_core.io.stored import BLOCK, Stored
-from damap_core.io.variable import Index, Variable
+from damap_core.io.variable import Allowance, Index, Variable
 
 _HEADER_BYTES = 2**14
 """More than NumPy accepts. It would read all that a header claims before it refuses."""
@@ -26,6 +26,7 @@ def npy_variables(file: IO[bytes], size: int) -> Iterator[Variable]:
 
 
 def npz_variables(file: IO[bytes], archive: zipfile.ZipFile) -> Iterator[Variable]:
+    Allowance().spend(len(archive.infolist()))
     members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
     if not members and archive.infolist():
         raise InputError(

@@ -1,12 +1,15 @@
 """An array in a file, known from its header alone."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-MOST_VARIABLES = 5000
+from damap_core.errors import InputError
+
+MOST_ENTRIES = 20_000
+"""Variables, groups, cells and attributes in one file. HDF5 lists this many in a few seconds."""
 MOST_DEPTH = 16
 _PART_NAMES = (("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q"), ("real", "imaginary"))
 
@@ -23,6 +26,8 @@ class Variable:
     read: Callable[[Index], np.ndarray]
     cost_bytes: int = 0
     """What reading even one value brings into memory."""
+    is_link: bool = False
+    """A name for something in another file, of which nothing is known."""
 
     @property
     def leaf(self) -> str:
@@ -47,7 +52,30 @@ class Variable:
         return np.dtype(np.complex64 if part_bytes <= 4 else np.complex128)
 
     def __str__(self) -> str:
-        return f"{printable(self.name)} ({shape_text(self.shape)})"
+        return f"{printable(self.name)} ({'a link' if self.is_link else shape_text(self.shape)})"
+
+
+class Allowance:
+    """Counts all that listing a file meets, kept or not: a few kilobytes can describe billions of entries."""
+
+    def __init__(self) -> None:
+        self._left = MOST_ENTRIES
+
+    def spend(self, entries: int) -> None:
+        self._left -= entries
+        if self._left < 0:
+            raise InputError(
+                f"It describes more variables, groups, cells and attributes than the limit of {MOST_ENTRIES:,}. "
+                "Save the channel as one array in a file of its own."
+            )
+
+
+def links_text(variables: Sequence[Variable]) -> str:
+    """A sentence on the file's external links, or nothing."""
+    names = [printable(variable.name) for variable in variables if variable.is_link]
+    if len(names) > 1:
+        return f"{names[0]} and {len(names) - 1} more are external links to other files, which are never followed."
+    return f"{names[0]} is an external link to another file, which is never followed." if names else ""
 
 
 def part_fields(dtype: np.dtype) -> tuple[str, str] | None:

@@ -28,6 +28,7 @@ KINDS = {
     "angle-delay": "Angle-delay data",
     "unrelated-rows": "A table of users or paths",
     "path-gains": "Path gains",
+    "external-link": "A link to another file",
     "magnitude-phase": "Magnitude and phase",
     "antenna-spacing": "Unusual antenna spacing",
     "empty-frames": "Empty frames",

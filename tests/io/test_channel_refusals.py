@@ -163,7 +163,7 @@ def test_hdf5_never_reads_other_files(write, clean, tmp_path):
         file["H"] = h5py.ExternalLink(other, "H")
         file.create_dataset("G", clean.shape, complex, external=str(tmp_path / "raw"))
     settings = {"carrier_hz": 1e9, "subcarrier_spacing_hz": 1e5}
-    assert "no array 'H'" in refusal(tmp_path / "a.h5", variable="H", settings=settings)
+    assert "H is an external link" in refusal(tmp_path / "a.h5", variable="H", settings=settings)
     assert "other files" in refusal(tmp_path / "a.h5", variable="G", settings=settings)
 
 
