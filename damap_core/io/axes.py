@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from damap_core.errors import InputError, suggestion
+from damap_core.io.joined import from_parts
 from damap_core.io.variable import Index, Variable, part_fields, printable
 
 ROLES = ("frame", "subcarrier", "antenna")
@@ -18,6 +19,13 @@ _SYNONYMS = {
     "antenna": ("antennas", "ant"),
 }
 _ROLE_OF = {word: role for role, words in _SYNONYMS.items() for word in words}
+_TAPS = ("tap", "taps", "num_taps", "l_max-l_min+1", "l_tot")
+_MAY_BE = {
+    "frame": ("num_ofdm_symbols", "num_time_steps", "num_time_samples"),
+    "subcarrier": ("fft_size", "num_subcarriers", "num_effective_subcarriers", "num_frequencies", *_TAPS),
+    "antenna": ("num_rx_ant", "num_tx_ant", "rx_ant", "tx_ant"),
+}
+"""Sionna's names, and taps. Each has the role unless another axis does, or an entry is selected from it."""
 KNOWN_ORDERS = (
     "Sionna writes (rx, rx_ant, tx, tx_ant, time, freq), QuaDRiGa (rx, tx, carrier, snapshot), "
     "DeepMIMO (user, rx_ant, tx_ant, subcarrier) and MATLAB's 5G Toolbox (subcarrier, symbol, rx, tx)."
@@ -30,6 +38,12 @@ class Layout:
 
     sizes: dict[str, int]
     selected: dict[str, int]
+    taps: bool = False
+    """The axis that stands for the subcarriers holds delay taps."""
+
+    def word(self, name: str) -> str:
+        """What `--axes` calls an axis."""
+        return "tap" if self.taps and name == "subcarrier" else name
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -40,25 +54,21 @@ class Layout:
         def text(name: str, size: int) -> str:
             if name in self.selected:
                 return f"{name} {self.selected[name]} of {size}"
-            return "real and imaginary part" if name == PARTS else f"{size} {name}s"
+            return "real and imaginary part" if name == PARTS else f"{size} {self.word(name)}s"
 
         return " × ".join(text(name, size) for name, size in self.sizes.items())
 
-    def read(self, variable: Variable) -> np.ndarray:
+    def read(self, variable: Variable, frames: slice = slice(None)) -> np.ndarray:
         """The variable as native complex numbers, (frames, subcarriers, antennas)."""
-        names = iter(self.sizes)
-        index: Index = tuple(self.selected.get(next(names), slice(None)) if size > 1 else 0 for size in variable.shape)
+        names, taken = iter(self.sizes), {"frame": frames, **self.selected}
+        index: Index = tuple(taken.get(next(names), slice(None)) if size > 1 else 0 for size in variable.shape)
         kept = [name for name in self.sizes if name not in self.selected]
         values = variable.read(index).transpose([kept.index(name) for name in (PARTS, *ROLES) if name in kept])
         if fields := part_fields(values.dtype):
-            real, imag = (values[field] for field in fields)
+            values = from_parts(values[fields[0]], values[fields[1]], variable.complex_type)
         elif PARTS in kept:
-            real, imag = values
-        else:
-            return np.ascontiguousarray(values, variable.complex_type).reshape(self.shape)
-        result = np.empty(real.shape, variable.complex_type)
-        result.real, result.imag = real, imag
-        return result.reshape(self.shape)
+            values = from_parts(values[0], values[1], variable.complex_type)
+        return np.ascontiguousarray(values, variable.complex_type).reshape(-1, *self.shape[1:])
 
 
 def default_names(variable: Variable) -> list[str] | None:
@@ -72,8 +82,13 @@ def default_names(variable: Variable) -> list[str] | None:
     return [*ROLES[-count:], *parts] if count in (2, 3) else None
 
 
-def layout_of(variable: Variable, axes: str | Sequence[str] | None, select: str | Mapping[str, int] | None) -> Layout:
-    """Check the user's names for the axes, or take the default ones."""
+def layout_of(
+    variable: Variable,
+    axes: str | Sequence[str] | None,
+    select: str | Mapping[str, int] | None,
+    frame_optional: bool = False,
+) -> Layout:
+    """Check the user's names for the axes, or take the default ones. Files in a row may be the frames named."""
     long = [size for size in variable.shape if size > 1]
     names = default_names(variable) if axes is None else _names(axes)
     if names is None:
@@ -84,6 +99,8 @@ def layout_of(variable: Variable, axes: str | Sequence[str] | None, select: str 
         )
     if _hides_parts(variable) and PARTS not in names and len(names) + 1 in (len(long), len(variable.shape)):
         names = [*names, PARTS]
+    if frame_optional and len(names) == len(long) + 1 != len(variable.shape):
+        names = [name for name in names if name != "frame"]
     if len(names) not in (len(long), len(variable.shape)):
         raise InputError(
             f"`--axes` gives {len(names)} names, but {variable} has {len(long)} axes longer than one. "
@@ -94,8 +111,26 @@ def layout_of(variable: Variable, axes: str | Sequence[str] | None, select: str 
         raise InputError(
             f"`--axes` may call only an axis of two in a real array {PARTS!r}, and {variable} has none there."
         )
+    if isinstance(select, Mapping):
+        select = ",".join(f"{name}={entry}" for name, entry in select.items())
+    parts = list(filter(str.strip, str("" if select is None else select).lower().split(",")))
+    roles = _implied_roles(every, {part.partition("=")[0].strip() for part in parts})
+    every = {roles.get(name, name): size for name, size in every.items()}
     sizes = {name: size for name, size in every.items() if size > 1}
-    return Layout(sizes, _selection(select, every))
+    return Layout(sizes, _selection(parts, every), taps=any(name in _TAPS for name in roles))
+
+
+def _implied_roles(sizes: dict[str, int], selected: set[str]) -> dict[str, str]:
+    roles = {}
+    for role, words in _MAY_BE.items():
+        able = [name for name in words if role not in sizes and sizes.get(name, 1) > 1 and name not in selected]
+        if len(able) > 1:
+            raise InputError(
+                f"Both {able[0]} and {able[1]} could be the {role}s. "
+                f"Pick one entry of the axis that is not, as in `--select {able[1]}=0`."
+            )
+        roles |= dict.fromkeys(able, role)
+    return roles
 
 
 def _hides_parts(variable: Variable) -> bool:
@@ -103,7 +138,9 @@ def _hides_parts(variable: Variable) -> bool:
 
 
 def _names(axes: str | Sequence[str]) -> list[str]:
-    words = re.findall(r"[^\s,;()\[\]'\"]+", axes) if isinstance(axes, str) else list(map(str, axes))
+    if isinstance(axes, str):
+        axes = re.findall(r"[^\s,;()\[\]'\"]+", re.sub(r"l_max\s*-\s*l_min\s*\+\s*1", "l_max-l_min+1", axes))
+    words = list(map(str, axes))
     names = [_ROLE_OF.get(word.lower(), printable(word.lower())) for word in words]
     for name in names:
         if names.count(name) > 1:
@@ -111,12 +148,10 @@ def _names(axes: str | Sequence[str]) -> list[str]:
     return names
 
 
-def _selection(select: str | Mapping[str, int] | None, sizes: dict[str, int]) -> dict[str, int]:
-    if isinstance(select, Mapping):
-        select = ",".join(f"{name}={entry}" for name, entry in select.items())
+def _selection(parts: list[str], sizes: dict[str, int]) -> dict[str, int]:
     extra = {name: size for name, size in sizes.items() if name not in (*ROLES, PARTS)}
     chosen: dict[str, int] = {}
-    for part in filter(str.strip, str("" if select is None else select).lower().split(",")):
+    for part in parts:
         name, _, entry = (printable(word.strip()) for word in part.partition("="))
         if name not in extra or name in chosen:
             raise InputError(

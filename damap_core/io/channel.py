@@ -50,7 +50,7 @@ class Channel:
     """(frames, subcarriers, antennas): the file's Y, or its lone array, as a tracker takes it.
 
     Its subcarriers ascend evenly, the calibration is taken out, and what was not measured is zero.
-    Behind a combiner, its columns are the outputs.
+    Behind a combiner, its columns are the outputs. From `open_channel` it is `Frames`, which stay in their files.
     """
     truth: np.ndarray | None
     """The file's H, if it has both."""

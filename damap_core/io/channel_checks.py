@@ -18,31 +18,49 @@ from damap_core.simulation.scenario import Scenario
 LIMITS = {role: Scenario.declared()[f"{role}s"].bounds[1] for role in ROLES}
 
 
-def check_header(variable: Variable, layout: Layout, most_bytes: int) -> None:
+def only_real(variable: Variable) -> InputError:
+    return InputError(f"{variable} holds only real numbers, such as magnitudes. {ONLY_REAL}")
+
+
+def check_header(variable: Variable, layout: Layout, most_bytes: int, lazy: bool) -> None:
     if not variable.is_complex and PARTS not in layout.sizes:
-        raise InputError(f"{variable} holds only real numbers, such as magnitudes. {ONLY_REAL}")
+        raise only_real(variable)
     for role, size in zip(ROLES, layout.shape, strict=True):
         if size > LIMITS[role]:
             raise InputError(
                 f"{variable} is read as {size} {role}s, but the limit is {LIMITS[role]}. "
                 "If its axes are in another order, name them with `--axes`; otherwise save a part of it."
             )
-    check_bytes(variable, math.prod(layout.shape) * variable.complex_type.itemsize, most_bytes)
+    check_bytes(
+        variable, math.prod(layout.shape[1:] if lazy else layout.shape) * variable.complex_type.itemsize, most_bytes
+    )
 
 
-def check_values(variable: Variable, frames: np.ndarray) -> None:
-    bad = [index for index, frame in enumerate(frames) if not np.isfinite(frame).all()]
-    if bad:
-        subcarrier, antenna = np.argwhere(~np.isfinite(frames[bad[0]]))[0]
-        kind = "NaN" if np.isnan(frames[bad[0], subcarrier, antenna]) else "infinity"
-        later = f", and more in {_frames_text(bad[1:])}" if bad[1:] else ""
-        raise InputError(
-            f"{printable(variable.name)} holds {kind} at frame {bad[0]}, subcarrier {subcarrier}, antenna {antenna} "
-            f"(counted from 0){later}. Set such values to zero, or leave those frames out."
-        )
+def check_phase(variable: Variable, frames: np.ndarray) -> None:
+    if (abs(frames[0].imag) > 0).any() or (abs(frames.imag) > 0).any():
+        return
     # A flat channel from straight ahead really is real.
-    if not frames.imag.any() and frames.real.min() < frames.real.max():
+    if (values := frames.real[np.isfinite(frames.real) & (frames.real != 0)]).size and np.ptp(values):
         raise InputError(f"{variable} has no imaginary part, as if it held only magnitudes. {ONLY_REAL}")
+
+
+def without_nan(variable: Variable, frame: np.ndarray, number: int, taps: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The frame with zeros where a whole subcarrier or antenna is NaN, and which antennas those are."""
+    if (finite := np.isfinite(frame)).all():
+        return frame, np.zeros(frame.shape[1], bool)
+    nan = np.isnan(frame)
+    gap = nan | (frame == 0)
+    # A missing tap is no missing subcarrier: it spoils them all.
+    rows, columns = gap.all(axis=1, keepdims=True) & (not taps), gap.all(axis=0)
+    if (bad := ~finite & ~(nan & (rows | columns))).any():
+        row, antenna = np.argwhere(bad)[0]
+        raise InputError(
+            f"{printable(variable.name)} holds {'NaN' if nan[row, antenna] else 'infinity'} at frame {number}, "
+            f"{'tap' if taps else 'subcarrier'} {row}, antenna {antenna} (counted from 0). Single values cannot be "
+            f"left out: set that frame's whole {'' if taps else 'subcarrier or '}antenna to NaN, "
+            "which marks it as not measured."
+        )
+    return np.where(nan, 0, frame), (nan & ~rows).any(axis=0)
 
 
 def empty_frames(indices: list[int]) -> Finding:
@@ -51,15 +69,15 @@ def empty_frames(indices: list[int]) -> Finding:
     return Finding("empty-frames", evidence, "Tracking goes on.", frames=tuple(indices))
 
 
-def content_findings(arrays: list[np.ndarray], layout: Layout, system: System) -> Iterator[Finding]:
+def content_findings(arrays: list[np.ndarray], layout: Layout, system: System, interleaved: bool) -> Iterator[Finding]:
     frames = arrays[0]
     if empty := [index for index in range(len(frames)) if not all(array[index].any() for array in arrays)]:
         yield empty_frames(empty)
-    if PARTS in layout.sizes and frames.size > 64 and frames.real.min() >= 0 and frames.real.std() > 0:
+    if (interleaved or PARTS in layout.sizes) and frames.size > 64 and frames.real.min() >= 0 and frames.real.std() > 0:
         yield Finding(
             "magnitude-phase",
-            "No real part is negative, so the axis of two may hold magnitudes, or magnitude and phase.",
-            "It is read as real and imaginary part: convert the array if that is wrong.",
+            "No real part is negative, so the pairs of numbers may be magnitudes, or magnitude and phase.",
+            "They are read as real and imaginary part: convert the array if that is wrong.",
         )
     if not 0.05 <= (wavelengths := system.spacing_m / system.wavelength_m) <= 4:
         half_m = float(f"{system.wavelength_m / 2:.4g}")
@@ -76,6 +94,9 @@ def order_findings(
 ) -> Iterator[Finding]:
     """At most one doubt about the axes or the phase convention. `stated` means that the axes are no guess."""
     conjugate = "leave out `--conjugate`" if conjugated else "add `--conjugate`"
+    # Guards and the gaps of a comb would smear the delays.
+    if len(used := np.flatnonzero(frames.any(axis=(0, 2)))) > 1:
+        frames = frames[:, used[0] : used[-1] + 1 : np.gcd.reduce(np.diff(used))]
     better = better_reading(frames, system)
     if better and better.order != (0, 1, 2):
         axes, also = _renamed(layout, better.order), f", and {conjugate}" if better.conjugate else ""
@@ -100,7 +121,7 @@ def order_findings(
     if len(variable.shape) - (PARTS in layout.sizes) > 3:
         evidence = f"The order of the axes is a guess, since {variable} has more than three."
         action = f"Confirm it with `--axes`. {KNOWN_ORDERS}"
-        yield Finding("axes-guessed", evidence, action, {"axes": ",".join(layout.sizes)})
+        yield Finding("axes-guessed", evidence, action, {"axes": _renamed(layout, (0, 1, 2))})
     elif antennas == 1 or (antennas < 32 and count >= 4 * antennas):
         yield _odd_sizes(layout, f"{antennas} antenna{'s' * (antennas > 1)}", (2, 1, 0))
     elif 1 < subcarriers < 16 and count >= 4 * subcarriers:
@@ -119,7 +140,7 @@ def _odd_sizes(layout: Layout, few: str, order: tuple[int, ...]) -> Finding:
 
 def _renamed(layout: Layout, order: tuple[int, ...]) -> str:
     new = {ROLES[axis]: role for role, axis in zip(ROLES, order, strict=True)}
-    return ",".join(new.get(name, name) for name in layout.sizes)
+    return ",".join(layout.word(new.get(name, name)) for name in layout.sizes)
 
 
 def _frames_text(indices: list[int]) -> str:
