@@ -64,7 +64,7 @@ def suspicions(
         return
     sample /= peak
     power = _profile(sample, 1)
-    share, levels_db = _tap_share(sample, power), 10 * np.log10(power[power > 0])
+    share, levels_db = _tap_share(sample, power, layout.taps), 10 * np.log10(power[power > 0])
     if _are_unrelated(sample):
         rows = abs(sample[sample.any(axis=2)][:, sample.any(axis=(0, 1))])
         # One wave is as strong at every antenna, and paths differ by tens of dB.
@@ -83,7 +83,7 @@ def suspicions(
                 withholds=True,
             )
             return
-    if share and _are_beams(sample):
+    if share and not layout.taps and _are_beams(sample):
         yield Finding(
             "angle-delay",
             f"The power of {variable} gathers in a few entries of both axes, as in angle-delay data (beams by taps).",
@@ -92,10 +92,11 @@ def suspicions(
             withholds=True,
         )
     elif share:
-        axes = _renamed(layout, "tap")
+        word, held = ("subcarrier", "a frequency response already") if layout.taps else ("tap", "delay taps")
+        axes = _renamed(layout, word)
         yield Finding(
             "taps",
-            f"A quarter of the subcarriers hold {share:.0%} of the signal, as if {variable} held delay taps.",
+            f"A quarter of the subcarriers hold {share:.0%} of the signal, as if {variable} held {held}.",
             f"If so, read it with `--axes {axes}`.",
             {"axes": axes},
             withholds=True,
@@ -122,12 +123,12 @@ def _domains(sample: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray, flo
     return measured - floor, transformed - floor, floor
 
 
-def _strongest(power: np.ndarray, part: int) -> float:
-    """The share that the strongest 1/`part` of the entries hold."""
-    return float(np.sort(power)[-max(len(power) // part, 2) :].sum() / max(power.sum(), 1e-20))
+def _strongest(power: np.ndarray) -> float:
+    """The share that the strongest eighth of the entries holds."""
+    return float(np.sort(power)[-max(len(power) // 8, 2) :].sum() / max(power.sum(), 1e-20))
 
 
-def _tap_share(sample: np.ndarray, power: np.ndarray) -> float:
+def _tap_share(sample: np.ndarray, power: np.ndarray, from_taps: bool) -> float:
     """The share of the signal in the strongest quarter of the band, or 0 unless that speaks of taps."""
     band, delays, floor = _domains(sample, 1)
     if len(band) < _SHORTEST:
@@ -139,8 +140,8 @@ def _tap_share(sample: np.ndarray, power: np.ndarray) -> float:
     share = float(gathered / max(band.sum(), gathered))
     # An interferer gathers power too, but the response beneath it still has a peak in delay. Where noise hides
     # that, one loud entry at the band's centre is a spur rather than a tap.
-    peaked = _strongest(abs(delays - np.median(delays)), 8) > 0.5 and np.ptp(delays) > 0.1 * delays.mean()
-    spur = band.max() > gathered / 2 and abs(power.argmax() - len(power) / 2) <= 1
+    peaked = _strongest(abs(delays - np.median(delays))) > 0.5 and np.ptp(delays) > 0.1 * delays.mean()
+    spur = not from_taps and band.max() > gathered / 2 and abs(power.argmax() - len(power) / 2) <= 1
     return share if share > _GATHERED and not peaked and not spur else 0.0
 
 
@@ -150,7 +151,7 @@ def _are_beams(sample: np.ndarray) -> bool:
     # An uncalibrated array fills both of its domains with signal, so the band may bound the noise better.
     lift = max(floor - _domains(sample, 1)[2], 0)
     array, angles = array + lift, angles + lift
-    return len(array) >= _SHORTEST and _strongest(array, 4) > max(_GATHERED, _strongest(angles, 4))
+    return len(array) >= _SHORTEST and _strongest(array) > max(_GATHERED, _strongest(angles))
 
 
 def _are_unrelated(sample: np.ndarray) -> bool:
