@@ -60,7 +60,8 @@ class Layout:
 
     def read(self, variable: Variable, frames: slice = slice(None)) -> np.ndarray:
         """The variable as native complex numbers, (frames, subcarriers, antennas)."""
-        names, taken = iter(self.sizes), {"frame": frames, **self.selected}
+        taken: dict[str, int | slice] = {"frame": frames, **self.selected}
+        names = iter(self.sizes)
         index: Index = tuple(taken.get(next(names), slice(None)) if size > 1 else 0 for size in variable.shape)
         kept = [name for name in self.sizes if name not in self.selected]
         values = variable.read(index).transpose([kept.index(name) for name in (PARTS, *ROLES) if name in kept])
@@ -121,7 +122,7 @@ def layout_of(
 
 
 def _implied_roles(sizes: dict[str, int], selected: set[str]) -> dict[str, str]:
-    roles = {}
+    roles: dict[str, str] = {}
     for role, words in _MAY_BE.items():
         able = [name for name in words if role not in sizes and sizes.get(name, 1) > 1 and name not in selected]
         if len(able) > 1:

@@ -83,7 +83,7 @@ def read_channel(file: IO[bytes], name: str, reading: Reading, most_bytes: int =
 
 def read_channels(files: Sequence[tuple[str, IO[bytes]]], reading: Reading, most_bytes: int = MOST_BYTES) -> Channel:
     """Open files, each with its name, as one recording."""
-    sources: list[tuple[str, Opener]] = [(name, partial(contextlib.nullcontext, file)) for name, file in files]
+    sources: list[tuple[str, Any]] = [(name, partial(contextlib.nullcontext, file)) for name, file in files]
     with contextlib.closing(Shelf()) as shelf:
         return _read(shelf, sources, None, reading, most_bytes, lazy=False)[0]
 

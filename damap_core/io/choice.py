@@ -79,7 +79,7 @@ def find_scalar(
 
 def find_array(variables: Sequence[Variable], key: str, beside: Variable) -> Variable | None:
     """The numbers called `key` in the group nearest to the array. MATLAB's [] counts as none."""
-    nearest = _nearest([v for v in variables if v.is_numeric and math.prod(v.shape)], key, beside)
+    nearest = _nearest([v for v in variables if v.is_numeric and 0 not in v.shape], key, beside)
     if len(nearest) > 1:
         raise InputError(f"{key} could be {listed(nearest)}. Keep one, beside {beside}.")
     return nearest[0] if nearest and nearest[0].name != beside.name else None
