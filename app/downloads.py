@@ -55,6 +55,8 @@ class Export:
     """The name of `channel` among the samples."""
     overruled: tuple[str, ...] = ()
     """The kinds of finding in `channel` that the user has overruled."""
+    files: tuple[str, ...] = ()
+    """The names of the files that `channel` was read from."""
 
     @property
     def most_frames(self) -> int:
@@ -124,7 +126,7 @@ class ExportMenu(JSComponent):
             frames = Scenario.convert("frames", typed_frames)
             if what == "python":
                 source, settings = export.run(frames)
-                text = python_script(source, export.methods, settings)
+                text = python_script(source, export.methods, settings, export.files)
                 if export.sample:
                     text = f"# The sample's file is in the Export menu, under Channel.\n{text}"
                 self._send_msg({"script": text, "name": f"track_{export.stem}.py"})

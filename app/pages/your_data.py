@@ -179,13 +179,15 @@ class YourData(JSComponent):
 
     def _show(self, busy: bool = False) -> None:
         draft, opened, channel = self._draft, self._opened, self._opened.channel
-        used = own_fields(channel.system) if channel else {}
+        used = {}
+        if channel:
+            used = own_fields(channel.system) | channel._placement.fields(channel.system.subcarrier_spacing_hz)
         self.state = {
             "busy": busy,
             "most_bytes": MOST_UPLOAD_BYTES,
             "samples": [{"key": key, **sample._asdict()} for key, sample in SAMPLES.items()],
             "sample": draft.sample,
-            "name": printable(draft.name),
+            "name": printable(channel.name if channel else draft.name),
             "choices": [list(choice) for choice in opened.choices],
             "variable": opened.variable,
             "axes": [
@@ -213,7 +215,8 @@ class YourData(JSComponent):
         if not (channel := self._opened.channel):
             return None
         setup, figures = self._setup, self._live.figures
-        choices = self._snr_db, self._draft.sample, tuple(sorted(self._overruled))
+        files = tuple(name for name, _ in self._opened_draft.files)
+        choices = self._snr_db, self._opened_draft.sample, tuple(sorted(self._overruled)), files
         return Export(setup.scenario, setup.methods, len(channel), figures, channel, *choices)
 
     def _close(self) -> None:
@@ -232,5 +235,5 @@ def _sample_draft(name: str) -> Draft:
 
 def _summary(channel: Channel, snr_db: float | None) -> list[list[str]]:
     """What `damap track` prints, but for the file's name, which heads it."""
-    lines = [[part.strip() for part in line.split(":", 1)] for line in str(channel).split("\n")[1:]]
-    return [*lines, ["Truth", truth_text(channel, snr_db)]]
+    lines = [[part.strip() for part in line.split(":", 1)] for line in str(channel).split("\n")]
+    return [*(line for line in lines if line[0] != "File"), ["Truth", truth_text(channel, snr_db)]]

@@ -10,9 +10,11 @@ from typing import Any
 from damap_core import Channel, InputError, Scenario
 from damap_core.io.axes import KNOWN_ORDERS, PARTS, ROLES, default_names
 from damap_core.io.channel import Reading
-from damap_core.io.channel_file import SCALARS, read_channel
+from damap_core.io.channel_file import SCALARS, read_channels
 from damap_core.io.choice import candidates, choose_arrays
 from damap_core.io.containers import open_variables
+from damap_core.io.joined import deinterleaved
+from damap_core.io.shelf import natural
 from damap_core.io.variable import Variable, printable
 
 MOST_UPLOAD_BYTES = 256 * 2**20
@@ -35,6 +37,7 @@ SWITCHES = {
 }
 """By keyword of `load_channel`, a label and a tooltip."""
 AXIS_ROLES = (*ROLES, "tap", PARTS)
+_BAND = {"subcarrier", "tap"}
 _CONTROLS = {"variable": "Variable", "axes": "Axes", "select": "Pick one", "overrule": "Overrule"}
 _CONTROLS |= {key: label for key, (label, _) in SWITCHES.items()}
 
@@ -58,12 +61,17 @@ class Draft:
 
     @classmethod
     def of_files(cls, files: Iterable[tuple[str, bytes]]) -> "Draft":
-        first, *later = sorted(files, key=lambda file: file[0])
+        first, *later = sorted(files, key=lambda file: natural(file[0]))
         return cls(*first, later=tuple(later))
 
+    @property
+    def files(self) -> tuple[tuple[str, bytes], ...]:
+        return (self.name, self.data), *self.later
+
     def with_role(self, shown: list[str], axis: int, role: str) -> "Draft":
-        """An axis that had the role already gets this one's old role."""
-        roles = [shown[axis] if other == role != PICK else other for other in shown]
+        """An axis that had the role already gets this one's old role. Taps take the place of subcarriers."""
+        rivals = _BAND if role in _BAND else {role} - {PICK}
+        roles = [shown[axis] if other in rivals else other for other in shown]
         roles[axis] = role
         return replace(self, roles=tuple(roles))
 
@@ -73,6 +81,9 @@ class Draft:
         for key, value in cure.items():
             if key == "axes":
                 draft = replace(draft, roles=tuple(n if n in AXIS_ROLES else PICK for n in value.split(",")))
+            elif key == "select":
+                picked = {cure["axes"].split(",").index(name): str(entry) for name, entry in value.items()}
+                draft = replace(draft, entries=draft.entries | picked)
             elif key in SWITCHES:
                 draft = draft.with_switch(key, value)
             else:
@@ -80,7 +91,9 @@ class Draft:
         return draft
 
     def with_switch(self, key: str, on: bool) -> "Draft":
-        return replace(self, switches=self.switches | {key} if on else self.switches - {key})
+        draft = replace(self, switches=self.switches | {key} if on else self.switches - {key})
+        # Interleaving changes the axes themselves.
+        return replace(draft, roles=None, entries={}) if key == "interleaved" else draft
 
     def reading(self) -> Reading:
         settings = {key: quantity(key, text) for key, text in self.typed.items() if text.strip()}
@@ -109,20 +122,25 @@ def open_draft(draft: Draft) -> Opened:
     opened = Opened()
     try:
         with open_variables(io.BytesIO(draft.data), draft.name) as variables:
-            opened = Opened(tuple((variable.name, str(variable)) for variable in candidates(variables)))
-            opened = _with_axes(opened, choose_arrays(variables, draft.variable)[0], draft)
+            interleaved = "interleaved" in draft.switches
+            choices = candidates(variables, interleaved) or candidates(variables, not interleaved)
+            opened = Opened(tuple((variable.name, str(variable)) for variable in choices))
+            opened = _with_axes(opened, choose_arrays(variables, draft.variable, interleaved)[0], draft)
         if not all(opened.roles):
             raise InputError(
                 "Say what each axis is, under `--axes`. The antennas are the base station's; "
                 f"for users and their antennas choose `--select`. {KNOWN_ORDERS}"
             )
-        channel = read_channel(io.BytesIO(draft.data), draft.name, draft.reading(), MOST_ARRAY_BYTES)
+        files = [(name, io.BytesIO(data)) for name, data in draft.files]
+        channel = read_channels(files, draft.reading(), MOST_ARRAY_BYTES)
         if channel.observed[0].size > MOST_FRAME_SAMPLES:
             raise InputError(
                 f"A frame has {channel.system.subcarriers} subcarriers × {channel.system.antennas} antennas, but the "
                 f"page takes {MOST_FRAME_SAMPLES} values at most. Check `--axes`, or run damap track on the file."
             )
-        return replace(opened, channel=channel)
+        # A file of ours states that it holds taps, which the default order does not know.
+        roles = ("tap" if role in _BAND and channel._placement.taps else role for role in opened.roles)
+        return replace(opened, channel=channel, roles=tuple(roles))
     except InputError as error:
         return replace(opened, error=in_page_words(str(error)).removeprefix(f"{printable(draft.name)}: "))
     except MemoryError:
@@ -162,6 +180,9 @@ def in_page_words(message: str) -> str:
 
 
 def _with_axes(opened: Opened, variable: Variable, draft: Draft) -> Opened:
+    if "interleaved" in draft.switches:
+        with contextlib.suppress(InputError):  # the reader says why not, and the form must stay to switch it off
+            variable = deinterleaved(variable)
     sizes = tuple(size for size in variable.shape if size > 1)
     roles = draft.roles or tuple(default_names(variable) or [""] * len(sizes))
     return replace(opened, variable=variable.name, sizes=sizes, roles=roles, real=not variable.is_complex)

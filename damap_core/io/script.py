@@ -17,15 +17,21 @@ _REPORT = """
 """
 
 
-def python_script(source: Channel | Scenario, methods: Sequence[str], settings: Mapping[str, Any]) -> str:
-    """The script of `track(source, method, **settings)` for each method. Names enter only as quoted literals."""
+def python_script(
+    source: Channel | Scenario, methods: Sequence[str], settings: Mapping[str, Any], files: Sequence[str] = ()
+) -> str:
+    """The script of `track(source, method, **settings)` for each method. Names enter only as quoted literals.
+
+    `files` are a channel's, if it has several.
+    """
     if isinstance(source, Scenario):
         scenario = source.replace(**settings)
         stated = scenario.changed() | {"frames": scenario.frames, "seed": scenario.seed}
         opening = f"scenario = {_call('damap.Scenario', [], stated)}"
         run = "damap.track(scenario, method)"
     else:
-        load = _call("damap.load_channel", [repr(PurePath(source.name).name)], source._reading.keywords())
+        names = [PurePath(name).name for name in files or [source.name]]
+        load = _call("damap.load_channel", [repr(names if names[1:] else names[0])], source._reading.keywords())
         opening = f"# Run this in the folder that holds the channel file.\nchannel = {load}\nprint(channel)"
         run = _call("damap.track", ["channel", "method"], settings).replace("\n", "\n    ")
     if own := [method for method in methods if not tracker_class(method).__module__.startswith("damap_core.")]:

@@ -67,7 +67,8 @@ def test_presets_methods_and_more(open_live):
     page = tab.page
     page.get_by_role("group", name="Methods").get_by_role("button", name="SVD shrinkage").click()
     tab.until(lambda: tab.layer("nmse", "curves")["label"] == ["Least squares", "SVD shrinkage"])
-    page.get_by_text("More", exact=True).click()
+    for fold in ("Receiver faults", "More"):
+        page.get_by_text(fold, exact=True).click()
     page.get_by_label("Carrier (Hz)").fill("28")
     page.keyboard.press("Enter")
     expect(page.locator("[data-key=carrier_hz]").get_by_role("alert")).to_contain_text("for 28 GHz give 28e9")

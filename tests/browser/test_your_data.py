@@ -128,6 +128,7 @@ def test_the_live_page_exports_what_it_shows(open_app, tmp_path):
     expect(page.get_by_role("group", name="Export")).to_contain_text("at most 400 can be downloaded")
 
 
+@pytest.mark.filterwarnings("ignore:part9.npz")
 def test_several_files_in_fft_order_are_cured_overruled_and_exported(open_app, tmp_path, monkeypatch):
     scenario = damap.Scenario(antennas=64, subcarriers=32, frames=4, snr_db=10, paths=2, seed=3, guard_subcarriers=4)
     frames = np.fft.ifftshift([frame.observed for frame in damap.simulate(scenario)], axes=1)
@@ -141,7 +142,7 @@ def test_several_files_in_fft_order_are_cured_overruled_and_exported(open_app, t
     expect(found.locator("h2")).to_contain_text("Subcarriers in FFT order")
     expect(found.locator(".places i.subcarriers")).to_have_count(1)
     found.locator("[data-kind=fft-order]").get_by_role("button", name="Apply").click()
-    expect(page.get_by_label("FFT order")).to_be_checked()
+    expect(page.get_by_role("checkbox", name="FFT order")).to_be_checked()
     expect(found.locator(".places i.subcarriers")).to_have_count(2)
     expect(found.locator("h2")).to_contain_text("Nothing needs doing")
 
@@ -156,6 +157,7 @@ def test_several_files_in_fft_order_are_cured_overruled_and_exported(open_app, t
     page.get_by_role("button", name="Export").click()
     result = damap.load_result(download(page, "Result as .npz", tmp_path))
     assert shown_db(page) == pytest.approx(result.table[3].residual_db, abs=0.051)
+    assert result.settings["overrule"] == ["dead-antennas"]
     page.get_by_label("Copy as Python").click()
     script = download(page, "Download the script", tmp_path)
     assert all(word in script.read_text() for word in ("fft_order=True", "dead-antennas", "'part9.npz', 'part10.npz'"))

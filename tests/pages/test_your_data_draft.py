@@ -41,6 +41,7 @@ def test_giving_an_axis_a_role_that_is_taken_swaps_the_two():
     shown = ["frame", "subcarrier", "antenna", PICK]
     assert Draft("a", b"").with_role(shown, 0, "antenna").roles == ("antenna", "subcarrier", "frame", PICK)
     assert Draft("a", b"").with_role(shown, 0, PICK).roles == (PICK, "subcarrier", "antenna", PICK)
+    assert Draft("a", b"").with_role(shown, 0, "tap").roles == ("tap", "frame", "antenna", PICK)
 
 
 def test_a_findings_cure_gives_the_right_reading():

@@ -69,11 +69,29 @@ def test_interleaved_parts_and_taps_are_read():
         assert np.allclose(open_draft(draft).channel.observed, observed)
 
 
+def test_the_form_shows_the_axes_that_are_read():
+    observed = np.array(simulated()["Y"])
+    assert open_draft(draft_of({"Y": observed.view(float)}).with_switch("interleaved", True)).sizes == (4, 32, 64)
+    wrongly = open_draft(draft_of({"Y": observed}).with_switch("interleaved", True))
+    assert wrongly.sizes == (4, 32, 64) and "switch off “Interleaved”" in wrongly.error
+    own = open_draft(draft_of({"Y": observed, "damap_axes": "frame,tap,antenna"}))
+    assert own.roles == ("frame", "tap", "antenna")
+
+
+def test_the_cure_of_a_table_of_users_picks_one():
+    rng = np.random.default_rng(0)
+    users = np.exp(1j * np.pi * rng.uniform(-1, 1, (32, 1)) * np.arange(64))
+    draft = draft_of({"H": users})
+    (finding,) = open_draft(draft).channel.findings
+    assert np.array_equal(open_draft(draft.cured(finding.cure)).channel.observed[0, 0], users[0])
+
+
 @pytest.mark.parametrize(
     "settings, overruled",
     [({"pilot_budget": 2}, ()), ({"pilot_comb": 2}, ()), ({"pilot_comb": 2}, ("unmeasured-subcarriers",))],
 )
 @pytest.mark.parametrize("truth", [True, False])
+@pytest.mark.filterwarnings("ignore:a.npz")
 def test_the_page_and_its_exports_give_the_commands_numbers(settings, overruled, truth):
     arrays = simulated(**settings) | {"time_s": [0, 0.05, 0.3, 0.31]}
     channel = open_draft(draft_of({key: value for key, value in arrays.items() if truth or key != "H"})).channel
