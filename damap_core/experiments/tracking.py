@@ -17,7 +17,7 @@ from damap_core.experiments.feeds import examination_of
 from damap_core.experiments.metrics import mean_db, nmse, to_db
 from damap_core.io.channel import Channel
 from damap_core.io.channel_checks import empty_frames
-from damap_core.io.channel_file import _with_keywords
+from damap_core.io.channel_file import with_keywords
 from damap_core.io.placement import Placement
 from damap_core.io.playback import Playback, as_observed, play
 from damap_core.io.result import FrameRow, Result
@@ -57,7 +57,7 @@ def track(
     if isinstance(source, Channel):
         for finding in result.findings:
             if finding not in source.findings:  # load_channel has warned of its own
-                warnings.warn(f"{source.name}: {_with_keywords(str(finding))}", stacklevel=2)
+                warnings.warn(f"{source.name}: {with_keywords(str(finding))}", stacklevel=2)
     return result
 
 

@@ -240,8 +240,11 @@ def _findings(samples: list[np.ndarray], first: Contents, system: System, readin
     if certain or (first.combiner is not None and len(samples) == 1):  # a combiner's outputs show no wavefront
         return
     (variable, layout), sample = first.arrays[-1], samples[-1]
-    yield from (suspected := list(suspicions(sample[:FRAMES_EXAMINED], variable, first.variables, layout, system)))
-    if not any(finding.withholds for finding in suspected):
-        # The axes are those of one file, so the later files tell nothing more about them.
-        stated = reading.axes is not None
-        yield from order_findings(sample[: layout.shape[0]], variable, layout, system, stated, reading.conjugate)
+    suspected = list(suspicions(sample[:FRAMES_EXAMINED], variable, first.variables, layout, system))
+    # The axes are those of one file, so the later files tell nothing more about them.
+    stated = reading.axes is not None
+    order = order_findings(sample[: layout.shape[0]], variable, layout, system, stated, reading.conjugate)
+    # Uneven antennas that were taken for subcarriers look like taps, so another order of axes is named first.
+    doubted = {finding.kind for finding in suspected if finding.withholds}
+    yield from (finding for finding in order if not doubted or (doubted == {"taps"} and finding.kind == "axis-order"))
+    yield from suspected

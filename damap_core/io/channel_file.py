@@ -10,11 +10,9 @@ from functools import partial
 from pathlib import Path, PurePath
 from typing import IO, Any
 
-import numpy as np
-
 from damap_core.errors import InputError, suggestion
 from damap_core.io.assembly import assemble
-from damap_core.io.atomic import PathLike
+from damap_core.io.atomic import PathLike, check_target
 from damap_core.io.axes import ROLES
 from damap_core.io.channel import Channel, Reading
 from damap_core.io.choice import candidates, is_result, listed
@@ -23,6 +21,7 @@ from damap_core.io.contents import FORMAT_VERSION, contents_of
 from damap_core.io.contents import SCALARS as SCALARS
 from damap_core.io.scenario_file import scenario_text
 from damap_core.io.shelf import Opener, Shelf, files_in, named, natural
+from damap_core.io.spool import Spools
 from damap_core.io.variable import printable
 from damap_core.io.writing import write_arrays
 from damap_core.model.system import System
@@ -60,9 +59,9 @@ def load_channel(
         with contextlib.closing(Shelf()) as shelf:
             channel = _from_paths(shelf, paths, reading, lazy=False)
     except InputError as error:
-        raise InputError(_with_keywords(str(error))) from None
+        raise InputError(with_keywords(str(error))) from None
     for text in channel.warnings:
-        warnings.warn(f"{channel.name}: {_with_keywords(text)}", stacklevel=2)
+        warnings.warn(f"{channel.name}: {with_keywords(text)}", stacklevel=2)
     return channel
 
 
@@ -140,15 +139,13 @@ def _read(
 
 def save_channel(path: PathLike, scenario: Scenario, frames: Iterable[Frame]) -> None:
     """A simulated run, with the scenario that made it."""
-    arrays: dict[str, np.ndarray] = {}
-    for index, frame in enumerate(frames):
-        for key, values in {"Y": frame.observed, "H": frame.channel, "combiner": frame.combiner}.items():
-            if values is not None:
-                if key not in arrays:
-                    arrays[key] = np.empty((scenario.frames, *values.shape), complex)
-                arrays[key][index] = values
-    fields = {**arrays, **own_fields(scenario), "scenario": scenario_text(scenario)}
-    write_arrays(path, fields | {"format_version": FORMAT_VERSION}, CHANNEL_SUFFIXES)
+    with Spools(check_target(path)) as arrays:
+        for frame in frames:
+            for key, values in {"Y": frame.observed, "H": frame.channel, "combiner": frame.combiner}.items():
+                if values is not None:
+                    arrays.append(key, values[None].astype(complex))
+        fields = {**arrays, **own_fields(scenario), "scenario": scenario_text(scenario)}
+        write_arrays(path, fields | {"format_version": FORMAT_VERSION}, CHANNEL_SUFFIXES)
 
 
 def own_fields(system: System) -> dict[str, Any]:
@@ -157,7 +154,7 @@ def own_fields(system: System) -> dict[str, Any]:
     return scalars | {"damap_axes": ",".join(ROLES)}
 
 
-def _with_keywords(message: str) -> str:
+def with_keywords(message: str) -> str:
     def keyword(flag: re.Match[str]) -> str:
         key = flag[1].replace("-", "_")
         value = "True" if key in _SWITCHES else flag[2]

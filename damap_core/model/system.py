@@ -25,8 +25,7 @@ class System(Settings):
         bounds=(1, 256),
         softbounds=(1, 32),
         label="Pilots P",
-        doc="Pilot symbols per frame. "
-        "At least one per antenna of a sub-array is sent, unless pilot_budget forbids it.",
+        doc="Pilot symbols per frame. At least one per antenna of a sub-array is sent, unless pilot_budget forbids it.",
     )
     subcarriers = param.Integer(64, bounds=(1, 16384), label="Subcarriers N", doc="Subcarriers that carry pilots.")
     carrier_hz = param.Number(28e9, bounds=(1e6, 1e13), label="Carrier (Hz)", doc="Centre frequency.")

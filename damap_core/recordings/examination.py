@@ -123,10 +123,10 @@ def _gaps(frames: np.ndarray, noisy: bool) -> Iterator[Finding]:
     if len(rows):
         evidence = f"Nothing was measured on {listed('subcarrier', rows)}"
         evidence += "." if not frames[:, rows].any() else ", in some frames."
-        action = "They are left out of the fit, and estimated from the others."
+        action = "The gap is left out of the fit, and estimated from the rest."
         yield Finding("unmeasured-subcarriers", evidence, action, subcarriers=tuple(rows.tolist()))
     if len(columns) and noisy:
-        action = "They are left out of the fit, and estimated from their neighbours, which `adaptive` does best."
+        action = "The gap is left out of the fit, and estimated from its neighbours, which `adaptive` does best."
         evidence = f"Nothing was measured at {listed('antenna', columns)}."
         yield Finding("dead-antennas", evidence, action, antennas=tuple(columns.tolist()))
 
