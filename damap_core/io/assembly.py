@@ -246,5 +246,8 @@ def _findings(samples: list[np.ndarray], first: Contents, system: System, readin
     order = order_findings(sample[: layout.shape[0]], variable, layout, system, stated, reading.conjugate)
     # Uneven antennas that were taken for subcarriers look like taps, so another order of axes is named first.
     doubted = {finding.kind for finding in suspected if finding.withholds}
-    yield from (finding for finding in order if not doubted or (doubted == {"taps"} and finding.kind == "axis-order"))
+    if doubted == {"taps"}:
+        yield from (finding for finding in order if finding.kind == "axis-order")
     yield from suspected
+    if not doubted:
+        yield from order

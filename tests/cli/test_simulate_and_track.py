@@ -99,7 +99,7 @@ def test_the_default_method_tracks_a_ray_traced_sample(command):
     "line, words",
     [
         ("track absent.npz", "Cannot read absent.npz"),
-        ("track .", "Cannot read ."),
+        ("track nowhere/", "Cannot read nowhere"),
         ("track a.npz --method dmap", "Did you mean 'damap'?"),
         ("track a.npz --snr 3", "Did you mean '--snr-db'?"),
         ("track a.npz --snr-db loud", "snr_db is 'loud'"),

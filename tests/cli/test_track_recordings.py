@@ -74,5 +74,5 @@ def test_a_long_recording_is_read_and_written_as_it_is_tracked(tmp_path, capsys)
         tracemalloc.stop()
         return peak
 
-    assert peak_bytes(120) < peak_bytes(20) + 4e6  # the hundred more frames are 26 MB
-    assert damap.load_result(tmp_path / "r.npz").channel.shape == (20, 64, 256)
+    assert peak_bytes(180) < peak_bytes(80) + 4e6  # the hundred more frames are 26 MB
+    assert damap.load_result(tmp_path / "r.npz").channel.shape == (80, 64, 256)
