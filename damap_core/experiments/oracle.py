@@ -100,10 +100,10 @@ class Oracle:
         """The likelihood of the real factors per antenna: information (antennas, paths, paths) and score."""
         array, receiver = self._array, self._receiver
         residual = residual * receiver.measured[:, None]
-        weight = paths.gain[:, None] * envelope * array.steering(geometry_of(paths)) * receiver.gain
+        weight = paths.gain[:, None] * envelope * array.steering(geometry_of(paths, array)) * receiver.gain
         delay = paths.delay_s[None, :]
         if self._scenario.beam_squint:
-            delay = delay + array.detour_m(geometry_of(paths)).T / SPEED_OF_LIGHT
+            delay = delay + array.detour_m(geometry_of(paths, array)).T / SPEED_OF_LIGHT
             matched = np.array([np.vecdot(array.delay(column), residual.T) for column in delay.T])
         else:
             matched = array.delay(paths.delay_s).conj() @ residual

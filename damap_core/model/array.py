@@ -5,11 +5,14 @@ import numpy as np
 from damap_core.model.system import SPEED_OF_LIGHT, System
 
 COS, INVERSE_RANGE, DELAY = range(3)
-"""The columns of a geometry, (paths, 3): ϑ, 1/r in 1/m, and τ in s. With 1/r the far field is an ordinary point."""
+"""The first columns of a geometry, (paths, columns): ϑ, 1/r in 1/m, and τ in s. With 1/r the far field is an
+ordinary point. A panel adds the vertical direction cosine. Two polarisations add the second one's phase against the
+first, its twist, and the angle whose tangent is their amplitudes' ratio, its balance."""
 WIDEST_COS = 0.9999
 EARLY_SHARE = 1 / 8
 """Delays are known only up to a period. This share of it counts as negative, which leaves room for a timing offset."""
 _NEAREST_SOURCE_M = 0.2
+_LEAST_BALANCE = 1e-3
 
 
 def phasor(phase: np.ndarray) -> np.ndarray:
@@ -21,7 +24,7 @@ def phasor(phase: np.ndarray) -> np.ndarray:
 
 
 class Array:
-    """The responses of one system to the paths of a geometry. Their entries have unit modulus."""
+    """The responses of one system to the paths of a geometry. Their mean power over the ports is 1."""
 
     def __init__(self, system: System, wavefront: str = "exact") -> None:
         self.system, self.wavefront = system, wavefront
@@ -33,41 +36,82 @@ class Array:
         self.delay_cell_s = self.delay_period_s / system.subcarriers
         self.delay_slope = -2 * np.pi * system.offsets_hz
         """(subcarriers,) derivative of the phase by the delay."""
-        self.nowhere = np.zeros((0, 3))
+        self.lattice, self.antenna_z_m, self.row_spacing_m = system._lattice, system.antenna_z_m, system._row_pitch_m
+        self.vertical = 3 if system.rows > 1 else None
+        self.twist = (3 if self.vertical is None else 4) if system.polarisations > 1 else None
+        """The columns of a geometry that hold these, if any do. The balance follows the twist."""
+        self.directions = [COS] if self.vertical is None else [COS, self.vertical]
+        self.nowhere = np.zeros((0, len(self.per_column(0, 0, 0, 0))))
         """The geometry of no paths."""
+        self._squared_m2 = self.antenna_x_m**2 + self.antenna_z_m**2
+
+    def per_column(
+        self, cos: float, inverse_range: float, delay: float, polarisation: float, vertical: float | None = None
+    ) -> np.ndarray:
+        """A value for each column of a geometry. The vertical one is by default that of `cos`."""
+        upward = [] if self.vertical is None else [cos if vertical is None else vertical]
+        return np.array([cos, inverse_range, delay, *upward, *[polarisation] * (0 if self.twist is None else 2)], float)
+
+    @property
+    def beamwidths(self) -> np.ndarray:
+        """What the whole array resolves in each of `directions`."""
+        sides_m = [self.lattice.columns * self.spacing_m, self.lattice.rows * self.row_spacing_m]
+        return self.wavelength_m / np.array(sides_m[: len(self.directions)])
 
     def detour_m(self, geometry: np.ndarray, x: np.ndarray | None = None) -> np.ndarray:
-        """r_m − r, (paths, antennas): how much farther each antenna, or each position `x`, is than the centre."""
-        x, cos, inverse = self.antenna_x_m if x is None else x, geometry[:, COS, None], geometry[:, INVERSE_RANGE, None]
+        """r_m − r, (paths, antennas): how much farther each antenna, or each `x` of a line, is than the centre."""
+        inverse, squared = geometry[:, INVERSE_RANGE, None], self._squared_m2 if x is None else x**2
+        along = self._along_m(geometry) if x is None else x * geometry[:, COS, None]
         if self.wavefront == "planar":
-            return -x * cos
+            return -along
         if self.wavefront == "fresnel":
-            return x * (x * (inverse * (1 - cos**2) / 2) - cos)
+            return (squared - along**2) * (inverse / 2) - along
         # (r_m² − r²)/(r_m + r), which stays exact as r grows without bound.
-        excess = x * (x * inverse - 2 * cos)
+        excess = squared * inverse - 2 * along
         return excess / (1 + np.sqrt(np.maximum(1 + inverse * excess, 0)))
 
-    def steering(self, geometry: np.ndarray, x: np.ndarray | None = None) -> np.ndarray:
-        """a(ϑ, r) = exp(−j2π(r_m − r)/λ), (paths, antennas)."""
-        return phasor(-self.wavenumber * self.detour_m(geometry, x))
+    def steering(self, geometry: np.ndarray, detour: np.ndarray | None = None) -> np.ndarray:
+        """a = exp(−j2π(r_m − r)/λ), (paths, antennas), times each polarisation's share."""
+        waves = phasor(-self.wavenumber * (self.detour_m(geometry) if detour is None else detour))
+        if self.twist is None:
+            return waves
+        return (self.lattice.split(waves) * self.polarisation(geometry)[..., None]).reshape(waves.shape)
+
+    def polarisation(self, geometry: np.ndarray) -> np.ndarray:
+        """(paths, 2): what multiplies a path's gain at each polarisation."""
+        twist, balance = geometry[:, -2:].T
+        return np.sqrt(2) * np.stack([np.cos(balance), np.sin(balance) * phasor(twist)], axis=1)
 
     def slopes(self, geometry: np.ndarray, detour: np.ndarray | None = None) -> np.ndarray:
         """Derivatives of a path's phase by each column of its geometry, (paths, columns, antennas).
 
         The delay acts on all antennas alike, so its row is 1. Its slope over the band is `delay_slope`.
+        The balance changes the amplitude and not the phase, so its row is imaginary.
         """
-        x, k = self.antenna_x_m, self.wavenumber
-        cos, inverse = geometry[:, COS, None], geometry[:, INVERSE_RANGE, None]
-        slopes = np.ones((*geometry.shape, len(x)))
+        k, inverse = self.wavenumber, geometry[:, INVERSE_RANGE, None]
+        slopes = np.ones((*geometry.shape, self.antennas), float if self.twist is None else complex)
+        scale: np.ndarray | float
         if self.wavefront == "planar":
-            slopes[:, COS], slopes[:, INVERSE_RANGE] = k * x, 0
+            scale, slopes[:, INVERSE_RANGE] = k, 0
         elif self.wavefront == "fresnel":
-            slopes[:, COS], slopes[:, INVERSE_RANGE] = k * x * (1 + x * (inverse * cos)), (-k / 2 * x**2) * (1 - cos**2)
+            along = self._along_m(geometry)
+            scale, slopes[:, INVERSE_RANGE] = k * (1 + inverse * along), k / 2 * (along**2 - self._squared_m2)
         else:
             detour = self.detour_m(geometry) if detour is None else detour
             scale = k / np.maximum(1 + inverse * detour, 1e-9)
-            slopes[:, COS], slopes[:, INVERSE_RANGE] = scale * x, scale * (detour**2 - x**2) / 2
+            slopes[:, INVERSE_RANGE] = scale * (detour**2 - self._squared_m2) / 2
+        slopes[:, COS] = scale * self.antenna_x_m
+        if self.vertical is not None:
+            slopes[:, self.vertical] = scale * self.antenna_z_m
+        if self.twist is not None:
+            second, tangent = np.arange(self.antennas) >= self.lattice.sites, np.tan(geometry[:, -1:])
+            slopes[:, self.twist], slopes[:, -1] = second, 1j * np.where(second, -1 / tangent, tangent)
         return slopes
+
+    def _along_m(self, geometry: np.ndarray) -> np.ndarray:
+        """How far each antenna stands towards each source."""
+        along = self.antenna_x_m * geometry[:, COS, None]
+        return along if self.vertical is None else along + self.antenna_z_m * geometry[:, self.vertical, None]
 
     def delay(self, delay_s: np.ndarray) -> np.ndarray:
         """d(τ) = exp(−j2πfτ), (paths, subcarriers), with f counted from the carrier."""
@@ -86,6 +130,22 @@ class Array:
     def confined(self, geometry: np.ndarray) -> np.ndarray:
         """`geometry` within what is physical, with its delays in one period."""
         period, early = self.delay_period_s, EARLY_SHARE * self.delay_period_s
-        result = np.clip(geometry, (-WIDEST_COS, 0, -np.inf), (WIDEST_COS, 1 / _NEAREST_SOURCE_M, np.inf))
-        result[:, DELAY] = (result[:, DELAY] + early) % period - early
+        result = geometry.copy()
+        result[:, INVERSE_RANGE] = geometry[:, INVERSE_RANGE].clip(0, 1 / _NEAREST_SOURCE_M)
+        result[:, DELAY] = (geometry[:, DELAY] + early) % period - early
+        if self.vertical is None:
+            result[:, COS] = geometry[:, COS].clip(-WIDEST_COS, WIDEST_COS)
+        else:
+            length = np.hypot(*geometry[:, self.directions].T)
+            result[:, self.directions] *= (WIDEST_COS / np.maximum(length, WIDEST_COS))[:, None]
+        if self.twist is not None:
+            result[:, -1] = geometry[:, -1].clip(_LEAST_BALANCE, np.pi / 2 - _LEAST_BALANCE)
         return result
+
+    def difference(self, geometry: np.ndarray, origin: np.ndarray) -> np.ndarray:
+        """geometry − origin, the short way round in delay and twist."""
+        difference = geometry - origin
+        for column, period in ((DELAY, self.delay_period_s), (self.twist, 2 * np.pi)):
+            if column is not None:
+                difference[..., column] -= period * np.round(difference[..., column] / period)
+        return difference

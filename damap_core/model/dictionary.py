@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from damap_core.model.array import DELAY, Array, phasor
+from damap_core.model.array import DELAY, Array
 from damap_core.model.observation import Observation
 
 
@@ -20,7 +20,7 @@ class Dictionary:
         self.band = array.delay(geometry[:, DELAY])
         """(paths, subcarriers)"""
         self.detour_m = array.detour_m(geometry)
-        self.steering = phasor(-array.wavenumber * self.detour_m)
+        self.steering = array.steering(geometry, self.detour_m)
         """(paths, antennas)"""
         self.projected = self.band.conj() @ seen.matched
         """d(τ)ᴴY, (paths, antennas)"""

@@ -1,10 +1,16 @@
 """A set of propagation paths, true or estimated."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from damap_core.model.array import Array
+from damap_core.model.array import COS, DELAY, INVERSE_RANGE, Array
+from damap_core.model.grid import NEAREST_M
+
+_PLAINLY_CURVED_M = 100.0
+"""An array with a longer Rayleigh distance tells the range of any path that it can find in a room or a street."""
+_CURVED_DEVIATIONS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,7 +20,7 @@ class Paths:
     id: np.ndarray
     """Stable over frames."""
     cos_angle: np.ndarray
-    """ϑ: the cosine of the angle from the array's axis."""
+    """ϑ: the cosine of the angle from the array's axis, which runs along a row."""
     range_m: np.ndarray
     """From the array's centre; infinite for a plane wave."""
     delay_s: np.ndarray
@@ -26,6 +32,11 @@ class Paths:
     """u ≥ 0, (paths, antennas)."""
     visibility_deviation: np.ndarray | None = None
     """The posterior standard deviation of `visibility`, where the method has one."""
+    cos_vertical: np.ndarray | None = None
+    """On a panel: the cosine of the angle from the upward axis."""
+    polarisation: np.ndarray | None = None
+    """With two polarisations, (paths, 2): what multiplies `gain` at each. The first is real and positive, and the
+    mean of their powers is 1."""
 
     def __len__(self) -> int:
         return len(self.id)
@@ -42,14 +53,46 @@ def range_of(inverse_range: np.ndarray) -> np.ndarray:
     return np.divide(1, inverse_range, out=np.full(inverse_range.shape, np.inf), where=inverse_range > 1e-12)
 
 
-def geometry_of(paths: Paths) -> np.ndarray:
-    """The paths' places, as `Array` takes them."""
-    return np.column_stack([paths.cos_angle, 1 / paths.range_m, paths.delay_s])
+def geometry_of(paths: Paths, array: Array) -> np.ndarray:
+    """The paths' places and polarisations, as `array` takes them. What they do not state is level, and even."""
+    geometry = np.tile(array.per_column(0, 0, 0, np.pi / 4), (len(paths), 1))
+    geometry[:, COS], geometry[:, INVERSE_RANGE], geometry[:, DELAY] = paths.cos_angle, 1 / paths.range_m, paths.delay_s
+    if array.vertical is not None and paths.cos_vertical is not None:
+        geometry[:, array.vertical] = paths.cos_vertical
+    if array.twist is not None:
+        first, second = np.ones((2, len(paths))) if paths.polarisation is None else paths.polarisation.T
+        geometry[:, -2], geometry[:, -1] = np.angle(second), np.arctan2(abs(second), abs(first))
+    return geometry
+
+
+def places(geometry: np.ndarray, array: Array) -> dict[str, Any]:
+    """The inverse of `geometry_of`, as fields of `Paths`."""
+    return {
+        "cos_angle": geometry[:, COS].copy(),
+        "range_m": range_of(geometry[:, INVERSE_RANGE]),
+        "delay_s": geometry[:, DELAY].copy(),
+        "cos_vertical": None if array.vertical is None else geometry[:, array.vertical].copy(),
+        "polarisation": None if array.twist is None else array.polarisation(geometry),
+    }
+
+
+def with_resolved_ranges(paths: Paths, array: Array, noise_variance: float) -> Paths:
+    """`paths`, with an infinite range wherever the wavefront is not measurably curved."""
+    if array.system.rayleigh_distance_m > _PLAINLY_CURVED_M or not len(paths):
+        return paths
+    bend = array.slopes(geometry_of(paths, array))[:, INVERSE_RANGE].real
+    information = (
+        2 * array.subcarriers * abs(paths.gain) ** 2 * np.vecdot(paths.visibility, paths.visibility) * bend.var(axis=1)
+    )
+    curved = information > _CURVED_DEVIATIONS**2 * noise_variance * paths.range_m.clip(0, 1e30) ** 2
+    # A near field that ends within arm's reach holds no scatterer: such a bend is two paths taken for one.
+    curved &= array.system.rayleigh_distance_m > NEAREST_M
+    return replace(paths, range_m=np.where(curved, paths.range_m, np.inf))
 
 
 def synthesize(paths: Paths, array: Array, beam_squint: bool = False) -> np.ndarray:
     """The channel of `paths`, (subcarriers, antennas)."""
-    geometry = geometry_of(paths)
+    geometry = geometry_of(paths, array)
     across_array = paths.gain[:, None] * paths.visibility * array.steering(geometry)
     across_band = array.delay(paths.delay_s)
     if beam_squint:

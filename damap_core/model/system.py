@@ -1,18 +1,29 @@
 """The base station and its pilots."""
 
+import math
+
 import numpy as np
 import param
 
 from damap_core.errors import InputError
+from damap_core.model.lattice import Lattice
 from damap_core.model.settings import Settings
 
 SPEED_OF_LIGHT = 299_792_458.0
 
 
 class System(Settings):
-    """A uniform linear array behind sub-array RF chains, and the subcarriers it hears. Defaults are the paper's."""
+    """A line or panel of antennas behind sub-array RF chains, and its subcarriers. Defaults are the paper's."""
 
-    antennas = param.Integer(256, bounds=(1, 16384), label="Antennas M", doc="Elements of the linear array.")
+    antennas = param.Integer(
+        256, bounds=(1, 16384), label="Antennas M", doc="All ports: rows × columns × polarisations."
+    )
+    rows = param.Integer(
+        1, bounds=(1, 16384), label="Rows", doc="Rows of the panel. One row is the paper's linear array."
+    )
+    polarisations = param.Integer(
+        1, bounds=(1, 2), label="Polarisations", doc="Ports at each place of the panel: two for a cross-polarised one."
+    )
     rf_chains = param.Integer(
         None,
         bounds=(1, 16384),
@@ -36,7 +47,13 @@ class System(Settings):
         None,
         bounds=(1e-6, 1e3),
         label="Antenna spacing (m)",
-        doc="Distance between neighbouring antennas. By default half a wavelength.",
+        doc="Distance between neighbouring antennas of a row. By default half a wavelength.",
+    )
+    row_spacing_m = param.Number(
+        None,
+        bounds=(1e-6, 1e3),
+        label="Row spacing (m)",
+        doc="Distance between the panel's rows. By default the antenna spacing.",
     )
     frame_interval_s = param.Number(
         0.05, bounds=(1e-9, 3600), softbounds=(0.001, 0.5), label="Frame interval (s)", doc="Time between frames."
@@ -44,6 +61,11 @@ class System(Settings):
 
     def _check(self) -> None:
         super()._check()
+        if self.antennas % (self.rows * self.polarisations):
+            raise InputError(
+                f"antennas is {self.antennas}, but counts all ports, and so must be a multiple of "
+                f"rows × polarisations = {self.rows} × {self.polarisations}."
+            )
         if self.antennas % self.chain_count:
             valid = ", ".join(str(n) for n in range(1, self.antennas + 1) if self.antennas % n == 0)
             raise InputError(f"rf_chains is {self.rf_chains}, but must divide antennas = {self.antennas}: {valid}.")
@@ -73,8 +95,17 @@ class System(Settings):
         return self.antenna_spacing_m or self.wavelength_m / 2
 
     @property
+    def _lattice(self) -> Lattice:
+        return Lattice(self.polarisations, self.rows, self.antennas // (self.rows * self.polarisations))
+
+    @property
+    def _row_pitch_m(self) -> float:
+        return self.row_spacing_m or self.spacing_m
+
+    @property
     def aperture_m(self) -> float:
-        return (self.antennas - 1) * self.spacing_m
+        """D: the line's length, or the panel's diagonal."""
+        return math.hypot((self._lattice.columns - 1) * self.spacing_m, (self.rows - 1) * self._row_pitch_m)
 
     @property
     def rayleigh_distance_m(self) -> float:
@@ -83,8 +114,14 @@ class System(Settings):
 
     @property
     def antenna_x_m(self) -> np.ndarray:
-        """(antennas,) positions along the array, whose centre is the origin."""
-        return (np.arange(self.antennas) - (self.antennas - 1) / 2) * self.spacing_m
+        """(antennas,) positions along a row. The array's centre is the origin."""
+        columns = self._lattice.columns
+        return (np.arange(self.antennas) % columns - (columns - 1) / 2) * self.spacing_m
+
+    @property
+    def antenna_z_m(self) -> np.ndarray:
+        """(antennas,) heights above the array's centre."""
+        return (np.arange(self.antennas) // self._lattice.columns % self.rows - (self.rows - 1) / 2) * self._row_pitch_m
 
     @property
     def offsets_hz(self) -> np.ndarray:

@@ -30,7 +30,7 @@ def chain_phases(frames: list[Observation], system: System) -> np.ndarray:
     search, rows = PathSearch(array), np.concatenate([_loud_rows(seen) for seen in frames])
 
     def bent(curvature: float) -> np.ndarray:
-        return array.steering(np.array([[0.0, curvature, 0.0]]))[0]
+        return array.steering(array.per_column(0, curvature, 0, np.pi / 4)[None])[0]
 
     # The search knows only waves that diverge, so the first path is put midway and the others have room around it.
     gains = phasor(np.angle(rows[0])) * bent(0.5 / NEAREST_M).conj()

@@ -10,9 +10,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from damap_core.errors import InputError
+from damap_core.model.array import Array
 from damap_core.model.observation import Observation, observe
 from damap_core.model.options import Options
-from damap_core.model.paths import Paths
+from damap_core.model.paths import Paths, with_resolved_ranges
 from damap_core.model.priors import Priors
 from damap_core.model.system import System
 from damap_core.trackers.completion import completed
@@ -121,7 +122,9 @@ class Tracker(ABC):
             return self.track(seen.frame)
         # Filled entries hold no noise, which would mislead the method's own figures.
         noise = floor_of(seen)
-        return replace(self.track(completed(seen, noise)), noise_variance=noise, expected_nmse_db=None)
+        return replace(
+            self.track(completed(seen, noise, self.system._lattice)), noise_variance=noise, expected_nmse_db=None
+        )
 
     def _forecast_in(self, ahead_s: float) -> Estimate | None:
         """The channel so long after the last frame that was tracked. None holds that frame's estimate."""
@@ -139,6 +142,9 @@ class Tracker(ABC):
         elapsed_s, self.__idle_s = self.__idle_s, 0.0
         self._recorded = (seen, stages) if record else None
         estimate = self._track_observed(seen, elapsed_s)
+        if estimate.paths and isinstance(self, ObservingTracker):
+            noise = estimate.noise_variance / seen.weighting.gain
+            estimate = replace(estimate, paths=with_resolved_ranges(estimate.paths, self._array, noise))
         self._recorded, self.__last = None, replace(estimate, stages=())
         return self.__rescaled(replace(estimate, stages=(*stages, *estimate.stages) if record else ()))
 
@@ -184,6 +190,10 @@ class ObservingTracker(Tracker):
     """A method with the mask and the combiner in its likelihood."""
 
     finds_paths = True
+
+    def __init__(self, system: System, priors: Priors | None = None, options: Options | None = None) -> None:
+        super().__init__(system, priors, options)
+        self._array = Array(system, self.options.wavefront)
 
     @abstractmethod
     def _track_observed(self, seen: Observation, elapsed_s: float) -> Estimate: ...

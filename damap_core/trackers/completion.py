@@ -9,6 +9,7 @@ from scipy import fft
 from scipy.ndimage import uniform_filter1d
 from scipy.sparse.linalg import LinearOperator, cg
 
+from damap_core.model.lattice import Lattice
 from damap_core.model.observation import Observation
 
 _OVERSAMPLING = 2
@@ -21,19 +22,19 @@ _LEAST_NOISE = 1e-5
 """Of the frame's power. Less would only slow the solver."""
 
 
-def completed(seen: Observation, noise_variance: float) -> np.ndarray:
+def completed(seen: Observation, noise_variance: float, lattice: Lattice) -> np.ndarray:
     """(subcarriers, antennas)"""
-    weighting, (subcarriers, antennas) = seen.weighting, seen.frame.shape
+    weighting, subcarriers = seen.weighting, len(seen.frame)
     if weighting.plain or not seen.energy:
         return weighting.trusted(seen.frame)
     delays = _OVERSAMPLING * subcarriers
     noise = max(noise_variance, _LEAST_NOISE * seen.energy / seen.samples)
 
     def analysis(frame: np.ndarray) -> np.ndarray:
-        return fft.ifft2(frame, (delays, antennas), norm="ortho")
+        return lattice.beams(fft.ifft(frame, delays, axis=0, norm="ortho"))
 
     def synthesis(spectrum: np.ndarray) -> np.ndarray:
-        return fft.fft2(spectrum, norm="ortho")[:subcarriers]
+        return lattice.beams(fft.fft(spectrum, axis=0, norm="ortho")[:subcarriers], inverse=True)
 
     def wiener(deviation: np.ndarray) -> np.ndarray:
         """Conjugate gradients, scaled by the diagonal."""
@@ -50,7 +51,9 @@ def completed(seen: Observation, noise_variance: float) -> np.ndarray:
     heard, in_view = analysis(seen.matched), weighting.in_view(_OVERSAMPLING)[:, None]
     spectrum = heard / weighting.gain
     for _ in range(_ROUNDS):
-        power = uniform_filter1d(abs(spectrum) ** 2, min(_ANGLES_POOLED, antennas), mode="wrap").clip(0)
+        power = uniform_filter1d(
+            abs(spectrum) ** 2, min(_ANGLES_POOLED, lattice.sides[-1] // 4 * 2 + 1), mode="wrap"
+        ).clip(0)
         spectrum = wiener(in_view * np.sqrt((1 - _SHARED) * power + _SHARED * power.mean(axis=1, keepdims=True)))
     smooth = synthesis(spectrum)
     return smooth + weighting.trusted(seen.frame - smooth)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from damap_core.model.array import COS, DELAY, INVERSE_RANGE, Array
+from damap_core.model.array import DELAY, INVERSE_RANGE, Array
 from damap_core.model.system import SPEED_OF_LIGHT
 from damap_core.model.values import Value
 
@@ -38,7 +38,8 @@ class Identities(Value):
         turns = (found[:, None, DELAY] - lost[:, DELAY]) / period
         delay_reach = (_NEAR_CELLS * array.delay_cell_s + 2 * travel_m / SPEED_OF_LIGHT) / period
         reach = _NEAR_COS + 2 * travel_m * lost[:, INVERSE_RANGE]
-        cost = ((turns - np.round(turns)) / delay_reach) ** 2 + ((found[:, None, COS] - lost[:, COS]) / reach) ** 2
+        apart = np.linalg.norm((found[:, None] - lost)[..., array.directions], axis=2)
+        cost = ((turns - np.round(turns)) / delay_reach) ** 2 + (apart / reach) ** 2
         rows, columns = linear_sum_assignment(np.minimum(cost, 1))
         near = cost[rows, columns] < 1
         rows, columns = rows[near], columns[near]

@@ -31,24 +31,24 @@ def realign(
     """Move paths whose phase along the array does not fit. Also returns the indices that moved."""
     array, antennas = dictionary.array, dictionary.array.antennas
     rows, noise = dictionary.own_rows(points.gain, points.visibility), noise_variance / dictionary.seen.depth
-    before = _in_phase(rows, dictionary.steering)[2]
+    before = _in_phase(rows, dictionary.steering, array)[2]
     left = np.vecdot(rows, rows).real - before - noise * antennas
     suspects = np.flatnonzero(left > noise * (_SUSPECT_SHARE * antennas + _SUSPECT_MARGIN))
     if not len(suspects):
         return points, suspects
     geometry = _follow_phase(rows[suspects], points.geometry[suspects], array, noise)
-    shape, turn, explained = _in_phase(rows[suspects], array.steering(geometry))
+    shape, turn, explained = _in_phase(rows[suspects], array.steering(geometry), array)
     better = explained - before[suspects] > left[suspects] / 2
     if not better.any():
         worst = suspects[np.argmax(left[suspects])]
         row = rows[worst] * (points.visibility[worst] > _LIT)
-        as_one = _in_phase(row[None], dictionary.steering[[worst]])[2][0]
+        as_one = _in_phase(row[None], dictionary.steering[[worst]], array)[2][0]
         if np.vdot(row, row).real < (1 + _CROSSING) * as_one:
             return points, suspects[better]
-        share = np.cumsum(points.visibility[worst] ** 2)
-        halves = row * np.array([share < share[-1] / 2, share >= share[-1] / 2])
+        share = np.cumsum(array.lattice.at_sites(points.visibility[worst]) ** 2)
+        halves = row * array.lattice.at_ports(np.array([share < share[-1] / 2, share >= share[-1] / 2]))
         geometry = np.array([search.along(half * abs(half), points.geometry[worst, DELAY]) for half in halves])
-        shape, turn, explained = _in_phase(halves, array.steering(geometry))
+        shape, turn, explained = _in_phase(halves, array.steering(geometry), array)
         # The stronger half keeps the path. The next search finds the other.
         crossing = explained.sum() > (1 + _CROSSING) * as_one + _CROSSING_MARGIN * noise
         better, suspects = (np.arange(2) == explained.argmax()) & crossing, np.array([worst, worst])
@@ -63,7 +63,7 @@ def _follow_phase(rows: np.ndarray, geometry: np.ndarray, array: Array, noise: f
     Near pairs know no grating lobes.
     """
     for lag in (lag for lag in _LAGS if lag < rows.shape[1]):
-        flat, slopes = rows * array.steering(geometry).conj(), array.slopes(geometry)
+        flat, slopes = rows * array.steering(geometry).conj(), array.slopes(geometry).real
         pairs, slopes = flat[:, lag:] * flat[:, :-lag].conj(), slopes[..., lag:] - slopes[..., :-lag]
         weight = abs(pairs) / (noise + _PHASE_DOUBT * abs(pairs).max(axis=1, keepdims=True))
         weighted = slopes * weight[:, None]
@@ -72,9 +72,9 @@ def _follow_phase(rows: np.ndarray, geometry: np.ndarray, array: Array, noise: f
     return geometry
 
 
-def _in_phase(rows: np.ndarray, steering: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _in_phase(rows: np.ndarray, steering: np.ndarray, array: Array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The amplitudes ≥ 0 and the one phase by which each response best explains its row, and the energy explained."""
-    flat = rows * steering.conj()
+    flat = array.lattice.pooled(rows * steering.conj())
     turn = np.exp(1j * np.angle(np.vecdot(abs(flat), flat)))
     shape = np.maximum((flat * turn.conj()[:, None]).real, 0)
     return shape, turn, np.vecdot(shape, shape)

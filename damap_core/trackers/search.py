@@ -1,22 +1,23 @@
-"""Finding paths: over the whole polar-delay grid, and around a place where one is expected."""
+"""Finding paths: over the whole polar-delay grid, and around a place where one is expected.
 
-from functools import lru_cache
+A panel is first split into beams across its shorter side. Each beam is a line of antennas, and is searched as one.
+"""
 
 import numpy as np
 from scipy import fft
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import uniform_filter
 
-from damap_core.model.array import COS, INVERSE_RANGE, WIDEST_COS, Array
+from damap_core.model.array import COS, DELAY, INVERSE_RANGE, Array
 from damap_core.model.dictionary import Dictionary
-from damap_core.model.grid import COHERENCE, NEAREST_M, PolarGrid
 from damap_core.model.observation import Observation
+from damap_core.trackers.line_search import LineSearch
 
-SEGMENT = 256
-"""The most antennas searched at once. Rings grow as M², so longer arrays go from a segment to the whole."""
 LEAST_CELLS = 1000
 """Thresholds take a smaller grid to have so many points, or it would make paths out of noise."""
-_LEAST_SINE_SQUARED = 0.02
-"""Near endfire a curvature would stand for any range at all."""
+_POLARISED_CELLS = 8
+"""A free polarisation lets noise reach as high as so many times the grid points would."""
+_COARSE, _FINE = 2, 16
+"""The oversampling of beams across a panel: in the screen, and for a peak."""
 
 _SIDELOBE = 0.1
 """A peak weaker than this share of the strongest may be its sidelobe, and waits for the next search."""
@@ -24,6 +25,8 @@ _ON_GRID, _IN_SEGMENT = 0.8, 0.3
 """The shares of its energy that a peak keeps at worst: between grid points, and in its best segment."""
 _SAME_DELAY_CELLS, _SAME_COS, _SAME_BEAMS = 1.5, 0.2, 8
 """Within this of a peak, in delay and in the wider of the two angles, nothing else is taken in the same search."""
+_SAME_PANEL_BEAMS = 2.5
+"""The same on a panel, along both sides."""
 _NOISE_IN_TYPICAL = 0.3
 """The share of the noise that a delay's typical level is relieved of: against noise, `least_energy` is the bar."""
 _COARSE_CONTRAST, _OBVIOUS_CONTRAST = 0.7, 1.7
@@ -44,36 +47,27 @@ _ONE_WAVE, _HALF_SOAKED = 0.6, 0.3
 _ALONE_SHARE, _ALONE_SNR = 0.8, 10
 """That is likely if it holds this share of its delay's power, at this many noise variances per antenna."""
 
-_RING_OFFSETS = np.arange(-4, 5) * 0.7
-_ANGLE_OVERSAMPLING = 4
-_WIDENING_BEAMS = 4
-"""How far a peak can move when the aperture doubles."""
-_FAR_BIAS_M, _STAY_BIAS_M = 0.1, 0.05
-"""Few antennas say nothing about range. So a peak loses this share per 1/m of curvature, or of change in it."""
-
 
 class PathSearch:
     """Matched filters for wholly visible paths. An energy is |bᴴy|²/‖b‖², which for noise is its variance."""
 
     def __init__(self, array: Array) -> None:
-        self._array, self._antennas = array, array.antennas
-        self._grid = PolarGrid(array.system, min(array.antennas, SEGMENT), oversampling=2, far_field=self._planar)
-        size = self._grid.antennas
-        self._starts = np.linspace(0, array.antennas - size, -(-array.antennas // size)).astype(int)
-        self._segments = self._starts[:, None] + np.arange(size)
-        # An array much shorter than a wavelength has no grid angle that is a wave, and keeps the middle two.
-        first = min(int(np.searchsorted(self._grid.cos_angle, -1)), size - 1)
-        self._waves = slice(first, 2 * size - first)
-        self._angles = self._grid.cos_angle[self._waves].clip(-WIDEST_COS, WIDEST_COS)
-        self._contrast = min(np.log(size * len(self._grid.curvature)) + 4, size / 6)
+        self._array, self._antennas, lattice = array, array.antennas, array.lattice
+        self._tall = lattice.rows > lattice.columns
+        sides = [(COS, lattice.columns, array.spacing_m), (array.vertical, lattice.rows, array.row_spacing_m)]
+        (self._along, long, spacing_m), (self._across, self._short, self._across_m) = sides[:: -1 if self._tall else 1]
+        single = {"rows": 1, "polarisations": 1, "rf_chains": None, "antennas": long, "antenna_spacing_m": spacing_m}
+        self._line = line = LineSearch(Array(array.system.replace(**single), array.wavefront))
+        beams = line.size * self._short
+        self._contrast = min(np.log(beams * line.rings) + 4, beams / 6)
         """What the largest of one delay's noise peaks stays under, or for a short array what a path reaches."""
         self._oversampling = 2 if array.subcarriers > 1 else 1
-        self.cells = array.antennas * array.subcarriers * max(1, array.antennas // size) * len(self._grid.curvature)
+        self.cells = lattice.sites * array.subcarriers * max(1, long // line.size) * line.rings
         """About how many grid points one search stands for."""
-
-    @property
-    def _planar(self) -> bool:
-        return self._array.wavefront == "planar"
+        self.cells *= _POLARISED_CELLS ** (lattice.polarisations - 1)
+        # One wave crosses many angles along a long array, so there each delay gives one peak at a time.
+        same = _SAME_BEAMS if self._short == 1 else _SAME_PANEL_BEAMS
+        self._same_cos = max(_SAME_COS, 2 * same / long) if line.segments == 1 else np.inf
 
     def strongest(
         self,
@@ -98,33 +92,32 @@ class PathSearch:
         chosen = np.argsort(np.where(crest, -loudness, 0))[: min(delays, crest.sum())]
         if also_s is not None:
             chosen = np.union1d(chosen, np.round(also_s / period * count).astype(int) % count)
-        power = self._grid.power(rows[chosen][:, self._segments])[..., self._waves]
-        by_angle = power.max(axis=(1, 2))
+        lines = self._beams(rows[chosen])
+        power = self._power(lines)
+        by_angle = power.max(axis=(2, 3))
         typical = np.zeros(len(chosen))
         if soaked is not None:
-            typical = np.median(power[:, :, 0, ::2].reshape(len(chosen), -1), axis=1) / np.log(2)
-            typical -= _NOISE_IN_TYPICAL * noise_variance
-            by_angle[by_angle < _COARSE_CONTRAST * self._contrast * typical[:, None]] = 0
-        least_coarse = least_energy * max(_ON_GRID / len(self._starts), _IN_SEGMENT)
-        angles = self._angles
-        # One wave crosses many angles along a long array, so there each delay gives one peak at a time.
-        gap = max(_SAME_COS, 2 * _SAME_BEAMS / self._antennas) if len(self._starts) == 1 else np.inf
+            typical = np.median(power[:, :, :, 0, ::2].reshape(len(chosen), -1), axis=1) / np.log(2)
+            typical = typical / self._array.lattice.polarisations - _NOISE_IN_TYPICAL * noise_variance
+            by_angle[by_angle < _COARSE_CONTRAST * self._contrast * typical[:, None, None]] = 0
+        least_coarse = least_energy * max(_ON_GRID / self._line.segments, _IN_SEGMENT) * _ON_GRID ** (self._short > 1)
         peaks: list[tuple[float, ...]] = []
-        floor = max(least_coarse, _SIDELOBE * float(by_angle.max()))
+        floor, angles = max(least_coarse, _SIDELOBE * float(by_angle.max())), self._line.angles
         for _ in range(delays + 2):
-            row, angle = np.unravel_index(by_angle.argmax(), by_angle.shape)
-            if by_angle[row, angle] <= floor:
+            row, beam, angle = map(int, np.unravel_index(by_angle.argmax(), by_angle.shape))
+            if float(by_angle[row, beam, angle]) <= floor:
                 break
-            segment, ring = np.unravel_index(power[row, :, :, angle].argmax(), power.shape[1:3])
-            delay = chosen[row] / count * period
-            peak = self._widen(rows[chosen[row]], self._starts[segment], angles[angle], self._grid.curvature[ring])
-            apart = abs((chosen - chosen[row] + count // 2) % count - count // 2) / self._oversampling
-            by_angle[(apart <= _SAME_DELAY_CELLS)[:, None] & (abs(angles - angles[angle]) < gap)] = 0
-            if peak[2] > max(least_energy, self._contrast * typical[row]):
-                peaks.append((peak[2], float(typical[row]), peak[0], peak[1], delay))
-            elif len(self._starts) == 1:
+            segment, ring = map(int, np.unravel_index(power[row, beam, ..., angle].argmax(), power.shape[2:4]))
+            peak = self._line.widen(_stronger(lines[row, beam]), segment, ring, angle)
+            point, energy = self._placed(rows[chosen[row]], *peak, chosen[row] / count * period, beam / _COARSE)
+            same_delay = _round_trip(chosen - chosen[row], count) <= _SAME_DELAY_CELLS * self._oversampling
+            same_beam = _round_trip(np.arange(lines.shape[1]) - beam, lines.shape[1]) < _SAME_PANEL_BEAMS * _COARSE
+            by_angle[np.ix_(same_delay, same_beam, abs(angles - angles[angle]) < self._same_cos)] = 0
+            if energy > max(least_energy, self._contrast * typical[row]):
+                peaks.append((energy, float(typical[row]), *point))
+            elif self._line.segments == 1:
                 break
-        found = np.array(sorted(peaks, reverse=True)).reshape(-1, 5)
+        found = np.array(sorted(peaks, reverse=True)).reshape(-1, 2 + self._array.nowhere.shape[1])
         geometry, (energy, typical) = self._array.confined(found[:, 2:]), found.T[:2]
         if soaked is None or not len(found):
             return geometry, energy
@@ -136,9 +129,11 @@ class PathSearch:
 
     def nearby(self, row: np.ndarray, weight: np.ndarray, point: np.ndarray, reach: float) -> np.ndarray:
         """The geometry within `reach` in ϑ of `point` whose response, weighted by a VR, best matches `row`."""
-        found = point.copy()
-        found[COS], found[INVERSE_RANGE], _ = self._local_peak(row * weight, point[COS], point[INVERSE_RANGE], reach)
-        return self._array.confined(found[None])[0]
+        heard, across = row * weight, 0.0 if self._short == 1 else point[self._across]
+        turns = across * self._across_m / self._array.wavelength_m
+        line = _stronger(np.exp(-2j * np.pi * turns * np.arange(self._short)) @ self._lines(heard))
+        peak = self._line.local_peak(line, float(point[self._along]), point[INVERSE_RANGE], reach)
+        return self._array.confined(self._placed(heard, *peak, point[DELAY], turns * self._short)[0][None])[0]
 
     def narrow(self, residual: Observation, noise_variance: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """At most one path that only a few antennas see: its geometry, VR and energy, each with a leading axis.
@@ -155,8 +150,12 @@ class PathSearch:
         if not len(loud := loud[loudness[loud] > _LOUD_DEVIATIONS * np.sqrt(self._antennas) + _LOUD_MARGIN]):
             return nothing
         excesses = abs(rows[loud]) ** 2 / noise_variance - heard
-        lit = np.array([uniform_filter1d(excesses, width, mode="constant") for width in _NARROW_WIDTHS])
-        best, row = divmod(np.argmax(lit.max(axis=2) * np.sqrt(_NARROW_WIDTHS[:, None])), len(loud))
+        lattice = self._array.lattice
+        sites, sides = lattice.at_sites(excesses).reshape(len(loud), *lattice.sides), len(lattice.sides)
+        widths = np.round(_NARROW_WIDTHS ** (1 / sides)).astype(int)
+        windows = (uniform_filter(sites, (1, *[width] * sides), mode="constant") for width in widths)
+        lit = lattice.at_ports(np.array(list(windows)).reshape(len(widths), len(loud), -1))
+        best, row = divmod(np.argmax(lit.max(axis=2) * widths[:, None] ** (sides / 2)), len(loud))
         loudest, excess, envelope = loud[row], excesses[row], lit[best, row]
         # A wide window spills over the edges, which the narrowest one trims.
         shape = ((envelope > _LIT * envelope.max()) & (lit[0, row] > _LIT_EDGE * envelope.max())).astype(float)
@@ -172,49 +171,55 @@ class PathSearch:
 
     def along(self, row: np.ndarray, delay_s: float) -> np.ndarray:
         """The geometry, anywhere at one delay, whose response best matches `row`."""
-        grid = self._grid
-        power = grid.power(row[self._segments])[..., self._waves] * (1 - _FAR_BIAS_M * grid.curvature[:, None])
-        segment, ring, angle = np.unravel_index(power.argmax(), power.shape)
-        cos, inverse, _ = self._widen(row, self._starts[segment], self._angles[angle], float(grid.curvature[ring]))
-        return self._array.confined(np.array([[cos, inverse, delay_s]]))[0]
+        lines = self._beams(row)
+        power = self._power(lines) * self._line.far_bias
+        beam, *place = map(int, np.unravel_index(power.argmax(), power.shape))
+        peak = self._line.widen(_stronger(lines[beam]), *place)
+        return self._array.confined(self._placed(row, *peak, delay_s, beam / _COARSE)[0][None])[0]
 
-    def _widen(self, row: np.ndarray, start: int, cos: float, curvature: float) -> tuple[float, float, float]:
-        """Sharpen a segment's peak, doubling the aperture until it is the whole array."""
-        size, spacing = self._grid.antennas, self._array.spacing_m
-        inverse = curvature / max(1 - cos**2, _LEAST_SINE_SQUARED)
-        while True:
-            reach = _WIDENING_BEAMS * self._array.wavelength_m / (spacing * size)
-            cos, inverse, energy = self._local_peak(row[start : start + size], cos, inverse, reach)
-            if size == self._antennas:
-                return cos, inverse, energy
-            centre, size = start + size / 2, min(2 * size, self._antennas)
-            start = int(np.clip(centre - size / 2, 0, self._antennas - size))
-            # The same point, seen from the new centre.
-            along = cos + (centre - start - size / 2) * spacing * inverse
-            stretch = max(float(np.hypot(along, np.sqrt(1 - cos**2))), 1e-6)
-            cos, inverse = along / stretch, inverse / stretch
+    def _lines(self, rows: np.ndarray) -> np.ndarray:
+        """(..., antennas) as (..., polarisations, the shorter side, the longer side)."""
+        panels = rows.reshape(*rows.shape[:-1], *self._array.lattice)
+        return panels.mT if self._tall else panels
 
-    def _local_peak(self, row: np.ndarray, cos: float, inverse: float, reach: float) -> tuple[float, float, float]:
-        """ϑ, 1/r and energy of the best match near a point, for a row of adjacent antennas seen from its centre."""
-        array, size = self._array, len(row)
-        x = (np.arange(size) - (size - 1) / 2) * array.spacing_m
-        flattened = row * array.steering(np.array([[cos, inverse, 0]]), x)[0].conj()
-        ring = 2 * array.wavelength_m * (COHERENCE / (size * array.spacing_m)) ** 2
-        curvature = inverse * (1 - cos**2) + ring * _RING_OFFSETS
-        valid = (_RING_OFFSETS == 0) | (not self._planar) & (curvature > -ring / 4) & (curvature < 1 / NEAREST_M)
-        bins = fft.next_fast_len(_ANGLE_OVERSAMPLING * size)
-        step = array.wavelength_m / (bins * array.spacing_m)
-        most = min(int(reach / step), bins // 2)
-        shifts = np.arange(-min(most, int((1 + cos) / step)), min(most, int((1 - cos) / step)) + 1)
-        spectrum = fft.fft(flattened.astype(np.complex64) * _chirps(size)[valid], bins, axis=1)
-        power = abs(spectrum[:, shifts]) ** 2 * (1 - _STAY_BIAS_M * abs(ring * _RING_OFFSETS[valid, None]))
-        best_ring, best_shift = np.unravel_index(power.argmax(), power.shape)
-        cos = float(np.clip(cos + step * shifts[best_shift], -WIDEST_COS, WIDEST_COS))
-        inverse = max(curvature[valid][best_ring], 0) / max(1 - cos**2, _LEAST_SINE_SQUARED)
-        return cos, inverse, float(power[best_ring, best_shift]) / size
+    def _beams(self, rows: np.ndarray) -> np.ndarray:
+        """(..., antennas) as (..., beams across the shorter side, polarisations, the longer side)."""
+        lines = self._lines(rows)
+        if self._short > 1:
+            lines = fft.fft(lines, _COARSE * self._short, axis=-2) / np.float32(self._short**0.5)
+        return lines.swapaxes(-2, -3)
+
+    def _power(self, beams: np.ndarray) -> np.ndarray:
+        """(..., beams, segments, rings, angles), of all polarisations together."""
+        power = self._line.power(beams)
+        return power[..., 0, :, :, :] if beams.shape[-2] == 1 else power.sum(axis=-4)
+
+    def _placed(
+        self, row: np.ndarray, cos: float, inverse: float, energy: float, delay_s: float, beam: float
+    ) -> tuple[np.ndarray, float]:
+        """The whole geometry and energy of a wave that was found along the longer side, within a beam of `beam`."""
+        array = self._array
+        point = array.per_column(0, inverse, delay_s, 0)
+        point[self._along] = cos
+        if len(point) == DELAY + 1:
+            return point, energy
+        turns = (beam + np.arange(-_FINE, _FINE + 1) / _FINE * (self._short > 1)) / self._short
+        across = np.exp(-2j * np.pi * np.outer(np.arange(self._short), turns))
+        gains = self._lines(row) @ self._line.steering(cos, inverse).conj() @ across
+        best = np.argmax(power := np.sum(abs(gains) ** 2, axis=0))
+        if self._short > 1:
+            point[self._across] = (turns[best] - np.round(turns[best])) * array.wavelength_m / self._across_m
+        if array.twist is not None:
+            first, second = gains[:, best]
+            point[-2:] = np.angle(second * first.conj()), np.arctan2(abs(second), abs(first))
+        return point, float(power[best]) / array.lattice.sites
 
 
-@lru_cache(maxsize=16)
-def _chirps(size: int) -> np.ndarray:
-    position = (np.arange(size) - (size - 1) / 2) / size
-    return np.exp(2j * np.pi * COHERENCE**2 * np.outer(_RING_OFFSETS, position**2)).astype(np.complex64)
+def _stronger(lines: np.ndarray) -> np.ndarray:
+    """The louder polarisation's line."""
+    return lines[0] if len(lines) == 1 else lines[np.vecdot(lines, lines).real.argmax()]
+
+
+def _round_trip(steps: np.ndarray, period: int) -> np.ndarray:
+    """How far so many steps lead on a circle."""
+    return abs((steps + period // 2) % period - period // 2)

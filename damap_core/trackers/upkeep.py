@@ -27,7 +27,7 @@ _SHIFT_GAIN, _SHIFT_KEPT = 0.05, 0.1
 """A common shift must gain the first share of the paths' energy, and find the second share of what they had."""
 
 _SAME_DELAY = 0.9
-_TWIN_BEAMS = 4
+_TWIN_BEAMS, _PANEL_TWIN_BEAMS = 4, 2
 """Two paths this close in direction may be one."""
 _PIECE_OVERLAP = 0.35
 """Two VRs that share less than this may be pieces of one."""
@@ -98,11 +98,12 @@ def merge_twins(
     alike, pieces, width = _likeness(dictionary, points)
     energy, fields = points.energy(), dictionary.fields(points.gain, points.visibility)
     subcarriers, noise = dictionary.array.subcarriers, noise_variance / dictionary.seen.weighting.gain
+    lattice = dictionary.array.lattice
     for pair in np.argwhere(near & (alike | pieces)):
         keep, drop = sorted(pair, key=lambda index: -energy[index])
         both = Observation.plain(dictionary.band[pair].T @ fields[pair])
         row = dictionary.band[keep].conj() @ both.frame / subcarriers
-        shape = abs(row)[None]
+        shape = np.sqrt(lattice.pooled(abs(row) ** 2))[None]
         if alike[keep, drop]:
             point = search.nearby(row, shape[0], points.geometry[keep], _TWIN_BEAMS * width)
         else:
@@ -112,7 +113,7 @@ def merge_twins(
         for _ in range(2):
             single, gain, _ = gauss_newton(single, gain, shape, noise)
             gain = np.exp(1j * np.angle(gain))
-            shape = np.maximum((single.projected * (gain * single.steering).conj()).real / subcarriers, 0)
+            shape = np.maximum(lattice.pooled(single.projected * (gain * single.steering).conj()).real / subcarriers, 0)
         # One VR cannot hold a faint tail that hides in the noise, so such a tail stays a path of its own.
         level = np.sum(shape**2) / (np.sum(shape) + 1e-30)
         faint = shape[0] < min(_FAINT_LEVEL * level, _FAINT_DEVIATIONS * np.sqrt(noise / subcarriers))
@@ -127,6 +128,10 @@ def merge_twins(
 def _likeness(dictionary: Dictionary, points: WorkingSet) -> tuple[np.ndarray, np.ndarray, float]:
     """Which pairs look the same way, which may be two pieces of one VR, and the widest of the paths' beams."""
     array, visibility = dictionary.array, points.visibility
+    if array.vertical is not None:  # a panel is too short each way for its two ends to see different directions
+        apart = abs(points.geometry[:, None] - points.geometry)[..., array.directions] / array.beamwidths
+        alike = (apart < _PANEL_TWIN_BEAMS).all(axis=2)
+        return alike, alike, float(array.beamwidths.min()) * _PANEL_TWIN_BEAMS / _TWIN_BEAMS
     # Compare directions where the paths are seen: an off-centre VR says little about ϑ at the array's centre.
     weight = visibility**2
     seen = weight.sum(axis=1) + 1e-30
@@ -134,7 +139,9 @@ def _likeness(dictionary: Dictionary, points: WorkingSet) -> tuple[np.ndarray, n
     cos, inverse = points.geometry[:, COS], points.geometry[:, INVERSE_RANGE]
     along = cos[:, None] - inverse[:, None] * middle
     direction = along / np.hypot(along, np.sqrt(1 - cos**2)[:, None])
-    width = array.wavelength_m / (array.spacing_m * (visibility.sum(axis=1) ** 2 / seen + 1))
+    width = array.wavelength_m / (
+        array.spacing_m * (visibility.sum(axis=1) ** 2 / seen / array.lattice.polarisations + 1)
+    )
     apart = abs(direction - direction.diagonal()) / width
     # Two pieces of one VR may each have found a wrong range, and agree only where each is seen.
     own, overlap = direction.diagonal(), visibility @ visibility.T

@@ -5,8 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from damap_core.model.array import COS, DELAY, INVERSE_RANGE
-from damap_core.model.paths import Paths, range_of
+from damap_core.model.array import Array
+from damap_core.model.paths import Paths, places
 from damap_core.model.values import Value
 
 _SAMPLES_PER_PATH = 8
@@ -45,14 +45,12 @@ class WorkingSet(Value):
         """Each path's energy per subcarrier."""
         return abs(self.gain) ** 2 * np.vecdot(self.visibility, self.visibility)
 
-    def paths(self, shown: np.ndarray | None = None) -> Paths:
+    def paths(self, array: Array, shown: np.ndarray | None = None) -> Paths:
         """A copy for the user, of all paths or of those `shown`."""
         index = np.arange(len(self)) if shown is None else shown
         return Paths(
             id=self.id[index],
-            cos_angle=self.geometry[index, COS],
-            range_m=range_of(self.geometry[index, INVERSE_RANGE]),
-            delay_s=self.geometry[index, DELAY],
+            **places(self.geometry[index], array),
             gain=self.gain[index],
             probability=self.probability[index],
             visibility=self.visibility[index],

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from damap_core.experiments.metrics import nmse
+from damap_core.model.lattice import Lattice
 from damap_core.model.observation import observe
 from damap_core.trackers.completion import completed
 from damap_core.trackers.noise import floor_of, quiet_directions
@@ -35,9 +36,9 @@ def test_the_noise_is_found_under_a_channel_of_high_rank():
 @pytest.mark.parametrize("measured", MASKS.values(), ids=MASKS)
 def test_completion_keeps_what_was_measured(measured):
     frame, kept = WAVE + 0.3 * noise(*SHAPE), np.broadcast_to(measured, SHAPE)
-    np.testing.assert_allclose(completed(observe(SHAPE, frame, measured), 0.09)[kept], frame[kept])
+    np.testing.assert_allclose(completed(observe(SHAPE, frame, measured), 0.09, Lattice(1, 1, SHAPE[1]))[kept], frame[kept])
 
 
 def test_completion_fills_a_comb_from_the_earliest_alias():
-    filled = completed(observe(SHAPE, WAVE + 0.1 * noise(*SHAPE), MASKS["comb"]), 0.01)
+    filled = completed(observe(SHAPE, WAVE + 0.1 * noise(*SHAPE), MASKS["comb"]), 0.01, Lattice(1, 1, SHAPE[1]))
     assert nmse(filled[1::2], WAVE[1::2]) < 0.01

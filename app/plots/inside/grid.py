@@ -26,7 +26,7 @@ def grid_moves(walk: Walk, step: Step) -> Picture:
         return Picture(caption, [Pane("", None, None, layers)])
     array = Array(walk.run.scenario, walk.run.scenario.wavefront)
     seen = walk.inspection.heard.seen
-    heard = Dictionary(array, seen, geometry_of(found)).own_rows(found.gain, found.visibility)
+    heard = Dictionary(array, seen, geometry_of(found, array)).own_rows(found.gain, found.visibility)
     strongest = np.argsort(-(abs(found.gain) ** 2) * np.sum(found.visibility**2, axis=1))[:MOST_PANES]
     rows = sorted(strongest.tolist(), key=lambda row: (names[row].key is None, names[row].key or 0))
     panes = [_close_up(walk, step.stage, row, names[row], array, heard[row] * found.visibility[row]) for row in rows]

@@ -62,7 +62,17 @@ class State(Value):
     def blank(cls, array: Array, options: Options) -> "State":
         model, search, identities = TrackModel(array), PathSearch(array), Identities.fresh(array)
         return cls(
-            search, options, model, model.nothing, identities, Remainder(), Squint(), Usual(), Rest(), Claim(), Past()
+            search,
+            options,
+            model,
+            model.nothing,
+            identities,
+            Remainder(array.lattice),
+            Squint(),
+            Usual(),
+            Rest(),
+            Claim(),
+            Past(),
         )
 
 
@@ -81,15 +91,16 @@ def predict(state: State, seconds: float) -> State:
 
 def forecast(prior: State) -> Estimate:
     """What the priors expect of their frame."""
-    paths = _expected_paths(prior.tracks)
+    paths = _expected_paths(prior)
     of_paths = synthesize(paths, prior.model.array, prior.squint.likely)
     return Estimate(prior.past.blended(of_paths, prior.elapsed_s), prior.noise, paths)
 
 
-def _expected_paths(tracks: Tracks) -> Paths:
+def _expected_paths(prior: State) -> Paths:
+    tracks = prior.tracks
     probability, variance = expit(tracks.credit), tracks.regions.returned.variance
     expected = tracks.but(gain=expected_gains(tracks.gains), probability=probability, visibility_variance=variance)
-    return expected.paths(probability > 0.5)
+    return expected.paths(prior.model.array, probability > 0.5)
 
 
 def update(prior: State, seen: Observation, record: bool = False) -> tuple[State, Estimate]:
@@ -173,7 +184,7 @@ def _finish(settled: _Settled, prior: State) -> tuple[State, Estimate]:
     error = max(rest.error + max(tracks.unseen - rest.missed, 0), 1.0) * fit.noise / seen.weighting.gain
     energy = np.vdot(channel, channel).real + 1e-300
     share = float(np.clip(1 - np.vdot(rest.channel, rest.channel).real / energy, 0, 1)) if len(tracks) else 0.0
-    paths = tracks.paths(tracks.probability > 0.5)
+    paths = tracks.paths(fit.model.array, tracks.probability > 0.5)
     stages = () if fit.stages is None else (*fit.stages, stage(seen, iterations, "remainder", channel, paths))
     claim = prior.claim.checked(seen, fit.noise, remainder.history)
     own_db = None if claim.doubt else float(10 * np.log10(error / (energy + error)))
@@ -190,7 +201,7 @@ def _finish(settled: _Settled, prior: State) -> tuple[State, Estimate]:
         squint=fit.squint.carried(),
         usual=Usual(fit.clutter / fit.noise, rest.error, fit.unexplained),
         claim=claim,
-        past=prior.past.extended(channel, prior.elapsed_s, synthesize(_expected_paths(prior.tracks), fit.model.array)),
+        past=prior.past.extended(channel, prior.elapsed_s, synthesize(_expected_paths(prior), fit.model.array)),
         noise=fit.noise,
         frames=prior.frames + 1,
     )

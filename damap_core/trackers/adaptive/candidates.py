@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from damap_core.model.array import COS, DELAY
+from damap_core.model.array import DELAY
 from damap_core.model.dictionary import Dictionary, solve_gains
 from damap_core.trackers.adaptive.frame_fit import FrameFit
 from damap_core.trackers.adaptive.state import Tracks
@@ -30,10 +30,10 @@ _TWIN_BAR = 7.5
 _LEAST_PARENT = 50
 _TWIN_REACH = 5
 """Beamwidths to either side."""
-_TWIN_DOUBT = np.array([1, 0.2, 0.02])
-"""Cells by which a twin may differ from its parent in ϑ, 1/r and τ: a ground bounce is hardly any longer."""
+_TWIN_DOUBT = (1, 0.2, 0.02, 3)
+"""Cells by which a twin may differ from its parent in ϑ, 1/r, τ and polarisation. A ground bounce is barely longer."""
 _TWIN_VR_VARIANCE = 1e-4
-_BESIDE = np.array([_TWIN_REACH + 2, np.inf, 1])
+_BESIDE = (_TWIN_REACH + 2, np.inf, 1, np.inf)
 _OF_ANY_PEAK, _OF_SAME_PEAK = 0.2, 0.6
 """A twin must have these shares of the strength of the best peak, and of one that may be the same wave."""
 _MOST_TWINS = 2
@@ -59,7 +59,8 @@ def peaks(fit: FrameFit, search: PathSearch, unsettled: float, turn: int, delays
     overlap = abs(model.array.delay(geometry[:, DELAY]).conj() @ dictionary.band.T) / model.array.subcarriers
     beside, calm = overlap > _SAME_DELAY, max(calm, _LEAST_CALM)
     bar, strength = np.where(beside.any(axis=1), near, far) * calm, energy / fit.clutter
-    close = beside & (abs(geometry[:, None, COS] - tracks.geometry[:, COS]) < _CLOSE_BEAMS * model.motion.cell[COS])
+    beams = (abs(geometry[:, None] - tracks.geometry) / model.motion.cell)[..., model.array.directions]
+    close = beside & (beams < _CLOSE_BEAMS ** (1 / beams.shape[2])).all(axis=2)
     chosen = (strength > bar - _SLACK) & ~(close.any(axis=1) & (strength < _CLOSE_ECHO * unsettled))
     for index in np.flatnonzero(chosen & close.any(axis=1)):
         geometry[index] = _or_mirror(geometry[index], int(np.argmax(close[index] * tracks.strength)), fit, search)
@@ -85,9 +86,11 @@ def _or_mirror(point: np.ndarray, parent: int, fit: FrameFit, search: PathSearch
     ripple = visibility - visible * (visibility.sum() / (visible.sum() + 1e-30))
     row = dictionary.band[parent].conj() @ fit.residual.matched / fit.seen.depth
     row = row + tracks.gain[parent] * dictionary.steering[parent] * ripple
-    mirror = np.where(np.arange(len(point)) == DELAY, point, 2 * tracks.geometry[parent] - point)
+    mirror = np.where(array.per_column(1, 1, 0, 0), 2 * tracks.geometry[parent] - point, point)
     mirror = array.confined(mirror[None])[0]
-    both = np.array([point, search.nearby(row, visible, mirror, _MIRROR_REACH * abs(mirror[COS] - point[COS]))])
+    both = np.array(
+        [point, search.nearby(row, visible, mirror, _MIRROR_REACH * abs(mirror - point)[array.directions].max())]
+    )
     here, there = abs(array.steering(both).conj() @ row)
     return both[int(there > _MIRROR_LEAD * here)]
 
@@ -95,11 +98,12 @@ def _or_mirror(point: np.ndarray, parent: int, fit: FrameFit, search: PathSearch
 def with_twins(found: Tracks, fit: FrameFit, unsettled: float, tried: frozenset[int]) -> tuple[Tracks, frozenset[int]]:
     """`found`, led by the twins of any paths that seem to have one, and `tried` with those paths' ids."""
     tracks, model = fit.tracks, fit.model
-    if not len(tracks) or model.array.antennas < _OVERSAMPLING * _TWIN_REACH:
+    # A panel resolves a ground bounce by its elevation, and so needs no such search.
+    if not len(tracks) or model.array.vertical or model.array.lattice.columns < _OVERSAMPLING * _TWIN_REACH:
         return found, tried
 
     def beside(these: np.ndarray, those: np.ndarray, widths: float = 1) -> np.ndarray:
-        return (abs(these[:, None] - those) < widths * _BESIDE * model.motion.cell).all(axis=2)
+        return (abs(these[:, None] - those) < widths * model.array.per_column(*_BESIDE) * model.motion.cell).all(axis=2)
 
     shift, gain, energy = _twins(fit)
     strength = np.where((tracks.strength < _LEAST_PARENT) | np.isin(tracks.id, list(tried)), 0, energy / fit.clutter)
@@ -112,9 +116,9 @@ def with_twins(found: Tracks, fit: FrameFit, unsettled: float, tried: frozenset[
     parents = parents[np.argsort(-strength[parents])[:_MOST_TWINS]]
     if not len(parents):
         return found, tried
-    geometry = model.array.confined(tracks.geometry[parents] + shift[parents] * (np.arange(len(_BESIDE)) == COS))
+    geometry = model.array.confined(tracks.geometry[parents] + shift[parents] * model.array.per_column(1, 0, 0, 0))
     twins = model.newborn(geometry, gain[parents], strength[parents], np.full(len(parents), 1 - _TWIN_BAR))
-    motion = model.motion.newborn(geometry, _TWIN_DOUBT)
+    motion = model.motion.newborn(geometry, model.array.per_column(*_TWIN_DOUBT))
     twins = twins.but(motion=motion, motion_now=model.motion.located(motion, twins.strength))
     twins = twins.shaped(tracks.regions.visible[parents], _TWIN_VR_VARIANCE)
     others = found.take(np.flatnonzero(~beside(found.geometry, tracks.geometry[parents]).any(axis=1)))
@@ -132,10 +136,12 @@ def _twins(fit: FrameFit) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         dictionary.band.conj() @ fit.residual.matched / depth * (dictionary.steering * turn[:, None]).conj() * visible
     )
     amplitude = left.real + abs(tracks.gain)[:, None] * tracks.regions.ripple * visible
-    bins, most = _OVERSAMPLING * array.antennas, _OVERSAMPLING * _TWIN_REACH
+    bins, most = _OVERSAMPLING * array.lattice.columns, _OVERSAMPLING * _TWIN_REACH
     shifts, seen = np.r_[-most:-1, 2 : most + 1], np.vecdot(visible, visible)[:, None] + 1e-9
-    spectrum = fft.fft(np.array([amplitude, 1j * left.imag], np.complex64), bins)[..., shifts]
-    in_phase, across = spectrum * np.exp(1j * np.pi * shifts * (array.antennas - 1) / bins) / seen
+    spectrum = fft.fft(
+        array.lattice.polarisations * array.lattice.at_sites(np.array([amplitude, 1j * left.imag], np.complex64)), bins
+    )[..., shifts]
+    in_phase, across = spectrum * np.exp(1j * np.pi * shifts * (array.lattice.columns - 1) / bins) / seen
     # The whole tells left from right.
     whole = abs(in_phase + across) ** 2
     energy = np.minimum(whole, _MOST_IN_PHASE * abs(across) ** 2) * seen * depth * (whole >= whole[:, ::-1])

@@ -98,7 +98,9 @@ class FrameFit(Value):
             return self
         tracks, dictionary = self.tracks, self.dictionary
         channel = dictionary.channel(tracks.gain, tracks.visibility) + (self.seen.frame - dictionary.seen.frame)
-        return self.but(stages=(*self.stages, stage(self.seen, iteration, module, channel, tracks.paths())))
+        return self.but(
+            stages=(*self.stages, stage(self.seen, iteration, module, channel, tracks.paths(dictionary.array)))
+        )
 
 
 def refine(fit: FrameFit) -> FrameFit:

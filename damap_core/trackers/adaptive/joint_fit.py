@@ -113,13 +113,16 @@ def _linearised(
     own = module_a.unstacked(information[0].diagonal().T)
     useful = [modes[modes**2 @ own[path] > _LEAST_MODE] for path, modes in enumerate(beliefs.modes)]
     # The level scales the prior's mean: scaling the fitted VR instead would favour large gains with little ripple.
-    amplitudes = [part for mean, modes in zip(prior.mean, useful, strict=True) for part in (mean[None], modes)]
+    amplitudes = [np.concatenate([mean[None], modes]) for mean, modes in zip(prior.mean, useful, strict=True)]
     # The delay's slope along the array is 1, which is the profile of the gain's phase too.
     phases = dictionary.slopes() * current[:, None]
-    delays = phases[:, DELAY] * beliefs.cell[DELAY]
+    delays = phases[:, DELAY].real * beliefs.cell[DELAY]
     phases *= np.where(np.arange(width) == DELAY, 1, beliefs.cell)[:, None]
+    if balanced := dictionary.array.twist is not None:  # the one column of a geometry that acts on the amplitude
+        amplitudes = [np.concatenate([own, -slopes[-1:].imag]) for own, slopes in zip(amplitudes, phases, strict=True)]
+        phases = phases[:, :-1].real
     profiles = np.concatenate([*amplitudes, *phases, delays])
-    bounds = np.cumsum([0] + [1 + len(modes) for modes in useful] + [width] * count + [1] * count)
+    bounds = np.cumsum([0, *map(len, amplitudes)] + [width - balanced] * count + [1] * count)
     acts_on, stacked = np.repeat(np.arange(3 * count), np.diff(bounds)), module_a.stacked(profiles[:, None])
     size, blocks = stacked.shape[1:]
     information = [rows.reshape(count, size, -1, size, blocks).transpose(0, 2, 1, 3, 4) for rows in information]
@@ -136,7 +139,9 @@ def _linearised(
     levels, turns, lags = bounds[:-1].reshape(3, count)
     rigid = np.c_[turns[:, None] + np.arange(width), turns + DELAY, levels]
     rigid[:, DELAY] = lags
-    modes = [slice(bounds[path] + 1, bounds[path + 1]) for path in range(count)]
+    if balanced:
+        rigid[:, width - 1] = bounds[1 : count + 1] - 1
+    modes = [slice(bounds[path] + 1, bounds[path + 1] - balanced) for path in range(count)]
     return start, _System(curvature, gradient, profiles, rigid, modes)
 
 

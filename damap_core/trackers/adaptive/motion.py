@@ -27,36 +27,41 @@ _UNKNOWN = 30.0
 """The deviation, in resolution cells, of a path that has just appeared."""
 _SHARPNESS = 4.0
 """Roughly the Fisher information per cell², per unit of strength."""
-_WIDEST_CELL, _PLAUSIBLE = np.array([0.1, 0.02, np.inf]), np.array([0.3, 0.1, np.inf])
-"""A small array resolves little, so a cell and a new path's deviation are capped in ϑ and 1/r."""
+_WIDEST_CELL, _PLAUSIBLE = (0.1, 0.02, np.inf, 0.3), (0.3, 0.1, np.inf, 1.0)
+"""A small array resolves little, so a cell and a new path's deviation are capped. As `Array.per_column` takes them."""
+_POLARISATION_PER_M = 5.0
+"""Radians by which a path's polarisation changes per metre, mostly because it is several paths taken for one."""
 _OFFSET_VARIANCE = 0.03**2
 """Of a timing offset that a search has found, in cells."""
-_SEARCH_VARIANCE = np.array([0.25, 0.25, 0])
+_SEARCH_VARIANCE = (0.25, 0.25, 0, 0.25)
 """Of a place that a search has found, in cells."""
 
 
 class Motion(NamedTuple):
     """Per path and pace: the offset from `origin` and then the velocity, in resolution cells."""
 
-    origin: np.ndarray  # (paths, 3), a geometry
-    mean: np.ndarray  # (paths, paces, 6)
-    covariance: np.ndarray  # (paths, paces, 6, 6)
+    origin: np.ndarray  # a geometry
+    mean: np.ndarray  # (paths, paces, 2·columns)
+    covariance: np.ndarray  # (paths, paces, 2·columns, 2·columns)
     weight: np.ndarray  # (paths, paces)
 
 
 @dataclass(frozen=True, eq=False)
 class MotionModel(Value):
-    period_s: float
+    array: Array
     cell: np.ndarray
-    """What the system resolves in ϑ, 1/r and τ."""
+    """What the system resolves in each column of a geometry."""
     common: np.ndarray
     """How usual each pace is. Paths of one scene move alike, so a new path or a new pace tends to follow it."""
 
     @classmethod
     def untaught(cls, array: Array) -> "MotionModel":
-        aperture, wavelength = array.antennas * array.spacing_m, array.wavelength_m
-        cell = np.minimum([wavelength / aperture, 8 * wavelength / aperture**2, array.delay_cell_s], _WIDEST_CELL)
-        return cls(array.delay_period_s, cell, np.full(len(PACES_M), 1 / len(PACES_M)))
+        beams = array.beamwidths
+        resolved = array.per_column(
+            beams[0], 8 * beams.min() ** 2 / array.wavelength_m, array.delay_cell_s, np.inf, beams[-1]
+        )
+        cell = np.minimum(resolved, array.per_column(*_WIDEST_CELL))
+        return cls(array, cell, np.full(len(PACES_M), 1 / len(PACES_M)))
 
     def taught(self, motion: Motion) -> "MotionModel":
         shown = (motion.weight**2).sum(axis=0) / (motion.weight**2).sum()
@@ -69,13 +74,13 @@ class MotionModel(Value):
 
     def offset(self, geometry: np.ndarray, origin: np.ndarray) -> np.ndarray:
         """geometry − origin, in cells."""
-        difference = geometry - origin
-        difference[:, DELAY] -= self.period_s * np.round(difference[:, DELAY] / self.period_s)
-        return difference / self.cell
+        return self.array.difference(geometry, origin) / self.cell
 
     def newborn(self, geometry: np.ndarray, deviation: np.ndarray | None = None) -> Motion:
         """Paths that lie within `deviation` cells of `geometry`, or by default anywhere near it."""
-        deviation = np.minimum(_UNKNOWN, _PLAUSIBLE / self.cell) if deviation is None else deviation
+        deviation = (
+            np.minimum(_UNKNOWN, self.array.per_column(*_PLAUSIBLE) / self.cell) if deviation is None else deviation
+        )
         stride = self._stride(geometry)
         variance = np.concatenate([np.broadcast_to(deviation, stride.shape), stride], axis=2) ** 2
         weight = np.tile(self.common, (len(geometry), 1))
@@ -109,7 +114,7 @@ class MotionModel(Value):
         self, prior: Motion, now: Motion, moved: np.ndarray, found: np.ndarray, expected: np.ndarray
     ) -> tuple[Motion, Motion]:
         """`prior` and `now`, with the paths that were found far from where they were expected on the fastest pace."""
-        jump, n = self.offset(found, expected)[moved] ** 2 + _SEARCH_VARIANCE, len(self.cell)
+        jump, n = self.offset(found, expected)[moved] ** 2 + self.array.per_column(*_SEARCH_VARIANCE), len(self.cell)
         covariance = prior.covariance.copy()
         covariance[moved, -1, :n, :n] += jump[..., None] * np.eye(n)
         weight = with_rows(now.weight, moved, np.eye(len(PACES_M))[-1])
@@ -139,7 +144,8 @@ class MotionModel(Value):
         return Motion(motion.origin, mean @ advance.T, advance @ covariance @ advance.T, weight)
 
     def _stride(self, geometry: np.ndarray) -> np.ndarray:
-        """How many cells each pace covers per frame, (paths, paces, 3)."""
+        """How many cells each pace covers per frame, (paths, paces, columns)."""
         near = geometry[:, INVERSE_RANGE].clip(1 / _FARTHEST_M, 1 / NEAREST_M)
-        per_metre = np.stack([near, near**2, np.full(len(near), 1 / SPEED_OF_LIGHT)], axis=1) / self.cell
+        scale = self.array.per_column(1, 1, 1 / SPEED_OF_LIGHT, _POLARISATION_PER_M) / self.cell
+        per_metre = scale * near[:, None] ** self.array.per_column(1, 2, 0, 0)
         return per_metre[:, None] * PACES_M[:, None]

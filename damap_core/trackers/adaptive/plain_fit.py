@@ -51,5 +51,5 @@ def plain_paths(fit: FrameFit, options: Options, most_paths: int, rest: Rest) ->
     if gained < _WORTH or not len(paths):
         return None, Rest()
     strength = abs(paths.gain) ** 2 * seen.depth * fit.model.array.antennas / fit.noise
-    born = fit.model.newborn(geometry_of(paths), paths.gain, strength, np.zeros(len(strength)))
+    born = fit.model.newborn(geometry_of(paths, fit.model.array), paths.gain, strength, np.zeros(len(strength)))
     return born.shaped(np.ones(1), variance=1e-8), Rest()

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
+from damap_core.model.lattice import Lattice
 from damap_core.model.values import Value
 from damap_core.trackers.adaptive.ripple import Rough, RoughModel, Smooth, SmoothModel
 from damap_core.trackers.adaptive.shadows import ShadowModel, Shadows
-from damap_core.trackers.damap.antenna_chain import chain_log_odds
-from damap_core.trackers.damap.vr_detection import Belief, Message, condition, extrinsic, visibility_evidence
+from damap_core.trackers.damap.antenna_chain import patch_log_odds
+from damap_core.trackers.damap.vr_detection import Belief, Message, at_sites, condition, extrinsic, visibility_evidence
 from damap_core.trackers.working_set import with_rows
 
 _UNKNOWN_RIPPLE = 0.04
@@ -29,7 +30,7 @@ _OPEN_MINDED = 0.2
 
 
 class Regions(NamedTuple):
-    """The VRs of all paths in one frame. Plain arrays are (paths, antennas)."""
+    """The VRs of all paths in one frame. Plain arrays are (paths, antennas), and the priors are over sites."""
 
     shadows: Shadows
     rough: Rough
@@ -46,24 +47,28 @@ class Regions(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class RegionModel(Value):
+    _lattice: Lattice
     _shadows: ShadowModel
     _rough: RoughModel
     _smooth: SmoothModel
 
     @classmethod
-    def untaught(cls, antennas: int) -> "RegionModel":
-        return cls(ShadowModel(antennas), RoughModel(antennas), SmoothModel(antennas))
+    def untaught(cls, lattice: Lattice) -> "RegionModel":
+        return cls(lattice, ShadowModel(lattice.sides), RoughModel(lattice.sites), SmoothModel(lattice.sides))
 
     def taught(self, regions: Regions, strength: np.ndarray) -> "RegionModel":
         return RegionModel(
-            self._shadows.taught(regions.shadows, regions.visible, strength / (strength + _RELIABLE)),
+            self._lattice,
+            self._shadows.taught(
+                regions.shadows, regions.visible[:, : self._lattice.sites], strength / (strength + _RELIABLE)
+            ),
             self._rough.taught(regions.rough_now.evidence),
             self._smooth.taught(regions.smooth_now.evidence),
         )
 
     def newborn(self, paths: int) -> Regions:
         rough, smooth, shadows = self._rough.newborn(paths), self._smooth.newborn(paths), self._shadows.newborn(paths)
-        ones = np.ones(shadows.marginal.shape)
+        ones = self._lattice.at_ports(np.ones(shadows.marginal.shape))
         return Regions(shadows, rough, smooth, rough, smooth, ones, 0 * ones, Message(ones, _OPEN_MINDED * ones))
 
     def infer(self, regions: Regions, seen: Message, strength: np.ndarray) -> tuple[Regions, Message, np.ndarray]:
@@ -72,15 +77,16 @@ class RegionModel(Value):
         Only gain × VR is identifiable. Also returns the view at the scale that the prior expects, and the factor
         that makes up for it in the gain.
         """
+        lattice, at_ports, seen = self._lattice, seen, at_sites(seen, self._lattice)
         rough = self._rough.moments(regions.rough, regions.rough_now.evidence)
-        expected, doubt = 1 + regions.ripple + rough.mean, rough.variance + _UNKNOWN_RIPPLE
-        visible = regions.shadows.posterior(visibility_evidence(seen, expected, doubt))
-        visible = _with_faint(visible, seen)
+        expected, doubt = 1 + regions.ripple[:, : lattice.sites] + rough.mean, rough.variance + _UNKNOWN_RIPPLE
+        visible = self._shadows.posterior(regions.shadows, visibility_evidence(seen, expected, doubt))
+        visible = _with_faint(visible, seen, lattice.sides)
         weight = visible / (seen.variance + rough.variance)
         remembered = 1 + self._smooth.mean(regions.smooth, regions.smooth_now.evidence) + rough.mean
         heard, due = (np.vecdot(weight, x) + _LEVEL_PRECISION for x in (seen.mean, remembered.clip(_LEAST_POWER)))
         level = (heard / due).clip(*_LEVELS)
-        seen = Message(seen.mean / level[:, None], seen.variance / level[:, None] ** 2)
+        seen, at_ports = (Message(x.mean / level[:, None], x.variance / level[:, None] ** 2) for x in (seen, at_ports))
         weight = visible / (seen.variance + rough.variance)
         smooth_now = self._smooth.condition(regions.smooth, seen.mean - rough.mean, weight, strength)
         ripple, modes = (
@@ -97,35 +103,46 @@ class RegionModel(Value):
         shares = visible / (visible.sum(axis=1, keepdims=True) + 1e-30)
         doubt = np.array([np.sum((m - (m @ s)[:, None]) ** 2, axis=0) for m, s in zip(modes, shares, strict=True)])
         prior = Belief(visible, 1 + ripple + rough.mean, rough.variance)
-        visible = regions.shadows.posterior(visibility_evidence(seen, prior.power, rough.variance + doubt))
-        returned = extrinsic(condition(seen, visible, prior)[0], seen)
-        return Regions(*regions[:3], rough_now, smooth_now, visible, ripple, returned), seen, level
+        visible = self._shadows.posterior(
+            regions.shadows, visibility_evidence(seen, prior.power, rough.variance + doubt)
+        )
+        returned = extrinsic(Message(*map(lattice.at_ports, condition(seen, visible, prior)[0])), at_ports)
+        visible, ripple = lattice.at_ports(visible), lattice.at_ports(ripple)
+        return Regions(*regions[:3], rough_now, smooth_now, visible, ripple, returned), at_ports, level
 
     def for_joint_fit(self, regions: Regions) -> tuple[Message, list[np.ndarray]]:
         """The message to Module A with the smooth part back at its prior, and that prior's modes."""
         evidence = regions.smooth_now.evidence
         mean, modes = self._smooth.mean(regions.smooth, evidence), self._smooth.modes(regions.smooth, evidence)
+        mean, modes = self._lattice.at_ports(mean), list(map(self._lattice.at_ports, modes))
         returned = regions.returned._replace(mean=regions.returned.mean + regions.visible * (mean - regions.ripple))
         return returned, [m * visible for m, visible in zip(modes, regions.visible, strict=True)]
 
     def roughness(self, regions: Regions) -> np.ndarray:
         """The part of each VR that is rough ripple."""
-        return regions.visible * self._rough.moments(regions.rough_now, regions.rough_now.evidence).mean
+        return regions.visible * self._lattice.at_ports(
+            self._rough.moments(regions.rough_now, regions.rough_now.evidence).mean
+        )
 
     def predict(self, regions: Regions, strength: np.ndarray, steps: float) -> Regions:
         """The priors so many frame intervals on."""
-        shadows = self._shadows.predict(regions.shadows, regions.visible, strength / (strength + _RELIABLE), steps)
+        shadows = self._shadows.predict(
+            regions.shadows, regions.visible[:, : self._lattice.sites], strength / (strength + _RELIABLE), steps
+        )
         rough, smooth = self._rough.predict(regions.rough_now, steps), self._smooth.predict(regions.smooth_now, steps)
         ripple, expected = self._smooth.mean(smooth, smooth.evidence), self._rough.moments(rough, rough.evidence)
         returned = Belief(shadows.marginal, 1 + ripple + expected.mean, expected.variance).moments()
-        return Regions(shadows, rough, smooth, rough, smooth, shadows.marginal, ripple, returned)
+        visible, ripple, *moments = map(self._lattice.at_ports, (shadows.marginal, ripple, *returned))
+        return Regions(shadows, rough, smooth, rough, smooth, visible, ripple, Message(*moments))
 
 
-def _with_faint(visible: np.ndarray, seen: Message) -> np.ndarray:
+def _with_faint(visible: np.ndarray, seen: Message, sides: tuple[int, ...]) -> np.ndarray:
     """`visible` and the half-shadows too: taken for a shadow, one would never teach the ripple that explains it."""
     hidden = 1 - visible
     evidence = visibility_evidence(seen, _FAINT, (_FAINT / 3) ** 2) * hidden - _FAINT_TOLL
     if len(paths := np.flatnonzero(evidence.clip(0).sum(axis=1) > _FAINT_EVIDENCE)):
-        log_odds = evidence[paths] + chain_log_odds(evidence[paths], *_FAINT_CHAIN) - _FAINT_DOUBT
+        p01, p10 = _FAINT_CHAIN
+        neighbours = patch_log_odds(evidence[paths], sides, [(p01, p10, None)] * 2, np.log(p01 / p10))
+        log_odds = evidence[paths] + neighbours - _FAINT_DOUBT
         return with_rows(visible, paths, visible[paths] + hidden[paths] * expit(log_odds))
     return visible

@@ -11,8 +11,10 @@ import numpy as np
 from scipy import fft
 from scipy.linalg.lapack import zpotrf
 
+from damap_core.model.lattice import Lattice
 from damap_core.model.observation import Observation
 from damap_core.model.values import Value
+from damap_core.trackers.adaptive.delay_profiles import profile_filtered
 from damap_core.trackers.adaptive.wiener import filters, least_squares
 from damap_core.trackers.completion import completed
 
@@ -32,6 +34,8 @@ _CLEAR_RISK = 50
 _MOST_MIX = 1.1
 _CHANCE_GAIN = 4.0
 """The best of several filters always seems to gain this much, so it is discounted."""
+_LEARNT_FREEDOM = 1.2
+"""Profiles that are learnt from the frame follow its noise more than their filter's own divergence says."""
 _LEAST_PULL, _CLEAR_CHANGE = 0.12, 30
 """The missed power is averaged at this rate, unless it has changed by about so many standard deviations."""
 
@@ -42,10 +46,13 @@ class Shrunk(NamedTuple):
     """The expected squared error of paths and remainder together, in noise variances."""
     missed: float = 0.0
     """The part of it that shows as power left in the residual."""
+    freedom: float = 0.0
+    """The degrees of freedom that `channel` took."""
 
 
 @dataclass(frozen=True, eq=False)
 class Remainder(Value):
+    lattice: Lattice
     history: tuple[np.ndarray, ...] = ()
     """Recent residuals in unit noise, (delays, antennas), the newest first."""
     grams: tuple[np.ndarray, ...] = ()
@@ -69,16 +76,18 @@ class Remainder(Value):
         unit = np.sqrt(noise_variance * covered)
         newest = fft.ifft((weighting.whitened(residual.frame) / unit).astype(np.complex64), axis=0, norm="ortho")
         same = np.array_equal(np.asarray(self.band), np.asarray(weighting.band))
-        memory = (self if same else Remainder()).but(band=weighting.band)._remembering(newest)
+        memory = (self if same else Remainder(self.lattice)).but(band=weighting.band)._remembering(newest)
         bands = fft.ifft(weighting.whitened_bands(bands).T, axis=0, norm="ortho")
-        (found, error, missed), memory = memory._shrunk(bands, spent / covered, covered)
-        if not found.size:
-            return Shrunk(np.zeros(weighting.shape, complex), error * covered, missed * covered), memory
-        channel = weighting.unwhitened(found * unit)
-        unheard = (1 - covered) * np.vdot(found, found).real * covered
-        if not weighting.plain and (weighting.slots is None or weighting.band is not None):
-            channel = completed(residual.of(channel), noise_variance * min(error / found.size, 1))
-        return Shrunk(channel, error * covered + unheard, missed * covered), memory
+        (found, error, missed, freedom), memory = memory._shrunk(bands, spent / covered, covered)
+        channel, unheard = np.zeros(weighting.shape, complex), 0.0
+        if found.size:
+            channel = weighting.unwhitened(found * unit)
+            unheard = (1 - covered) * np.vdot(found, found).real * covered
+            if not weighting.plain and (weighting.slots is None or weighting.band is not None):
+                channel = completed(residual.of(channel), noise_variance * min(error / found.size, 1), self.lattice)
+        shrunk = Shrunk(channel, error * covered + unheard, missed * covered, freedom)
+        other = profile_filtered(residual, noise_variance, self.lattice)
+        return shrunk if other is None else _mixed(shrunk, *other, residual, noise_variance, spent), memory
 
     def delayed(self, response: np.ndarray) -> "Remainder":
         """With earlier frames delayed as the receiver's timing has been, by a delay with this `response`."""
@@ -111,7 +120,7 @@ class Remainder(Value):
             missed = max(pooled, 0)
             return Shrunk(nothing, spent + outside + missed, missed), self.but(idle=self.idle - 1, missed=pooled)
         rows = np.array([project @ frame for frame in self.history])
-        filtered, divergence = filters(rows, weights)
+        filtered, divergence = filters(rows, weights, self.lattice)
         stack = filtered.reshape(len(filtered), -1)
         risk = np.c_[(stack.conj() @ stack.T).real, (stack.conj() @ newest).real - divergence]
         risk = risk + self.risk * (_MEMORY / (1 + risk.diagonal().max() / _CLEAR_RISK))
@@ -124,10 +133,10 @@ class Remainder(Value):
 
         # Fitting leaves an error of one noise variance per degree of freedom. Any power left beyond the noise that
         # was not fitted is channel that was missed.
-        spent += float(mix @ divergence)
+        spent += (freedom := float(mix @ divergence))
         pooled = self._pooled_miss(np.sum(abs(newest - estimate) ** 2) - (newest.size - spent), scatter)
         missed = max(pooled, 0)
-        shrunk = Shrunk(channel if mix.any() else nothing, spent + outside + missed, missed)
+        shrunk = Shrunk(channel if mix.any() else nothing, spent + outside + missed, missed, freedom)
         return shrunk, self.but(risk=risk, idle=idle, missed=pooled)
 
     def _pooled_miss(self, missed: float, scatter: float) -> float:
@@ -160,6 +169,21 @@ class Remainder(Value):
             np.r_[values - along, np.ones(beside.shape[1])],
             antennas * np.sum(spike - along),
         )
+
+
+def _mixed(one: Shrunk, other: np.ndarray, freedom: float, residual: Observation, noise: float, spent: float) -> Shrunk:
+    """The blend of two estimates of the remainder that has the least estimated risk."""
+    whitened = residual.weighting.whitened
+    stack = np.array([whitened(frame).ravel() for frame in (one.channel, other)]) / np.sqrt(noise)
+    freedoms = np.array([one.freedom, _LEARNT_FREEDOM * freedom + _CHANCE_GAIN])
+    gram, match = (stack.conj() @ stack.T).real, (stack.conj() @ whitened(residual.frame).ravel()).real / np.sqrt(noise)
+    mix = least_squares(gram, match - freedoms)
+    mix /= max(mix.sum() / _MOST_MIX, 1)
+    change = mix @ gram @ mix - gram[0, 0] - 2 * (mix - (1, 0)) @ (match - freedoms)
+    if change >= 0:
+        return one
+    error = max(one.error + change, spent + mix @ freedoms)
+    return Shrunk(mix[0] * one.channel + mix[1] * other, error, max(one.missed + change, 0), mix @ freedoms)
 
 
 def _eigenpairs_above(matrix: np.ndarray, edge: float) -> tuple[np.ndarray, np.ndarray]:

@@ -4,6 +4,7 @@ Both parts are Gauss-Markov over frames. A bank of Kalman filters runs one hypot
 and, for the smooth part, a correlation length. Hypothesis 0 of either bank is that the part is absent.
 """
 
+import math
 from functools import lru_cache
 from typing import NamedTuple, Self
 
@@ -19,6 +20,7 @@ _LENGTHS = ((1 / 4, 6, 15), (1 / 11, 13, 30), (1 / 28, 26, 300))
 """Correlation lengths as shares of the aperture, the modes each needs, and the least strength that can show it."""
 _RESTING, _COSTLY_MODES, _RESTING_TURNS = 5.0, 20, 4
 """A length with many modes that lies so many nats behind is only tested in one frame of several."""
+_PANEL_LENGTH, _PANEL_MODES = 2.5, 1.5
 _RIVAL = 0.2
 """Variances that differ by decades must not be averaged, so only those with this share of the best one's weight are."""
 
@@ -85,11 +87,11 @@ class Smooth(NamedTuple):
 
 
 class SmoothModel(_Bank):
-    def __init__(self, antennas: int) -> None:
+    def __init__(self, sides: tuple[int, ...]) -> None:
         super().__init__(_SMOOTH_DEVIATIONS, _SMOOTH_MEMORIES, len(_LENGTHS))
-        self._bases = [_modes(antennas, length, count) for length, count, _ in _LENGTHS]
+        self._bases = [_patch_modes(sides, length, count) for length, count, _ in _LENGTHS]
         self._stationary = [self._variance[:, None, None] * np.eye(len(basis)) for basis in self._bases]
-        self._antennas = antennas
+        self._antennas = math.prod(sides)
 
     def newborn(self, paths: int) -> Smooth:
         means = tuple(np.zeros((paths, *covariance.shape[:2])) for covariance in self._stationary)
@@ -156,9 +158,19 @@ class SmoothModel(_Bank):
 
 
 @lru_cache(maxsize=24)
+def _patch_modes(sides: tuple[int, ...], length: float, count: int) -> np.ndarray:
+    """The modes of a line, or the strongest products of a panel's two sides' modes."""
+    if len(sides) == 1:
+        return _modes(sides[0], length, count)
+    # A panel has as many sites as a far longer line, so its lengths are longer shares of its sides.
+    upward, along = (_modes(side, _PANEL_LENGTH * length * max(sides) / side, count) for side in sides)
+    products = (upward[:, None, :, None] * along[:, None]).reshape(count**2, -1)
+    return products[np.argsort(-np.vecdot(products, products), kind="stable")[: round(_PANEL_MODES * count)]]
+
+
 def _modes(antennas: int, length: float, count: int) -> np.ndarray:
     """The leading Karhunen-Loève modes of a unit-variance Gaussian kernel, (count, antennas), by Nyström's method."""
     knots, position = np.linspace(0, 1, 96), (np.arange(antennas) + 0.5) / antennas
     values, vectors = np.linalg.eigh(np.exp(-0.5 * ((knots[:, None] - knots) / length) ** 2))
     kernel = np.exp(-0.5 * ((knots[:, None] - position) / length) ** 2)
-    return (vectors[:, -count:] / np.sqrt(values[-count:])).T[::-1] @ kernel
+    return (vectors[:, -count:] / np.sqrt(np.maximum(values[-count:], 1e-9))).T[::-1] @ kernel

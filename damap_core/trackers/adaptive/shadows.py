@@ -1,14 +1,15 @@
 """Which antennas see a path: DA-MAP's chain along the array, with edges expected near last frame's."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from damap_core.model.values import Value
-from damap_core.trackers.damap.antenna_chain import chain_log_odds
+from damap_core.trackers.damap.antenna_chain import as_lines, patch_log_odds
 
 _SURPRISE = 0.05
 """The weight of a fresh draw beside the edges of one frame interval ago."""
@@ -24,33 +25,43 @@ _FEWEST_EDGES, _SHORT_ARRAY = 0.1, 100
 
 
 class Shadows(NamedTuple):
-    """An inhomogeneous chain per path: the prior of α."""
+    """An inhomogeneous chain per path, along each side of the array: the prior of α."""
 
-    marginal: np.ndarray  # (paths, antennas)
-    p01: np.ndarray  # (paths, antennas − 1)
+    marginal: np.ndarray  # (paths, sites)
+    p01: np.ndarray  # (paths, sides, sites): from each site to the next along that side
     p10: np.ndarray
-    last: np.ndarray  # (paths, antennas): last frame's posterior; NaN for a new path
+    last: np.ndarray  # (paths, sites): last frame's posterior; NaN for a new path
     steps: np.ndarray  # (paths,): frame intervals since then
-    drift: np.ndarray  # (paths,): antennas that an edge moves per frame interval
-
-    def posterior(self, evidence: np.ndarray) -> np.ndarray:
-        """P(α = 1), given each antenna's log-likelihood ratio."""
-        return expit(evidence + chain_log_odds(evidence, self.p01, self.p10, self.marginal[:, 0]))
+    drift: np.ndarray  # (paths,): sites that an edge moves per frame interval
 
 
 @dataclass(frozen=True, eq=False)
 class ShadowModel(Value):
     """How much of the array paths see, how often that changes along it, and how fast edges move."""
 
-    antennas: int
+    sides: tuple[int, ...]
     share: float = 0.7
     edges: float = 0.003
     drift: float = 3.0
 
+    def posterior(self, prior: Shadows, evidence: np.ndarray) -> np.ndarray:
+        """P(α = 1), given each site's log-likelihood ratio."""
+        chains = []
+        for axis in range(len(self.sides)):
+            p01, p10, marginal = (
+                as_lines(x, self.sides, axis) for x in (prior.p01[:, axis], prior.p10[:, axis], prior.marginal)
+            )
+            chains.append((p01[:, :-1], p10[:, :-1], marginal[:, 0]))
+        return expit(
+            evidence + patch_log_odds(evidence, self.sides, chains, logit(prior.marginal) if chains[1:] else 0)
+        )
+
     def newborn(self, paths: int) -> Shadows:
-        nothing = np.zeros((paths, self.antennas))
-        chain = self._chain(nothing, nothing, nothing, 1.0)
-        return Shadows(*chain, nothing + np.nan, np.ones(paths), np.full(paths, self.drift))
+        nothing = np.zeros((paths, math.prod(self.sides)))
+        edges = np.zeros((paths, len(self.sides), nothing.shape[1]))
+        return Shadows(
+            *self._chain(nothing, edges, edges, 1.0), nothing + np.nan, np.ones(paths), np.full(paths, self.drift)
+        )
 
     def taught(self, prior: Shadows, visible: np.ndarray, reliability: np.ndarray) -> "ShadowModel":
         """Paths teach the model by their `reliability`."""
@@ -58,24 +69,26 @@ class ShadowModel(Value):
         def pulled(value: float, weight: np.ndarray, shown: np.ndarray) -> float:
             return value + float(weight @ (shown - value) / (weight.sum() + _INERTIA))
 
-        edges, flips, tracked = _changes(prior, visible, reliability)
+        edges, flips, tracked = self._changes(prior, visible, reliability)
         return self.but(
             share=pulled(self.share, reliability, visible.mean(axis=1)),
-            edges=pulled(self.edges, reliability, edges / (2 * self.antennas)),
+            edges=pulled(self.edges, reliability, edges / (2 * len(self.sides) * visible.shape[1])),
             drift=pulled(self.drift, tracked * np.minimum(edges, 1), flips / np.maximum(edges, 1)),
         )
 
     def predict(self, prior: Shadows, visible: np.ndarray, reliability: np.ndarray, steps: float) -> Shadows:
         """The prior so many frame intervals on, from this frame's posterior."""
-        edges, flips, tracked = _changes(prior, visible, reliability)
+        edges, flips, tracked = self._changes(prior, visible, reliability)
         drift = _MEMORY * prior.drift + (1 - _MEMORY) * (tracked * flips + self.drift) / (tracked * edges + 1)
         # A two-sided exponential blur: most moves are small, and a large one stays possible.
-        frequency = 2 * np.sin(np.pi * np.arange(self.antennas) / (2 * self.antennas))
-        kernel = 1 / (1 + ((steps * drift[:, None] + _LEAST_DRIFT) * frequency) ** 2)
-        change = np.diff(visible, axis=1, append=visible[:, -1:])
-        layers = np.stack([visible, np.maximum(change, 0), np.maximum(-change, 0)])
-        blurred, rises, falls = fft.idct(fft.dct(layers) * kernel).clip(0, 1)
-        chain = self._chain(blurred, rises, falls, 1 - (1 - _SURPRISE) ** max(steps, 1))
+        squared = sum(np.ix_(*((2 * np.sin(np.pi * np.arange(side) / (2 * side))) ** 2 for side in self.sides)))
+        kernel = 1 / (1 + np.multiply.outer((steps * drift + _LEAST_DRIFT) ** 2, squared))
+        change, axes = self._steps(visible), tuple(range(-len(self.sides), 0))
+        layers = np.concatenate([visible[:, None], np.maximum(change, 0), np.maximum(-change, 0)], axis=1)
+        spectra = fft.dctn(layers.reshape(*layers.shape[:2], *self.sides), axes=axes) * kernel[:, None]
+        blurred = fft.idctn(spectra, axes=axes).clip(0, 1).reshape(layers.shape)
+        rises, falls = np.split(blurred[:, 1:], 2, axis=1)
+        chain = self._chain(blurred[:, 0], rises, falls, 1 - (1 - _SURPRISE) ** max(steps, 1))
         return Shadows(*chain, visible, np.full(len(drift), float(steps)), drift)
 
     def _chain(
@@ -83,14 +96,19 @@ class ShadowModel(Value):
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The chain whose neighbouring pairs are distributed as the remembered edges, mixed with a fresh draw."""
         share = min(max(self.share, 1 - _SUREST), _SUREST)
-        edges = max(self.edges, _FEWEST_EDGES / max(self.antennas, _SHORT_ARRAY))
+        edges = max(self.edges, _FEWEST_EDGES / max(visible.shape[1], _SHORT_ARRAY))
         marginal = (1 - fresh) * visible + fresh * share
-        p01 = ((1 - fresh) * rises + fresh * edges) / (1 - marginal)
-        p10 = ((1 - fresh) * falls + fresh * edges) / marginal
-        return marginal, np.minimum(p01[:, :-1], _SUREST), np.minimum(p10[:, :-1], _SUREST)
+        p01 = ((1 - fresh) * rises + fresh * edges) / (1 - marginal[:, None])
+        p10 = ((1 - fresh) * falls + fresh * edges) / marginal[:, None]
+        return marginal, np.minimum(p01, _SUREST), np.minimum(p10, _SUREST)
 
+    def _steps(self, visible: np.ndarray) -> np.ndarray:
+        """The change from each site to the next along each side, (paths, sides, sites)."""
+        panels, axes = visible.reshape(len(visible), *self.sides), range(1, len(self.sides) + 1)
+        steps = [np.diff(panels, axis=axis, append=panels.take([-1], axis)) for axis in axes]
+        return np.stack(steps, axis=1).reshape(len(visible), len(steps), -1)
 
-def _changes(prior: Shadows, visible: np.ndarray, reliability: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Per path: its edges, the antennas that flipped per frame interval, and how far the latter can be trusted."""
-    flips = abs(visible - prior.last).sum(axis=1) / np.maximum(prior.steps, 1)
-    return abs(np.diff(visible, axis=1)).sum(axis=1), np.nan_to_num(flips), reliability * ~np.isnan(flips)
+    def _changes(self, prior: Shadows, visible: np.ndarray, reliability: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Per path: its edges, the sites that flipped per frame interval, and how far the latter can be trusted."""
+        flips = abs(visible - prior.last).sum(axis=1) / np.maximum(prior.steps, 1)
+        return abs(self._steps(visible)).sum(axis=(1, 2)), np.nan_to_num(flips), reliability * ~np.isnan(flips)

@@ -71,7 +71,7 @@ class TrackModel(Value):
     """The learnt priors that all paths share."""
 
     def __init__(self, array: Array) -> None:
-        self.array, self.motion, self.regions = array, MotionModel.untaught(array), RegionModel.untaught(array.antennas)
+        self.array, self.motion, self.regions = array, MotionModel.untaught(array), RegionModel.untaught(array.lattice)
         self.nothing = self.newborn(array.nowhere, np.zeros(0, complex), np.zeros(0), np.zeros(0))
 
     def newborn(self, geometry: np.ndarray, gain: np.ndarray, strength: np.ndarray, credit: np.ndarray) -> Tracks:

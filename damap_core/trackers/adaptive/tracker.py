@@ -1,6 +1,5 @@
 """The adaptive tracker: DA-MAP's model with every prior learnt, plus whatever the paths leave."""
 
-from damap_core.model.array import Array
 from damap_core.model.observation import Observation
 from damap_core.model.options import Options
 from damap_core.model.priors import Priors
@@ -14,7 +13,7 @@ class Adaptive(ObservingTracker):
 
     def __init__(self, system: System, priors: Priors | None = None, options: Options | None = None) -> None:
         super().__init__(system, priors, options)
-        self._state = State.blank(Array(system, self.options.wavefront), self.options)
+        self._state = State.blank(self._array, self.options)
 
     def _track_observed(self, seen: Observation, elapsed_s: float) -> Estimate:
         self._state, estimate = update(predict(self._state, elapsed_s), seen, self._recording)

@@ -4,12 +4,12 @@ Each coefficient's power is predicted from every sample but its own. That makes 
 the truth (SURE).
 """
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
 from scipy.optimize import nnls
+
+from damap_core.model.lattice import Lattice
 
 _SUBARRAY = 2.5
 """Sub-arrays have up to this multiple of √antennas, over which a near wave is still plane."""
@@ -23,17 +23,16 @@ _LEARNING_COST = 2.0
 """The divergence that fitting a filter's own few weights adds."""
 
 
-def filters(rows: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def filters(rows: np.ndarray, weights: np.ndarray, lattice: Lattice) -> tuple[np.ndarray, np.ndarray]:
     """The newest of `rows` filtered in each basis, (bases, components, antennas), and each filter's divergence."""
-    antennas = rows.shape[2]
     # Beams of the whole array, then of sub-arrays twice over, so that neither one's seams show.
-    size = max(n for n in range(1, int(_SUBARRAY * np.sqrt(antennas)) + 1) if antennas % n == 0)
-    layouts = ((antennas, 0), (size, 0), (size, size // 2))
-    beams = np.array([_blockwise(fft.fft, np.roll(rows, shift, axis=2), size) for size, shift in layouts])
+    whole = np.array(lattice[1:])
+    blocks = np.array([max(n for n in range(1, int(_SUBARRAY * side**0.5) + 1) if side % n == 0) for side in whole])
+    layouts = ((whole, 0 * whole), (blocks, 0 * whole), (blocks, blocks // 2))
+    beams = np.array([_blockwise(rows, lattice, *layout) for layout in layouts])
     gain = _wiener_gain(beams, weights)
     filtered = [
-        np.roll(_blockwise(fft.ifft, kept, size), -shift, axis=1)
-        for kept, (size, shift) in zip(gain * beams[:, 0], layouts, strict=True)
+        _blockwise(kept, lattice, *layout, True) for kept, layout in zip(gain * beams[:, 0], layouts, strict=True)
     ]
     divergence = list(gain.sum(axis=(1, 2)))
     if len(shapes := _earlier_shapes(rows, weights)):
@@ -48,8 +47,16 @@ def filters(rows: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return np.array(filtered), np.array(divergence) + _LEARNING_COST
 
 
-def _blockwise(transform: Callable[..., np.ndarray], values: np.ndarray, size: int) -> np.ndarray:
-    return transform(values.reshape(*values.shape[:-1], -1, size), norm="ortho").reshape(values.shape)
+def _blockwise(
+    values: np.ndarray, lattice: Lattice, block: np.ndarray, shift: np.ndarray, inverse: bool = False
+) -> np.ndarray:
+    """The DFT of each sub-array of the shape `block`, after rolling the array by `shift`, or the way back."""
+    panels = values.reshape(-1, *lattice[1:])
+    panels = np.roll(panels, tuple(shift), (1, 2)) if shift.any() and not inverse else panels
+    blocks = panels.reshape(len(panels), -1, block[0], lattice.columns // block[1], block[1])
+    axes = (2, 4) if block[0] > 1 else (4,)
+    panels = (fft.ifftn if inverse else fft.fftn)(blocks, axes=axes, norm="ortho").reshape(panels.shape)
+    return (np.roll(panels, tuple(-shift), (1, 2)) if shift.any() and inverse else panels).reshape(values.shape)
 
 
 def _earlier_shapes(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -4,7 +4,6 @@ from abc import abstractmethod
 
 import numpy as np
 
-from damap_core.model.array import Array
 from damap_core.model.dictionary import Dictionary, misfit, solve_gains
 from damap_core.model.observation import Observation
 from damap_core.model.options import Options
@@ -33,7 +32,6 @@ class Pursuit(ObservingTracker):
 
     def __init__(self, system: System, priors: Priors | None = None, options: Options | None = None) -> None:
         super().__init__(system, priors, options)
-        self._array = Array(system, self.options.wavefront)
         self._search = PathSearch(self._array)
         self._threshold = np.log(max(self._search.cells, LEAST_CELLS) / _FALSE_ALARMS)
         self._live = self._wholly_visible(self._array.nowhere)
@@ -57,7 +55,7 @@ class Pursuit(ObservingTracker):
         self._noise, self._futile, self._count_before = seen.energy / seen.samples, 0, None
         iterations = self._fit()
         self._live, self._identities = self._named()
-        return Estimate(self._channel(), self._noise, self._live.paths(), iterations)
+        return Estimate(self._channel(), self._noise, self._live.paths(self._array), iterations)
 
     def _grow(self) -> bool:
         """Add the residual's peaks as wholly visible paths, and say whether there were any."""
@@ -119,4 +117,4 @@ class Pursuit(ObservingTracker):
 
     def _note(self, iteration: int, module: str) -> None:
         if self._recording:
-            self._record(iteration, module, self._channel(), self._named()[0].paths())
+            self._record(iteration, module, self._channel(), self._named()[0].paths(self._array))

@@ -19,7 +19,7 @@ class SvdShrinkage(Tracker):
             return super()._track_observed(seen, elapsed_s)
         # Filling the band first would add rows without noise, which hide the noise's edge.
         shrunk, variance = _shrunk(weighting.whitened(seen.frame))
-        return Estimate(completed(seen.of(weighting.unwhitened(shrunk)), variance), variance)
+        return Estimate(completed(seen.of(weighting.unwhitened(shrunk)), variance, self.system._lattice), variance)
 
     def track(self, frame: np.ndarray) -> Estimate:
         channel, variance = _shrunk(frame)

@@ -45,7 +45,7 @@ class _WithRegions(Pursuit):
         prior = prior if self._continuous else prior._replace(power_variance=1e-9 * prior.power)
 
         def module_b(observed: Message) -> tuple[Message, Belief]:
-            return structured_inference(observed, prior, *priors.array)
+            return structured_inference(observed, prior, *priors.array, self._array.lattice)
 
         found = turbo_cs(AntennaLmmse(self._dictionary, live.gain, self._noise), module_b, prior.moments()).denoised
         return Message(found.mean.clip(0, None if self._continuous else 1), found.variance)

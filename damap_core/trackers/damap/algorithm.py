@@ -95,7 +95,7 @@ def detect_visibility(fit: Fit) -> Fit:
         return fit
 
     def module_b(observed: Message) -> tuple[Message, Belief]:
-        return structured_inference(observed, points.prior, *chain)
+        return structured_inference(observed, points.prior, *chain, fit.dictionary.array.lattice)
 
     found = turbo_cs(AntennaLmmse(fit.dictionary, points.gain * points.filtered, fit.noise), module_b, points.returned)
     # Only x·u is identifiable: give u the scale that its prior expects.

@@ -1,4 +1,6 @@
-"""Forward-backward inference on the two-state Markov chain along the array."""
+"""Forward-backward inference on the two-state Markov chain along the array, or along a panel's two sides."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.linalg.lapack import dpttrf
@@ -6,6 +8,35 @@ from scipy.linalg.lapack import dpttrf
 _SUREST = 1e-5
 """Probabilities stay this far from 0 and 1, so that evidence can always overrule them."""
 _LARGEST_FIELD = 60.0
+_SWEEPS, _SHARE = 2, 0.5
+"""Rows and columns take turns so often. Each counts by this share, since evidence returns to itself around loops."""
+
+Chain = tuple[np.ndarray | float, np.ndarray | float, np.ndarray | None]
+"""p01, p10 and `first` of `chain_log_odds`."""
+
+
+def patch_log_odds(
+    evidence: np.ndarray, sides: tuple[int, ...], chains: Sequence[Chain], marginal: np.ndarray | float
+) -> np.ndarray:
+    """`chain_log_odds` for sites in the shape `sides`, with a chain along each side. A line has one, and is exact.
+
+    Each chain's arrays run over `as_lines`. `marginal` is the log-odds that any chain alone expects of a site.
+    """
+    if len(sides) == 1:
+        return chain_log_odds(evidence, *chains[0])
+    said = np.zeros((2, *evidence.shape))
+    for _ in range(_SWEEPS):
+        heard = evidence + _SHARE * said[::-1]
+        for axis in (0, 1):
+            lines = chain_log_odds(as_lines(heard[axis], sides, axis), *chains[axis])
+            said[axis] = lines.reshape(len(evidence), sides[1 - axis], -1).swapaxes(1, 2 - axis).reshape(evidence.shape)
+        said -= marginal
+    return marginal + said.sum(axis=0)
+
+
+def as_lines(values: np.ndarray, sides: tuple[int, ...], axis: int) -> np.ndarray:
+    """(paths, sites) as the lines along one side, (paths · lines, sites of a line)."""
+    return values.reshape(len(values), *sides).swapaxes(axis + 1, -1).reshape(-1, sides[axis])
 
 
 def chain_log_odds(

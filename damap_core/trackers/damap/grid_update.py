@@ -7,8 +7,9 @@ import numpy as np
 from damap_core.model.array import DELAY, INVERSE_RANGE
 from damap_core.model.dictionary import Dictionary, loose_ridge, misfit, solve_gains, summed
 
-_LARGE_MOVE = (0.2, 0.1)
-"""In ϑ and in 1/m. With one delay cell, it holds back what the frame says nothing about."""
+_LARGE_COS, _LARGE_INVERSE_RANGE, _LARGE_TURN = 0.2, 0.1, 1.0
+"""Large moves, in a direction cosine, in 1/m and in radians. With one delay cell, they hold back what the frame says
+nothing about."""
 _STEP_LENGTHS = (1, 0.4, 0.1)
 _ROUNDING = 0.1
 """A step that loses less than this many noise variances is still taken."""
@@ -74,8 +75,9 @@ def gauss_newton(
     array, energy = dictionary.array, dictionary.seen.energy
     linear = Linearised(dictionary, gain, visibility)
     ridge = loose_ridge(gain, noise_variance) if ridge is None else ridge
+    large = array.per_column(_LARGE_COS, _LARGE_INVERSE_RANGE, array.delay_cell_s, _LARGE_TURN)
     damping = np.empty((len(gain), dictionary.geometry.shape[1] + 2))
-    damping[:, :-2], damping[:, -2:] = noise_variance / np.square([*_LARGE_MOVE, array.delay_cell_s]), ridge[:, None]
+    damping[:, :-2], damping[:, -2:] = noise_variance / large**2, ridge[:, None]
     step = newton_step(linear.curvature + np.diag(damping.ravel()), linear.gradient, dictionary.geometry)
     before = misfit(energy, *dictionary.normal_equations(visibility), gain) + ridge @ abs(gain) ** 2
     for length in _STEP_LENGTHS:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit
 
-from damap_core.model.array import COS, DELAY
+from damap_core.model.array import DELAY
 from damap_core.model.dictionary import Dictionary, loose_ridge, solve_gains
 from damap_core.model.observation import Observation
 from damap_core.trackers.damap.algorithm import FILTER_STRENGTH, converged, moved, update
@@ -140,7 +140,8 @@ def _peaks(fit: Fit, residual: Observation, noise: float) -> tuple[np.ndarray, n
     if fit.iteration > 2 and fit.fall > _CREEPING * fit.noise:
         soaked = fit.dictionary.channel(points.gain, points.visibility - points.posterior.visible)
         hidden = search.strongest(residual, least, also_s=also, soaked=soaked)[0]
-        if len(hidden) and not np.any(abs(hidden[0, COS] - points.geometry[:, COS]) < _KNOWN_COS):
+        known = abs(hidden[:1, None] - points.geometry)[..., fit.dictionary.array.directions] < _KNOWN_COS
+        if len(hidden) and not known.all(axis=2).any():
             return hidden[:1], None
     if not clear and fit.fall < _CALM * noise:
         place, shape, _ = search.narrow(residual, noise)

@@ -61,9 +61,9 @@ class Points(WorkingSet):
     fitted: np.ndarray
     """The complex degrees of freedom that each VR took from the frame."""
 
-    def shown(self) -> Paths:
+    def shown(self, array: Array) -> Paths:
         """The points that are worth a user's notice."""
-        return self.paths(self.believed & (self.probability > WORTH_SHOWING))
+        return self.paths(array, self.believed & (self.probability > WORTH_SHOWING))
 
     @classmethod
     def unseen(cls, geometry: np.ndarray, prior: Belief, log_odds: float) -> "Points":
@@ -188,5 +188,7 @@ class Fit(Value):
     def noted(self, module: str, **details: Any) -> "Fit":
         if self.stages is None:
             return self
-        now = stage(self.seen, self.iteration, module, self.channel, self.points.paths(), **details)
+        now = stage(
+            self.seen, self.iteration, module, self.channel, self.points.paths(self.dictionary.array), **details
+        )
         return self.but(stages=(*self.stages, now))

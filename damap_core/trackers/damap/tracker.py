@@ -5,7 +5,6 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import expit
 
-from damap_core.model.array import Array
 from damap_core.model.observation import Observation
 from damap_core.model.options import Options
 from damap_core.model.paths import synthesize
@@ -28,8 +27,7 @@ class DaMap(ObservingTracker):
         super().__init__(system, priors, options)
         if self.options.support_search == "full":
             check_size(system, self.options.wavefront)
-        array = Array(system, self.options.wavefront)
-        self._state = State.blank(Model(array, PathSearch(array), self.priors, self.options, self._markov))
+        self._state = State.blank(Model(self._array, PathSearch(self._array), self.priors, self.options, self._markov))
 
     def _track_observed(self, seen: Observation, elapsed_s: float) -> Estimate:
         start = Fit.start(predict(self._state, elapsed_s), seen, self._recording)
@@ -43,7 +41,9 @@ class DaMap(ObservingTracker):
             visible, power, variance = ahead.prior
             details = {"visible": visible, "power": power, "power_deviation": np.sqrt(variance)}
             fit = fit.noted("temporal prediction", support=expit(ahead.log_odds), **details)
-        return Estimate(fit.channel, fit.noise, fit.points.shown(), fit.iteration, stages=fit.stages or ())
+        return Estimate(
+            fit.channel, fit.noise, fit.points.shown(fit.dictionary.array), fit.iteration, stages=fit.stages or ()
+        )
 
     def _reported(self, fit: Fit, before: Fit) -> Fit:
         if self._on_iteration:
@@ -58,7 +58,8 @@ class DaMap(ObservingTracker):
         probability, (mean, variance) = expit(points.log_odds), points.returned
         gain = points.gain * np.minimum(probability / (points.probability + 1e-30), 1)
         paths = points.but(gain=gain, probability=probability, visibility=mean.clip(0), visibility_variance=variance)
-        return Estimate(synthesize(paths.shown(), self._state.model.array), self._state.noise, paths.shown())
+        array = self._array
+        return Estimate(synthesize(paths.shown(array), array), self._state.noise, paths.shown(array))
 
 
 class DaMapIid(DaMap):

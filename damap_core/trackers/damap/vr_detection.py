@@ -7,7 +7,8 @@ import numpy as np
 from scipy.special import expit
 
 from damap_core.model.dictionary import Dictionary
-from damap_core.trackers.damap.antenna_chain import chain_log_odds
+from damap_core.model.lattice import Lattice
+from damap_core.trackers.damap.antenna_chain import patch_log_odds
 
 _LEAST_PRECISION = 1.0
 """Module B's extrinsic precision can turn negative where it is torn; u is of order 1, so it knows at least this."""
@@ -140,12 +141,28 @@ def condition(observed: Message, visible: np.ndarray, prior: Belief) -> tuple[Me
     return if_visible.moments(), Belief(visible, prior.power + visible * shift, power_variance)
 
 
-def structured_inference(observed: Message, prior: Belief, p01: float, p10: float) -> tuple[Message, Belief]:
-    """Module B: sum-product over each path's factor graph, with the chain (p01, p10) along the array."""
+def at_sites(observed: Message, lattice: Lattice) -> Message:
+    """What all polarisations of each site say together."""
+    if lattice.polarisations == 1:
+        return observed
+    precision = lattice.split(1 / observed.variance)
+    return Message(
+        np.sum(lattice.split(observed.mean) * precision, axis=1) / precision.sum(axis=1), 1 / precision.sum(axis=1)
+    )
+
+
+def structured_inference(
+    observed: Message, prior: Belief, p01: float, p10: float, lattice: Lattice | None = None
+) -> tuple[Message, Belief]:
+    """Module B: sum-product over each path's factor graph, with the chain (p01, p10) along rows and columns."""
+    lattice = lattice or Lattice(1, 1, observed.mean.shape[1])
+    observed, prior = at_sites(observed, lattice), Belief(*(part[:, : lattice.sites] for part in prior))
     # The last frame's message and the chain each hold the stationary odds, which must count once.
     remembered = np.log(prior.visible / (1 - prior.visible) * (p10 / p01))
     evidence = visibility_evidence(observed, prior.power, prior.power_variance) + remembered
-    return condition(observed, expit(evidence + chain_log_odds(evidence, p01, p10)), prior)
+    neighbours = patch_log_odds(evidence, lattice.sides, [(p01, p10, None)] * 2, np.log(p01 / p10))
+    denoised, belief = condition(observed, expit(evidence + neighbours), prior)
+    return Message(*map(lattice.at_ports, denoised)), Belief(*map(lattice.at_ports, belief))
 
 
 def extrinsic(posterior: Message, observed: Message) -> Message:

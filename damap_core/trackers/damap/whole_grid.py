@@ -49,6 +49,8 @@ class WholeGrid(NamedTuple):
 
 
 def check_size(system: System, wavefront: str) -> None:
+    if system.rows > 1 or system.polarisations > 1:
+        raise InputError("support_search=full is the paper's grid, which is for one line: a panel needs screened.")
     rings = 1 if wavefront == "planar" else ring_count(system, system.antennas)
     if (points := system.antennas * rings * system.subcarriers) > MOST_POINTS:
         raise InputError(

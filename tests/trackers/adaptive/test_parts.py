@@ -4,6 +4,7 @@ from scipy import optimize, stats
 
 from damap_core import System
 from damap_core.model.array import Array
+from damap_core.model.lattice import Lattice
 from damap_core.model.observation import Observation
 from damap_core.trackers.adaptive.doppler import expected_gains, gain_prior, newborn_gains, predict_gains
 from damap_core.trackers.adaptive.frame_fit import FrameFit, weigh_gains
@@ -84,7 +85,7 @@ def test_a_gain_is_predicted_only_if_it_turns_steadily(steady):
 def test_each_vr_gets_only_the_ripple_that_it_has():
     rng, position = np.random.default_rng(0), np.arange(256)
     ripple = np.array([0 * position, 0.3 * np.sin(position / 25), 0.3 * rng.standard_normal(256)])
-    truth, model = (1 + ripple) * (position > 70), RegionModel.untaught(256)
+    truth, model = (1 + ripple) * (position > 70), RegionModel.untaught(Lattice(1, 1, 256))
     seen = Message(truth + 0.1 * rng.standard_normal(truth.shape), np.full(truth.shape, 0.01))
     regions = model.newborn(3)
     for _ in range(3):
@@ -95,7 +96,7 @@ def test_each_vr_gets_only_the_ripple_that_it_has():
 
 
 def test_the_remainder_nears_the_wiener_bound_and_knows_its_error():
-    rng, remainder, errors = np.random.default_rng(0), Remainder(), []
+    rng, remainder, errors = np.random.default_rng(0), Remainder(Lattice(1, 1, 128)), []
     band = np.linalg.qr(rng.standard_normal((32, 3)))[0]
     for _ in range(14):
         channel = band @ (np.sqrt(2) * rng.standard_normal((3, 128, 2)) @ [1, 1j])
@@ -133,7 +134,7 @@ def test_a_velocity_is_carried_over_a_gap_of_several_frames():
 
 
 def test_ripple_that_was_never_seen_keeps_its_stationary_variance():
-    rough, smooth = RoughModel(16), SmoothModel(16)
+    rough, smooth = RoughModel(16), SmoothModel((16,))
     np.testing.assert_allclose(rough.predict(rough.newborn(1), 2.5).variance, rough.newborn(1).variance, rtol=1e-3)
     for later, first in zip(smooth.predict(smooth.newborn(1), 2.5).covariances, smooth.newborn(1)[1], strict=True):
         np.testing.assert_allclose(later, first)
