@@ -12,19 +12,20 @@ from damap_core.model.array import Array
 from damap_core.model.paths import Paths, geometry_of, synthesize
 from damap_core.model.system import SPEED_OF_LIGHT
 from damap_core.simulation.blockers import shadow
-from damap_core.simulation.markov_visibility import WEAKEST_POWER, ripple_correlation
+from damap_core.simulation.markov_visibility import UNCORRELATED, WEAKEST_POWER, ripple_modes
 from damap_core.simulation.receiver import Receiver
 from damap_core.simulation.scenario import Scenario
 from damap_core.simulation.simulator import Frame
 
-_CORE, _MARGIN = 12, 4
-"""A window's own antennas, and those it borrows on each side, in correlation lengths."""
+_CORE_AND_MARGIN = {1: (12, 4), 2: (3, 2.5)}
+"""A window's own sites, and those it borrows on each side, in correlation lengths, on a line and on a panel.
+A panel's are smaller, because the cost of a window grows as its side to the sixth power."""
 
 
 class Oracle:
     """The least error that a tracker could reach on a scenario's frames, on average. It is no tracker.
 
-    It knows each path's id, angle, range, delay and gain, which antennas see it, the blockers' shadows, the noise
+    It knows each path's id, direction, range, delay and gains, which antennas see it, the blockers' shadows, the noise
     variance, and the ripple's true statistics. It estimates the ripple β of all paths jointly, from all frames so far.
     In a world without ripple that would leave no error, so there it estimates each path's constant amplitude instead.
     It is told the receiver's faults too. It has no form for frames that cannot be decoded.
@@ -39,18 +40,15 @@ class Oracle:
         self._receiver = Receiver.of(scenario)
         self._scenario, self._array = scenario, Array(scenario)
         self._rippled = scenario.vr_model == "markov" and scenario.power_ripple > 0
-        antennas = scenario.antennas
-        # The unknown factor on a path is mean + basis @ state in each window of antennas, with a white prior state.
+        sites = self._array.lattice.sites
+        # The unknown factor on a path is mean + basis @ state in each window of sites, with a white prior state.
         if self._rippled:
             self._mean, self._memory = 1.0, scenario.per_frame(scenario.frame_interval_s).power_memory
-            self._windows, self._basis = _ripple_windows(scenario)
+            self._windows, self._owner, self._basis = _ripple_windows(scenario)
         else:
             self._mean, self._memory = 0.0, 1.0
-            self._windows, self._basis = np.arange(antennas)[None], np.ones((antennas, 1))
-        centres = self._windows.mean(axis=1)
-        self._owner = np.searchsorted((centres[1:] + centres[:-1]) / 2, np.arange(antennas))
-        self._place = np.arange(antennas) - self._windows[self._owner, 0]
-        self._products = np.einsum("wk,wq->wkq", self._basis, self._basis).reshape(len(self._basis), -1)
+            self._windows, self._owner, self._basis = np.arange(sites)[None], np.zeros(sites, int), np.ones((sites, 1))
+        self._place = np.searchsorted(self._windows[0], np.arange(sites) - self._windows[self._owner, 0])
         self._ids: list[int] = []
         self._state = np.zeros((len(self._windows), 0))
         self._covariance = np.zeros((len(self._windows), 0, 0))
@@ -73,9 +71,10 @@ class Oracle:
         if not self._rippled:
             return np.zeros_like(paths.visibility), paths.visibility
         envelope = (paths.visibility > 0).astype(float)
-        position = paths.range_m * np.exp(1j * np.arccos(paths.cos_angle))
+        upward = 0 * paths.cos_angle if paths.cos_vertical is None else paths.cos_vertical
+        position = paths.range_m * (paths.cos_angle + 1j * np.sqrt(1 - paths.cos_angle**2 - upward**2))
         for blocker in blockers:
-            envelope *= shadow(position, scenario.antenna_x_m, blocker, scenario.blocker_width_m, scenario.wavelength_m)
+            envelope *= shadow(position, paths.range_m * upward, blocker, scenario)
         # Where the simulator clips β it is not Gaussian. Being told those antennas keeps this a bound.
         clipped = np.isclose(paths.visibility, WEAKEST_POWER * envelope, rtol=1e-6, atol=0)
         return paths.visibility * clipped, envelope * ~clipped
@@ -121,33 +120,42 @@ class Oracle:
 
     def _update(self, information: np.ndarray, score: np.ndarray) -> None:
         (windows, size), count, modes = self._state.shape, len(self._ids), self._basis.shape[1]
-        blocks = information.reshape(-1, count * count)[self._windows].mT @ self._products
-        blocks = blocks.reshape(windows, count, count, modes, modes).swapaxes(2, 3).reshape(windows, size, size)
+        # The polarisations of a site hear the same factor, so what they say adds up.
+        information, score = (self._array.lattice.split(ports.T).sum(axis=-2).T for ports in (information, score))
+        blocks = np.empty((windows, count, modes, size))
+        for path in range(count):
+            weighted = information[self._windows, path, :, None] * self._basis[:, None]
+            blocks[:, path] = self._basis.T @ weighted.reshape(windows, -1, size)
+        blocks = blocks.reshape(windows, size, size)
         posterior = np.linalg.solve(np.eye(size) + self._covariance @ blocks, self._covariance)
         self._covariance = (posterior + posterior.mT) / 2
         self._state += (posterior @ (score[self._windows].mT @ self._basis).reshape(windows, size, 1))[..., 0]
 
     def _factor(self) -> np.ndarray:
         in_windows = self._state.reshape(len(self._windows), len(self._ids), -1) @ self._basis.T
-        return self._mean + in_windows[self._owner, :, self._place].T
+        return self._array.lattice.at_ports(self._mean + in_windows[self._owner, :, self._place].T)
 
     def _channel(self, paths: Paths, visibility: np.ndarray) -> np.ndarray:
         channel = synthesize(replace(paths, visibility=visibility), self._array, self._scenario.beam_squint)
         return channel * self._receiver.gain
 
 
-def _ripple_windows(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
-    """Overlapping windows of antennas, (windows, width), and the ripple's modes in any of them, (width, modes).
+def _ripple_windows(scenario: Scenario) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Overlapping windows of sites, (windows, width), each site's own window, and the ripple's modes, (width, modes).
 
-    Antennas beyond the margin say next to nothing about a window's core, so the cost stays linear in the antennas.
+    Sites beyond the margin say next to nothing about a window's core, so the cost stays linear in the antennas.
     """
-    antennas, length = scenario.antennas, scenario.power_correlation
-    core, margin = (math.ceil(_CORE * length), math.ceil(_MARGIN * length)) if length > 0.25 else (1, 0)
-    width = min(core + 2 * margin, antennas)
-    starts = np.linspace(0, antennas - width, math.ceil((antennas - width) / core) + 1).round().astype(int)
-    # Nyström's method: the correlation is so smooth that three points per length give its modes.
-    knots = np.linspace(0, width - 1, min(width, math.ceil(3 * width / max(length, 1)) + 8))
-    power, vectors = np.linalg.eigh(ripple_correlation(knots[:, None] - knots, length))
-    seen = power > power[-1] * np.clip(1e-4 / (scenario.subcarriers * 10 ** (scenario.snr_db / 10)), 1e-14, 1e-4)
-    modes = ripple_correlation(np.arange(width)[:, None] - knots, length) @ (vectors[:, seen] / np.sqrt(power[seen]))
-    return starts[:, None] + np.arange(width), scenario.power_ripple * modes
+    sides, length = scenario._lattice.sides, scenario.power_correlation
+    core, margin = (math.ceil(n * length) for n in _CORE_AND_MARGIN[len(sides)]) if length > UNCORRELATED else (1, 0)
+    weakest = float(np.clip(1e-4 / (scenario.subcarriers * 10 ** (scenario.snr_db / 10)), 1e-14, 1e-4))
+    windows, owner, modes = np.zeros((1, 1), int), np.zeros(1, int), np.full((1, 1), scenario.power_ripple)
+    for side in sides:
+        width = min(core + 2 * margin, side)
+        starts = np.linspace(0, side - width, math.ceil((side - width) / core) + 1).round().astype(int)
+        along = starts[:, None] + np.arange(width)
+        windows = (side * windows[:, None, :, None] + along[:, None]).reshape(len(windows) * len(starts), -1)
+        nearest = np.searchsorted((starts[1:] + starts[:-1] + width - 1) / 2, np.arange(side))
+        owner = np.add.outer(len(starts) * owner, nearest).ravel()
+        modes = np.kron(modes, ripple_modes(width, length, weakest))
+    power = np.sum(modes**2, axis=0)
+    return windows, owner, modes[:, power > weakest * power.max()]

@@ -1,24 +1,18 @@
 """The paper's VR model: a support that is Markov along the array and in time, times Gauss-Markov power."""
 
+import functools
+import math
+
 import numpy as np
 from scipy import fft
 
 from damap_core.model.priors import Chain, Dynamics
+from damap_core.simulation.supports import Cells, Runs
 
 WEAKEST_POWER = 0.05
 """β is clipped here, so that a visible antenna is never silent or negative."""
-
-
-def sample_chain(chain: Chain, length: int, first: bool, rng: np.random.Generator) -> np.ndarray:
-    """`length` states of `chain`, from `first` on, drawn a run at a time."""
-    states = np.empty(length, bool)
-    start, state = 0, first
-    while start < length:
-        leave = chain.p10 if state else chain.p01
-        run = int(rng.geometric(max(leave, 1e-12)))
-        states[start : start + run] = state
-        start, state = start + run, not state
-    return states
+UNCORRELATED = 0.25
+"""In antennas. Up to this correlation length, neighbours are alike by less than 0.001."""
 
 
 def ripple_correlation(lag: np.ndarray, length: float) -> np.ndarray:
@@ -26,8 +20,20 @@ def ripple_correlation(lag: np.ndarray, length: float) -> np.ndarray:
     return np.exp(-0.5 * (lag / max(length, 1e-3)) ** 2)
 
 
+@functools.lru_cache(maxsize=4)
+def ripple_modes(width: int, length: float, weakest: float = 1e-12) -> np.ndarray:
+    """B, (width, modes), with B·Bᵀ the correlation along a side, less the modes under `weakest` of the strongest."""
+    # Nyström's method: the correlation is so smooth that three points per length give its modes.
+    knots = np.linspace(0, width - 1, min(width, math.ceil(3 * width / max(length, 1)) + 8))
+    power, vectors = np.linalg.eigh(ripple_correlation(knots[:, None] - knots, length))
+    # An eigenvector's sign is the linear algebra library's whim, and must not reach a seeded channel.
+    vectors *= np.where(vectors[0] < 0, -1, 1)
+    seen = power > power[-1] * weakest
+    return ripple_correlation(np.arange(width)[:, None] - knots, length) @ (vectors[:, seen] / np.sqrt(power[seen]))
+
+
 class MarkovVisibility:
-    """One path's u = α·β.
+    """One path's u = α·β, on sites in the shape `sides`: a line or a panel.
 
     The paper's product of two chains is not a distribution whose transitions are the stated ones. A pattern that
     slides to and fro along the array is: each frame is the array chain, and the slide is as long as makes each
@@ -35,8 +41,10 @@ class MarkovVisibility:
     make up the rest.
     """
 
-    def __init__(self, antennas: int, dynamics: Dynamics, correlation: float, rng: np.random.Generator) -> None:
-        self._dynamics, self._rng, self._antennas = dynamics, rng, antennas
+    def __init__(
+        self, sides: tuple[int, ...], dynamics: Dynamics, correlation: float, rng: np.random.Generator
+    ) -> None:
+        self._dynamics, self._rng, self._sides, self._correlation = dynamics, rng, sides, correlation
         array, time = dynamics.array, dynamics.time
         kappa, memory = array.stationary, 1 - array.p01 - array.p10
         self._slide, self._flip, kept = 0.0, time, 1 - time.p01 - time.p10
@@ -46,37 +54,43 @@ class MarkovVisibility:
             self._slide = np.log(kept / (min(rise, fall) + kept)) / np.log(memory)
             flip = max(1 - kept - min(rise, fall), 0.0)
             self._flip = Chain(flip, 0.0) if rise > fall else Chain(0.0, flip)
-        self._travelled = rng.random()
+        travelled = rng.random()
         for _ in range(20):  # a path is born where some antenna sees it
-            self._support = sample_chain(array, antennas, rng.random() < kappa, rng)
-            if self._support.any():
+            self._support = Runs(sides[0], array, travelled, rng) if len(sides) == 1 else Cells(sides, array, rng)
+            if self._support.visible.any():
                 break
-        size = fft.next_fast_len(antennas + int(12 * correlation))
-        lag = np.minimum(np.arange(size), size - np.arange(size))
-        self._spectrum = np.sqrt(fft.rfft(ripple_correlation(lag, correlation)).real.clip(0))
-        self._size = size
         self._ripple = self._draw_ripple()
 
     @property
     def visibility(self) -> np.ndarray:
-        """(antennas,)"""
+        """(sites,)"""
         power = np.maximum(1 + np.sqrt(self._dynamics.power_variance) * self._ripple, WEAKEST_POWER)
-        return self._support * power
+        return self._support.visible * power
 
     def advance(self) -> None:
         """Move on by one frame."""
-        shift, self._travelled = divmod(self._travelled + self._slide, 1)
-        array, rng = self._dynamics.array, self._rng
-        if entering := min(int(shift), self._antennas):
-            direction = rng.choice([-1, 1])
-            support, jump = self._support[::direction], array.after(shift - entering + 1)
-            first = rng.random() < (1 - jump.p10 if support[-1] else jump.p01)
-            self._support = np.r_[support[entering:], sample_chain(array, entering, first, rng)][::direction]
-        run = np.r_[0, np.cumsum(self._support[1:] != self._support[:-1])]
-        self._support ^= rng.random(run[-1] + 1)[run] < np.where(self._support, self._flip.p10, self._flip.p01)
+        support = self._support
+        support.slide(self._slide)
+        patch, chance = support.patch, np.where(support.visible, self._flip.p10, self._flip.p01)
+        support.visible ^= self._rng.random(patch.max() + 1)[patch] < chance
         memory = self._dynamics.power_memory
         self._ripple = memory * self._ripple + np.sqrt(1 - memory**2) * self._draw_ripple()
 
     def _draw_ripple(self) -> np.ndarray:
-        white = self._rng.standard_normal(self._size)
-        return fft.irfft(fft.rfft(white) * self._spectrum, self._size)[: self._antennas]
+        length, white = self._correlation, self._rng.standard_normal
+        if len(self._sides) == 1:
+            size, spectrum = _line_filter(self._sides[0], length)
+            return fft.irfft(fft.rfft(white(size)) * spectrum, size)[: self._sides[0]]
+        if length <= UNCORRELATED:
+            return white(math.prod(self._sides))
+        # The FFT's padding would be squared on a panel.
+        upward, across = (ripple_modes(side, length) for side in self._sides)
+        return (upward @ white((upward.shape[1], across.shape[1])) @ across.T).ravel()
+
+
+@functools.lru_cache(maxsize=4)
+def _line_filter(sites: int, length: float) -> tuple[int, np.ndarray]:
+    """An FFT size at which the line's ends are unrelated, and the spectrum that gives white noise its correlation."""
+    size = fft.next_fast_len(sites + int(12 * length))
+    lag = np.minimum(np.arange(size), size - np.arange(size))
+    return size, np.sqrt(fft.rfft(ripple_correlation(lag, length)).real.clip(0))

@@ -1,6 +1,7 @@
 """Every setting of a simulated run, flat."""
 
 import math
+from collections.abc import Iterable
 
 import param
 
@@ -18,26 +19,27 @@ UNLINKABLE = ("path_p01", "path_p10", "time_p01", "time_p10", "array_p01", "arra
 """The priors that a `tracker_` setting can set apart from the world's."""
 
 
-def parse_points(key: str, text: str) -> list[complex]:
-    """Points x + jy from text such as "2,10; -4,7.5"."""
+def parse_points(key: str, text: str) -> list[tuple[complex, float | None]]:
+    """Points x + jy, each with its height z if it has one, from text such as "2,10; -4,7.5,1"."""
     points = []
     for part in filter(str.strip, text.split(";")):
         try:
-            x, y = map(float, part.split(","))
+            x, y, *z = map(float, part.split(","))
         except ValueError:
-            x = y = math.nan
-        if not (abs(x) <= 1e4 and 0.1 <= y <= 1e4):
+            x, y, z = math.nan, math.nan, []
+        if not (all(abs(value) <= 1e4 for value in (x, *z)) and 0.1 <= y <= 1e4 and len(z) <= (key != "blockers_m")):
             raise InputError(
                 f"{key} holds {part.strip()!r}, but a point is x,y in metres, in front of the array "
-                "(y from 0.1 to 10000, x within 10000), with ';' between points."
+                "(y from 0.1 to 10000, x within 10000), with ';' between points. "
+                "The user and scatterers may add a height: x,y,z."
             )
-        points.append(complex(x, y))
+        points.append((complex(x, y), z[0] if z else None))
     return points
 
 
-def format_points(points: list[complex]) -> str:
-    """The inverse of `parse_points`, to the centimetre."""
-    return ";".join(f"{round(point.real, 2):g},{round(point.imag, 2):g}" for point in points)
+def format_points(points: Iterable[Iterable[float]]) -> str:
+    """Coordinates as `parse_points` reads them, to the centimetre."""
+    return ";".join(",".join(f"{round(value, 2):g}" for value in point) for point in points)
 
 
 def _unlinked(key: str) -> param.Number:
@@ -111,15 +113,30 @@ class Scenario(Faults, Options, Priors, System):
     beam_squint = param.Boolean(
         False, label="Beam squint", doc="Give each antenna its own delay. The paper's model leaves this out."
     )
-    user_m = param.String("", label="User at (m)", doc="Where the user starts, as x,y. By default drawn from the seed.")
+    user_m = param.String(
+        "",
+        label="User at (m)",
+        doc="Where the user starts, as x,y or x,y,z. Only a panel heeds z, the height above its centre. "
+        "By default drawn from the seed.",
+    )
     scatterers_m = param.String(
-        "", label="Scatterers at (m)", doc="Where scatterers start, as x,y;x,y. The seed places any further ones."
+        "",
+        label="Scatterers at (m)",
+        doc="Where scatterers start, as x,y;x,y, each with a z if wanted. The seed places any further ones.",
     )
     blockers_m = param.String(
         "", label="Blockers at (m)", doc="Blockers that stand still, as x,y;x,y. They cast shadows in any VR model."
     )
     blocker_width_m = param.Number(
         0.6, bounds=(0.01, 100), softbounds=(0.1, 3), step=0.1, label="Blocker width (m)", doc="Width of each blocker."
+    )
+    blocker_height_m = param.Number(
+        1.7,
+        bounds=(0.01, 100),
+        softbounds=(0.1, 3),
+        step=0.1,
+        label="Blocker height (m)",
+        doc="Height of each blocker, whose middle is level with the panel's. Before a single row it is endless.",
     )
     tracker_path_p01 = _unlinked("path_p01")
     tracker_path_p10 = _unlinked("path_p10")

@@ -1,4 +1,4 @@
-"""Geometry in metres: a moving user, scatterers that come and go, and blockers. Points are x + jy."""
+"""Geometry in metres: a moving user, scatterers that come and go, and blockers. Points are x + jy, from above."""
 
 from dataclasses import dataclass
 
@@ -15,10 +15,14 @@ USER = 0
 """The id of the direct path."""
 RANGE_M = (6.0, 40.0)
 WIDEST_COS = 0.85
+HIGHEST_M = 4.0
+"""Before a panel, a source stands up to so far above or below its centre."""
 WEAKEST_DB = -8.0
 SCATTERER_PACE = 0.3
 """A bounce point slides at up to this share of the user's speed."""
 MOVING_BLOCKERS = 3
+_ANYWHERE = (0j, None)
+"""No source can stand at the array's centre, so that point leaves its place to the seed."""
 
 
 @dataclass
@@ -26,8 +30,10 @@ class _Source:
     """The last point of a path: the user, or a scatterer."""
 
     position: complex
+    height_m: float
     stride: complex
     gain: complex
+    polarisation: np.ndarray
     excess_delay_s: float
     region: MarkovVisibility | None
 
@@ -44,14 +50,14 @@ class Scene:
         self._range_m = (nearest, max(RANGE_M[1], 3 * nearest))
         self._sources: dict[int, _Source] = {}
         self._next_id = USER
-        placed: list[complex | None] = [*parse_points("user_m", scenario.user_m)] or [None]
+        placed = parse_points("user_m", scenario.user_m) or [_ANYWHERE]
         placed += parse_points("scatterers_m", scenario.scatterers_m)
-        for position in (placed + [None] * scenario.paths)[: scenario.paths]:
-            self._create(position)
+        for position, height_m in (placed + [_ANYWHERE] * scenario.paths)[: scenario.paths]:
+            self._create(position, height_m)
         # As many dormant scatterers as live ones, so that equal birth and death rates keep the mean count.
         self._dormant = max(scenario.paths - 1, 1) if scenario.paths else 0
 
-        self.blockers = parse_points("blockers_m", scenario.blockers_m)
+        self.blockers = [point for point, _ in parse_points("blockers_m", scenario.blockers_m)]
         self._blocker_strides = [0.0] * len(self.blockers)
         self._blocker_reach_m = scenario.aperture_m / 2 + 2
         if scenario.vr_model == "blockers" and not self.blockers:
@@ -70,18 +76,29 @@ class Scene:
         if not sources:
             return Paths.none(scenario.antennas)
         position = np.array([source.position for source in sources])
-        visibility = np.array([s.region.visibility if s.region else np.ones(scenario.antennas) for s in sources])
+        height, lattice = np.array([source.height_m for source in sources]), scenario._lattice
+        visibility = lattice.at_ports(
+            np.array([s.region.visibility if s.region else np.ones(lattice.sites) for s in sources])
+        )
         for blocker in self.blockers:
-            visibility *= shadow(
-                position, scenario.antenna_x_m, blocker, scenario.blocker_width_m, scenario.wavelength_m
-            )
-        length = abs(position) + abs(position - self._sources[USER].position)
-        gain = np.array([source.gain for source in sources]) * np.exp(-2j * np.pi * length / scenario.wavelength_m)
-        delay = length / SPEED_OF_LIGHT + [source.excess_delay_s for source in sources]
-        columns = np.array(list(self._sources)), position.real / abs(position), abs(position), delay, gain
+            visibility *= shadow(position, height, blocker, scenario)
+        user, range_m = self._sources[USER], np.hypot(abs(position), height)
+        length = range_m + np.hypot(abs(position - user.position), height - user.height_m)
+        fields = {
+            "id": np.array(list(self._sources)),
+            "cos_angle": position.real / range_m,
+            "range_m": range_m,
+            "delay_s": length / SPEED_OF_LIGHT + [source.excess_delay_s for source in sources],
+            "gain": np.array([s.gain for s in sources]) * np.exp(-2j * np.pi * length / scenario.wavelength_m),
+            "probability": np.ones(len(sources)),
+            "visibility": visibility,
+        }
+        if scenario.rows > 1:
+            fields["cos_vertical"] = height / range_m
+        if scenario.polarisations > 1:
+            fields["polarisation"] = np.array([source.polarisation for source in sources])
         seen = visibility.any(axis=1)
-        ids, cos_angle, range_m, delay, gain = (column[seen] for column in columns)
-        return Paths(ids, cos_angle, range_m, delay, gain, np.ones(len(ids)), visibility[seen])
+        return Paths(**{name: values[seen] for name, values in fields.items()})
 
     def advance(self) -> None:
         """Move on by one frame."""
@@ -98,7 +115,7 @@ class Scene:
             del self._sources[key]
             self._dormant += 1
         for _ in range(min(births, MOST_PATHS - len(self._sources))):
-            self._create(None)
+            self._create(*_ANYWHERE)
             self._dormant -= 1
 
     def move(self, path_id: int, position: complex) -> None:
@@ -125,18 +142,24 @@ class Scene:
 
     def as_settings(self) -> dict[str, int | str]:
         """The scenario settings that start a run from this layout."""
-        points = list(self.positions.values())
+        coordinates = 3 if self._scenario.rows > 1 else 2
+        points = [(s.position.real, s.position.imag, s.height_m)[:coordinates] for s in self._sources.values()]
         return {
             "paths": len(points),
             "user_m": format_points(points[:1]),
             "scatterers_m": format_points(points[1:]),
-            "blockers_m": format_points(self.blockers),
+            "blockers_m": format_points((point.real, point.imag) for point in self.blockers),
         }
 
-    def _create(self, position: complex | None) -> int:
+    def _create(self, position: complex, height_m: float | None = None) -> int:
         scenario, key = self._scenario, self._next_id
         self._next_id += 1
         rng = np.random.default_rng(self._seed.spawn(1)[0])
+        # What only a panel or a second polarisation needs has its own stream, so that they leave the floor plan alone.
+        rise, share, twist = rng.spawn(1)[0].random(3)
+        if height_m is None:
+            height_m = HIGHEST_M * (2 * rise - 1)
+        polarisation = np.sqrt(2 * np.array([1 - share, share])) * np.exp([0, 2j * np.pi * twist])
         drawn = rng.uniform(*self._range_m) * np.exp(1j * np.arccos(rng.uniform(-WIDEST_COS, WIDEST_COS)))
         heading, phase = np.exp(2j * np.pi * rng.random(2))
         pace, level_db, delay = rng.random(3) * (SCATTERER_PACE, WEAKEST_DB, scenario.delay_spread_s)
@@ -144,9 +167,17 @@ class Scene:
             pace, level_db, delay = 1.0, 0.0, 0.0
         region = None
         if scenario.vr_model == "markov":
-            region = MarkovVisibility(scenario.antennas, self._dynamics, scenario.power_correlation, rng)
+            region = MarkovVisibility(scenario._lattice.sides, self._dynamics, scenario.power_correlation, rng)
         stride, gain = heading * pace * self._dynamics.travel_m, phase * 10 ** (level_db / 20)
-        self._sources[key] = _Source(complex(position or drawn), complex(stride), gain, delay, region)
+        self._sources[key] = _Source(
+            complex(position or drawn),
+            height_m if scenario.rows > 1 else 0.0,
+            complex(stride),
+            gain,
+            polarisation,
+            delay,
+            region,
+        )
         return key
 
     def _walk(self, source: _Source) -> None:

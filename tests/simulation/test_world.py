@@ -15,7 +15,7 @@ def regions(frames, **settings):
     """(paths, frames, antennas) of many independent long VRs."""
     scenario, rng, runs = Scenario(**settings), np.random.default_rng(0), []
     for _ in range(60):
-        region = MarkovVisibility(4096, scenario.per_frame(0.05), scenario.power_correlation, rng)
+        region = MarkovVisibility((4096,), scenario.per_frame(0.05), scenario.power_correlation, rng)
         runs.append([(region.visibility, region.advance())[0] for _ in range(frames)])
     return np.array(runs)
 
@@ -64,8 +64,8 @@ def test_the_user_keeps_its_speed_and_stays_in_front_of_the_array():
 
 
 def test_a_knife_edge_passes_half_on_its_shadow_line():
-    source, antennas = np.array([10j, 0.5j]), np.array([-3.0, 0.0, 3.0])
-    behind, in_front = shadow(source, antennas, 500 + 1j, 1000, 0.01)
+    scenario = Scenario(antennas=3, antenna_spacing_m=3, blocker_width_m=100)
+    behind, in_front = shadow(np.array([10j, 0.5j]), np.zeros(2), 50 + 1j, scenario)
     assert behind == pytest.approx([1, 0.5, 0], abs=0.02)
     assert in_front == pytest.approx(1)
 
