@@ -36,7 +36,9 @@ def test_the_noise_is_found_under_a_channel_of_high_rank():
 @pytest.mark.parametrize("measured", MASKS.values(), ids=MASKS)
 def test_completion_keeps_what_was_measured(measured):
     frame, kept = WAVE + 0.3 * noise(*SHAPE), np.broadcast_to(measured, SHAPE)
-    np.testing.assert_allclose(completed(observe(SHAPE, frame, measured), 0.09, Lattice(1, 1, SHAPE[1]))[kept], frame[kept])
+    np.testing.assert_allclose(
+        completed(observe(SHAPE, frame, measured), 0.09, Lattice(1, 1, SHAPE[1]))[kept], frame[kept]
+    )
 
 
 def test_completion_fills_a_comb_from_the_earliest_alias():
