@@ -13,6 +13,8 @@ DEPTH_DB = 24
 """A picture shows this much below its peak."""
 _ABOVE_NOISE_DB = 7
 _MOST_ANTENNAS, _MOST_DELAYS, _STRONGEST_ROWS = 1024, 128, 5
+_SKY_PIXELS = (90, 120)
+_SKY_OVERSAMPLING = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,14 +25,22 @@ class Backdrop:
     """(rings, angles)"""
     delay: np.ndarray
     """(delays, angles), over `Spectra.delay_span_s`."""
+    sky: np.ndarray | None
+    """Of a panel: (elevations, azimuths), each from −90° to 90°."""
 
 
 class Spectra:
-    """`longest_delay_s` crops the delay picture. Of a very large array only the middle is pictured."""
+    """`longest_delay_s` crops the delay picture. Of a very wide array only the middle is pictured.
+
+    A panel's rows are first combined into beams by elevation. Each beam is then a line, and the strongest is shown.
+    """
 
     def __init__(self, system: System, longest_delay_s: float = np.inf) -> None:
-        self.grid = PolarGrid(system, min(system.antennas, _MOST_ANTENNAS))
-        first = (system.antennas - self.grid.antennas) // 2
+        self._lattice = lattice = system._lattice
+        self.grid = PolarGrid(system, min(lattice.columns, _MOST_ANTENNAS))
+        self._turns = np.array([system._row_pitch_m, system.spacing_m]) / system.wavelength_m
+        """Of the phase from one row, and one column, to the next, for a wave along that axis."""
+        first = (lattice.columns - self.grid.antennas) // 2
         self._middle = slice(first, first + self.grid.antennas)
         self.widest_cos = system.wavelength_m / (2 * system.spacing_m)
         """The pictures' angles span ± this."""
@@ -46,16 +56,20 @@ class Spectra:
         self._centring = np.exp(1j * np.pi * np.arange(size) * (size - 1) / size).astype(np.complex64)
 
     def backdrop(self, observed: np.ndarray) -> Backdrop:
-        rows = self._rows(observed)
-        by_delay = abs(fft.fft(rows * self._centring, norm="ortho")) ** 2
-        floor = float(np.median(by_delay)) / np.log(2) * 10 ** (_ABOVE_NOISE_DB / 10)
-        polar = self.grid.power(_strongest(rows)).max(axis=0)
+        panels = self._by_delay(observed)
+        lines = _lines(panels)
+        power = abs(fft.fft(lines * self._centring, norm="ortho")) ** 2
+        # The strongest of several lines of noise is stronger by the logarithm of their number.
+        floor = float(np.median(power)) / np.log(2) * (10 ** (_ABOVE_NOISE_DB / 10) + np.log(lines.shape[1]))
+        polar = self.grid.power(self._strongest_lines(lines)).max(axis=0)
         pooled = np.arange(0, len(self.delays), -(-len(self.delays) // _MOST_DELAYS))
-        return Backdrop(_levels(polar, floor), _levels(np.maximum.reduceat(by_delay[self.delays], pooled), floor))
+        by_delay = np.maximum.reduceat(power[self.delays].max(axis=1), pooled)
+        sky = _levels(self._sky(panels), floor) if self._lattice.rows > 1 else None
+        return Backdrop(_levels(polar, floor), _levels(by_delay, floor), sky)
 
     def beam(self, estimate: np.ndarray) -> np.ndarray:
         """What `pattern` needs of the beam that is matched to `estimate` on each subcarrier."""
-        return _strongest(self._rows(estimate))
+        return self._strongest_lines(_lines(self._by_delay(estimate)))
 
     def pattern(self, beam: np.ndarray) -> tuple[np.ndarray, tuple[float, float] | None]:
         """The beam's power over the band, as (rings, angles) levels, and the ϑ and range of its focus."""
@@ -68,10 +82,28 @@ class Spectra:
         curvature = _summit(power[:, max(angle - 1, 0) : angle + 2].sum(axis=1), int(ring)) / self.grid.ring_scale_m
         return _levels(power, 0), (cos_angle, (1 - cos_angle**2) / curvature if curvature > 0 else np.inf)
 
-    def _rows(self, frame: np.ndarray) -> np.ndarray:
-        middle = frame[:, self._middle]
+    def _by_delay(self, frame: np.ndarray) -> np.ndarray:
+        """(delays, polarisations, rows, columns)"""
+        middle = frame.reshape(len(frame), *self._lattice)[..., self._middle]
         # Single precision would lose a file's path loss.
-        return delay_rows(middle * (1 / (np.linalg.norm(middle) or 1)))
+        scaled = middle.reshape(len(frame), -1) * (1 / (np.linalg.norm(middle) or 1))
+        return delay_rows(scaled).reshape(middle.shape)
+
+    def _strongest_lines(self, lines: np.ndarray) -> np.ndarray:
+        # A path leaks into the neighbouring elevations, as it does into the neighbouring delays.
+        return _strongest(lines.reshape(-1, lines.shape[-1]), _STRONGEST_ROWS * min(lines.shape[1], 3))
+
+    def _sky(self, panels: np.ndarray) -> np.ndarray:
+        """The plane-wave power by elevation and azimuth, at the strongest delay and polarisation."""
+        sides = np.array(panels.shape[2:])
+        strongest = _strongest(panels.reshape(-1, sides.prod()), 2 * _STRONGEST_ROWS).reshape(-1, *sides)
+        cells = np.maximum(_SKY_OVERSAMPLING * sides, 32)
+        power = (abs(fft.fft2(strongest, cells.tolist())) ** 2).max(axis=0) / sides.prod()
+        # A beam of a large panel would fall between two pixels.
+        power = ndimage.maximum_filter(power, 1 + (np.pi * cells * self._turns / _SKY_PIXELS).astype(int) // 2 * 2, mode="wrap")
+        elevation, azimuth = np.meshgrid(*(np.pi * ((np.arange(n) + 0.5) / n - 0.5) for n in _SKY_PIXELS), indexing="ij")
+        cosines = np.array([np.sin(elevation), np.cos(elevation) * np.sin(azimuth)])
+        return ndimage.map_coordinates(power, cosines * (cells * self._turns)[:, None, None], order=1, mode="grid-wrap")
 
 
 def beam_gain(estimate: np.ndarray, channel: np.ndarray) -> float:
@@ -81,8 +113,14 @@ def beam_gain(estimate: np.ndarray, channel: np.ndarray) -> float:
     return float(delivered.sum() / best) if best else np.nan
 
 
-def _strongest(rows: np.ndarray) -> np.ndarray:
-    return rows[np.argsort(np.vecdot(rows, rows).real)[-_STRONGEST_ROWS:]]
+def _lines(panels: np.ndarray) -> np.ndarray:
+    """(delays, polarisations × beams by elevation, columns)"""
+    beams = fft.fft(panels, axis=2, norm="ortho") if panels.shape[2] > 1 else panels
+    return beams.reshape(len(panels), -1, panels.shape[-1])
+
+
+def _strongest(rows: np.ndarray, count: int) -> np.ndarray:
+    return rows[np.argsort(np.vecdot(rows, rows).real)[-count:]]
 
 
 def _summit(values: np.ndarray, index: int) -> float:

@@ -15,7 +15,7 @@ from damap_app.live.player import PACES, Player
 from damap_app.live.readouts import legend, readouts
 from damap_app.live.record import Edit
 from damap_app.live.wire import pack
-from damap_app.plots.live import VIEWS, Moment
+from damap_app.plots.live import VIEWS, Moment, offered
 from damap_app.shell.context import Context, Setup
 from damap_app.shell.limits import MOST
 from damap_app.shell.web import script, styles
@@ -95,7 +95,8 @@ class LiveView(pn.viewable.Viewer):
         self.player.close()
 
     def _view(self, name: str) -> str:
-        return str(getattr(self, name, next(iter(VIEWS[name]))))
+        views, chosen = offered(name, self.player.run.scenario), getattr(self, name, "")
+        return chosen if chosen in views else views[0]
 
     def _refresh(self, *_: Any) -> None:
         self._stale = True
@@ -144,6 +145,7 @@ class LiveView(pn.viewable.Viewer):
     def _card(self, name: str, figure: Figure, moment: Moment | None) -> dict[str, Any]:
         plan = blueprint(name, self._view(name))
         card: dict[str, Any] = {"view": self._view(name), "figure": figure.id}
+        card["offered"] = offered(name, self.player.run.scenario)
         if figure not in self._delivered:
             card["document"] = plan.with_id(figure.id)
         if moment:

@@ -30,6 +30,9 @@ _WORK_OF_A_HARD_FRAME = 4
 _PAPER = ("damap", "damap-iid", "alternating-map", "two-stage-mp", "turbo-oamp", "omp")
 _SUGGESTED = {
     "antennas": "32, 64, 128, 256, 512",
+    "rows": "1, 2, 4, 8, 16",
+    "polarisations": "1, 2",
+    "row_spacing_m": "0.003, 0.005, 0.008",
     "rf_chains": "16, 32, 64, 128, 256",
     "pilots": "4, 8, 16, 32",
     "pilot_budget": "1, 2, 3, 4",
@@ -55,6 +58,7 @@ _SUGGESTED = {
     "power_correlation": "0, 10, 20, 40",
     "delay_spread_s": "3e-8, 1e-7, 3e-7, 1e-6",
     "blocker_width_m": "0.2, 0.6, 2",
+    "blocker_height_m": "0.3, 0.8, 1.7",
     "user_m": "0,8 | 0,16 | 0,32",
     "scatterers_m": "3,10 | 3,10;-5,12",
     "blockers_m": "0,1 | 0.5,1 | 1,1",

@@ -17,8 +17,10 @@ _RANGE_DB = 35
 def previews(channel: Channel) -> list[dict[str, str]]:
     """Each has a title, what runs up and across it, a tooltip, and a PNG as a data URL."""
     frame = first_frame(channel)
-    window = np.outer(*(np.hanning(size + 2)[1:-1] for size in frame.shape))
-    spectrum = fft.fftshift(fft.fft(fft.ifft(frame * window, axis=0), axis=1))
+    # Each row and polarisation of a panel is a line, and their powers add up.
+    lines = frame.reshape(len(frame), -1, frame.shape[1] if channel.combiner is not None else channel.system._lattice.columns)
+    window = np.outer(*(np.hanning(size + 2)[1:-1] for size in lines.shape[::2]))[:, None]
+    spectrum = fft.fftshift(np.linalg.norm(fft.fft(fft.ifft(lines * window, axis=0)), axis=1))
     pictures = (
         (frame, "Power", "subcarrier", "antenna", "Bands from top to bottom are antennas that see less."),
         (spectrum, "Paths", "delay", "angle", "Paths belong on the middle line, which is zero delay, or just above."),

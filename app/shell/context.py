@@ -1,6 +1,7 @@
 """The state of one browser tab, which its pages share."""
 
 import logging
+import math
 from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any
@@ -20,6 +21,24 @@ def default_methods() -> tuple[str, ...]:
     return tuple(method for method in ("damap", "adaptive", "ls") if method in damap_core.methods())
 
 
+def adjusted(scenario: Scenario, **settings: Any) -> Scenario:
+    """`scenario` with `settings`, and with the antennas and RF chains fitted to them unless they are among them."""
+    if "antennas" not in settings:
+        shape = (Scenario.convert(key, settings.get(key, getattr(scenario, key))) for key in ("rows", "polarisations"))
+        if scenario.antennas % (column := math.prod(shape)):
+            settings["antennas"] = whole_columns(scenario.antennas, column)
+    if "antennas" in settings and "rf_chains" not in settings and scenario.rf_chains:
+        # Keep the sub-array's size where that fits the new array.
+        chains, rest = divmod(Scenario.convert("antennas", settings["antennas"]), scenario.subarray_size)
+        settings["rf_chains"] = None if rest else chains
+    return scenario.replace(**settings)
+
+
+def whole_columns(antennas: int, column: int) -> int:
+    """As many of `antennas` as fill columns of so many ports. Rounding up could pass the page's limits."""
+    return max(antennas - antennas % column, column)
+
+
 class Setup(param.Parameterized):
     """What a live view plays: a scenario's simulation, or a recording of the scenario's system."""
 
@@ -32,11 +51,7 @@ class Setup(param.Parameterized):
 
     def change(self, methods: Iterable[str] | None = None, **settings: Any) -> None:
         """Change some settings, given as values or as text. After an InputError nothing has changed."""
-        if "antennas" in settings and "rf_chains" not in settings and self.scenario.rf_chains:
-            # Keep the sub-array's size where that fits the new array.
-            chains, rest = divmod(Scenario.convert("antennas", settings["antennas"]), self.scenario.subarray_size)
-            settings["rf_chains"] = None if rest else chains
-        self.load(self.scenario.replace(**settings), methods)
+        self.load(adjusted(self.scenario, **settings), methods)
 
     def load(self, scenario: Scenario, methods: Iterable[str] | None = None) -> None:
         """Replace every setting."""

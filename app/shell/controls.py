@@ -13,7 +13,8 @@ from damap_app.shell.web import script, styles
 from damap_core import InputError, Options, Scenario, System
 from damap_core.simulation.faults import Faults
 
-_MAIN = ("antennas", "rf_chains", "snr_db", "speed_kmh", "paths")
+_SHAPE = ("rows", "polarisations")
+_MAIN = ("rf_chains", "snr_db", "speed_kmh", "paths")
 _TIMING = ("pilot_budget", "predict_frames")
 _LAYERS = {"path": "Paths", "time": "VR in time", "array": "VR along array"}
 
@@ -21,7 +22,7 @@ _LAYERS = {"path": "Paths", "time": "VR in time", "array": "VR along array"}
 class Controls(JSComponent):
     """A control for each of `keys`, which are scenario settings or "methods". A refusal shows beside its control."""
 
-    sections = param.List(doc="Each has `keys`, and may have a `title`, `rows` of paired keys, or folded `sections`.")
+    sections = param.List(doc="Each has `keys` or pairs of them, and may have a `title`, `rows`, or folded `sections`.")
     fields = param.Dict(doc="The description and value of each control, by key.")
 
     _esm = script("controls")
@@ -54,17 +55,17 @@ class Sidebar(Controls):
 
     def __init__(self, setup: Setup) -> None:
         rows = [{"key": layer, "keys": [f"{layer}_p01", f"{layer}_p10"]} for layer in _LAYERS]
-        shown = {*_MAIN, *_TIMING, *Faults.declared(), *(key for row in rows for key in row["keys"])}
+        shown = {"antennas", *_SHAPE, *_MAIN, *_TIMING, *Faults.declared(), *(key for row in rows for key in row["keys"])}
         more: dict[str, list[str]] = {"Pilots and prediction": list(_TIMING), "World": [], "System": [], "Tracker": []}
         for key in Scenario.declared():
             if key not in shown:
                 tracker = key in Options.declared() or key.startswith("tracker_")
                 more["Tracker" if tracker else "System" if key in System.declared() else "World"].append(key)
         sections = [
-            {"keys": ["preset", *_MAIN]},
+            {"keys": ["preset", "antennas", _SHAPE, *_MAIN]},
             {"title": "Transition probabilities", "rows": rows},
             {"keys": ["methods"]},
-            {"title": "Receiver faults", "sections": [{"keys": list(Faults.declared())}]},
+            {"title": "Receiver faults", "open": setup.scenario.faulty, "sections": [{"keys": list(Faults.declared())}]},
             {"title": "More", "sections": [{"title": title, "keys": keys} for title, keys in more.items()]},
         ]
         super().__init__(setup, [*Scenario.declared(), "methods"], sections=sections, margin=(10, 16))

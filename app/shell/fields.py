@@ -7,19 +7,13 @@ import param
 
 import damap_core
 from damap_app.plots.palette import method_color, method_label
-from damap_app.shell.context import Setup
-from damap_app.shell.limits import (
-    MOST,
-    MOST_FORECAST_SAMPLES,
-    MOST_GRID_POINTS,
-    MOST_MIXED,
-    MOST_SAMPLES,
-    searched_points,
-)
-from damap_core import Scenario
+from damap_app.shell.context import Setup, adjusted, whole_columns
+from damap_app.shell.limits import MOST_FORECAST_SAMPLES, MOST_MIXED, check_size
+from damap_core import InputError, Scenario
 from damap_core.model.priors import Chain
 
 _SIZES = (8, 16, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024)
+_MOST_ROWS = 32
 _PROBABILITIES = (0, 0.001, 0.002, 0.005, 0.01, 0.015, 0.02, 0.03, 0.05, 0.07, 0.1, 0.15, 0.2, 0.3, 0.5, 0.7, 1)
 _BUDGETS = (1, 2, 3, 4, 6, 8, 12, 16, 32)
 _JITTERS_S = (0, 1e-8, 2e-8, 5e-8, 1e-7, 2e-7, 4e-7, 1e-6)
@@ -65,11 +59,14 @@ def chain_hint(layer: str, scenario: Scenario) -> str:
 def _stops(key: str, scenario: Scenario) -> list[float]:
     """The values that a slider offers, all valid beside the other settings; none for a setting that is typed."""
     declared = Scenario.declared()[key]
-    if key in ("antennas", "subcarriers"):
-        other = scenario.subcarriers if key == "antennas" else scenario.antennas
-        shape = {"antennas": scenario.antennas, "subcarriers": scenario.subcarriers}
-        sizes = (size for size in _SIZES if size <= min(MOST[key], MOST_SAMPLES // other))
-        return [size for size in sizes if searched_points(scenario, **shape | {key: size}) <= MOST_GRID_POINTS]
+    if key in ("antennas", "subcarriers", "rows", "polarisations"):
+        sizes = {
+            "antennas": [whole_columns(size, scenario.rows * scenario.polarisations) for size in _SIZES],
+            "subcarriers": _SIZES,
+            "rows": [n for n in range(1, _MOST_ROWS + 1) if scenario.antennas // scenario.polarisations % n == 0],
+            "polarisations": (1, 2),
+        }[key]
+        return [size for size in sizes if _fits(scenario, key, size)] or [getattr(scenario, key)]
     if key == "rf_chains":
         largest = max(scenario.pilot_budget or scenario.antennas, MOST_MIXED)
         return [scenario.antennas // size for size in range(1, largest + 1) if scenario.antennas % size == 0]
@@ -92,10 +89,25 @@ def _stops(key: str, scenario: Scenario) -> list[float]:
     return [round(low + index * step, 6) for index in range(round((high - low) / step) + 1)]
 
 
+def _fits(scenario: Scenario, key: str, value: int) -> bool:
+    try:
+        check_size(adjusted(scenario, **{key: value}))
+    except InputError:
+        return False
+    return True
+
+
 def _hint(key: str, scenario: Scenario) -> str:
+    if key == "rows" and scenario.support_search == "full":
+        return "A line only: the whole-grid search cannot do panels"
+    if key == "rows" and scenario.antennas > (columns := scenario._lattice.columns):
+        return f"{scenario.rows} × {columns} {'pairs' if scenario.polarisations > 1 else 'antennas'}"
+    if key == "polarisations" and scenario.support_search == "full":
+        return "For more, set the support search to screened"
     if key == "antennas":
         distance = scenario.rayleigh_distance_m
-        return f"{scenario.aperture_m:.2f} m wide, Rayleigh distance {distance:,.{0 if distance >= 10 else 1}f} m"
+        across = "wide" if scenario.rows == 1 else "across"
+        return f"{scenario.aperture_m:.2f} m {across}, Rayleigh distance {distance:,.{0 if distance >= 10 else 1}f} m"
     if key == "rf_chains":
         return f"{scenario.subarray_size} antennas per chain, {scenario.pilots_sent} pilots"
     if key == "pilot_budget" and not scenario.decodable:

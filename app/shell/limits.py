@@ -34,7 +34,12 @@ def check_size(scenario: Scenario) -> None:
 
 
 def check_whole_grid(scenario: Scenario) -> None:
-    """Raise InputError if IF-VBI is to run over a grid that is too large for the engine, or too slow for the page."""
+    """Raise InputError if IF-VBI is to run over a grid that the engine cannot take, or too slow for the page."""
+    if scenario.support_search == "full" and scenario.rows * scenario.polarisations > 1:
+        raise InputError(
+            "The whole-grid search (support_search=full) works only on a line with one polarisation. "
+            "For a panel, set support_search to screened."
+        )
     if (points := searched_points(scenario, scenario.antennas, scenario.subcarriers)) > MOST_GRID_POINTS:
         whole_grid.check_size(scenario.system, scenario.wavefront)
         raise InputError(

@@ -25,6 +25,7 @@ PLOTS = {
     "beam": ("map", "beam"),
     "grid": ("map", "grid"),
     "delay": ("map", "delay"),
+    "directions": ("map", "sky"),
     "nmse": ("nmse", "curves"),
     "vrs": ("visibility", "lines"),
     "vrs-over-time": ("visibility", "pictures"),

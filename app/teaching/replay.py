@@ -13,7 +13,7 @@ from damap_app.live.player import PACES
 from damap_app.live.readouts import legend, readouts
 from damap_app.live.run import HISTORY, Run
 from damap_app.live.wire import pack
-from damap_app.plots.live import VIEWS, Moment
+from damap_app.plots.live import VIEWS, Moment, offered
 from damap_app.plots.palette import method_label
 from damap_app.shell.web import ASSETS, script, styles
 from damap_core import InputError
@@ -22,8 +22,6 @@ MOST_FRAMES = HISTORY
 MOST_BYTES = 25 * 10**6
 _SHELL_BYTES = 2 * 10**6
 """Covers Bokeh, the scripts and the empty plots."""
-_VIEWS = {name: [view for view in views if view != "pictures"] for name, views in VIEWS.items()}
-"""Pictures of the VRs over time would double the file."""
 
 
 class Replay:
@@ -51,14 +49,14 @@ class Replay:
             raise InputError(f"A replay holds at most {MOST_BYTES / 1e6:g} MB: here that is about {fitting} frames.")
 
     def page(self) -> str:
-        run = self._run
+        run, views = self._run, _views(self._run)
         settings = {key: value for key, value in run.scenario.changed().items() if key != "frames"}
         stated = ", ".join(f"{key} = {value}" for key, value in settings.items())
         about = f"{self._source} {stated and f'{stated}.'}".strip() or "The paper's setting."
         data = {
             "about": f"{about} The paths and numbers are those of {method_label(self._method)}.",
-            "plan": {"views": list(_VIEWS.items()), "paces": PACES, "readouts": True},
-            "documents": {view: blueprint(name, view).with_id(view) for name in _VIEWS for view in _VIEWS[name]},
+            "plan": {"views": list(views.items()), "paces": PACES, "readouts": True},
+            "documents": {view: blueprint(name, view).with_id(view) for name in views for view in views[name]},
             "styles": "\n".join(styles("base", "stage", "replay")),
             "frames": self._frames,
         }
@@ -72,10 +70,15 @@ class Replay:
         return (ASSETS / "replay.html").read_text("utf-8").format(**parts)
 
 
+def _views(run: Run) -> dict[str, list[str]]:
+    """Pictures of the VRs over time would double the file."""
+    return {name: [view for view in offered(name, run.scenario) if view != "pictures"] for name in VIEWS}
+
+
 def _message(moment: Moment) -> dict[str, Any]:
     """As the live view's, but with every view of each plot, and with nothing to select or drag."""
     cards = {}
-    for name, views in _VIEWS.items():
+    for name, views in _views(moment.run).items():
         for view in views:
             plot = blueprint(name, view).plot
             title, caption = plot.describe(moment)

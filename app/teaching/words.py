@@ -20,7 +20,8 @@ def words(walk: Walk, step: Step) -> dict[str, Any]:
     text = _TEXTS[step.kind]
     scenario = walk.run.scenario
     pilots = "decodable" if scenario.decodable else "few-pilots"
-    for variant in (walk.method, scenario.grid_update, scenario.support_search, pilots):
+    shape = "panel" if scenario.rows > 1 else "line"
+    for variant in (shape, walk.method, scenario.grid_update, scenario.support_search, pilots):
         text = text | text.get(variant, {})
     return {key: text[key] for key in ("title", "sentence", "equation", "symbols")} | {"fact": _fact(walk, step)}
 

@@ -1,10 +1,13 @@
 // A card holds one plot, with its title, a line on what to look for, and its own few controls.
 
-const VIEW_NAMES = {fan: "Metres", beam: "Beam", grid: "Grid", delay: "Delay", lines: "Now", pictures: "Over time"}
+const VIEW_NAMES = {fan: "Metres", beam: "Beam", grid: "Grid", delay: "Delay", sky: "Directions", lines: "Now", panels: "Now", pictures: "Over time"}
 
 function viewSwitch(name, views, send) {
   const buttons = views.map((view) => h("button", {type: "button", onclick: () => send(name, view)}, VIEW_NAMES[view]))
-  const show = (shown) => buttons.forEach((button, index) => button.setAttribute("aria-pressed", views[index] === shown))
+  const show = (shown, offered = views) => buttons.forEach((button, index) => {
+    button.setAttribute("aria-pressed", views[index] === shown)
+    button.hidden = !offered.includes(views[index])
+  })
   return [h("div.switch", {role: "group", "aria-label": `View of the ${name}`}, buttons), show]
 }
 
@@ -30,7 +33,9 @@ function laneClicks(holder, send, now) {
     if (!view || Math.hypot(event.x - pressed.x, event.y - pressed.y) > 3) return
     const [x, y] = toData(view, event)
     const {data} = view.model.renderers.find(({data_source}) => data_source.data.key).data_source
-    const row = data.key.findIndex((_, at) => (data.bottom ? Math.floor(y) === data.bottom[at] : Math.floor(x) === data.x[at]))
+    const within = (value, start, length) => start <= value && value <= start + length
+    const row = data.key.findIndex((_, at) => (
+      data.bottom ? Math.floor(y) === data.bottom[at] : within(x, data.x[at], data.dw[at]) && within(y, data.y[at], data.dh[at])))
     send("selected", data.key[row] === now().scene.selected ? null : (data.key[row] ?? null))
   })
 }
@@ -47,8 +52,8 @@ function card(name, views, send) {
   const header = h("header", {title: "Ctrl + wheel zooms, dragging pans, and a double click resets."}, title, caption, switcher)
 
   function show(next) {
-    const {view, text} = next.cards[name]
-    showView(view)
+    const {view, offered, text} = next.cards[name]
+    showView(view, offered)
     if (text) {
       state = next
       setText(title, text[0])

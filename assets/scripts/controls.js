@@ -84,14 +84,15 @@ export function render({model}) {
     return h(`div.control.${field.kind ?? "heading"}`, {title: field.doc, "data-key": key}, label, inputs, hint, refusal)
   }
 
-  function section({title, keys = [], rows = [], sections}) {
+  function section({title, keys = [], rows = [], sections, open = false}) {
     if (sections) {
       const fold = h("details", {}, h("summary", {}, title))
       fold.addEventListener("toggle", () => fold.append(...sections.map(section)), {once: true})
-      return fold
+      return Object.assign(fold, {open})
     }
     const pairs = rows.map((row) => h("div.pair", {}, control(row.key), row.keys.map((key) => control(key, `p_${key.slice(-2)}`))))
-    return h("section", {}, title && h("h2", {}, title), keys.map((key) => control(key)), pairs)
+    const line = (key) => (Array.isArray(key) ? h("div.pair", {}, key.map((one) => control(one))) : control(key))
+    return h("section", {}, title && h("h2", {}, title), keys.map(line), pairs)
   }
 
   model.on("fields", () => controls.forEach(({update}) => update()))

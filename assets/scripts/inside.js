@@ -21,7 +21,8 @@ function pane() {
     y.ticker.desired_num_ticks = 4
     for (const axis of [x, y]) axis.formatter.use_scientific = false
     for (const grid of center.filter(({type}) => type === "Grid")) grid.visible = card.y_label === "dB"
-    view.model.setv({min_border_left: card.left_px, background_fill_alpha: card.x_label && card.y_label && card.y_label !== "dB" ? 0.06 : 0})
+    view.model.setv({min_border_left: card.left_px, match_aspect: card.to_scale})
+    view.model.setv({background_fill_alpha: card.x_label && card.y_label && card.y_label !== "dB" ? 0.06 : 0})
     // A zoom survives while the axes mean the same.
     const now = JSON.stringify(view.model.renderers[0].data_source.data)
     if (now !== limits) view.reset_range()

@@ -1,6 +1,7 @@
 // The Your data page. Each part returns its element, and a function that shows the server's state in it.
 
-const ROLES = {frame: "Frames", subcarrier: "Subcarriers", tap: "Delay taps", antenna: "Antennas", pick: "Pick one", complex: "Real, imaginary"}
+const ROLES = {frame: "Frames", subcarrier: "Subcarriers", tap: "Delay taps", antenna: "Antennas",
+  row: "Rows", column: "Columns", polarisation: "Polarisations", pick: "Pick one", complex: "Real, imaginary"}
 
 // Builds the children again only when `key` changes, so that the focus stays where it is.
 function rebuilt(element, key, build) {

@@ -8,6 +8,7 @@ from damap_app.live.spectra import LEVELS
 from damap_app.plots.live.base import TEXT, Columns, LivePlot
 from damap_app.plots.live.doubt import add_doubt
 from damap_app.plots.live.support import SupportMap
+from damap_app.plots.live.tiles import tile_glyph
 from damap_app.plots.palette import GREY
 
 WAVE_LEVELS = 63
@@ -24,6 +25,8 @@ class Pane(NamedTuple):
     """The least margin on the left."""
     color: str | None = None
     """Of the title."""
+    to_scale: bool = False
+    """Whether a unit is as long across as it is up."""
 
 
 class Picture(NamedTuple):
@@ -46,6 +49,7 @@ class Canvas(LivePlot):
         for name, shades in (("power", power), ("waves", waves)):
             mapper = models.LinearColorMapper(palette=shades, low=-0.5, high=len(shades) - 0.5)
             self.layer(name, models.Image(**place, color_mapper=mapper))
+        self.layer("tiles", tile_glyph())
         self.layer("areas", models.Patches(xs="xs", ys="ys", fill_color="color", fill_alpha="alpha", line_color=None))
         stroke = {"line_color": "color", "line_alpha": "alpha", "line_width": "width"}
         self.layer("dashes", models.MultiLine(xs="xs", ys="ys", **stroke, line_dash=[5, 4]))

@@ -1,4 +1,4 @@
-"""A lane per path: Module A's noisy VR, Module B's clean one, and the prior for the next frame."""
+"""A lane per path: Module A's noisy VR, Module B's clean one, and the next frame's prior. A panel gets pictures."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -8,6 +8,7 @@ import numpy as np
 
 from damap_app.plots.inside.canvas import Pane, Picture, area, line, note
 from damap_app.plots.live.base import Columns, extent, floats
+from damap_app.plots.live.tiles import Sheet, on_panel, shades, tile
 from damap_app.plots.live.visibility import MOST_LANES
 from damap_app.plots.palette import GREY
 from damap_app.teaching.walk import Name, Step, Walk
@@ -17,6 +18,7 @@ from damap_core.trackers.damap.vr_detection import Belief
 _LOWEST, _HIGHEST = -0.7, 2.3
 """The amplitudes that a lane has room for. Module A's can be negative."""
 _NAMES_PX = 84
+_PANE_PX = complex(780, 400)
 
 
 class Lane(NamedTuple):
@@ -41,13 +43,16 @@ def turbo_regions(walk: Walk, step: Step) -> Picture:
     details, lanes = walk.details(step.stage), _lanes(walk, step.stage)
     layers: dict[str, list[Columns]] = defaultdict(list)
     detected = walk.detected(step.stage)
-    for lane in lanes:
+    sides = ["truth", "Module A", "Module B"][: 2 if step.kind == "module_a" else 3]
+    pictures: list[dict[str, np.ndarray | None]] = [{"truth": lane.truth} for lane in lanes]
+    for lane, shown in zip(lanes, pictures, strict=True):
         color = lane.name.color
         if lane.truth is not None:
             layers["areas"].append(lane.between(0 * lane.truth, lane.truth, color, 0.25))
         if lane.row is not None:
             noisy, clean = details["observed"][lane.row], details["denoised"][lane.row]
             scale = 1 if lane.truth is None else best_scale(clean, lane.truth) or 1
+            shown |= {"Module A": scale * noisy if detected[lane.row] else None, "Module B": scale * clean}
             if detected[lane.row]:
                 look = (color, 1.2, 1) if step.kind == "module_a" else (GREY, 1, 0.55)
                 layers["lines"].append(lane.curve(scale * noisy, *look))
@@ -55,6 +60,8 @@ def turbo_regions(walk: Walk, step: Step) -> Picture:
                 layers["lines"].append(lane.curve(scale * clean, color, 2))
     lines = "Line: Module A's answer." if step.kind == "module_a" else "Grey: Module A's answer. Bold: Module B's."
     remarks = ["not found" if lane.row is None else "" if detected[lane.row] else "prior only" for lane in lanes]
+    if walk.run.scenario.rows > 1:
+        return _panels(walk, lanes, remarks, sides, pictures)
     return _picture(walk, f"How strongly each antenna sees each path. Filled: truth. {lines}", lanes, remarks, layers)
 
 
@@ -62,13 +69,17 @@ def next_prior(walk: Walk, step: Step) -> Picture:
     details, lanes = walk.details(step.stage), _lanes(walk, step.stage)
     prior = Belief(details["visible"], details["power"], details["power_deviation"] ** 2).moments()
     layers: dict[str, list[Columns]] = defaultdict(list)
-    for lane in lanes:
+    pictures: list[dict[str, np.ndarray | None]] = [{} for _ in lanes]
+    for lane, shown in zip(lanes, pictures, strict=True):
         if lane.row is not None:
             mean, deviation = prior.mean[lane.row], np.sqrt(prior.variance[lane.row])
             layers["areas"].append(lane.between((mean - deviation).clip(0), mean + deviation, lane.name.color, 0.25))
             now = walk.paths(step.stage).visibility[lane.row]
+            shown |= {"now": now, "expected next": mean, "its doubt σ": deviation}
             layers["lines"] += [lane.curve(now, GREY, 1, 0.8), lane.curve(mean, lane.name.color, 2)]
     remarks = ["not found" if lane.row is None else f"{details['support'][lane.row]:.0%} likely" for lane in lanes]
+    if walk.run.scenario.rows > 1:
+        return _panels(walk, lanes, remarks, ["now", "expected next", "its doubt σ"], pictures)
     caption = "Grey: this frame's VR. Bold: what the next frame expects. Band: its doubt (±σ)."
     return _picture(walk, caption, lanes, remarks, layers)
 
@@ -85,6 +96,26 @@ def _lanes(walk: Walk, stage: int) -> list[Lane]:
 
     shown = list(rows())[:MOST_LANES]
     return [Lane(name, len(shown) - at - 1, truth, row) for at, (name, truth, row) in enumerate(shown)]
+
+
+def _panels(
+    walk: Walk, lanes: list[Lane], remarks: list[str], sides: list[str], pictures: list[dict[str, np.ndarray | None]]
+) -> Picture:
+    """For each lane a picture of the panel per side. One that is missing stays blank."""
+    scenario = walk.run.scenario
+    sheet = Sheet.fitted(scenario, len(lanes), len(sides), _PANE_PX)
+    tiles, notes = [], [] if lanes else [note(0j, "There is no path.", align="left", dy=20)]
+    for group, (lane, remark, shown) in enumerate(zip(lanes, remarks, pictures, strict=True)):
+        corners = list(sheet.corners(group))
+        for side, corner in zip(sides, corners, strict=True):
+            region = shown.get(side)
+            levels = shades(on_panel(np.zeros(scenario.antennas) if region is None else region, scenario))
+            tiles.append(tile(levels, lane.name.color, corner, sheet.size))
+        heading = f"{lane.name.label}, {remark}" if remark else lane.name.label
+        notes.append(note(sheet.heading(corners[0]), heading, lane.name.color, "left"))
+    caption = f"Each path on the panel, from the left: {', '.join(sides)}. Deeper colour is more."
+    layers = {"extent": sheet.extent, "tiles": tiles, "notes": notes}
+    return Picture(caption, [Pane("", None, None, layers, to_scale=True)])
 
 
 def _picture(

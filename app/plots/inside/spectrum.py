@@ -19,13 +19,15 @@ _LEFT_PX = 48
 
 
 class MapView(NamedTuple):
-    """A view of the live map that has the angle across."""
+    """A view of the live map that has an angle across."""
 
     walk: Walk
     name: str
     y_label: str
     bottom: float
     top: float
+    x_label: str = "Cosine of the angle ϑ"
+    right: float = 1
 
     def place(self, paths: Paths) -> list[complex]:
         plot: Any = blueprint("map", self.name).plot
@@ -52,24 +54,24 @@ class MapView(NamedTuple):
 
     def pane(self, title: str, layers: dict[str, Any]) -> Pane:
         height = self.top - self.bottom
-        limits = extent((-1, 1), (self.bottom - 0.04 * height, self.top + 0.06 * height))
-        return Pane(title, "Cosine of the angle ϑ", self.y_label, layers | {"extent": limits}, _LEFT_PX)
+        limits = extent((-self.right, self.right), (self.bottom - 0.04 * height, self.top + 0.06 * height))
+        return Pane(title, self.x_label, self.y_label, layers | {"extent": limits}, _LEFT_PX)
 
 
 def map_views(walk: Walk) -> tuple[MapView, MapView]:
-    """By delay, and by ring."""
+    """By delay, and by ring or, on a panel, by elevation."""
     spectra = walk.run.spectra
     earliest, latest = spectra.delay_span_s
-    return (
-        MapView(walk, "delay", "Delay (µs)", 1e6 * earliest, 1e6 * latest),
-        MapView(walk, "grid", "Ring (higher is nearer)", -0.5, len(spectra.grid.curvature) - 0.5),
-    )
+    by_delay = MapView(walk, "delay", "Delay (µs)", 1e6 * earliest, 1e6 * latest)
+    if walk.run.scenario.rows > 1:
+        return by_delay, MapView(walk, "sky", "Elevation (°)", -90, 90, "Azimuth (°)", 90)
+    return by_delay, MapView(walk, "grid", "Ring (higher is nearer)", -0.5, len(spectra.grid.curvature) - 0.5)
 
 
 def spectrum(walk: Walk, step: Step) -> Picture:
     spectra, seen = walk.run.spectra, walk.inspection.record.backdrop
     left = spectra.backdrop(walk.inspection.heard.seen.less(walk.stages[step.stage].channel).matched)
-    powers = (_bold(seen.delay), _bold(left.delay)), (seen.polar, left.polar)
+    powers = (_bold(seen.delay), _bold(left.delay)), [b.polar if b.sky is None else b.sky for b in (seen, left)]
     panes = []
     for view, (observed, unexplained) in zip(map_views(walk), powers, strict=True):
         first, rings, held = view.name == "delay", view.rings(), view.held(step.stage)
@@ -79,7 +81,8 @@ def spectrum(walk: Walk, step: Step) -> Picture:
             ("The frame's power, and the paths kept", observed, support),
             ("Still unexplained, at its own scale", unexplained, {"marks": [{**row, "alpha": 0.5} for row in rings]}),
         ):
-            shade = image(levels, (-spectra.widest_cos, spectra.widest_cos), (view.bottom, view.top))
+            widest = view.right if view.name == "sky" else spectra.widest_cos
+            shade = image(levels, (-widest, widest), (view.bottom, view.top))
             panes.append(view.pane(title if first else "", layers | {"power": [shade]}))
     key = f"○ true path   ● kept   {KEY}   + candidate   × dropped."
     return Picture(f"{key}   With every path found, only noise is left on the right.", panes, 2)
@@ -87,7 +90,7 @@ def spectrum(walk: Walk, step: Step) -> Picture:
 
 def _bold(levels: np.ndarray) -> np.ndarray:
     """A path fills so few cells of the delay picture that it would vanish behind its mark."""
-    return np.minimum(1.5 * ndimage.maximum_filter1d(levels, 3, axis=1), LEVELS - 1).astype(np.uint8)
+    return np.minimum(1.5 * ndimage.maximum_filter1d(levels, 3 if levels.shape[1] > 32 else 1, axis=1), LEVELS - 1).astype(np.uint8)
 
 
 def _news(view: MapView, stage: int) -> list[Columns]:

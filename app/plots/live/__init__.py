@@ -11,15 +11,21 @@ from damap_app.live.run import Run
 from damap_app.plots.live.base import Drawing, LivePlot, Moment
 from damap_app.plots.live.fan import BeamMap, FanMap
 from damap_app.plots.live.nmse import NmsePlot
-from damap_app.plots.live.support import DelayMap, GridMap
-from damap_app.plots.live.visibility import VisibilityLines, VisibilityPictures
+from damap_app.plots.live.support import DelayMap, GridMap, SkyMap
+from damap_app.plots.live.visibility import VisibilityLines, VisibilityPanels, VisibilityPictures
+from damap_core import System
 
 VIEWS: dict[str, dict[str, type[LivePlot]]] = {
-    "map": {"fan": FanMap, "beam": BeamMap, "grid": GridMap, "delay": DelayMap},
+    "map": {"fan": FanMap, "beam": BeamMap, "grid": GridMap, "delay": DelayMap, "sky": SkyMap},
     "nmse": {"curves": NmsePlot},
-    "visibility": {"lines": VisibilityLines, "pictures": VisibilityPictures},
+    "visibility": {"lines": VisibilityLines, "panels": VisibilityPanels, "pictures": VisibilityPictures},
 }
-"""Each plot's views; the first is its default."""
+"""Each plot's views; the first that suits the array is its default."""
+
+
+def offered(name: str, system: System) -> list[str]:
+    """The views of the plot `name` that suit the array."""
+    return [view for view, plot in VIEWS[name].items() if plot.suits(system)]
 
 
 class LivePlots:

@@ -13,6 +13,7 @@ from bokeh.core.properties import value
 from damap_app.live.record import Outcome, Record
 from damap_app.live.run import Run
 from damap_app.plots.palette import GREY, path_color, path_label
+from damap_core import System
 
 Columns = Mapping[str, Any]
 Drawing = dict[models.ColumnDataSource, Columns]
@@ -102,6 +103,11 @@ class LivePlot(ABC):
             models.DataRange1d(renderers=[corners], range_padding=0) for _ in range(2)
         )
         self.x_axis, self.y_axis = self._axis(x_label, 0), self._axis(y_label, 1)
+
+    @staticmethod
+    def suits(system: System) -> bool:
+        """Whether this view is offered for such an array."""
+        return True
 
     @abstractmethod
     def describe(self, moment: Moment) -> tuple[str, str]:

@@ -1,4 +1,4 @@
-"""The support map in metres: the scene in front of the array."""
+"""The support map in metres: the scene in front of the array, from above."""
 
 from functools import lru_cache
 from typing import Any
@@ -10,7 +10,7 @@ from bokeh.transform import transform
 from damap_app.live.record import Record
 from damap_app.plots.live.base import TEXT, Columns, Moment, extent, floats
 from damap_app.plots.live.doubt import KEY
-from damap_app.plots.live.support import SupportMap, map_caption
+from damap_app.plots.live.support import SupportMap, directions, map_caption
 from damap_app.plots.palette import GREY, method_color
 from damap_app.shell.web import ASSETS
 from damap_core import Paths
@@ -50,10 +50,14 @@ class FanMap(SupportMap):
 
     def describe(self, moment: Moment) -> tuple[str, str]:
         hint = "Shade is observed power." if moment.run.recording else "Drag a ring; the tracker follows."
+        found = moment.outcome.paths
+        if moment.run.scenario.rows > 1 and found and np.isinf(found.range_m).all():
+            hint = "Too small to tell distance: dots lie on the rim."
         return "Polar-domain support", map_caption(moment, hint)
 
     def place(self, moment: Moment, paths: Paths) -> np.ndarray:
-        return _point(paths.cos_angle, paths.range_m, moment.run.reach_m)
+        towards = directions(paths) * (np.pi / 180)
+        return _point(np.sin(towards.real), paths.range_m * np.cos(towards.imag), moment.run.reach_m)
 
     def true_points(self, moment: Moment) -> dict[int, complex]:
         return moment.record.positions
@@ -68,7 +72,7 @@ class FanMap(SupportMap):
         run = moment.run
         reach, scenario = run.reach_m, run.scenario
         geometry = {"ring_scale": run.spectra.grid.ring_scale_m, "widest": run.spectra.widest_cos}
-        half, strip_y = scenario.aperture_m / 2, -0.115 * reach
+        half, strip_y = float(scenario.antenna_x_m.max()), -0.115 * reach
         bars = [_bar(-half, half, 0, GREY, 1, 5)]
         bars += [
             _bar(b.real - scenario.blocker_width_m / 2, b.real + scenario.blocker_width_m / 2, b.imag, GREY, 1, 4)
@@ -77,16 +81,18 @@ class FanMap(SupportMap):
         notes, wedges = _distances(reach, 1), []
         lit = reached(moment, moment.selected)
         if lit is None or moment.selected is None:
-            notes += [*_distances(reach, 0.5), _note(0, -0.025 * reach, f"Array, {scenario.aperture_m:.2f} m")]
+            name = "Array" if scenario.rows == 1 else "Panel from above"
+            notes += [*_distances(reach, 0.5), _note(0, -0.025 * reach, f"{name}, {2 * half:.2f} m")]
         else:
             key, color = moment.selected, moment.color(moment.selected)
             source = self.visit(moment, moment.record).get(key, 0j)
             bars.append(_bar(-_STRIP * reach, _STRIP * reach, strip_y, GREY, 0.25, 9))
-            for left, right in _stretches(lit):
+            for left, right in _stretches(lit.reshape(-1, scenario._lattice.columns).any(axis=0)):
                 bars.append(_bar(left * _STRIP * reach, right * _STRIP * reach, strip_y, color, 1, 9))
                 xs, ys = floats([source.real, left * half, right * half]), floats([source.imag, 0, 0])
                 wedges.append({"xs": xs, "ys": ys, "color": color, "alpha": 0.6})
             notes.append(_note(0, -0.025 * reach, f"{moment.label(key)} reaches {lit.sum()} of {len(lit)} antennas"))
+        size = f"{scenario.blocker_width_m:g} m wide" + f", {scenario.blocker_height_m:g} m tall" * (scenario.rows > 1)
         return {
             "extent": extent((-1.03 * reach, 1.03 * reach), (-0.14 * reach, 1.07 * reach)),
             **_floor(reach),
@@ -95,12 +101,7 @@ class FanMap(SupportMap):
             "reach": wedges,
             "bars": bars,
             "blockers": [
-                {
-                    "x": blocker.real,
-                    "y": blocker.imag,
-                    "size": 11,
-                    "tip": f"Blocker, {scenario.blocker_width_m:g} m wide",
-                }
+                {"x": blocker.real, "y": blocker.imag, "size": 11, "tip": f"Blocker, {size}"}
                 for blocker in moment.record.blockers
             ],
             **self.paths(moment, complex(2.1, 1.2) * reach, moment.record.blockers),

@@ -12,7 +12,7 @@ from damap_app.live.spectra import LEVELS
 from damap_app.plots.live.base import TEXT, Columns, LivePlot, Moment, extent, signed
 from damap_app.plots.live.doubt import DOT_PX, KEY, LIKELY, SURE, add_doubt, doubt
 from damap_app.plots.palette import ALERT, GREY
-from damap_core import Paths
+from damap_core import Paths, System
 
 _TRAIL_STRIDE = 4
 _LETTER, _LINE = 0.018, 0.075
@@ -140,6 +140,39 @@ class DelayMap(SupportMap):
         return self.over_angle(moment, moment.record.backdrop.delay, 1e6 * earliest, 1e6 * latest)
 
 
+class SkyMap(SupportMap):
+    """The directions in front of a panel. Azimuth grows towards the end of a row, as ϑ does."""
+
+    def __init__(self) -> None:
+        super().__init__("Azimuth (°)", "Elevation (°)")
+        self.x_axis.ticker, self.y_axis.ticker = (models.FixedTicker(ticks=list(range(-90, 91, 30))) for _ in range(2))
+        self.add_power()
+        self.add_paths()
+
+    @staticmethod
+    def suits(system: System) -> bool:
+        return system.rows > 1
+
+    def describe(self, moment: Moment) -> tuple[str, str]:
+        return "Azimuth and elevation", map_caption(moment, "Rows tell above from below.")
+
+    def place(self, moment: Moment, paths: Paths) -> np.ndarray:
+        return directions(paths)
+
+    def content(self, moment: Moment) -> dict[str, Any]:
+        return self.paths(moment, complex(180, 180)) | {
+            "extent": extent((-90, 90), (-90, 90)),
+            "power": [{"image": moment.record.backdrop.sky, "x": -90, "y": -90, "dw": 180, "dh": 180}],
+        }
+
+
+def directions(paths: Paths) -> np.ndarray:
+    """(paths,) azimuth + j·elevation in degrees, both 0 straight ahead."""
+    up = np.zeros(len(paths)) if paths.cos_vertical is None else paths.cos_vertical.clip(-1, 1)
+    ahead = np.sqrt(np.maximum(1 - paths.cos_angle**2 - up**2, 0))
+    return np.degrees(np.arctan2(paths.cos_angle, ahead)) + 1j * np.degrees(np.arcsin(up))
+
+
 def map_caption(moment: Moment, hint: str) -> str:
     """A warning takes the place of the hint."""
     if moment.record.uncalibrated:
@@ -155,7 +188,11 @@ def key_line(moment: Moment) -> str:
 
 def _where(paths: Paths, index: int) -> str:
     distance = f"{paths.range_m[index]:.1f} m" if paths.range_m[index] < 1e5 else "far field"
-    return f"ϑ {signed(paths.cos_angle[index], 3)}, {distance}, {signed(1e9 * paths.delay_s[index], 0)} ns"
+    angle = f"ϑ {signed(paths.cos_angle[index], 3)}"
+    if paths.cos_vertical is not None:
+        towards = directions(paths)[index]
+        angle = f"azimuth {signed(towards.real)}°, elevation {signed(towards.imag)}°"
+    return f"{angle}, {distance}, {signed(1e9 * paths.delay_s[index], 0)} ns"
 
 
 def _tethers(moment: Moment, true_points: dict[int, complex], points: list[complex]) -> Iterator[Columns]:

@@ -1,4 +1,4 @@
-"""Visibility regions (VRs) per antenna, true against estimated: as lines for one frame, or pictures over frames."""
+"""Visibility regions (VRs) per antenna, true against estimated: for one frame, or as pictures over frames."""
 
 from collections import defaultdict
 from functools import partial
@@ -10,14 +10,17 @@ from bokeh import models
 
 from damap_app.live.record import Record
 from damap_app.plots.live.base import TEXT, Columns, LivePlot, Moment, extent, floats
-from damap_app.plots.palette import ALERT, GREY, PATH_COLORS, path_color
+from damap_app.plots.live.tiles import Sheet, on_panel, shades, tile, tile_glyph
+from damap_app.plots.palette import ALERT, GREY, path_color
+from damap_core import System
 from damap_core.experiments.metrics import best_scale
 
 MOST_LANES = 12
 _NAMES_PX = 78
 _LINGER = 24
 """Frames for which the lane of a dead path stays, so that the others do not jump about."""
-_MOST_POINTS, _PICTURE_COLUMNS, _PICTURE_FRAMES, _SHADES = 512, 128, 60, 256 // len(PATH_COLORS)
+_MOST_POINTS, _PICTURE_COLUMNS, _PICTURE_FRAMES = 512, 128, 60
+_CARD_PX = complex(1080, 215)
 _AT_POINTER = """
 const at = Math.round(((special_vars.x - 0.5) / this_source.data.antennas[0]) * value.length - 0.5)
 return value.length ? value[Math.min(Math.max(at, 0), value.length - 1)].toFixed(2) : "–"
@@ -72,6 +75,10 @@ class VisibilityLines(LivePlot):
             [lanes], tip, formatters={"@truth": at_pointer, "@estimate": at_pointer}, point_policy="follow_mouse"
         )
 
+    @staticmethod
+    def suits(system: System) -> bool:
+        return system.rows == 1
+
     def describe(self, moment: Moment) -> tuple[str, str]:
         filled = "" if moment.record.truth is None else "Filled: truth. "
         lines = (
@@ -83,7 +90,7 @@ class VisibilityLines(LivePlot):
 
     def content(self, moment: Moment) -> dict[str, Any]:
         scenario, keys = moment.run.scenario, _lanes(moment)
-        antennas = scenario.antennas
+        antennas = scenario._lattice.columns
         stride = -(-antennas // _MOST_POINTS)
         x = np.arange(1, antennas + 1, stride, dtype=np.float32)
         if antennas == 1:
@@ -95,7 +102,7 @@ class VisibilityLines(LivePlot):
         for lane, key in enumerate(keys):
             bottom = len(keys) - lane - 1
             shown = regions(moment.record, moment.method, key)
-            truth, estimate, deviation = (u if u is None else np.resize(floats(u[::stride]), len(x)) for u in shown)
+            truth, estimate, deviation = (u if u is None else np.resize(floats(_along_row(u, scenario)[::stride]), len(x)) for u in shown)
             color, opacity = path_color(keys[key]), moment.opacity(key)
             chosen = key == moment.selected
             rows["lanes"].append(
@@ -118,21 +125,55 @@ class VisibilityLines(LivePlot):
         return {"extent": extent((0.5, antennas + 0.5), (0, max(len(keys), 1) - 0.06)), **rows}
 
 
+class VisibilityPanels(LivePlot):
+    """Per path, a picture of the panel: the truth beside its estimate."""
+
+    def __init__(self) -> None:
+        super().__init__(None, None, match_aspect=True)
+        self.hover([self.layer("pictures", tile_glyph())])
+        self.layer("names", _names(text_align="left")).level = "annotation"
+        self.layer("sides", _names(text_align="left").clone(text_font_style="normal")).level = "annotation"
+        self.layer("fates", _names(text_align="center"))
+
+    @staticmethod
+    def suits(system: System) -> bool:
+        return system.rows > 1
+
+    def describe(self, moment: Moment) -> tuple[str, str]:
+        lattice = moment.run.scenario._lattice
+        sides = "as estimated" if moment.record.truth is None else "the truth, then the estimate"
+        line = f"Each path on the {lattice.rows} × {lattice.columns} panel: {sides}. Pale is in shadow."
+        absent = " This method estimates no VRs." if moment.outcome.paths is None else ""
+        return "Visibility regions", line + absent + _left_out(moment)
+
+    def content(self, moment: Moment) -> dict[str, Any]:
+        scenario, keys = moment.run.scenario, _lanes(moment)
+        sides = ["estimate"] if moment.record.truth is None else ["truth", "estimate"]
+        sheet = Sheet.fitted(scenario, len(keys), len(sides), _CARD_PX)
+        rows: dict[str, list[Columns]] = defaultdict(list)
+        for group, key in enumerate(keys):
+            shown = regions(moment.record, moment.method, key)
+            for side, corner in zip(sides, sheet.corners(group), strict=True):
+                region, heading = getattr(shown, side), sheet.heading(corner)
+                levels = shades(on_panel(np.zeros(scenario.antennas) if region is None else region, scenario))
+                picture = tile(levels, path_color(keys[key]), corner, sheet.size, moment.opacity(key))
+                rows["pictures"].append({**picture, "tip": f"{moment.label(key)}: {side}", "key": key})
+                name = _name(moment, key, heading.real, heading.imag)
+                if side == sides[0]:
+                    rows["names"].append(name)
+                else:
+                    rows["sides"].append({**name, "text": side, "color": GREY})
+            middle = corner + sheet.size / 2
+            rows["fates"] += _fate(moment, key, middle.real, middle.imag)
+        return {"extent": sheet.extent, **rows}
+
+
 class VisibilityPictures(LivePlot):
     """A column per path: antennas across and frames down, the truth above its estimate."""
 
     def __init__(self) -> None:
         super().__init__(None, None)
-        shades = [
-            f"{color}{round(255 * (0.06 + 0.94 * shade / (_SHADES - 1))):02x}"
-            for color in PATH_COLORS
-            for shade in range(_SHADES)
-        ]
-        mapper = models.LinearColorMapper(palette=shades, low=-0.5, high=len(shades) - 0.5)
-        pictures = models.Image(
-            image="image", x="x", y="y", dw=0.96, dh=0.95, global_alpha="alpha", color_mapper=mapper
-        )
-        self.hover([self.layer("pictures", pictures)])
+        self.hover([self.layer("pictures", tile_glyph())])
         self.layer("names", _names(text_align="center"))
         self.layer("sides", _names(text_align="right", x_offset=-8)).level = "annotation"
         self.layer("fates", _names(text_align="center"))
@@ -140,29 +181,29 @@ class VisibilityPictures(LivePlot):
         self._rows: WeakKeyDictionary[Record, dict[tuple[str, int], np.ndarray]] = WeakKeyDictionary()
 
     def describe(self, moment: Moment) -> tuple[str, str]:
-        line = f"Antennas across, the last {_PICTURE_FRAMES} frames down. Stronger colour: seen more strongly."
+        across = "Antennas" if moment.run.scenario.rows == 1 else "The panel's columns, each as its mean,"
+        line = f"{across} across, the last {_PICTURE_FRAMES} frames down. Stronger colour: seen more strongly."
         return "Visibility regions", line + _left_out(moment)
 
     def content(self, moment: Moment) -> dict[str, Any]:
         keys, records = _lanes(moment), moment.past[-_PICTURE_FRAMES:]
         sides = ["Estimate"] if moment.record.truth is None else ["Estimate", "Truth"]
-        stride = -(-moment.run.scenario.antennas // _PICTURE_COLUMNS)
-        shape = (2, _PICTURE_FRAMES, len(range(0, moment.run.scenario.antennas, stride)))
+        scenario = moment.run.scenario
+        stride = -(-scenario._lattice.columns // _PICTURE_COLUMNS)
+        shape = (2, _PICTURE_FRAMES, len(range(0, scenario._lattice.columns, stride)))
         rows: dict[str, list[Columns]] = defaultdict(list)
         for lane, key in enumerate(keys):
             images = np.zeros(shape, np.uint8)
             for age, record in enumerate(reversed(records)):
                 known, at = self._rows.setdefault(record, {}), (moment.method, key)
                 if at not in known:
-                    known[at] = _shades(regions(record, *at), stride, shape[2])
+                    known[at] = _shades(regions(record, *at), scenario)[:, ::stride]
                 images[:, age] = known[at]
-            images += np.uint8(keys[key] % len(PATH_COLORS) * _SHADES)
             rows["names"].append(_name(moment, key, lane + 0.48, len(sides) * 1.04))
             rows["fates"] += _fate(moment, key, lane + 0.48, 0.1)
             for y, side in enumerate(sides):
-                tip = f"{moment.label(key)}: {side.lower()}"
-                picture = {"image": images[y], "x": lane, "y": y, "alpha": moment.opacity(key), "tip": tip, "key": key}
-                rows["pictures"].append(picture)
+                picture = tile(images[y], path_color(keys[key]), complex(lane, y), 0.96 + 0.95j, moment.opacity(key))
+                rows["pictures"].append({**picture, "tip": f"{moment.label(key)}: {side.lower()}", "key": key})
         rows["sides"] = [
             {"x": 0, "y": y + 0.48, "text": side, "color": GREY, "alpha": 1} for y, side in enumerate(sides)
         ]
@@ -207,7 +248,12 @@ def _height(amplitude: np.ndarray, bottom: int, tallest: float) -> np.ndarray:
     return bottom + np.clip(amplitude, 0, tallest) * np.float32(0.92 / tallest)
 
 
-def _shades(shown: Regions, stride: int, columns: int) -> np.ndarray:
+def _along_row(ports: np.ndarray, system: System) -> np.ndarray:
+    """(columns,) the mean over rows and polarisations."""
+    return ports.reshape(-1, system._lattice.columns).mean(axis=0)
+
+
+def _shades(shown: Regions, system: System) -> np.ndarray:
     """(2, columns): the estimate and the truth."""
-    pair = [np.zeros(columns) if u is None else u[::stride] for u in (shown.estimate, shown.truth)]
-    return (np.clip(pair, 0, 1.5) * ((_SHADES - 1) / 1.5)).astype(np.uint8)
+    pair = (np.zeros(system.antennas) if u is None else u for u in (shown.estimate, shown.truth))
+    return shades(np.array([_along_row(u, system) for u in pair]))
