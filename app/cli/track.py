@@ -23,7 +23,7 @@ from damap_core import Finding, InputError, Paths, Result, methods
 from damap_core.experiments.tracking import DEFAULT_METHOD, TRACKER_SETTINGS, Tracking
 from damap_core.io.atomic import atomic_write, check_target
 from damap_core.io.channel import Channel, Reading, truth_text
-from damap_core.io.channel_file import SETTINGS, open_channel
+from damap_core.io.channel_file import SETTINGS, open_channel, positions
 from damap_core.io.result import FrameRow
 from damap_core.io.result_file import RESULT_SUFFIXES, ResultWriter
 from damap_core.io.tables import frames_csv, path_rows, path_rows_csv
@@ -47,6 +47,8 @@ _HELP = {
     "frames": "Stop after this many frames. By default track all.",
     "carrier_hz": "Centre frequency in Hz, such as 28e9. Needed unless the file states it.",
     "subcarrier_spacing_hz": "Distance between the file's subcarriers in Hz. Needed unless the file states it.",
+    "rows": "Rows of a panel whose antennas are stored row after row, from the bottom. Default: 1.",
+    "polarisations": "2 if the second half of the antennas is the other polarisation. Default: 1.",
     "pilots": "Pilot symbols per frame. More than the antennas per RF chain lower the added noise.",
 }
 
@@ -74,7 +76,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--axes",
         metavar="A,B,C",
         help="Name the axes longer than one, in the file's order. Default: frame,subcarrier,antenna. "
-        "Any other word, such as user, is an axis to select from.",
+        "A panel may have row, column and polarisation. Any other word, such as user, is an axis to select from.",
     )
     reading.add_argument(
         "--select", metavar="user=N", action="append", help="The entry to take from each other axis, counted from 0."
@@ -83,6 +85,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     reading.add_argument("--fft-order", action="store_true", help="The subcarriers start at DC, as an FFT gives them.")
     reading.add_argument(
         "--interleaved", action="store_true", help="Real and imaginary parts alternate along the last axis."
+    )
+    reading.add_argument("--alternating", action="store_true", help="Two polarisations take turns along the antennas.")
+    reading.add_argument(
+        "--antenna-positions-m", metavar="FILE", help="A file with each antenna's x, y and z, in the channel's order."
     )
     reading.add_argument(
         "--overrule",
@@ -98,10 +104,11 @@ def run(args: argparse.Namespace) -> int:
     load_plugins(args)
     method, settings = args.method.strip().lower(), settings_from(args)
     tracker_class(method)
-    _check_outputs(args, args.files)
+    _check_outputs(args, [*args.files, *filter(None, [args.antenna_positions_m])])
     system = {key: settings.pop(key) for key in SETTINGS if key in settings}
     select = args.select and ",".join(args.select)
-    reading = Reading(args.variable, args.axes, select, args.conjugate, system, args.fft_order, args.interleaved)
+    switches, places = (args.fft_order, args.interleaved, args.alternating), positions(args.antenna_positions_m)
+    reading = Reading(args.variable, args.axes, select, args.conjugate, system, *switches, places)
     settings["overrule"] = overruled(args.overrule and ",".join(args.overrule))
     with open_channel(args.files, reading, settings.get("frames")) as channel, contextlib.ExitStack() as stack:
         _check_outputs(args, channel._path if isinstance(channel._path, tuple) else ())

@@ -17,6 +17,7 @@ from damap_core.io.description import description
 from damap_core.io.frames import Frames, Stretch
 from damap_core.io.joined import plain_values
 from damap_core.io.placement import Placement
+from damap_core.io.ports import Ports, from_axes, from_positions
 from damap_core.io.shelf import named
 from damap_core.io.suspicions import suspicions
 from damap_core.io.variable import Variable, printable
@@ -46,9 +47,10 @@ def assemble(
     first = files[0]
     stored = _agreed(files)
     with named(first.name, first.variables):
-        as_stored = _placement(first, reading)
+        ports = _ports(first, reading, stored, given)
+        as_stored = _placement(first, reading, ports)
         time_s = _times(files)
-        system = _system(first, as_stored, stored, given, time_s)
+        system = _system(first, as_stored, {**stored, **ports.settings}, given, time_s)
     placement = as_stored
     if reading.conjugate and as_stored.calibration is not None:
         placement = replace(as_stored, calibration=as_stored.calibration.conj())
@@ -69,7 +71,7 @@ def assemble(
         combiner = None if combiner is None else combiner[:]
     # Where the sample cannot list every empty frame, the run does.
     unknown = () if len(samples[0]) == len(arrays[0]) else ("empty-frames",)
-    findings = tuple(finding for finding in _findings(samples, first, system, reading) if finding.kind not in unknown)
+    findings = tuple(f for f in _findings(samples, first, system, reading, ports) if f.kind not in unknown)
     channel = Channel(
         name,
         system,
@@ -83,7 +85,7 @@ def assemble(
         _placement=placement,
         _nan_antennas=nan_antennas,
     )
-    return replace(channel, _description=tuple(description(channel, files, left_out, stored)))
+    return replace(channel, _description=tuple(description(channel, files, left_out, stored, ports)))
 
 
 def _agreed(files: Sequence[Contents]) -> dict[str, float | None]:
@@ -98,6 +100,8 @@ def _agreed(files: Sequence[Contents]) -> dict[str, float | None]:
             "having a combiner": file.combiner is None,
             "subcarrier_index": file.subcarrier_index,
             "calibration": file.calibration,
+            "antenna_positions_m": file.positions_m,
+            "the panel's axes": list(file.layout.ports.values()),
         }
 
     stored, expected = dict(files[0].scalars), traits(files[0])
@@ -114,7 +118,22 @@ def _agreed(files: Sequence[Contents]) -> dict[str, float | None]:
     return stored
 
 
-def _placement(file: Contents, reading: Reading) -> Placement:
+def _ports(file: Contents, reading: Reading, stored: dict[str, float | None], given: dict[str, Any]) -> Ports:
+    """Positions say most, so they come before the axes, and both before the file's scalars."""
+    ports, carrier_hz = Ports(), given.get("carrier_hz") or stored["carrier_hz"]
+    if file.positions_m is not None and carrier_hz:
+        ports = from_positions(file.positions_m, carrier_hz, given)
+    elif reading.alternating or list(file.layout.ports) != ["antenna"]:
+        ports = from_axes(
+            file.layout.ports if file.combiner is None else {"antenna": file.antennas}, reading.alternating
+        )
+    for key in ("rows", "polarisations"):
+        if key in given and given[key] != ports.settings.get(key, given[key]):
+            raise InputError(f"{key} is {ports.settings[key]} {ports.origin}, not {given[key]}: leave out `--{key}`.")
+    return ports
+
+
+def _placement(file: Contents, reading: Reading, ports: Ports) -> Placement:
     index, count = file.subcarrier_index, file.layout.shape[1]
     if reading.fft_order:
         if index is not None or file.layout.taps:
@@ -123,7 +142,7 @@ def _placement(file: Contents, reading: Reading) -> Placement:
                 cause = "subcarrier_index, which is negative below the carrier, states the order already"
             raise InputError(f"{cause}: leave out `--fft-order`.")
         index = np.fft.ifftshift(np.arange(count) - count // 2)
-    placement = Placement(file.layout.taps, index, file.calibration)
+    placement = Placement(file.layout.taps, index, file.calibration, ports.order, file.positions_m)
     if (size := placement.subcarriers(count)) > LIMITS["subcarrier"]:
         raise InputError(f"subcarrier_index spans {size} subcarriers, but the limit is {LIMITS['subcarrier']}.")
     return placement
@@ -187,7 +206,7 @@ def _frames(
     def convert(frame: np.ndarray, own: int, index: int) -> np.ndarray:
         frame, antennas = without_nan(variable, frame, own, layout.taps)
         if is_last and (antennas := antennas | unused).any():
-            nan_antennas[index] = antennas
+            nan_antennas[index] = antennas if combined else placement.ordered(antennas)
         frame = placement.to_grid(frame, combined)
         return frame.conj() if conjugate else frame
 
@@ -210,7 +229,7 @@ def _combiners(files: Sequence[Contents], placement: Placement, conjugate: bool,
         return values if each else np.broadcast_to(values, (len(range(frames)[part]), *shape))
 
     def convert(weights: np.ndarray, own: int, index: int) -> np.ndarray:
-        weights = weights if placement.calibration is None else weights * placement.calibration
+        weights = placement.ordered(weights if placement.calibration is None else weights * placement.calibration)
         return weights.conj() if conjugate else weights
 
     stretches = []
@@ -233,7 +252,10 @@ def _samples(arrays: Sequence[Frames], most_frames: int | None) -> list[np.ndarr
         return [frames[:most_frames] for frames in arrays]
 
 
-def _findings(samples: list[np.ndarray], first: Contents, system: System, reading: Reading) -> Iterator[Finding]:
+def _findings(
+    samples: list[np.ndarray], first: Contents, system: System, reading: Reading, ports: Ports
+) -> Iterator[Finding]:
+    yield from filter(None, [ports.doubt])
     yield from content_findings(samples, first.layout, system, reading.interleaved)
     # Our own files state their axes, and leave nothing to doubt unless they are read another way.
     certain = first.own and reading.axes is None and not reading.conjugate
@@ -243,7 +265,8 @@ def _findings(samples: list[np.ndarray], first: Contents, system: System, readin
     suspected = list(suspicions(sample[:FRAMES_EXAMINED], variable, first.variables, layout, system))
     # The axes are those of one file, so the later files tell nothing more about them.
     stated = reading.axes is not None
-    order = order_findings(sample[: layout.shape[0]], variable, layout, system, stated, reading.conjugate)
+    line = system._lattice.columns == system.antennas and not ports.doubt
+    order = order_findings(sample[: layout.shape[0]], variable, layout, system, stated, reading.conjugate, line)
     # Uneven antennas that were taken for subcarriers look like taps, so another order of axes is named first.
     doubted = {finding.kind for finding in suspected if finding.withholds}
     if doubted == {"taps"}:

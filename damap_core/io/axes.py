@@ -1,7 +1,8 @@
 """Which axis of a file's array is which."""
 
+import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,8 @@ from damap_core.io.joined import from_parts
 from damap_core.io.variable import Index, Variable, part_fields, printable
 
 ROLES = ("frame", "subcarrier", "antenna")
+PORTS = ("polarisation", "row", "column")
+"""Axes that together stand for the antennas, in the order of a `System`."""
 PARTS = "complex"
 """The name of an axis of two that holds the real and the imaginary part."""
 _SYNONYMS = {
@@ -19,6 +22,12 @@ _SYNONYMS = {
     "antenna": ("antennas", "ant"),
 }
 _ROLE_OF = {word: role for role, words in _SYNONYMS.items() for word in words}
+_PORT_OF = {
+    word + plural: port
+    for port, words in zip(PORTS, (("polarisation", "polarization", "pol"), ("row",), ("column", "col")), strict=True)
+    for word in words
+    for plural in ("", "s")
+}
 _TAPS = ("tap", "taps", "num_taps", "l_max-l_min+1", "l_tot")
 _MAY_BE = {
     "frame": ("num_ofdm_symbols", "num_time_steps", "num_time_samples"),
@@ -46,9 +55,15 @@ class Layout:
         return "tap" if self.taps and name == "subcarrier" else name
 
     @property
+    def ports(self) -> dict[str, int]:
+        """The axes that are flattened into the antennas, in the file's order."""
+        named = {n: size for n, size in self.sizes.items() if n in (*PORTS, "antenna") and n not in self.selected}
+        return named or {"antenna": 1}
+
+    @property
     def shape(self) -> tuple[int, ...]:
         """(frames, subcarriers, antennas)"""
-        return tuple(self.sizes.get(role, 1) for role in ROLES)
+        return self.sizes.get("frame", 1), self.sizes.get("subcarrier", 1), math.prod(self.ports.values())
 
     def __str__(self) -> str:
         def text(name: str, size: int) -> str:
@@ -64,7 +79,8 @@ class Layout:
         names = iter(self.sizes)
         index: Index = tuple(taken.get(next(names), slice(None)) if size > 1 else 0 for size in variable.shape)
         kept = [name for name in self.sizes if name not in self.selected]
-        values = variable.read(index).transpose([kept.index(name) for name in (PARTS, *ROLES) if name in kept])
+        order = (PARTS, "frame", "subcarrier", *self.ports)
+        values = variable.read(index).transpose([kept.index(name) for name in order if name in kept])
         if fields := part_fields(values.dtype):
             values = from_parts(values[fields[0]], values[fields[1]], variable.complex_type)
         elif PARTS in kept:
@@ -95,8 +111,9 @@ def layout_of(
     if names is None:
         raise InputError(
             f"{variable} has {len(long)} {'axis' if len(long) == 1 else 'axes'} longer than one. Name each, in the "
-            "file's order, with `--axes`: frame, subcarrier, antenna (the base station's array), and any other word, "
-            f"such as user, for an axis to take one entry from with `--select user=0`. {KNOWN_ORDERS}"
+            "file's order, with `--axes`: frame, subcarrier, antenna (the base station's array; for a panel also row, "
+            "column and polarisation), and any other word, such as user, "
+            f"for an axis to take one entry from with `--select user=0`. {KNOWN_ORDERS}"
         )
     if _hides_parts(variable) and PARTS not in names and len(names) + 1 in (len(long), len(variable.shape)):
         names = [*names, PARTS]
@@ -116,13 +133,17 @@ def layout_of(
         select = ",".join(f"{name}={entry}" for name, entry in select.items())
     parts = list(filter(str.strip, str("" if select is None else select).lower().split(",")))
     roles = _implied_roles(every, {part.partition("=")[0].strip() for part in parts})
+    if len({roles.get(name, name) for name in every}) < len(every):
+        raise InputError("`--axes` names one axis of the panel twice. Give each axis its own name.")
     every = {roles.get(name, name): size for name, size in every.items()}
     sizes = {name: size for name, size in every.items() if size > 1}
-    return Layout(sizes, _selection(parts, every), taps=any(name in _TAPS for name in roles))
+    return Layout(sizes, _selection(parts, every, roles.values()), taps=any(name in _TAPS for name in roles))
 
 
 def _implied_roles(sizes: dict[str, int], selected: set[str]) -> dict[str, str]:
-    roles: dict[str, str] = {}
+    roles = {name: _PORT_OF[name] for name in sizes if name in _PORT_OF and name not in selected}
+    if sizes.get("antenna", 1) > 1 and any(port == "column" and sizes[name] > 1 for name, port in roles.items()):
+        raise InputError("`--axes` names both antenna and column. Call a panel's axes row, column and polarisation.")
     for role, words in _MAY_BE.items():
         able = [name for name in words if role not in sizes and sizes.get(name, 1) > 1 and name not in selected]
         if len(able) > 1:
@@ -149,8 +170,9 @@ def _names(axes: str | Sequence[str]) -> list[str]:
     return names
 
 
-def _selection(parts: list[str], sizes: dict[str, int]) -> dict[str, int]:
-    extra = {name: size for name, size in sizes.items() if name not in (*ROLES, PARTS)}
+def _selection(parts: list[str], sizes: dict[str, int], implied: Iterable[str]) -> dict[str, int]:
+    taken = (*ROLES, PARTS, *implied)
+    extra = {name: size for name, size in sizes.items() if name not in taken}
     chosen: dict[str, int] = {}
     for part in parts:
         name, _, entry = (printable(word.strip()) for word in part.partition("="))

@@ -15,7 +15,8 @@ from damap_core.model.system import System
 from damap_core.recordings.findings import Finding
 from damap_core.simulation.combiner import complex_noise
 
-_READING_KEYS = ("variable", "axes", "select", "conjugate", "fft_order", "interleaved")
+SWITCHES = ("conjugate", "fft_order", "interleaved", "alternating")
+_READING_KEYS = ("variable", "axes", "select", *SWITCHES, "antenna_positions_m")
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,8 @@ class Reading:
     settings: Mapping[str, Any] = field(default_factory=dict)
     fft_order: bool = False
     interleaved: bool = False
+    alternating: bool = False
+    antenna_positions_m: list[list[float]] | None = None
 
     def cured(self, cure: Mapping[str, Any]) -> "Reading":
         """This reading, with the keywords of a finding's cure."""
@@ -49,7 +52,8 @@ class Channel:
     observed: np.ndarray
     """(frames, subcarriers, antennas): the file's Y, or its lone array, as a tracker takes it.
 
-    Its subcarriers ascend evenly, the calibration is taken out, and what was not measured is zero.
+    Its subcarriers ascend evenly, its antennas are in the order of `system`, the calibration is taken out,
+    and what was not measured is zero.
     Behind a combiner, its columns are the outputs. From `open_channel` it is `Frames`, which stay in their files.
     """
     truth: np.ndarray | None

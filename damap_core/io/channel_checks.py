@@ -10,6 +10,7 @@ from damap_core.io.axes import KNOWN_ORDERS, PARTS, ROLES, Layout
 from damap_core.io.choice import ONLY_REAL
 from damap_core.io.containers import check_bytes
 from damap_core.io.plausibility import better_reading
+from damap_core.io.ports import WIDEST_WAVELENGTHS
 from damap_core.io.variable import Variable, printable
 from damap_core.model.system import System
 from damap_core.recordings.findings import Finding
@@ -79,25 +80,29 @@ def content_findings(arrays: list[np.ndarray], layout: Layout, system: System, i
             "No real part is negative, so the pairs of numbers may be magnitudes, or magnitude and phase.",
             "They are read as real and imaginary part: convert the array if that is wrong.",
         )
-    if not 0.05 <= (wavelengths := system.spacing_m / system.wavelength_m) <= 4:
+    spacings = [("antenna", system.spacing_m), ("row", system.row_spacing_m if system.rows > 1 else None)]
+    for noun, spacing_m in spacings:
+        if spacing_m is None or 0.05 <= (wavelengths := spacing_m / system.wavelength_m) <= WIDEST_WAVELENGTHS:
+            continue
         half_m = float(f"{system.wavelength_m / 2:.4g}")
         yield Finding(
             "antenna-spacing",
-            f"The antennas are {wavelengths:.3g} wavelengths apart.",
-            f"The spacing is in metres, and half a wavelength is `--antenna-spacing-m {half_m:.4g}`.",
-            {"antenna_spacing_m": half_m},
+            f"The {noun}s are {wavelengths:.3g} wavelengths apart.",
+            f"The spacing is in metres, and half a wavelength is `--{noun}-spacing-m {half_m:.4g}`.",
+            {f"{noun}_spacing_m": half_m},
         )
+        break
 
 
 def order_findings(
-    frames: np.ndarray, variable: Variable, layout: Layout, system: System, stated: bool, conjugated: bool
+    frames: np.ndarray, variable: Variable, layout: Layout, system: System, stated: bool, conjugated: bool, line: bool
 ) -> Iterator[Finding]:
     """At most one doubt about the axes or the phase convention. `stated` means that the axes are no guess."""
     conjugate = "leave out `--conjugate`" if conjugated else "add `--conjugate`"
     # Guards and the gaps of a comb would smear the delays.
     if len(used := np.flatnonzero(frames.any(axis=(0, 2)))) > 1:
         frames = frames[:, used[0] : used[-1] + 1 : np.gcd.reduce(np.diff(used))]
-    better = better_reading(frames, system)
+    better = better_reading(frames, system, line)
     if better and better.order != (0, 1, 2):
         axes, also = _renamed(layout, better.order), f", and {conjugate}" if better.conjugate else ""
         yield Finding(

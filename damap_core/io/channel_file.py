@@ -14,11 +14,12 @@ from damap_core.errors import InputError, suggestion
 from damap_core.io.assembly import assemble
 from damap_core.io.atomic import PathLike, check_target
 from damap_core.io.axes import ROLES
-from damap_core.io.channel import Channel, Reading
-from damap_core.io.choice import candidates, is_result, listed
-from damap_core.io.containers import MOST_BYTES, open_file
-from damap_core.io.contents import FORMAT_VERSION, contents_of
+from damap_core.io.channel import SWITCHES, Channel, Reading
+from damap_core.io.choice import arrays, candidates, is_result, listed
+from damap_core.io.containers import MOST_BYTES, open_file, open_variables, read_whole
+from damap_core.io.contents import FORMAT_VERSION, PANEL, contents_of
 from damap_core.io.contents import SCALARS as SCALARS
+from damap_core.io.ports import checked_positions
 from damap_core.io.scenario_file import scenario_text
 from damap_core.io.shelf import Opener, Shelf, files_in, named, natural
 from damap_core.io.spool import Spools
@@ -28,10 +29,9 @@ from damap_core.model.system import System
 from damap_core.simulation.scenario import Scenario
 from damap_core.simulation.simulator import Frame
 
-SETTINGS = (*SCALARS, "rf_chains", "pilots")
+SETTINGS = (*SCALARS, *PANEL, "rf_chains", "pilots")
 """What may be said about a file's system. The sizes come from the array."""
 CHANNEL_SUFFIXES = (".npz", ".mat", ".h5", ".hdf5")
-_SWITCHES = ("conjugate", "fft_order", "interleaved")
 
 
 def load_channel(
@@ -43,19 +43,25 @@ def load_channel(
     conjugate: bool = False,
     fft_order: bool = False,
     interleaved: bool = False,
+    alternating: bool = False,
+    antenna_positions_m: Any = None,
     **settings: Any,
 ) -> Channel:
     """Read a .npz, .npy, .mat or HDF5 file, or a list or folder of them. Doubts about the reading are warnings.
 
     `axes` names the axes longer than one, in the file's order, and `select` takes one entry from each that is not
-    frame, subcarrier, tap or antenna. `conjugate` is for files in which delay turns the phase as exp(+j2πfτ),
+    frame, subcarrier, tap, antenna, row, column or polarisation.
+    `conjugate` is for files in which delay turns the phase as exp(+j2πfτ),
     `fft_order` for subcarriers stored with DC first, and `interleaved` for a real array whose last axis holds real
-    and imaginary parts by turns. `settings` supply or override carrier_hz, subcarrier_spacing_hz,
-    antenna_spacing_m, frame_interval_s, rf_chains and pilots.
+    and imaginary parts by turns. `alternating` is for two polarisations that take turns along the antennas.
+    `antenna_positions_m` is an array, (antennas, 3), or a file that holds one.
+    `settings` supply or override carrier_hz, subcarrier_spacing_hz, antenna_spacing_m, frame_interval_s, rows,
+    polarisations, row_spacing_m, rf_chains and pilots.
     """
     paths = [path] if isinstance(path, str | os.PathLike) else list(path)
-    reading = Reading(variable, axes, select, bool(conjugate), settings, bool(fft_order), bool(interleaved))
+    switches = bool(fft_order), bool(interleaved), bool(alternating)
     try:
+        reading = Reading(variable, axes, select, bool(conjugate), settings, *switches, positions(antenna_positions_m))
         with contextlib.closing(Shelf()) as shelf:
             channel = _from_paths(shelf, paths, reading, lazy=False)
     except InputError as error:
@@ -63,6 +69,18 @@ def load_channel(
     for text in channel.warnings:
         warnings.warn(f"{channel.name}: {with_keywords(text)}", stacklevel=2)
     return channel
+
+
+def positions(given: Any) -> list[list[float]] | None:
+    """The antennas' positions for a `Reading`, from an array or from a file that holds one."""
+    if not isinstance(given, str | os.PathLike):
+        return None if given is None else checked_positions(given).tolist()
+    with open_file(given) as file, open_variables(file, str(given)) as variables:
+        tables = [v for v in arrays(variables) if len(v.shape) == 2 and 3 in v.shape and not v.is_complex]
+        tables = [v for v in tables if v.leaf.lower() == "antenna_positions_m"] or tables
+        if len(tables) != 1:
+            raise InputError("It must hold one real array of antennas × 3, or one called antenna_positions_m.")
+        return checked_positions(read_whole(tables[0])).tolist()
 
 
 @contextlib.contextmanager
@@ -139,25 +157,25 @@ def _read(
 
 def save_channel(path: PathLike, scenario: Scenario, frames: Iterable[Frame]) -> None:
     """A simulated run, with the scenario that made it."""
-    with Spools(check_target(path)) as arrays:
+    with Spools(check_target(path)) as spools:
         for frame in frames:
             for key, values in {"Y": frame.observed, "H": frame.channel, "combiner": frame.combiner}.items():
                 if values is not None:
-                    arrays.append(key, values[None].astype(complex))
-        fields = {**arrays, **own_fields(scenario), "scenario": scenario_text(scenario)}
+                    spools.append(key, values[None].astype(complex))
+        fields = {**spools, **own_fields(scenario), "scenario": scenario_text(scenario)}
         write_arrays(path, fields | {"format_version": FORMAT_VERSION}, CHANNEL_SUFFIXES)
 
 
 def own_fields(system: System) -> dict[str, Any]:
     """What lets a file of ours be read as a channel with nothing said."""
-    scalars = {key: getattr(system, key) for key in SCALARS} | {"antenna_spacing_m": system.spacing_m}
-    return scalars | {"damap_axes": ",".join(ROLES)}
+    spacings = {"antenna_spacing_m": system.spacing_m, "row_spacing_m": system._row_pitch_m}
+    return {key: getattr(system, key) for key in (*SCALARS, *PANEL)} | spacings | {"damap_axes": ",".join(ROLES)}
 
 
 def with_keywords(message: str) -> str:
     def keyword(flag: re.Match[str]) -> str:
         key = flag[1].replace("-", "_")
-        value = "True" if key in _SWITCHES else flag[2]
+        value = "True" if key in SWITCHES else flag[2]
         return f"`{key}={value!r}`" if value and key in ("axes", "select") else f"`{key}={value or ''}`"
 
     return re.sub(r"`--([a-z-]+)(?: ([^`]+))?`", keyword, message)

@@ -13,7 +13,7 @@ ONLY_REAL = (
     "which is the last or the one that `--axes` calls complex. If the parts take turns along the last axis, "
     "add `--interleaved`."
 )
-_BESIDE = ("subcarrier_index", "time_s", "calibration", "combiner", "antenna_positions_m")
+_BESIDE = ("subcarrier_index", "time_s", "calibration", "combiner", "antenna_positions_m", "antenna_order")
 """Arrays that tell about a channel, and are none."""
 _TRUTH_OF = {"y": ("H", "H_true"), "h_ls": ("H_true",)}
 

@@ -13,6 +13,7 @@ from damap_core.io.channel_checks import LIMITS, check_header, only_real
 from damap_core.io.choice import choose_arrays, find_array, find_scalar
 from damap_core.io.containers import read_whole
 from damap_core.io.joined import deinterleaved, joined, plain_values
+from damap_core.io.ports import checked_positions
 from damap_core.io.scenario_file import check_version
 from damap_core.io.suspicions import check_names
 from damap_core.io.variable import Variable
@@ -20,6 +21,7 @@ from damap_core.model.system import System
 
 FORMAT_VERSION = 1
 SCALARS = ("carrier_hz", "subcarrier_spacing_hz", "antenna_spacing_m", "frame_interval_s")
+PANEL = ("rows", "polarisations", "row_spacing_m")
 _ALSO_CALLED = {"carrier_hz": "fc", "subcarrier_spacing_hz": "scs"}
 _OWN_AXES = (",".join(ROLES), "frame,tap,antenna")
 
@@ -38,6 +40,7 @@ class Contents:
     calibration: np.ndarray | None
     time_s: np.ndarray | None
     combiner: Variable | None
+    positions_m: np.ndarray | None
 
     @property
     def layout(self) -> Layout:
@@ -73,6 +76,8 @@ def contents_of(
         check_header(*arrays[-1], most_bytes, lazy)
     frames, subcarriers, antennas = arrays[0][1].shape
     if combiner := find_array(variables, "combiner", observed):
+        if list(arrays[0][1].ports) != ["antenna"]:
+            raise InputError("A combiner's outputs have no rows or polarisations: call them antenna in `--axes`.")
         _check_combiner(combiner, frames, antennas)
         antennas = combiner.shape[-1]
     if truth and arrays[1][1].shape != (frames, subcarriers, antennas):
@@ -90,7 +95,10 @@ def contents_of(
             raise InputError(f"{variable} must be real.")
         return plain_values(read_whole(variable, most_bytes)).ravel()
 
-    wanted = [key for key in SCALARS if key not in given]
+    positions: object = reading.antenna_positions_m
+    if positions is None and (placed := find_array(variables, "antenna_positions_m", observed)):
+        positions = read_whole(placed, most_bytes)
+    wanted = [key for key in (*SCALARS, *PANEL) if key not in given]
     return Contents(
         name,
         variables,
@@ -101,6 +109,7 @@ def contents_of(
         _gains(vector("calibration", antennas, "antenna")),
         None if "frame_interval_s" in given else vector("time_s", frames, "frame"),
         combiner,
+        None if positions is None else checked_positions(positions, antennas),
     )
 
 

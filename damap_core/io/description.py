@@ -8,17 +8,27 @@ from damap_core.io.axes import ROLES
 from damap_core.io.channel import Channel
 from damap_core.io.choice import candidates, listed
 from damap_core.io.contents import Contents
+from damap_core.io.ports import Ports
 from damap_core.io.variable import printable
 
 
 def description(
-    channel: Channel, files: Sequence[Contents], left_out: Sequence[str], stored: Mapping[str, float | None]
+    channel: Channel,
+    files: Sequence[Contents],
+    left_out: Sequence[str],
+    stored: Mapping[str, float | None],
+    ports: Ports,
 ) -> Iterator[str]:
     first, system, reading, placement = files[0], channel.system, channel._reading, channel._placement
     used, layout = [variable for variable, _ in first.arrays], first.layout
 
     def origin(key: str) -> str:
+        if key in ports.settings and key in stored:
+            return ports.origin
         return "given" if key not in stored else "assumed" if stored[key] is None else "from the file"
+
+    def apart(spacing_m: float) -> str:
+        return f"{spacing_m * 1e3:.4g} mm = {spacing_m / system.wavelength_m:.3g} λ apart"
 
     if len(files) == 1:
         yield f"File:         {printable(first.name)}"
@@ -31,7 +41,9 @@ def description(
     parts = ", from interleaved parts" * reading.interleaved
     yield f"Variable:     {' and '.join(map(str, used))}{parts}" + (f"; not used: {listed(unused)}" if unused else "")
     each = " a file" * (len(files) > 1)
-    single = "".join(f"; one {role}{each * (role == 'frame')}" for role in ROLES if role not in layout.sizes)
+    single = "".join(
+        f"; one {role}{each * (role == 'frame')}" for role, n in zip(ROLES, layout.shape, strict=True) if n == 1
+    )
     axes = str(layout) if first.combiner is None else str(layout).replace(" antennas", " outputs")
     order = "given" if reading.axes is not None else "from the file" if layout.taps else "default order"
     yield f"Axes:         {axes}{single} ({order})"
@@ -42,9 +54,16 @@ def description(
             spacing += f"; subcarrier_index places {layout.shape[1]} on a grid of {system.subcarriers}"
             spacing += f", whose step is {placement.stride} spacings" * (placement.stride > 1)
         yield f"Subcarriers:  {spacing}{', stored in FFT order' * reading.fft_order}"
-    spacing = f"{system.spacing_m * 1e3:.4g} mm = {system.spacing_m / system.wavelength_m:.3g} λ"
     calibrated = "; the file's calibration is taken out" * (placement.calibration is not None)
-    yield f"Antennas:     {spacing} apart ({origin('antenna_spacing_m')}){calibrated}"
+    if ports.doubt:
+        yield f"Antennas:     at positions that give no angles{calibrated}"
+    else:
+        yield f"Antennas:     {apart(system.spacing_m)} ({origin('antenna_spacing_m')}){calibrated}"
+    if (lattice := system._lattice).columns < system.antennas:
+        shape = f"{lattice.rows} row{'s' * (lattice.rows > 1)} × {lattice.columns} columns ({origin('rows')})"
+        shape += f" × 2 polarisations ({origin('polarisations')})" * (lattice.polarisations > 1)
+        rows = f"; rows {apart(system._row_pitch_m)} ({origin('row_spacing_m')})"
+        yield f"Panel:        {shape}{rows * (lattice.rows > 1 and not ports.doubt)}"
     if first.combiner is not None:
         yield f"Combiner:     {first.combiner}, of {system.antennas} antennas"
     if channel.time_s is None:

@@ -1,9 +1,11 @@
 """The one mapping between a frame as a file stores it and the tracker's grid, in both directions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+
+from damap_core.model.system import System
 
 _ROUNDING = 4
 """A subcarrier within so many roundings of zero was zero before it was turned into taps."""
@@ -11,7 +13,10 @@ _ROUNDING = 4
 
 @dataclass(frozen=True, eq=False)
 class Placement:
-    """The grid has evenly spaced, ascending subcarriers and a calibrated array. By default a file has the same."""
+    """The grid has evenly spaced, ascending subcarriers and a calibrated array in the order of a `System`.
+
+    By default a file has the same.
+    """
 
     taps: bool = False
     """The file holds ifft(ifftshift(H)) along the subcarriers."""
@@ -19,6 +24,10 @@ class Placement:
     """The position of each stored subcarrier, in the file's spacings."""
     calibration: np.ndarray | None = None
     """(antennas,) the gains that the file's values include. Zero for an antenna that is not to be used."""
+    order: np.ndarray | None = None
+    """The file's antenna at each of the grid's."""
+    positions_m: np.ndarray | None = None
+    """(antennas, 3) in the file's order, if they were stated."""
 
     @property
     def stride(self) -> int:
@@ -33,6 +42,13 @@ class Placement:
         """The size of the grid for a file that stores so many."""
         return stored if self.index is None else int(np.ptp(self.index)) // self.stride + 1
 
+    def ordered(self, values: np.ndarray) -> np.ndarray:
+        """(..., antennas), from the file's order into the grid's."""
+        return values if self.order is None else values[..., self.order]
+
+    def _unordered(self, values: np.ndarray) -> np.ndarray:
+        return values if self.order is None else values[..., np.argsort(self.order)]
+
     def to_grid(self, frame: np.ndarray, combined: bool = False) -> np.ndarray:
         """With zeros where the file has nothing. The columns of a `combined` frame are no antennas, and stay."""
         if self.taps:
@@ -41,6 +57,7 @@ class Placement:
             frame[size < _ROUNDING * np.finfo(size.dtype).eps * size.max()] = 0
         if self.calibration is not None and not combined:
             frame = np.divide(frame, self.calibration, np.zeros_like(frame), where=self.calibration != 0)
+        frame = frame if combined else self.ordered(frame)
         if self.index is None:
             return frame
         grid = np.zeros((self.subcarriers(len(frame)), frame.shape[1]), frame.dtype)
@@ -48,7 +65,7 @@ class Placement:
         return grid
 
     def to_file(self, frame: np.ndarray) -> np.ndarray:
-        frame = frame[self._rows]
+        frame = self._unordered(frame[self._rows])
         if self.calibration is not None:
             frame = frame * self.calibration
         return np.fft.ifft(np.fft.ifftshift(frame, axes=0), axis=0) if self.taps else frame
@@ -58,4 +75,12 @@ class Placement:
         fields: dict[str, Any] = {"damap_axes": "frame,tap,antenna"} if self.taps else {}
         if self.index is not None:
             fields |= {"subcarrier_index": self.index, "subcarrier_spacing_hz": grid_spacing_hz / self.stride}
-        return fields if self.calibration is None else fields | {"calibration": self.calibration}
+        arrays = {"calibration": self.calibration, "antenna_order": self.order, "antenna_positions_m": self.positions_m}
+        return fields | {key: value for key, value in arrays.items() if value is not None}
+
+    def located(self, system: System) -> "Placement":
+        """With positions wherever a reader needs them to tell the antennas' order."""
+        if self.order is None or self.positions_m is not None:
+            return self
+        places = np.array([system.antenna_x_m, np.zeros(system.antennas), system.antenna_z_m])
+        return replace(self, positions_m=self._unordered(places).T)

@@ -37,16 +37,19 @@ class _Evidence(NamedTuple):
     """Positive if wavefronts along this axis diverge from a likely range, negative if they converge."""
 
 
-def better_reading(frames: np.ndarray, system: System) -> Alternative | None:
-    """The order and convention that fit `frames` (frames, subcarriers, antennas) clearly better, if any does."""
+def better_reading(frames: np.ndarray, system: System, line: bool = True) -> Alternative | None:
+    """The order and convention that fit `frames` (frames, subcarriers, antennas) clearly better, if any does.
+
+    Antennas that are known to form no `line` stay the antennas, and their sequence is no evidence.
+    """
     noise = _noise_deviation(frames)
-    evidence = [_evidence(frames, axis, noise, system) if noise else None for axis in range(3)]
+    evidence = [_evidence(frames, axis, noise, system) if noise and (line or axis < 2) else None for axis in range(3)]
     if evidence[1] is None:
         return None
 
     def cost(reading: Alternative) -> float:
         _, band, array = (evidence[axis] for axis in reading.order)
-        if band is None or (frames.shape[reading.order[2]] == 1 and reading.order[2] != 2):
+        if band is None or ((frames.shape[reading.order[2]] == 1 or not line) and reading.order[2] != 2):
             return math.inf
         as_band = band.as_band[reading.conjugate]
         if reading.order[1] != 1 and (as_band > 0.3 or frames.shape[reading.order[1]] < _SHORTEST_BAND):

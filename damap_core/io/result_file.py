@@ -25,7 +25,7 @@ FORMAT_VERSION = 1
 RESULT_SUFFIXES = (".npz", ".mat")
 _COLUMNS = [field.name for field in dataclasses.fields(FrameRow)][1:]
 _PATH_FIELDS = [field.name for field in dataclasses.fields(Paths)]
-_PATH_TYPES = {"frame": int, "id": int, "gain": complex}
+_PATH_TYPES = {"frame": int, "id": int, "gain": complex, "polarisation": complex}
 
 
 def save_result(result: Result, path: PathLike) -> None:
@@ -63,7 +63,7 @@ class ResultWriter(Spools):
             "settings": json.dumps(result.settings),
             "H_hat": self.get("H_hat", result.channel),
             **own_fields(system),
-            **result._placement.fields(system.subcarrier_spacing_hz),
+            **result._placement.located(system).fields(system.subcarrier_spacing_hz),
         }
         if result.nmse_db is not None:
             fields["nmse_db"] = result.nmse_db
@@ -104,8 +104,9 @@ def load_result(path: PathLike) -> Result:
 
 
 def _placement(get: Callable[[str], Any]) -> Placement:
-    index, calibration = (None if get(key) is None else get(key).ravel() for key in ("subcarrier_index", "calibration"))
-    return Placement("tap" in get("damap_axes").item(), index, calibration)
+    keys = "subcarrier_index", "calibration", "antenna_order"
+    index, calibration, order = (None if get(key) is None else get(key).ravel() for key in keys)
+    return Placement("tap" in get("damap_axes").item(), index, calibration, order, get("antenna_positions_m"))
 
 
 def _result(get: Callable[[str], Any]) -> Result:
@@ -124,7 +125,8 @@ def _result(get: Callable[[str], Any]) -> Result:
         split = {}
         for name in _PATH_FIELDS:
             if (values := get(f"path_{name}")) is not None:
-                values = values.reshape(-1, settings["antennas"]) if name.startswith("visibility") else values.ravel()
+                width = {"visibility": settings["antennas"], "polarisation": 2}.get(name.partition("_")[0])
+                values = values.reshape(-1, width) if width else values.ravel()
                 split[name] = np.split(values, np.searchsorted(frame_of.ravel(), np.arange(1, len(channel))))
         paths = tuple(Paths(**{name: parts[t] for name, parts in split.items()}) for t in range(len(channel)))
     nmse_db = None if get("nmse_db") is None else get("nmse_db").item()

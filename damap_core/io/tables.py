@@ -4,6 +4,7 @@ import csv
 import dataclasses
 import io
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -16,6 +17,8 @@ _PATH_COLUMNS = (
     *("method", "frame", "id", "cos_angle", "range_m", "delay_s"),
     *("gain_real", "gain_imag", "probability", "visible_share"),
 )
+_PANEL_COLUMNS = ("cos_vertical", *(f"polarisation_{which}_{part}" for which in "01" for part in ("real", "imag")))
+"""Each is written only if some path has it."""
 
 
 def frames_csv(results: Iterable[Result]) -> str:
@@ -33,12 +36,21 @@ def path_rows(method: str, frame: int, paths: Paths) -> Iterator[tuple[object, .
     visible = np.mean(visibility > VISIBLE_ABOVE * visibility.max(axis=1, keepdims=True), axis=1)
     columns = [paths.id, paths.cos_angle, paths.range_m, paths.delay_s]
     columns += [paths.gain.real, paths.gain.imag, paths.probability, visible]
+    absent = np.full(len(paths), None)
+    columns += [absent if paths.cos_vertical is None else paths.cos_vertical]
+    columns += (
+        [absent] * 4
+        if paths.polarisation is None
+        else list(np.array(paths.polarisation, complex, order="C").view(float).T)
+    )
     for row in zip(*(column.tolist() for column in columns), strict=True):
         yield method, frame, *row
 
 
 def path_rows_csv(rows: Iterable[Sequence[object]]) -> str:
-    return _csv(_PATH_COLUMNS, rows)
+    rows, header = list(rows), (*_PATH_COLUMNS, *_PANEL_COLUMNS)
+    kept = [name in _PATH_COLUMNS or any(row[at] is not None for row in rows) for at, name in enumerate(header)]
+    return _csv(list(compress(header, kept)), (list(compress(row, kept)) for row in rows))
 
 
 def _csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

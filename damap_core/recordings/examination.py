@@ -64,8 +64,14 @@ def is_copy(frame: np.ndarray, last: np.ndarray) -> bool:
     return bool(energy) and abs(np.vdot(one, other)) ** 2 > (1 - _COPY) * energy
 
 
-def examine(frames: np.ndarray, system: System, overruled: Collection[str] = ()) -> Examination:
-    """Of a recording's first frames, (frames, subcarriers, antennas), with zeros where nothing was measured."""
+def examine(
+    frames: np.ndarray, system: System, overruled: Collection[str] = (), numbers: np.ndarray | None = None
+) -> Examination:
+    """Of a recording's first frames, (frames, subcarriers, antennas), with zeros where nothing was measured.
+
+    `numbers` are what the user calls the antennas, if a file holds them in another order.
+    """
+    numbers = np.arange(frames.shape[2]) if numbers is None else numbers
     frames = frames[: max(_MOST_SAMPLES // frames[0].size, 2)][:FRAMES_EXAMINED].astype(complex)
     filled = np.flatnonzero(frames.any(axis=(1, 2)))
     found = Examination(zero_subcarriers_measured="unmeasured-subcarriers" in overruled)
@@ -88,11 +94,11 @@ def examine(frames: np.ndarray, system: System, overruled: Collection[str] = ())
         repeats_are_new=not noisy or "repeated-frames" in overruled,
     )
     findings = [
-        *_gaps(fresh, noisy),
+        *_gaps(fresh, noisy, numbers),
         *_order(fresh, noise),
         *_between_frames(measured, rows, copies if noisy else [], noise, system),
     ]
-    for finding, changes in _of_noise(noise, rows, np.flatnonzero(heard), system):
+    for finding, changes in _of_noise(noise, rows, np.flatnonzero(heard), system, numbers):
         findings.append(finding)
         if finding.kind not in overruled:
             found = _with(found, **changes)
@@ -118,7 +124,7 @@ def _with(found: Examination, band: np.ndarray | None = None, weight: np.ndarray
     return found.but(antenna_weight=weight if found.antenna_weight is None else weight * found.antenna_weight)
 
 
-def _gaps(frames: np.ndarray, noisy: bool) -> Iterator[Finding]:
+def _gaps(frames: np.ndarray, noisy: bool, numbers: np.ndarray) -> Iterator[Finding]:
     rows, columns = np.flatnonzero(~frames.any(axis=2).all(axis=0)), np.flatnonzero(~frames.any(axis=1).all(axis=0))
     if len(rows):
         evidence = f"Nothing was measured on {listed('subcarrier', rows)}"
@@ -127,7 +133,7 @@ def _gaps(frames: np.ndarray, noisy: bool) -> Iterator[Finding]:
         yield Finding("unmeasured-subcarriers", evidence, action, subcarriers=tuple(rows.tolist()))
     if len(columns) and noisy:
         action = "The gap is left out of the fit, and estimated from its neighbours, which `adaptive` does best."
-        evidence = f"Nothing was measured at {listed('antenna', columns)}."
+        evidence = f"Nothing was measured at {listed('antenna', np.sort(numbers[columns]))}."
         yield Finding("dead-antennas", evidence, action, antennas=tuple(columns.tolist()))
 
 
@@ -139,7 +145,7 @@ def _order(frames: np.ndarray, noise: Survey) -> Iterator[Finding]:
 
 
 def _of_noise(
-    noise: Survey, rows: np.ndarray, columns: np.ndarray, system: System
+    noise: Survey, rows: np.ndarray, columns: np.ndarray, system: System, numbers: np.ndarray
 ) -> Iterator[tuple[Finding, dict[str, np.ndarray]]]:
     """Each finding, and the weights that answer it."""
 
@@ -184,7 +190,7 @@ def _of_noise(
         odd = columns[abs(np.log(levels)) > abs(np.log(levels)).max() / 2]
         low, high = 10 * np.log10([levels.min(), levels.max()])
         evidence = f"The noise runs from {low:+z.0f} to {high:+z.0f} dB of the usual level, "
-        evidence += f"and differs most at {listed('antenna', odd)}."
+        evidence += f"and differs most at {listed('antenna', np.sort(numbers[odd]))}."
         action = "Each counts by its own noise" + ("." if levels.min() > _DEAD else ", and the silent ones not at all.")
         weight = np.where(levels > _DEAD, np.minimum(1 / levels, _MOST_TRUSTED), 0)
         finding = Finding("noisy-antennas", evidence, action, antennas=tuple(odd.tolist()))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from damap_core.model.observation import Observation
+from damap_core.model.paths import Paths
 from damap_core.recordings.examination import Examination, is_copy
 from damap_core.trackers.base import Estimate, Tracker
 
@@ -16,6 +17,7 @@ class Feed:
     def __init__(self, tracker: Tracker, examination: Examination) -> None:
         self.tracker, self._examination, self._phases = tracker, examination, examination.learn_phases()
         self._doubt = next((finding.title for finding in examination.findings if finding.withholds), None)
+        self._placeless = any(finding.kind == "no-grid" for finding in examination.findings)
         self._last: tuple[np.ndarray, Estimate] | None = None
 
     def step(
@@ -34,6 +36,10 @@ class Feed:
         )
         if self._phases is not None:
             estimate = replace(estimate, channel=estimate.channel * self._phases)
+        if self._placeless and estimate.paths is not None:
+            none = Paths.none(estimate.channel.shape[1])
+            stages = tuple(replace(stage, paths=stage.paths and none) for stage in estimate.stages)
+            estimate = replace(estimate, paths=none, path_share=None, stages=stages)
         if self._doubt and (estimate.expected_nmse_db is not None or estimate.withheld):
             estimate = replace(estimate, expected_nmse_db=None, withheld=f"of the finding “{self._doubt}”")
         self._last = frame, estimate

@@ -31,6 +31,8 @@ KINDS = {
     "external-link": "A link to another file",
     "magnitude-phase": "Magnitude and phase",
     "antenna-spacing": "Unusual antenna spacing",
+    "no-grid": "Antennas that form no grid",
+    "flattened-panel": "A flattened panel",
     "empty-frames": "Empty frames",
     "withheld": "Own NMSE withheld",
 }

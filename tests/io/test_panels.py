@@ -1,0 +1,125 @@
+import csv
+import io
+import itertools
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+import damap_core as damap
+from damap_core.io.tables import paths_csv
+
+SCALARS = {"carrier_hz": 3e9, "subcarrier_spacing_hz": 1e6}
+SHAPE = {"polarisation": 2, "row": 4, "column": 8}
+PANEL = {"rows": 4, "polarisations": 2, "antenna_spacing_m": 0.05, "row_spacing_m": 0.07}
+PLACES = np.array([[0.05 * column, 0, 0.07 * row] for _, row, column in np.ndindex(2, 4, 8)])
+# One wave from (0.3, -0.4), with a quarter turn between its polarisations.
+WAVE = np.exp(2j * np.pi * PLACES @ [0.3, 0, -0.4] * 3e9 / 299_792_458) * np.repeat([1, 1j], 32)
+H = np.exp(1j * np.arange(3))[:, None, None] * np.exp(-2j * np.pi * 0.07 * np.arange(16))[:, None] * WAVE
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(fields, **keywords):
+        np.savez(tmp_path / "a.npz", **SCALARS, **fields)
+        return damap.load_channel(tmp_path / "a.npz", **keywords)
+
+    return load
+
+
+def panel_of(system):
+    return {key: pytest.approx(getattr(system, key), rel=1e-3) for key in PANEL}
+
+
+def test_a_panel_is_stated_by_the_file_or_the_user(load):
+    assert panel_of(load({"H": H, **PANEL}).system) == PANEL
+    assert panel_of(load({"H": H, "rows": 2}, **PANEL).system) == PANEL
+
+
+@pytest.mark.parametrize("names", list(itertools.permutations(SHAPE)))
+def test_a_panels_axes_come_in_any_order(load, names):
+    stored = H.reshape(3, 16, 2, 4, 8).transpose(0, 1, *(2 + list(SHAPE).index(name) for name in names))
+    channel = load({"H": np.moveaxis(stored, 1, 3)}, axes=["frame", names[0], names[1], "subcarrier", names[2]])
+    assert np.array_equal(channel.observed, H) and (channel.system.rows, channel.system.polarisations) == (4, 2)
+    assert np.allclose(damap.track(channel, "ls").channel, stored.reshape(H.shape))
+
+
+def test_one_polarisation_can_still_be_selected(load):
+    channel = load({"H": H.reshape(3, 16, 2, 4, 8)}, axes="frame,subcarrier,pol,row,column", select={"pol": 1})
+    assert np.array_equal(channel.observed, H[..., 32:]) and channel.system.polarisations == 1
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".mat"])
+def test_shuffled_turned_positions_give_the_panel_and_the_result_keeps_the_files_order(load, tmp_path, suffix):
+    rng = np.random.default_rng(0)
+    order = np.r_[rng.permutation(32), 32 + rng.permutation(32)]
+    places = Rotation.from_euler("xz", [15, 30], degrees=True).apply(PLACES).round(4) + [5, 6, 20]
+    gains = np.exp(1j * rng.normal(size=64))
+    stored = H[..., order] * gains
+    result = damap.track(load({"H": stored, "antenna_positions_m": places[order], "calibration": gains}), snr_db=20)
+    assert np.mean(abs(result.channel - stored) ** 2) < 1e-3
+    damap.save_result(result, tmp_path / f"r{suffix}")
+    paths = damap.load_result(tmp_path / f"r{suffix}").paths[-1]
+    assert np.c_[paths.cos_angle, paths.cos_vertical] == pytest.approx(np.array([[0.3, -0.4]]), abs=0.01)
+    assert paths.polarisation == pytest.approx(np.array([[1, 1j]]), abs=0.05)
+    row = list(csv.DictReader(io.StringIO(paths_csv([result]))))[-1]
+    assert float(row["cos_vertical"]) == paths.cos_vertical[0]
+    assert float(row["polarisation_1_imag"]) == paths.polarisation[0, 1].imag
+    again = damap.load_channel(tmp_path / f"r{suffix}")
+    assert panel_of(again.system) == PANEL and np.allclose(again.observed, H, atol=0.1)
+
+
+def test_alternating_polarisations_read_back_from_their_result(load, tmp_path):
+    stored = H.reshape(3, 16, 2, 32).mT.reshape(H.shape)
+    damap.save_result(damap.track(load({"H": stored, **PANEL}, alternating=True), "ls"), tmp_path / "r.npz")
+    assert np.allclose(damap.load_result(tmp_path / "r.npz").channel, stored)
+    assert np.allclose(damap.load_channel(tmp_path / "r.npz").observed, H)
+
+
+def test_a_reversed_line_along_y_from_a_file_of_positions(load, tmp_path):
+    np.save(tmp_path / "places.npy", PLACES[7::-1, [1, 0, 2]].T)
+    channel = load({"H": H[..., 7::-1]}, antenna_positions_m=tmp_path / "places.npy")
+    assert np.array_equal(channel.observed, H[..., :8]) and channel.system.spacing_m == pytest.approx(0.05)
+
+
+def test_a_dead_antenna_is_named_as_the_file_counts_it(load):
+    stored = H[..., 31::-1].copy()
+    stored[..., 3] = np.nan
+    with pytest.warns(UserWarning, match="at antenna 3[.]"):
+        damap.track(load({"H": stored, "antenna_positions_m": PLACES[31::-1]}), "ls", snr_db=10)
+
+
+@pytest.mark.parametrize(
+    "places",
+    [np.random.default_rng(0).normal(size=(32, 3)), PLACES[:32] + PLACES[:32, 2:] * [0.2, 0, 0], PLACES[:33]],
+    ids=["scattered", "slanted", "one twice"],
+)
+def test_positions_without_a_grid_give_an_estimate_but_no_paths(load, places):
+    with pytest.warns(UserWarning, match="form no"):
+        result = damap.track(load({"H": H[..., : len(places)], "antenna_positions_m": places}), snr_db=0)
+    assert result.nmse_db < -9 and not any(map(len, result.paths))
+
+
+def test_millimetres_are_suspected_and_cured(load):
+    fields = {"H": H, "antenna_positions_m": PLACES * 1000}
+    with pytest.warns(UserWarning, match="millimetres"):
+        (finding,) = load(fields).findings
+    assert panel_of(load(fields, **finding.cure).system) == PANEL
+
+
+@pytest.mark.parametrize(
+    ("fields", "keywords", "cause"),
+    [
+        ({"rows": 5}, {}, "multiple of"),
+        ({"rows": 2.5}, {}, "rows"),
+        ({"antenna_positions_m": PLACES[:32]}, {}, "places 32 antennas"),
+        ({"antenna_positions_m": PLACES[:, :2]}, {}, "antennas × 3"),
+        ({"antenna_positions_m": PLACES * np.nan}, {}, "NaN"),
+        ({"antenna_positions_m": PLACES}, {"rows": 8}, "rows is 4 from the positions"),
+        ({"H": H.reshape(3, 16, 4, 16)}, {"axes": "frame,subcarrier,pol,antenna"}, "one or two"),
+        ({"H": H.reshape(3, 16, 4, 16)}, {"axes": "frame,subcarrier,column,antenna"}, "both antenna and column"),
+    ],
+)
+def test_a_panel_that_cannot_be_is_refused(load, fields, keywords, cause):
+    with pytest.raises(damap.InputError, match=cause):
+        load({"H": H} | fields, **keywords)
