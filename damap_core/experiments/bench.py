@@ -81,21 +81,24 @@ def frames() -> Iterator[Figure]:
 
 
 def scaling() -> Iterator[Figure]:
-    """How the cost of a tracked frame grows with antennas, subcarriers and paths."""
+    """How the cost of a tracked frame grows with antennas, subcarriers, paths and a panel's ports."""
     short = STEADY.replace(frames=10)
     for method in ("damap", "adaptive"):
         base = _simulated(method, short, 5).tracked_s
         for key, value, limit in (("antennas", 2560, 15), ("subcarriers", 640, 15), ("paths", 12, None)):
             ratio = _simulated(method, short.replace(**{key: value}), 5).tracked_s / base
             yield Figure(f"{method}: {value} {key} against {getattr(short, key)}", ratio, "x", limit)
+        small, large = (_simulated(method, short.replace(rows=r, antennas=r * c), 5) for r, c in ((16, 16), (40, 64)))
+        yield Figure(f"{method}: a panel of 40 x 64 against 16 x 16", large.tracked_s / small.tracked_s, "x", 12)
 
 
 def memory() -> Iterator[Figure]:
     """The memory of a process that simulates and tracks."""
     for method in ("damap", "adaptive"):
         yield Figure(f"{method}: peak at the defaults", _in_new_process(method, Scenario()).max(), "MB", 400)
-        largest = _in_new_process(method, Scenario(antennas=4096, frames=12)).max()
-        yield Figure(f"{method}: peak with 4096 antennas", largest, "MB", 1000)
+        for rows, name in ((1, "4096 antennas"), (64, "a panel of 64 x 64")):
+            largest = _in_new_process(method, Scenario(antennas=4096, rows=rows, frames=12)).max()
+            yield Figure(f"{method}: peak with {name}", largest, "MB", 1000)
         use = _in_new_process(method, Scenario(antennas=64, subcarriers=16, frames=10_000))
         yield Figure(f"{method}: growth from frame 1,000 to 10,000", use[-1000:].max() - use[:1000].max(), "MB", 5)
 

@@ -33,5 +33,7 @@ def _examined(scenario: Scenario) -> Examination:
     frames, system = np.array([frame.observed for frame in simulate(scenario)]), scenario.system
     if scenario.decodable:
         return examine(frames, system)
-    outputs = System(**system.changed() | {"antennas": frames.shape[2], "rf_chains": None})
+    outputs = System(
+        **system.changed() | {"antennas": frames.shape[2], "rf_chains": None, "rows": 1, "polarisations": 1}
+    )
     return examine(frames, outputs, _HIDDEN_BY_MIXTURES)

@@ -148,7 +148,8 @@ FIGURES = {
     "regions": Figure(
         "Estimated VRs",
         "Estimated VRs",
-        "One partly hidden path in the last frame of one trial: the truth filled, each method's estimate as a line.",
+        "One partly hidden path in the last frame of one trial: the truth filled, each method's estimate as a line. "
+        "A panel's rows follow one another.",
         "regions",
         {"snr_db": (-5, 5)},
         _regions,

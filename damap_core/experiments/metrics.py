@@ -31,11 +31,16 @@ def nmse(estimate: np.ndarray, channel: np.ndarray) -> float:
 def match_paths(found: Paths, truth: Paths, system: System) -> np.ndarray:
     """For each true path the index of the found path that stands for it, or −1. None stands for two.
 
-    A match lies within one delay cell, and within 0.03 in ϑ or the beamwidth of the true VR, whichever is more.
+    A match lies within one delay cell, and in each direction cosine within 0.03 or the beamwidth of the true VR,
+    whichever is more. A method that states no vertical direction is not asked for one.
     """
-    seen = truth.visibility.sum(axis=1) ** 2 / np.maximum((truth.visibility**2).sum(axis=1), _SMALLEST_RATIO)
-    beamwidth = system.wavelength_m / (np.maximum(seen, 1) * system.spacing_m)
-    angle = abs(truth.cos_angle[:, None] - found.cos_angle) / np.maximum(0.03, beamwidth)[:, None]
+    patches = truth.visibility.reshape(len(truth), *system._lattice)
+    angle = _beams_apart(truth.cos_angle, found.cos_angle, patches.sum(axis=(1, 2)), system.spacing_m, system)
+    if truth.cos_vertical is not None and found.cos_vertical is not None:
+        by_row = patches.sum(axis=(1, 3))
+        angle = np.maximum(
+            angle, _beams_apart(truth.cos_vertical, found.cos_vertical, by_row, system._row_pitch_m, system)
+        )
     turns = (truth.delay_s[:, None] - found.delay_s) * system.subcarrier_spacing_hz
     delay = abs(turns - np.round(turns)) * system.subcarriers
     near = (angle <= 1) & (delay <= 1)
@@ -63,6 +68,15 @@ def vr_nmse(found: Paths | None, truth: Paths, system: System) -> float:
         if index >= 0:
             error[row] -= best_scale(found.visibility[index], truth.visibility[row]) * found.visibility[index]
     return float(np.sum(error**2) / np.sum(truth.visibility**2))
+
+
+def _beams_apart(
+    truth: np.ndarray, found: np.ndarray, profile: np.ndarray, pitch_m: float, system: System
+) -> np.ndarray:
+    """(true, found) distances in one direction cosine, given each true VR's `profile` along that side."""
+    seen = profile.sum(axis=1) ** 2 / np.maximum((profile**2).sum(axis=1), _SMALLEST_RATIO)
+    beamwidth = system.wavelength_m / (np.maximum(seen, 1) * pitch_m)
+    return abs(truth[:, None] - found) / np.maximum(0.03, beamwidth)[:, None]
 
 
 def _likeness(first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -12,7 +12,10 @@ def complex_noise(shape: tuple[int, ...], variance: float, rng: np.random.Genera
 
 
 def encode(frame: np.ndarray, system: System) -> np.ndarray:
-    """(pilots, subcarriers, chains). Pilot p sets every sub-array's phase shifters to row p of the P-point DFT."""
+    """(pilots, subcarriers, chains). Pilot p sets every sub-array's phase shifters to row p of the P-point DFT.
+
+    A sub-array is M_sub consecutive ports: on a panel, neighbours in a row, running on into the next row.
+    """
     by_chain = frame.reshape(len(frame), system.chain_count, system.subarray_size)
     return np.moveaxis(fft.fft(by_chain, system.pilots_sent, axis=2), 2, 0)
 

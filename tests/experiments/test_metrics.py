@@ -23,3 +23,12 @@ def test_vr_nmse_forgives_a_scale_and_charges_a_missed_path_whole():
         np.sum(truth.visibility[1] ** 2) / np.sum(truth.visibility**2)
     )
     assert vr_nmse(Paths.none(256), truth, SCENARIO) == 1
+
+
+@pytest.mark.parametrize(("direction", "beamwidth"), [("cos_angle", 2 / 16), ("cos_vertical", 2 / 4)])
+def test_on_a_panel_a_match_lies_within_the_beamwidth_of_each_side(direction, beamwidth):
+    scenario = Scenario(antennas=128, rows=4, polarisations=2, paths=1, vr_model="visible")
+    truth = next(simulate(scenario)).paths
+    for beams, match in ((0.9, 0), (1.1, -1)):
+        found = replace(truth, **{direction: getattr(truth, direction) + beams * beamwidth})
+        assert list(match_paths(found, truth, scenario)) == [match]

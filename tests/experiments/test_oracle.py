@@ -17,16 +17,16 @@ def oracle_db(scenario):
 
 def dense_posterior_mean(scenario, frames):
     """The last channel's mean given all frames, by conditioning one Gaussian over every frame, path and antenna."""
-    antennas, count, responses = scenario.antennas, scenario.paths, Array(scenario)
+    antennas, count, responses = scenario.antennas // scenario.polarisations, scenario.paths, Array(scenario)
     blocks = []
     for frame in frames:
         columns = []
         for unit in np.eye(count * antennas):
-            visibility = unit.reshape(count, antennas) * (frame.paths.visibility > 0)
+            visibility = np.tile(unit.reshape(count, antennas), scenario.polarisations) * (frame.paths.visibility > 0)
             columns.append(synthesize(replace(frame.paths, visibility=visibility), responses, scenario.beam_squint))
         blocks.append(np.reshape(columns, (len(columns), -1)).T)
-    time, index = np.arange(len(frames)), np.arange(antennas)
-    along = np.exp(-0.5 * ((index[:, None] - index) / max(scenario.power_correlation, 1e-9)) ** 2)
+    time, index = np.arange(len(frames)), [1, 1j] @ np.array(np.divmod(np.arange(antennas), antennas // scenario.rows))
+    along = np.exp(-0.5 * (abs(index[:, None] - index) / max(scenario.power_correlation, 1e-9)) ** 2)
     prior = scenario.power_ripple**2 * np.kron(0.98 ** abs(time[:, None] - time), np.kron(np.eye(count), along))
     information, score, size = np.zeros_like(prior), np.zeros(len(prior)), count * antennas
     for t, (block, frame) in enumerate(zip(blocks, frames, strict=True)):
@@ -45,6 +45,9 @@ def dense_posterior_mean(scenario, frames):
         ({"beam_squint": True, "subcarrier_spacing_hz": 1e8}, 1e-12),
         ({"power_correlation": 1.5}, 0.01),
         ({"power_correlation": 20}, 0.01),
+        ({"rows": 4, "polarisations": 2}, 1e-12),
+        ({"rows": 4, "power_correlation": 1}, 0.01),
+        ({"rows": 16, "power_correlation": 1}, 0.01),
     ],
 )
 def test_it_is_the_posterior_mean_given_all_frames(settings, tolerance):

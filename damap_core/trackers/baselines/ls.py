@@ -7,7 +7,7 @@ from damap_core.trackers.noise import noise_floor
 
 
 class LeastSquares(Tracker):
-    """The reference that every other method has to beat."""
+    """The reference that every other method has to beat. It ignores the geometry."""
 
     def track(self, frame: np.ndarray) -> Estimate:
         return Estimate(frame, noise_floor(frame))

@@ -11,7 +11,10 @@ _BATCH_ENTRIES = 2**20
 
 
 class Omp(Tracker):
-    """One antenna sees a stationary channel whatever the VRs. An iteration adds a tap to each that still needs one."""
+    """It ignores the geometry: one antenna sees a stationary channel whatever the VRs.
+
+    An iteration adds a tap to each antenna that still needs one.
+    """
 
     def track(self, frame: np.ndarray) -> Estimate:
         subcarriers, antennas = frame.shape

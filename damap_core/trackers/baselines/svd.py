@@ -11,7 +11,7 @@ from damap_core.trackers.noise import SMALLEST_VARIANCE, noise_floor
 
 
 class SvdShrinkage(Tracker):
-    """Each frame alone. The shrinker minimises the Frobenius error as the frame grows."""
+    """Each frame alone, ignoring the geometry. The shrinker minimises the Frobenius error as the frame grows."""
 
     def _track_observed(self, seen: Observation, elapsed_s: float) -> Estimate:
         weighting = seen.weighting

@@ -1,11 +1,11 @@
-"""Off-grid Turbo-OAMP on the antenna-delay channel, whose support is a Markov chain along the array."""
+"""Off-grid Turbo-OAMP on the antenna-delay channel, whose support is a Markov chain along rows and columns."""
 
 import numpy as np
 from scipy.special import expit, gammainccinv
 
 from damap_core.trackers.base import Estimate, Tracker
 from damap_core.trackers.baselines.delays import Taps, fit_taps, refine_taps, strongest_tap
-from damap_core.trackers.damap.antenna_chain import chain_log_odds
+from damap_core.trackers.damap.antenna_chain import patch_log_odds
 from damap_core.trackers.noise import SMALLEST_VARIANCE, noise_floor
 
 _FALSE_ALARMS = 0.01
@@ -41,6 +41,7 @@ class TurboOamp(Tracker):
     def _denoised(self, signals: np.ndarray, taps: Taps, noise: float) -> np.ndarray:
         """The channel from the taps' posterior gains. As in OAMP, a message has one variance for all antennas."""
         tones, (p01, p10) = taps.tones[0], np.clip((self.priors.array_p01, self.priors.array_p10), 1e-3, 1 - 1e-3)
+        lattice, chains = self.system._lattice, [(p01, p10, None)] * 2
         information, matched = tones.conj() @ tones.T / noise, tones.conj() @ signals[0].T / noise
         total = np.mean(abs(matched) ** 2, axis=1, keepdims=True) * noise**2
         variance = np.maximum(total - noise, 0.05 * noise)
@@ -56,11 +57,18 @@ class TurboOamp(Tracker):
             learnt = np.clip((covariance * information.T).sum(axis=1, keepdims=True).real, 1e-12, 1)
             seen, doubt = mean + shift / learnt, covariance.diagonal().real[:, None] / learnt
             # Module B: Bernoulli-Gaussian gains on a Markov support, with each tap's power learnt by EM.
+            # A site's polarisations share the support, but not the power.
             trust = power / (power + doubt)
             evidence = trust * abs(seen) ** 2 / doubt + np.log(doubt / (power + doubt))
-            visible = expit(evidence + chain_log_odds(evidence, p01, p10))
+            evidence = lattice.split(evidence).sum(axis=1)
+            visible = lattice.at_ports(
+                expit(evidence + patch_log_odds(evidence, lattice.sides, chains, np.log(p01 / p10)))
+            )
             gains, second = visible * trust * seen, visible * (abs(trust * seen) ** 2 + trust * doubt)
-            power = (second.sum(axis=1, keepdims=True) + 1e-3 * power) / (visible.sum(axis=1, keepdims=True) + 1e-3)
+            energy, count = (
+                lattice.split(part).sum(axis=2).repeat(lattice.sites, axis=1) for part in (second, visible)
+            )
+            power = (energy + 1e-3 * power) / (count + 1e-3)
             spread = np.mean(second - abs(gains) ** 2, axis=1, keepdims=True).clip(1e-6 * doubt, 0.99 * doubt)
             variance = 1 / (1 / spread - 1 / doubt)
             mean = variance * (gains / spread - seen / doubt)

@@ -37,7 +37,7 @@ class _WithRegions(Pursuit):
         return geometry[apart | (energy > min(self._threshold, antennas / 8) * others)]
 
     def _regions(self) -> Message:
-        """The VRs, by turbo message passing with the Markov chain along the array."""
+        """The VRs, by turbo message passing with the Markov chain along rows and columns."""
         live, priors = self._live, TemporalPrior(self._dynamics, self._search.cells, memory=True)
         if not len(live):
             return Message(live.visibility, live.visibility_variance)
