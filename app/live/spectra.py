@@ -100,8 +100,12 @@ class Spectra:
         cells = np.maximum(_SKY_OVERSAMPLING * sides, 32)
         power = (abs(fft.fft2(strongest, cells.tolist())) ** 2).max(axis=0) / sides.prod()
         # A beam of a large panel would fall between two pixels.
-        power = ndimage.maximum_filter(power, 1 + (np.pi * cells * self._turns / _SKY_PIXELS).astype(int) // 2 * 2, mode="wrap")
-        elevation, azimuth = np.meshgrid(*(np.pi * ((np.arange(n) + 0.5) / n - 0.5) for n in _SKY_PIXELS), indexing="ij")
+        power = ndimage.maximum_filter(
+            power, 1 + (np.pi * cells * self._turns / _SKY_PIXELS).astype(int) // 2 * 2, mode="wrap"
+        )
+        elevation, azimuth = np.meshgrid(
+            *(np.pi * ((np.arange(n) + 0.5) / n - 0.5) for n in _SKY_PIXELS), indexing="ij"
+        )
         cosines = np.array([np.sin(elevation), np.cos(elevation) * np.sin(azimuth)])
         return ndimage.map_coordinates(power, cosines * (cells * self._turns)[:, None, None], order=1, mode="grid-wrap")
 

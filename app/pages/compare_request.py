@@ -127,7 +127,7 @@ def suggested_values(key: str) -> str:
 def _work(scenario: Scenario, method: str) -> float:
     size = max(scenario.antennas * max(scenario.subcarriers, 64) / (256 * 64), 0.3)
     if method in ("damap", "damap-iid"):
-        size = max(size, searched_points(scenario, scenario.antennas, scenario.subcarriers) / _GRID_POINTS_PER_WORK)
+        size = max(size, searched_points(scenario) / _GRID_POINTS_PER_WORK)
     if scenario.faulty or not scenario.decodable:
         size *= _WORK_OF_A_HARD_FRAME
     iterations = 1 if scenario.stop_early else max(scenario.max_iterations / 5, 1)

@@ -8,11 +8,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from damap_core import Channel, InputError, Scenario
-from damap_core.io.axes import KNOWN_ORDERS, PARTS, ROLES, default_names
+from damap_core.io.axes import KNOWN_ORDERS, PARTS, PORTS, ROLES, default_names
 from damap_core.io.channel import Reading
 from damap_core.io.channel_file import SCALARS, read_channels
 from damap_core.io.choice import candidates, choose_arrays
 from damap_core.io.containers import open_variables
+from damap_core.io.contents import PANEL
 from damap_core.io.joined import deinterleaved
 from damap_core.io.shelf import natural
 from damap_core.io.variable import Variable, printable
@@ -29,14 +30,15 @@ UNITS = {
     "m": {"mm": -3, "cm": -2, "m": 0},
     "s": {"µs": -6, "ms": -3, "s": 0},
 }
-LABELS = {key: Scenario.declared()[key].label.split(" (")[0] for key in SCALARS}
+LABELS = {key: Scenario.declared()[key].label.split(" (")[0] for key in (*SCALARS, *PANEL)}
 SWITCHES = {
     "conjugate": ("Opposite phase", "For a file in which delay turns the phase as exp(+j2πfτ). It is conjugated."),
     "fft_order": ("FFT order", "For subcarriers that are stored with DC first, then the upper half, then the lower."),
     "interleaved": ("Interleaved", "For a real array whose last axis holds real and imaginary parts by turns."),
+    "alternating": ("Alternating", "For two polarisations that take turns along the antennas."),
 }
 """By keyword of `load_channel`, a label and a tooltip."""
-AXIS_ROLES = (*ROLES, "tap", PARTS)
+AXIS_ROLES = (*ROLES, *PORTS, "tap", PARTS)
 _BAND = {"subcarrier", "tap"}
 _CONTROLS = {"variable": "Variable", "axes": "Axes", "select": "Pick one", "overrule": "Overrule"}
 _CONTROLS |= {key: label for key, (label, _) in SWITCHES.items()}
@@ -149,7 +151,9 @@ def open_draft(draft: Draft) -> Opened:
 
 def quantity(key: str, text: str) -> float:
     """A setting from text such as "28e9" or "28 GHz"."""
-    units = {unit.lower(): power for unit, power in UNITS[key.rpartition("_")[2]].items()}
+    if not _units(key):
+        return Scenario.convert(key, text)
+    units = {unit.lower(): power for unit, power in _units(key).items()}
     plain = text.strip().lower().replace("μ", "µ").replace("us", "µs")
     number = plain.rstrip("".join(units))
     value: Any = text
@@ -159,7 +163,8 @@ def quantity(key: str, text: str) -> float:
 
 
 def with_unit(key: str, value: float) -> str:
-    units = UNITS[key.rpartition("_")[2]]
+    if not (units := _units(key)):
+        return str(value)
     unit = next((unit for unit in reversed(units) if value >= 10.0 ** units[unit] and unit != "cm"), next(iter(units)))
     return f"{value / 10.0 ** units[unit]:.5g} {unit}"
 
@@ -177,6 +182,11 @@ def in_page_words(message: str) -> str:
     for flag in (f"`--{key.replace('_', '-')}`" for key in SWITCHES):
         message = message.replace(f"leave out {flag}", f"switch off {flag}").replace(f"add {flag}", f"switch on {flag}")
     return re.sub(r"`([^`]+)`", r"“\1”", re.sub(r"`--([a-z-]+)(?: ([^`]+))?`", control, message))
+
+
+def _units(key: str) -> dict[str, int]:
+    """Empty for a count."""
+    return UNITS.get(key.rpartition("_")[2], {})
 
 
 def _with_axes(opened: Opened, variable: Variable, draft: Draft) -> Opened:

@@ -18,7 +18,9 @@ def previews(channel: Channel) -> list[dict[str, str]]:
     """Each has a title, what runs up and across it, a tooltip, and a PNG as a data URL."""
     frame = first_frame(channel)
     # Each row and polarisation of a panel is a line, and their powers add up.
-    lines = frame.reshape(len(frame), -1, frame.shape[1] if channel.combiner is not None else channel.system._lattice.columns)
+    lines = frame.reshape(
+        len(frame), -1, frame.shape[1] if channel.combiner is not None else channel.system._lattice.columns
+    )
     window = np.outer(*(np.hanning(size + 2)[1:-1] for size in lines.shape[::2]))[:, None]
     spectrum = fft.fftshift(np.linalg.norm(fft.fft(fft.ifft(lines * window, axis=0)), axis=1))
     pictures = (

@@ -55,7 +55,14 @@ class Sidebar(Controls):
 
     def __init__(self, setup: Setup) -> None:
         rows = [{"key": layer, "keys": [f"{layer}_p01", f"{layer}_p10"]} for layer in _LAYERS]
-        shown = {"antennas", *_SHAPE, *_MAIN, *_TIMING, *Faults.declared(), *(key for row in rows for key in row["keys"])}
+        shown = {
+            "antennas",
+            *_SHAPE,
+            *_MAIN,
+            *_TIMING,
+            *Faults.declared(),
+            *(key for row in rows for key in row["keys"]),
+        }
         more: dict[str, list[str]] = {"Pilots and prediction": list(_TIMING), "World": [], "System": [], "Tracker": []}
         for key in Scenario.declared():
             if key not in shown:
@@ -65,7 +72,11 @@ class Sidebar(Controls):
             {"keys": ["preset", "antennas", _SHAPE, *_MAIN]},
             {"title": "Transition probabilities", "rows": rows},
             {"keys": ["methods"]},
-            {"title": "Receiver faults", "open": setup.scenario.faulty, "sections": [{"keys": list(Faults.declared())}]},
+            {
+                "title": "Receiver faults",
+                "open": setup.scenario.faulty,
+                "sections": [{"keys": list(Faults.declared())}],
+            },
             {"title": "More", "sections": [{"title": title, "keys": keys} for title, keys in more.items()]},
         ]
         super().__init__(setup, [*Scenario.declared(), "methods"], sections=sections, margin=(10, 16))

@@ -35,21 +35,18 @@ def check_size(scenario: Scenario) -> None:
 
 def check_whole_grid(scenario: Scenario) -> None:
     """Raise InputError if IF-VBI is to run over a grid that the engine cannot take, or too slow for the page."""
-    if scenario.support_search == "full" and scenario.rows * scenario.polarisations > 1:
-        raise InputError(
-            "The whole-grid search (support_search=full) works only on a line with one polarisation. "
-            "For a panel, set support_search to screened."
-        )
-    if (points := searched_points(scenario, scenario.antennas, scenario.subcarriers)) > MOST_GRID_POINTS:
+    if scenario.support_search == "full":
         whole_grid.check_size(scenario.system, scenario.wavefront)
+    if (points := searched_points(scenario)) > MOST_GRID_POINTS:
         raise InputError(
             f"With support_search=full the grid has {points:,} points, but the page allows at most "
             f"{MOST_GRID_POINTS:,}. Use fewer antennas or subcarriers, support_search=screened, or the command line."
         )
 
 
-def searched_points(scenario: Scenario, antennas: int, subcarriers: int) -> int:
-    """The size of the grid that IF-VBI would run over with so many antennas and subcarriers; 0 behind the screen."""
+def searched_points(scenario: Scenario) -> int:
+    """The size of the grid that IF-VBI would run over; 0 behind the screen."""
     if scenario.support_search != "full":
         return 0
-    return antennas * subcarriers * (1 if scenario.wavefront == "planar" else ring_count(scenario, antennas))
+    rings = 1 if scenario.wavefront == "planar" else ring_count(scenario, scenario.antennas)
+    return scenario.antennas * rings * scenario.subcarriers

@@ -86,7 +86,7 @@ def test_a_lecturers_own_lessons(serving, open_live, tmp_path):
     (tmp_path / "a.toml").write_text(LESSON.replace("Least", markup), "utf-8")
     (tmp_path / "b.toml").write_text(LESSON.replace("answer = 2", "answer = 5"), "utf-8")
     with serving(DAMAP_LESSONS=str(tmp_path)) as url:
-        tab = open_live("lesson=10", url=url)
+        tab = open_live("lesson=11", url=url)
         page = tab.page
         expect(page.locator("article")).to_contain_text("<b>bold</b>")
         page.get_by_role("radio", name="Nothing").check()
@@ -97,8 +97,8 @@ def test_a_lecturers_own_lessons(serving, open_live, tmp_path):
         expect(page.locator(".answer h3")).to_contain_text("Not what you predicted")
         press(page, "Next lesson")
         expect(page.locator(".fault")).to_contain_text("b.toml: answer is 5")
-        tab.until(lambda: tab.query == {"lesson": "11"})
-        press(page, "10 More noise")
+        tab.until(lambda: tab.query == {"lesson": "12"})
+        press(page, "11 More noise")
         expect(page.get_by_role("radio", name="Nothing")).to_be_checked()
         expect(page.get_by_role("textbox", name="SNR (dB), typed")).to_have_value("2.5")
         tab.until(lambda: tab.frame > 0)

@@ -6,7 +6,7 @@ import pytest
 from damap_app.pages import your_data_draft
 from damap_app.pages.your_data_draft import PICK, Draft, open_draft, quantity
 from damap_app.samples import load_sample
-from damap_core import InputError
+from damap_core import InputError, Scenario, simulate
 
 
 def draft_of(**arrays):
@@ -57,3 +57,14 @@ def test_the_page_refuses_frames_that_would_hold_up_a_shared_server(monkeypatch)
     opened = open_draft(draft_of(H=np.full((10, 10), 1j)))
     assert opened.channel is None and "Check “Axes”, or run damap track" in opened.error
     assert opened.sizes == (10, 10)
+
+
+def test_a_panel_is_read_from_its_axes_or_from_typed_counts():
+    clean = next(simulate(Scenario(antennas=48, rows=4, polarisations=2, subcarriers=8))).channel
+    by_axes = draft_of(H=clean.reshape(8, 2, 4, 6).T).cured({"axes": "column,row,polarisation,subcarrier"})
+    by_turns = draft_of(H=clean.reshape(8, 2, 24).mT.reshape(8, 48)).cured({"rows": 4, "alternating": True})
+    for draft in (by_axes, by_turns):
+        channel = open_draft(draft).channel
+        assert (channel.system.rows, channel.system.polarisations) == (4, 2)
+        assert np.array_equal(channel.observed[0], clean)
+    assert "rows" in open_draft(by_turns.cured({"rows": "four"})).error

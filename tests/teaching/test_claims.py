@@ -10,7 +10,7 @@ from damap_app.pages.learn import LessonSetup
 from damap_app.teaching.lessons import lessons
 from damap_core import make_tracker, simulate
 from damap_core.experiments.feeds import feed_for
-from damap_core.experiments.metrics import mean_db, nmse
+from damap_core.experiments.metrics import match_paths, mean_db, nmse
 
 # The lesson's own seed, and those that "New seed" gives next.
 pytestmark = pytest.mark.parametrize("reseeds", range(3))
@@ -157,3 +157,25 @@ def test_9_a_fault_that_is_ignored_costs_far_more_than_its_data(reseeds):
         ignored, examined = (with_fault(label, examined, reseeds)[0] for examined in (False, True))
         assert examined < min(ignored - least_gain, clean + most_loss), label
     assert with_fault("Jitter", False, reseeds)[0] < clean + 1
+
+
+def test_10_a_panel_gains_the_elevation_and_loses_the_distance(reseeds):
+    def last_frame(label):
+        _, scenario, (method,) = experiment(10, label)
+        scenario = scenario.replace(seed=scenario.seed + reseeds, frames=3)
+        tracker = make_tracker(method, scenario.system)
+        found, truth = [(tracker.step(frame.observed).paths, frame.paths) for frame in simulate(scenario)][-1]
+        assert min(rows := match_paths(found, truth, scenario)) >= 0
+        return found, rows, truth, scenario.rayleigh_distance_m
+
+    assert "no longer its distance" in right_choice(10)
+    found, rows, truth, rayleigh_m = last_frame("Start")
+    assert found.cos_vertical is None and round(rayleigh_m) == 348
+    assert found.range_m[rows] == pytest.approx(truth.range_m, rel=0.05)
+    found, rows, truth, rayleigh_m = last_frame("Fold into 16 × 16")
+    assert found.cos_vertical[rows] == pytest.approx(truth.cos_vertical, abs=0.01)
+    assert np.isinf(found.range_m).all() and round(rayleigh_m, 1) == 2.4
+    found, rows, truth, _ = last_frame("… at 3.5 GHz")
+    assert found.range_m[rows] == pytest.approx(truth.range_m, rel=0.2)
+    found, rows, truth, _ = last_frame("… with a blocker")
+    assert np.corrcoef(found.visibility[rows[0]], truth.visibility[0])[0, 1] > 0.9

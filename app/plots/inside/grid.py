@@ -79,7 +79,9 @@ def _window(values: np.ndarray, cell: float) -> tuple[float, float]:
     return float(middle - half), float(middle + half)
 
 
-def _relief(array: Array, place: np.ndarray, signal: np.ndarray, x: tuple[float, float], y: tuple[float, float]) -> np.ndarray:
+def _relief(
+    array: Array, place: np.ndarray, signal: np.ndarray, x: tuple[float, float], y: tuple[float, float]
+) -> np.ndarray:
     """|aᴴ·signal|² over the window around the geometry `place`, in a few steps like a contour map."""
     cos, up = np.meshgrid(np.linspace(*x, _SAMPLES).clip(-1, 1), np.linspace(*y, _SAMPLES))
     geometry = np.tile(place, (cos.size, 1))

@@ -90,7 +90,9 @@ def spectrum(walk: Walk, step: Step) -> Picture:
 
 def _bold(levels: np.ndarray) -> np.ndarray:
     """A path fills so few cells of the delay picture that it would vanish behind its mark."""
-    return np.minimum(1.5 * ndimage.maximum_filter1d(levels, 3 if levels.shape[1] > 32 else 1, axis=1), LEVELS - 1).astype(np.uint8)
+    return np.minimum(
+        1.5 * ndimage.maximum_filter1d(levels, 3 if levels.shape[1] > 32 else 1, axis=1), LEVELS - 1
+    ).astype(np.uint8)
 
 
 def _news(view: MapView, stage: int) -> list[Columns]:

@@ -102,7 +102,9 @@ class VisibilityLines(LivePlot):
         for lane, key in enumerate(keys):
             bottom = len(keys) - lane - 1
             shown = regions(moment.record, moment.method, key)
-            truth, estimate, deviation = (u if u is None else np.resize(floats(_along_row(u, scenario)[::stride]), len(x)) for u in shown)
+            truth, estimate, deviation = (
+                u if u is None else np.resize(floats(_along_row(u, scenario)[::stride]), len(x)) for u in shown
+            )
             color, opacity = path_color(keys[key]), moment.opacity(key)
             chosen = key == moment.selected
             rows["lanes"].append(
