@@ -122,11 +122,11 @@ class Oracle:
         (windows, size), count, modes = self._state.shape, len(self._ids), self._basis.shape[1]
         # The polarisations of a site hear the same factor, so what they say adds up.
         information, score = (self._array.lattice.split(ports.T).sum(axis=-2).T for ports in (information, score))
-        blocks = np.empty((windows, count, modes, size))
+        by_path = np.empty((windows, count, modes, size))
         for path in range(count):
             weighted = information[self._windows, path, :, None] * self._basis[:, None]
-            blocks[:, path] = self._basis.T @ weighted.reshape(windows, -1, size)
-        blocks = blocks.reshape(windows, size, size)
+            by_path[:, path] = self._basis.T @ weighted.reshape(windows, -1, size)
+        blocks = by_path.reshape(windows, size, size)
         posterior = np.linalg.solve(np.eye(size) + self._covariance @ blocks, self._covariance)
         self._covariance = (posterior + posterior.mT) / 2
         self._state += (posterior @ (score[self._windows].mT @ self._basis).reshape(windows, size, 1))[..., 0]

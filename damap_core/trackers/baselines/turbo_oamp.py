@@ -40,6 +40,8 @@ class TurboOamp(Tracker):
 
     def _denoised(self, signals: np.ndarray, taps: Taps, noise: float) -> np.ndarray:
         """The channel from the taps' posterior gains. As in OAMP, a message has one variance for all antennas."""
+        if not taps.turns.size:
+            return np.zeros_like(signals[0].T)
         tones, (p01, p10) = taps.tones[0], np.clip((self.priors.array_p01, self.priors.array_p10), 1e-3, 1 - 1e-3)
         lattice, chains = self.system._lattice, [(p01, p10, None)] * 2
         information, matched = tones.conj() @ tones.T / noise, tones.conj() @ signals[0].T / noise
