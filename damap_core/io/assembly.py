@@ -14,6 +14,7 @@ from damap_core.io.channel_checks import LIMITS, check_phase, content_findings, 
 from damap_core.io.containers import check_bytes
 from damap_core.io.contents import Contents
 from damap_core.io.description import description
+from damap_core.io.flattened import flattened
 from damap_core.io.frames import Frames, Stretch
 from damap_core.io.joined import plain_values
 from damap_core.io.placement import Placement
@@ -265,7 +266,9 @@ def _findings(
     suspected = list(suspicions(sample[:FRAMES_EXAMINED], variable, first.variables, layout, system))
     # The axes are those of one file, so the later files tell nothing more about them.
     stated = reading.axes is not None
-    line = system._lattice.columns == system.antennas and not ports.doubt
+    placed = ports.doubt or first.positions_m is not None or "column" in layout.ports
+    panel = None if placed else flattened(sample[:FRAMES_EXAMINED], system._lattice)
+    line = system._lattice.columns == system.antennas and not (ports.doubt or panel)
     order = order_findings(sample[: layout.shape[0]], variable, layout, system, stated, reading.conjugate, line)
     # Uneven antennas that were taken for subcarriers look like taps, so another order of axes is named first.
     doubted = {finding.kind for finding in suspected if finding.withholds}
@@ -274,3 +277,4 @@ def _findings(
     yield from suspected
     if not doubted:
         yield from order
+        yield from filter(None, [panel])

@@ -60,7 +60,7 @@ def play(
     placement = channel._placement
     if placement.taps or (placement.index is not None and placement.index.min() < 0 and not channel._reading.fft_order):
         left_out |= {"fft-order"}  # the file itself has stated the order
-    if any(finding.kind == "no-grid" for finding in channel.findings):
+    if any(finding.kind in {"no-grid", "flattened-panel"} - left_out for finding in channel.findings):
         left_out |= {"uncalibrated"}  # such antennas show no wavefront anyway
     if channel.combiner is None:
         first = np.array([frames[index] for index in range(min(len(frames), most_frames, FRAMES_EXAMINED))])

@@ -7,7 +7,9 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import damap_core as damap
+from damap_core.io.flattened import flattened
 from damap_core.io.tables import paths_csv
+from damap_core.model.lattice import Lattice
 
 SCALARS = {"carrier_hz": 3e9, "subcarrier_spacing_hz": 1e6}
 SHAPE = {"polarisation": 2, "row": 4, "column": 8}
@@ -21,7 +23,7 @@ H = np.exp(1j * np.arange(3))[:, None, None] * np.exp(-2j * np.pi * 0.07 * np.ar
 @pytest.fixture
 def load(tmp_path):
     def load(fields, **keywords):
-        np.savez(tmp_path / "a.npz", **SCALARS, **fields)
+        np.savez(tmp_path / "a.npz", **SCALARS | fields)
         return damap.load_channel(tmp_path / "a.npz", **keywords)
 
     return load
@@ -123,3 +125,46 @@ def test_millimetres_are_suspected_and_cured(load):
 def test_a_panel_that_cannot_be_is_refused(load, fields, keywords, cause):
     with pytest.raises(damap.InputError, match=cause):
         load({"H": H} | fields, **keywords)
+
+
+def simulated(snr_db=10, **settings):
+    scenario = damap.Scenario(frames=4, snr_db=snr_db, subcarriers=32, rf_chains=4, **settings)
+    frames = list(damap.simulate(scenario))
+    fields = {"Y": np.array([f.observed for f in frames]), "H": np.array([f.channel for f in frames])}
+    return fields | {key: getattr(scenario, key) for key in SCALARS}
+
+
+@pytest.mark.parametrize(
+    ("rows", "polarisations", "alternating"), [(8, 1, False), (4, 2, False), (4, 2, True), (1, 2, True)]
+)
+def test_a_flattened_panel_is_named_and_cured(load, rows, polarisations, alternating):
+    fields = simulated(antennas=64, rows=rows, polarisations=polarisations)
+    truth = fields["H"]
+    if alternating:
+        fields |= {key: fields[key].reshape(4, 32, 2, 32).mT.reshape(truth.shape) for key in "YH"}
+    with pytest.warns(UserWarning, match=f"look like {rows} row.*`rows={rows}`"):
+        (finding,) = load(fields).findings
+    cured = load(fields, **finding.cure)
+    assert "--rows" in str(finding) and not cured.findings and np.array_equal(cured.truth, truth)
+    assert (cured.system.rows, cured.system.polarisations) == (rows, polarisations)
+
+
+@pytest.mark.parametrize("vr_model", ["markov", "blockers", "visible"])
+def test_a_line_is_not_taken_for_a_panel(vr_model):
+    for seed in range(8):
+        frames = simulated(30, antennas=64, paths=1 + seed, seed=seed, vr_model=vr_model)["Y"]
+        assert flattened(frames, Lattice(1, 1, 64)) is None
+        frames[..., ::8] = 0
+        assert flattened(frames, Lattice(1, 1, 64)) is None
+
+
+def test_a_panels_recording_is_examined(load):
+    panel = {"rows": 8, "polarisations": 2}
+    fields = simulated(0, antennas=256, **panel) | panel
+    clean = damap.track(load(fields), "adaptive")
+    phases = np.exp(2j * np.pi * np.random.default_rng(0).random(256))
+    channel = load(fields | {key: fields[key] * phases for key in "YH"})
+    with pytest.warns(UserWarning, match="uncalibrated"):
+        learnt = damap.track(channel, "adaptive")
+    assert not clean.findings
+    assert learnt.nmse_db < damap.track(channel, "adaptive", overrule="uncalibrated").nmse_db - 1
