@@ -67,7 +67,11 @@ class Array:
         if self.wavefront == "fresnel":
             return (squared - along**2) * (inverse / 2) - along
         # (r_m² − r²)/(r_m + r), which stays exact as r grows without bound.
-        excess = squared * inverse - 2 * along
+        if self.vertical is None:  # in this order, so that a saved scenario gives its channel to the last bit
+            x = self.antenna_x_m if x is None else x
+            excess = x * (x * inverse - 2 * geometry[:, COS, None])
+        else:
+            excess = squared * inverse - 2 * along
         return excess / (1 + np.sqrt(np.maximum(1 + inverse * excess, 0)))
 
     def steering(self, geometry: np.ndarray, detour: np.ndarray | None = None) -> np.ndarray:
