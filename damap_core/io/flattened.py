@@ -55,7 +55,7 @@ def _finding(likely: Lattice, alternating: bool) -> Finding:
     if likely.polarisations > 1:
         shape += " with two polarisations" + " that take turns" * alternating
         flags += ["`--polarisations 2`", *["`--alternating`"] * alternating]
-    action = f"As they are read now, the paths' angles and ranges mean nothing. If so, give {' and '.join(flags)}."
+    action = f"If so, the paths' angles and ranges mean nothing until you give {' and '.join(flags)}."
     if likely.rows > 1:
         action += " A panel that is stored column by column looks the same: then save antenna_positions_m."
     cure |= {"alternating": True} if alternating else {}

@@ -55,7 +55,7 @@ def test_one_polarisation_can_still_be_selected(load):
 def test_shuffled_turned_positions_give_the_panel_and_the_result_keeps_the_files_order(load, tmp_path, suffix):
     rng = np.random.default_rng(0)
     order = np.r_[rng.permutation(32), 32 + rng.permutation(32)]
-    places = Rotation.from_euler("xz", [15, 30], degrees=True).apply(PLACES).round(4) + [5, 6, 20]
+    places = Rotation.from_euler("xz", [15, 30], degrees=True).apply(PLACES).round(4) + np.array([5, 6, 20])
     gains = np.exp(1j * rng.normal(size=64))
     stored = H[..., order] * gains
     result = damap.track(load({"H": stored, "antenna_positions_m": places[order], "calibration": gains}), snr_db=20)
