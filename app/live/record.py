@@ -84,9 +84,9 @@ class Record:
     """After an edit, the settings that start a run from the edited scene."""
 
     @property
-    def uncalibrated(self) -> bool:
-        """Whether the array was found to be, so that the angles and ranges of estimated paths mean nothing."""
-        return any(finding.kind == "uncalibrated" for finding in self.findings)
+    def no_geometry(self) -> str:
+        """The title of a finding by which the angles and ranges of estimated paths mean nothing, if there is one."""
+        return next((found.title for found in self.findings if found.kind in ("uncalibrated", "flattened-panel")), "")
 
 
 class Slots:

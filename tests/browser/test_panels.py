@@ -20,8 +20,8 @@ def test_a_line_becomes_a_panel_with_pictures_and_directions(open_live):
 
     truth, estimate = map(np.ravel, tab.until(lambda: tab.layer("visibility", "pictures")["image"]))
     region = next(simulate(Scenario(**PANEL, rows=6))).paths.visibility[0]
-    assert np.corrcoef([region, truth, estimate]).min() > 0.95
-    dots = tab.layer("map", "estimates")
+    assert np.corrcoef([region**2, truth, estimate]).min() > 0.95
+    dots = tab.layer("map", "found")
     np.testing.assert_allclose([dots["x"][0], dots["y"][0]], [np.degrees(np.arctan2(3, 4)), -45], atol=1)
 
     page.get_by_text("More", exact=True).click()

@@ -116,7 +116,8 @@ class BeamMap(FanMap):
     def describe(self, moment: Moment) -> tuple[str, str]:
         gain = moment.outcome.beam_gain
         worth = f"It delivers {gain:.1%} of a perfect beam's power. " if gain == gain else ""
-        focus = "⚠ Uncalibrated array: its focus ◇ means nothing." if moment.record.uncalibrated else "◇ its focus"
+        cause = moment.record.no_geometry
+        focus = f"⚠ {cause}: its focus ◇ means nothing." if cause else "◇ its focus"
         return "Beam from the estimate", f"{worth}{focus}  {KEY}"
 
     def content(self, moment: Moment) -> dict[str, Any]:

@@ -175,8 +175,8 @@ def directions(paths: Paths) -> np.ndarray:
 
 def map_caption(moment: Moment, hint: str) -> str:
     """A warning takes the place of the hint."""
-    if moment.record.uncalibrated:
-        hint = "⚠ Uncalibrated array: the estimated angles and ranges mean nothing."
+    if cause := moment.record.no_geometry:
+        hint = f"⚠ {cause}: the estimated angles and ranges mean nothing."
     return f"{hint} {key_line(moment)}"
 
 

@@ -144,7 +144,7 @@ class VisibilityPanels(LivePlot):
     def describe(self, moment: Moment) -> tuple[str, str]:
         lattice = moment.run.scenario._lattice
         sides = "as estimated" if moment.record.truth is None else "the truth, then the estimate"
-        line = f"Each path on the {lattice.rows} × {lattice.columns} panel: {sides}. Pale is in shadow."
+        line = f"Each path's power on the {lattice.rows} × {lattice.columns} panel: {sides}. Faint is in shadow."
         absent = " This method estimates no VRs." if moment.outcome.paths is None else ""
         return "Visibility regions", line + absent + _left_out(moment)
 
@@ -157,7 +157,8 @@ class VisibilityPanels(LivePlot):
             shown = regions(moment.record, moment.method, key)
             for side, corner in zip(sides, sheet.corners(group), strict=True):
                 region, heading = getattr(shown, side), sheet.heading(corner)
-                levels = shades(on_panel(np.zeros(scenario.antennas) if region is None else region, scenario))
+                # In amplitude a soft shadow would hardly show.
+                levels = shades(on_panel(np.zeros(scenario.antennas) if region is None else region**2, scenario))
                 picture = tile(levels, path_color(keys[key]), corner, sheet.size, moment.opacity(key))
                 rows["pictures"].append({**picture, "tip": f"{moment.label(key)}: {side}", "key": key})
                 name = _name(moment, key, heading.real, heading.imag)
