@@ -81,7 +81,7 @@ def _break(lines: np.ndarray, length: int) -> float:
 
 def _alternate(components: np.ndarray) -> bool:
     """Of (frames, components, antennas)."""
-    antennas, heard = components.shape[2], components.any(axis=(0, 1))
+    antennas, heard = components.shape[2], np.asarray(components.any(axis=(0, 1)))
     if antennas % 2 or not (heard[1:] & heard[:-1]).any():
         return False
     products = np.stack([components * np.roll(components, lag, axis=2).conj() for lag in (0, 1)])

@@ -102,6 +102,18 @@ def test_positions_without_a_grid_give_an_estimate_but_no_paths(load, places):
     assert result.nmse_db < -9 and not any(map(len, result.paths))
 
 
+def test_a_distributed_array_is_estimated_better_than_by_its_singular_vectors(load):
+    rng = np.random.default_rng(1)
+    places, sources = rng.uniform(-5, 5, (32, 3)), rng.uniform(-20, 20, (3, 1, 3))
+    lengths = np.linalg.norm(places - sources, axis=2) + 30 * np.arange(3)[:, None]
+    frequencies = 3e9 + 1e6 * np.arange(32)[:, None, None]
+    frame = np.exp(-2j * np.pi * frequencies * lengths / 299_792_458).sum(axis=1)
+    with pytest.warns(UserWarning, match="form no"):
+        channel = load({"H": np.array([frame] * 4), "antenna_positions_m": places})
+        adaptive, svd = (damap.track(channel, method, snr_db=0).nmse_db for method in ("adaptive", "svd"))
+    assert adaptive < svd - 1 < -3
+
+
 def test_millimetres_are_suspected_and_cured(load):
     fields = {"H": H, "antenna_positions_m": PLACES * 1000}
     with pytest.warns(UserWarning, match="millimetres"):
