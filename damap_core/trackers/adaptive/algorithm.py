@@ -15,11 +15,13 @@ from damap_core.trackers.adaptive.candidates import peaks, with_twins
 from damap_core.trackers.adaptive.claim import Claim
 from damap_core.trackers.adaptive.doppler import expected_gains
 from damap_core.trackers.adaptive.extrapolation import Past
+from damap_core.trackers.adaptive.faint import Faint
 from damap_core.trackers.adaptive.frame_fit import FARTHEST_JUMP_M, FrameFit, measure, refine
 from damap_core.trackers.adaptive.plain_fit import Rest, plain_paths
 from damap_core.trackers.adaptive.progress import Progress, Usual
 from damap_core.trackers.adaptive.remainder import Remainder
 from damap_core.trackers.adaptive.repairs import follow, free, merge, prune
+from damap_core.trackers.adaptive.second_opinion import amendment
 from damap_core.trackers.adaptive.squint import Squint
 from damap_core.trackers.adaptive.state import TrackModel, Tracks
 from damap_core.trackers.base import Estimate, stage
@@ -28,6 +30,8 @@ from damap_core.trackers.search import PathSearch
 from damap_core.trackers.working_set import room_for
 
 MOST_PATHS = 20
+_WEAK = 100
+"""Paths below this strength suggest that there are fainter ones."""
 _NEW_SCENE = 0.1
 """With this share of the expected energy gone, the frame is searched as thoroughly as a first one."""
 _RETRIES_STEADY, _RETRIES_ACQUIRING = 2, 6
@@ -53,6 +57,7 @@ class State(Value):
     rest: Rest
     claim: Claim
     past: Past
+    faint: Faint = Faint()
     noise: float = 0.0
     frames: int = 0
     elapsed_s: float = 0.0
@@ -153,9 +158,9 @@ def _candidates(
 ) -> tuple[Tracks, frozenset[int]]:
     if (room := room_for(MOST_PATHS, fit.seen.samples) - len(fit.tracks)) <= 0:
         return fit.model.nothing, tried
-    found = peaks(fit, prior.search, unsettled, prior.frames, _DELAYS)
+    found = peaks(fit, prior.search, unsettled, prior.frames, _DELAYS, prior.usual.error)
     if not (progress.steady or unsettled or (found.log_odds > 0).any()):
-        found = peaks(fit, prior.search, unsettled, prior.frames, _DEEP_DELAYS)
+        found = peaks(fit, prior.search, unsettled, prior.frames, _DEEP_DELAYS, prior.usual.error)
     found, tried = with_twins(found, fit, unsettled, tried)
     return found.take(np.arange(room)) if len(found) > room else found, tried
 
@@ -175,13 +180,19 @@ def _finish(settled: _Settled, prior: State) -> tuple[State, Estimate]:
     fit, iterations = settled.fit, settled.progress.iteration
     tracks, identities, seen = fit.tracks, fit.identities, fit.seen
     residual, spent = fit.residual.less(-fit.doubtful()), float(tracks.fitted @ tracks.probability)
-    remainder = (
-        prior.remainder.delayed(fit.model.array.delay(np.array([fit.shift_s]))[0]) if fit.shift_s else prior.remainder
-    )
+    array, timing = fit.model.array, fit.model.array.delay(np.array([fit.shift_s]))[0]
+    remainder = prior.remainder.delayed(timing) if fit.shift_s else prior.remainder
     rest, remainder = remainder.shrink(residual, fit.noise, fit.dictionary.band, spent)
-    channel = seen.frame - residual.frame + rest.channel
+    channel, unit = seen.frame - residual.frame + rest.channel, fit.noise / seen.weighting.gain
     # A few faint paths drown in the residual's own scatter, so the paths that are held vouch for them.
-    error = max(rest.error + max(tracks.unseen - rest.missed, 0), 1.0) * fit.noise / seen.weighting.gain
+    missed = max(tracks.unseen, rest.missed)
+    error = max(rest.error - rest.missed + missed, 1.0) * unit
+    if prior.past.estimates:
+        last = timing[:, None] * prior.past.estimates[-1]
+        channel = channel + amendment(channel, last, seen.less(channel), fit.noise, error, array.lattice)
+    faint = prior.faint.later(prior.elapsed_s / array.system.frame_interval_s, fit.shift_s)
+    waves, faint = faint.shrink(seen.less(channel), fit.noise, array, tracks.probability @ (tracks.strength < _WEAK))
+    channel, error = channel + waves, max(error - min(np.vdot(waves, waves).real, missed * unit), unit)
     energy = np.vdot(channel, channel).real + 1e-300
     share = float(np.clip(1 - np.vdot(rest.channel, rest.channel).real / energy, 0, 1)) if len(tracks) else 0.0
     paths = tracks.paths(fit.model.array, tracks.probability > 0.5)
@@ -198,6 +209,7 @@ def _finish(settled: _Settled, prior: State) -> tuple[State, Estimate]:
         tracks=tracks,
         identities=identities,
         remainder=remainder,
+        faint=faint,
         squint=fit.squint.carried(),
         usual=Usual(fit.clutter / fit.noise, rest.error, fit.unexplained),
         claim=claim,

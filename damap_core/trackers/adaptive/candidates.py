@@ -22,6 +22,9 @@ _BIRTH_CREDIT, _CLEAR = 2, 5
 """In nats: the head start of a peak at the bar, and the lead that makes a search for narrow paths needless."""
 _WEAK, _COMPANY, _SOLITARY = 300.0, 2, 0.1
 """Paths below this strength come in company. With fewer than `_COMPANY` of them, more is asked of a weak peak."""
+_SMALL_ERROR, _PER_ERROR, _MOST_ASKED = 50, 0.08, 6.0
+"""Where the paths fit badly, weak peaks are mostly their misfit. The bar rises by so many nats per noise variance of
+error beyond the first number, up to the third."""
 _ECHO, _CLOSE_ECHO, _CLOSE_BEAMS = 0.3, 3, 14
 """A peak may be the echo of an unsettled fit below these multiples of its change: anywhere, and close to a path."""
 _MIRROR_LEAD, _MIRROR_REACH = 1.5, 1 / 6
@@ -42,17 +45,18 @@ _MOST_IN_PHASE = 3
 _OVERSAMPLING = 4
 
 
-def peaks(fit: FrameFit, search: PathSearch, unsettled: float, turn: int, delays: int) -> Tracks:
+def peaks(fit: FrameFit, search: PathSearch, unsettled: float, turn: int, delays: int, error: float) -> Tracks:
     """Peaks at the loudest `delays` of what the paths leave.
 
     While the fit is still `unsettled`, weak ones may be its echo. The paths' own delays are visited by `turn`.
+    `error` is what a frame is usually wrong by, in noise variances.
     """
     tracks, dictionary, model = fit.tracks, fit.dictionary, fit.model
     soaked = dictionary.channel(tracks.gain, model.regions.roughness(tracks.regions))
     far, calm = np.log(max(search.cells, _FEWEST_CELLS)) + _BAR_MARGIN, fit.noise / fit.clutter
     near = far - np.log(max(model.array.subcarriers / _KNOWN_DELAYS, 1)) - _KNOWN_BONUS
     weak = np.sum(tracks.probability * (tracks.strength < _WEAK) * (tracks.strength > near))
-    near += max(np.log(_COMPANY / (_SOLITARY + weak)), 0)
+    near += max(np.log(_COMPANY / (_SOLITARY + weak)), min((error - _SMALL_ERROR) * _PER_ERROR, _MOST_ASKED), 0)
     least = max((near - _SLACK) * calm, _ECHO * unsettled) * fit.clutter
     also = tracks.geometry[(np.arange(2) + 2 * turn) % len(tracks), DELAY] if len(tracks) else None
     geometry, energy = search.strongest(fit.residual, least, delays, also, soaked, fit.noise)

@@ -16,7 +16,7 @@ PACES_M = np.array([0.008, 0.04, 0.25, 2.0])
 """Metres per frame interval, from standing to driving."""
 _TURN = 0.03
 """The share of the pace by which the velocity changes per frame."""
-_SWITCH = 0.06
+_SWITCH = 0.01
 """The chance per frame that a path changes its pace."""
 _COMMON_PULL, _RAREST_PACE = 0.3, 0.005
 _RESTLESS_SHARE = 0.6

@@ -19,7 +19,7 @@ _URGENT = 0.25
 _ALWAYS_URGENT = 15.0
 _OVERRIDING = 1.5
 """A candidate this many times as strong as that error gets an iteration beyond the budget."""
-_STEADY_WORK = 25
+_STEADY_WORK = 8
 """Iterations × paths that a frame may take while nothing surprising happens."""
 _FEW_PATHS = 8
 """An iteration costs no less with fewer."""

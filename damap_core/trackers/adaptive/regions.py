@@ -10,6 +10,7 @@ from damap_core.model.lattice import Lattice
 from damap_core.model.values import Value
 from damap_core.trackers.adaptive.ripple import Rough, RoughModel, Smooth, SmoothModel
 from damap_core.trackers.adaptive.shadows import ShadowModel, Shadows
+from damap_core.trackers.adaptive.slide import Slide, followed, unmoved
 from damap_core.trackers.damap.antenna_chain import patch_log_odds
 from damap_core.trackers.damap.vr_detection import Belief, Message, at_sites, condition, extrinsic, visibility_evidence
 from damap_core.trackers.working_set import with_rows
@@ -23,6 +24,8 @@ _FAINT_TOLL, _FAINT_DOUBT, _FAINT_EVIDENCE = 0.1, 2, 12
 _LEVEL_PRECISION, _LEVELS = 10, (0.3, 3)
 """How firmly a VR's level is held at 1, and how far one iteration may rescale it."""
 _LEAST_POWER = 0.1
+_LEAST_DOUBT = 1e-4
+"""The variance below which no VR is believed to repeat itself."""
 _RELIABLE = 200
 """The strength from which a path's edges teach the shadows' prior."""
 _OPEN_MINDED = 0.2
@@ -35,7 +38,8 @@ class Regions(NamedTuple):
     shadows: Shadows
     rough: Rough
     smooth: Smooth
-    """These three are the priors. The rest is the posterior, so far."""
+    slides: tuple[Slide, Slide]
+    """Of the shadows and of the ripple. These four are the priors. The rest is the posterior, so far."""
     rough_now: Rough
     smooth_now: Smooth
     visible: np.ndarray
@@ -54,7 +58,7 @@ class RegionModel(Value):
 
     @classmethod
     def untaught(cls, lattice: Lattice) -> "RegionModel":
-        return cls(lattice, ShadowModel(lattice.sides), RoughModel(lattice.sites), SmoothModel(lattice.sides))
+        return cls(lattice, ShadowModel(lattice.sides), RoughModel(lattice.sides), SmoothModel(lattice.sides))
 
     def taught(self, regions: Regions, strength: np.ndarray) -> "RegionModel":
         return RegionModel(
@@ -69,7 +73,10 @@ class RegionModel(Value):
     def newborn(self, paths: int) -> Regions:
         rough, smooth, shadows = self._rough.newborn(paths), self._smooth.newborn(paths), self._shadows.newborn(paths)
         ones = self._lattice.at_ports(np.ones(shadows.marginal.shape))
-        return Regions(shadows, rough, smooth, rough, smooth, ones, 0 * ones, Message(ones, _OPEN_MINDED * ones))
+        slides = (unmoved(paths, self._lattice),) * 2
+        return Regions(
+            shadows, rough, smooth, slides, rough, smooth, ones, 0 * ones, Message(ones, _OPEN_MINDED * ones)
+        )
 
     def infer(self, regions: Regions, seen: Message, strength: np.ndarray) -> tuple[Regions, Message, np.ndarray]:
         """Condition on Module A's view of the VRs, and weigh the hypotheses by it.
@@ -108,7 +115,7 @@ class RegionModel(Value):
         )
         returned = extrinsic(Message(*map(lattice.at_ports, condition(seen, visible, prior)[0])), at_ports)
         visible, ripple = lattice.at_ports(visible), lattice.at_ports(ripple)
-        return Regions(*regions[:3], rough_now, smooth_now, visible, ripple, returned), at_ports, level
+        return Regions(*regions[:4], rough_now, smooth_now, visible, ripple, returned), at_ports, level
 
     def for_joint_fit(self, regions: Regions) -> tuple[Message, list[np.ndarray]]:
         """The message to Module A with the smooth part back at its prior, and that prior's modes."""
@@ -124,16 +131,24 @@ class RegionModel(Value):
             self._rough.moments(regions.rough_now, regions.rough_now.evidence).mean
         )
 
-    def predict(self, regions: Regions, strength: np.ndarray, steps: float) -> Regions:
+    def predict(self, regions: Regions, seen: Message, strength: np.ndarray, steps: float) -> Regions:
         """The priors so many frame intervals on."""
-        shadows = self._shadows.predict(
-            regions.shadows, regions.visible[:, : self._lattice.sites], strength / (strength + _RELIABLE), steps
+        lattice, seen = self._lattice, at_sites(seen, self._lattice)
+        visible, now = regions.visible[:, : lattice.sites], regions.rough_now
+        ripple = regions.ripple[:, : lattice.sites] + self._rough.moments(now, now.evidence).mean
+        edges, edge_shift = followed(
+            regions.slides[0], seen.mean, 1 / (seen.variance + _OPEN_MINDED), visible, lattice, steps
         )
-        rough, smooth = self._rough.predict(regions.rough_now, steps), self._smooth.predict(regions.smooth_now, steps)
+        ripples, shift = followed(
+            regions.slides[1], seen.mean - 1, visible / (seen.variance + _LEAST_DOUBT), ripple, lattice, steps
+        )
+        shadows = self._shadows.predict(regions.shadows, visible, strength / (strength + _RELIABLE), steps, edge_shift)
+        rough = self._rough.predict(now, steps, shift)
+        smooth = self._smooth.predict(regions.smooth_now, steps, shift)
         ripple, expected = self._smooth.mean(smooth, smooth.evidence), self._rough.moments(rough, rough.evidence)
         returned = Belief(shadows.marginal, 1 + ripple + expected.mean, expected.variance).moments()
         visible, ripple, *moments = map(self._lattice.at_ports, (shadows.marginal, ripple, *returned))
-        return Regions(shadows, rough, smooth, rough, smooth, visible, ripple, Message(*moments))
+        return Regions(shadows, rough, smooth, (edges, ripples), rough, smooth, visible, ripple, Message(*moments))
 
 
 def _with_faint(visible: np.ndarray, seen: Message, sides: tuple[int, ...]) -> np.ndarray:

@@ -12,15 +12,17 @@ import numpy as np
 
 from damap_core.model.values import Value
 from damap_core.trackers.adaptive.hypotheses import SharedPrior, condition_gaussian, faded
+from damap_core.trackers.adaptive.slide import shifted
 from damap_core.trackers.damap.vr_detection import Message
 
 _ROUGH_DEVIATIONS, _ROUGH_MEMORIES = (0.004, 0.015, 0.05, 0.13, 0.27, 0.5), (0.3, 0.75, 0.93, 0.985, 0.999)
-_SMOOTH_DEVIATIONS, _SMOOTH_MEMORIES = (0.03, 0.1, 0.3), (0.6, 0.92, 0.987)
+_SMOOTH_DEVIATIONS, _SMOOTH_MEMORIES = (0.03, 0.1, 0.3), (0.6, 0.93, 0.995)
 _LENGTHS = ((1 / 4, 6, 15), (1 / 11, 13, 30), (1 / 28, 26, 300))
 """Correlation lengths as shares of the aperture, the modes each needs, and the least strength that can show it."""
 _RESTING, _COSTLY_MODES, _RESTING_TURNS = 5.0, 20, 4
 """A length with many modes that lies so many nats behind is only tested in one frame of several."""
 _PANEL_LENGTH, _PANEL_MODES = 2.5, 1.5
+_KNOTS = np.linspace(0, 1, 96)
 _RIVAL = 0.2
 """Variances that differ by decades must not be averaged, so only those with this share of the best one's weight are."""
 
@@ -46,13 +48,13 @@ class Rough(NamedTuple):
 
 
 class RoughModel(_Bank):
-    def __init__(self, antennas: int) -> None:
+    def __init__(self, sides: tuple[int, ...]) -> None:
         super().__init__(_ROUGH_DEVIATIONS, _ROUGH_MEMORIES)
         self._variance, self._memory = (np.r_[0, x][:, None].astype(np.float32) for x in (self._variance, self._memory))
-        self._same_deviation, self._antennas = (self._variance == self._variance.T).astype(float), antennas
+        self._same_deviation, self._sides = (self._variance == self._variance.T).astype(float), sides
 
     def newborn(self, paths: int) -> Rough:
-        zeros = np.zeros((paths, len(self._prior.base), self._antennas), np.float32)
+        zeros = np.zeros((paths, len(self._prior.base), math.prod(self._sides)), np.float32)
         return Rough(zeros, zeros + self._variance, np.zeros(zeros.shape[:2]))
 
     def moments(self, state: Rough, evidence: np.ndarray) -> Message:
@@ -72,10 +74,10 @@ class RoughModel(_Bank):
         trust = visible * state.variance / total
         return Rough(state.mean + trust * surprise, state.variance * (1 - trust), state.evidence + evidence)
 
-    def predict(self, state: Rough, steps: float) -> Rough:
-        memory = self._memory ** np.float32(steps)
-        variance = memory**2 * state.variance + (1 - memory**2) * self._variance
-        return Rough(memory * state.mean, variance, faded(state.evidence))
+    def predict(self, state: Rough, steps: float, shift: np.ndarray) -> Rough:
+        memory, stationary = self._memory ** np.float32(steps), self._variance
+        variance = memory**2 * shifted(state.variance, shift, self._sides, stationary) + (1 - memory**2) * stationary
+        return Rough(memory * shifted(state.mean, shift, self._sides, 0 * stationary), variance, faded(state.evidence))
 
 
 class Smooth(NamedTuple):
@@ -91,7 +93,7 @@ class SmoothModel(_Bank):
         super().__init__(_SMOOTH_DEVIATIONS, _SMOOTH_MEMORIES, len(_LENGTHS))
         self._bases = [_patch_modes(sides, length, count) for length, count, _ in _LENGTHS]
         self._stationary = [self._variance[:, None, None] * np.eye(len(basis)) for basis in self._bases]
-        self._antennas = math.prod(sides)
+        self._sides, self._antennas = sides, math.prod(sides)
 
     def newborn(self, paths: int) -> Smooth:
         means = tuple(np.zeros((paths, *covariance.shape[:2])) for covariance in self._stationary)
@@ -149,28 +151,53 @@ class SmoothModel(_Bank):
         evidence[:, 1:] += gained.reshape(len(amplitude), -1)
         return Smooth(tuple(means), tuple(covariances), evidence)
 
-    def predict(self, state: Smooth, steps: float) -> Smooth:
-        memory = self._memory[:, None] ** steps
-        kept = memory[..., None] ** 2
-        pairs = zip(state.covariances, self._stationary, strict=True)
-        covariances = tuple(kept * now + (1 - kept) * stationary for now, stationary in pairs)
-        return Smooth(tuple(memory * mean for mean in state.means), covariances, faded(state.evidence))
+    def predict(self, state: Smooth, steps: float, shift: np.ndarray) -> Smooth:
+        memory, means, covariances = self._memory[:, None] ** steps, [], []
+        for mean, now, stationary, length in zip(
+            state.means, state.covariances, self._stationary, _LENGTHS, strict=True
+        ):
+            mean, learnt = memory * mean, memory[..., None] ** 2 * (now - stationary)
+            for path in np.flatnonzero(shift):
+                move = _mover(self._sides, *length[:2], shift[path])
+                mean[path], learnt[path] = mean[path] @ move, move.T @ learnt[path] @ move
+            means.append(mean)
+            covariances.append(stationary + learnt)
+        return Smooth(tuple(means), tuple(covariances), faded(state.evidence))
+
+
+@lru_cache(maxsize=512)
+def _mover(sides: tuple[int, ...], length: float, count: int, shift: float) -> np.ndarray:
+    """What turns a pattern's coefficients into those of the pattern so many sites along."""
+    basis = _patch_modes(sides, length, count)
+    gram = basis @ basis.T
+    move = np.linalg.solve(
+        gram + 1e-9 * gram[0, 0] * np.eye(len(gram)), basis @ _patch_modes(sides, length, count, shift).T
+    )
+    # Moving a pattern never makes it better known.
+    left, sizes, right = np.linalg.svd(move.T)
+    return left * np.minimum(sizes, 1) @ right
 
 
 @lru_cache(maxsize=24)
-def _patch_modes(sides: tuple[int, ...], length: float, count: int) -> np.ndarray:
-    """The modes of a line, or the strongest products of a panel's two sides' modes."""
+def _patch_modes(sides: tuple[int, ...], length: float, count: int, shift: float = 0.0) -> np.ndarray:
+    """The modes of a line, or the strongest products of a panel's two sides' modes, `shift` sites along the rows."""
     if len(sides) == 1:
-        return _modes(sides[0], length, count)
+        return _modes(sides[0], length, count, shift)
     # A panel has as many sites as a far longer line, so its lengths are longer shares of its sides.
-    upward, along = (_modes(side, _PANEL_LENGTH * length * max(sides) / side, count) for side in sides)
-    products = (upward[:, None, :, None] * along[:, None]).reshape(count**2, -1)
-    return products[np.argsort(-np.vecdot(products, products), kind="stable")[: round(_PANEL_MODES * count)]]
+    lengths = [_PANEL_LENGTH * length * max(sides) / side for side in sides]
+    upward, along = (_modes(side, own, count) for side, own in zip(sides, lengths, strict=True))
+    power = np.outer(np.vecdot(upward, upward), np.vecdot(along, along)).ravel()
+    up, across = np.divmod(np.argsort(-power, kind="stable")[: round(_PANEL_MODES * count)], count)
+    return (upward[up, :, None] * _modes(sides[1], lengths[1], count, shift)[across, None]).reshape(len(up), -1)
 
 
-def _modes(antennas: int, length: float, count: int) -> np.ndarray:
+def _modes(antennas: int, length: float, count: int, shift: float = 0.0) -> np.ndarray:
     """The leading Karhunen-Loève modes of a unit-variance Gaussian kernel, (count, antennas), by Nyström's method."""
-    knots, position = np.linspace(0, 1, 96), (np.arange(antennas) + 0.5) / antennas
-    values, vectors = np.linalg.eigh(np.exp(-0.5 * ((knots[:, None] - knots) / length) ** 2))
-    kernel = np.exp(-0.5 * ((knots[:, None] - position) / length) ** 2)
-    return (vectors[:, -count:] / np.sqrt(np.maximum(values[-count:], 1e-9))).T[::-1] @ kernel
+    position = (np.arange(antennas) + 0.5 - shift) / antennas
+    return _at_knots(length)[:count] @ np.exp(-0.5 * ((_KNOTS[:, None] - position) / length) ** 2)
+
+
+@lru_cache(maxsize=24)
+def _at_knots(length: float) -> np.ndarray:
+    values, vectors = np.linalg.eigh(np.exp(-0.5 * ((_KNOTS[:, None] - _KNOTS) / length) ** 2))
+    return (vectors / np.sqrt(np.maximum(values, 1e-9))).T[::-1]

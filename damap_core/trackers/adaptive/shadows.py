@@ -9,6 +9,7 @@ from scipy import fft
 from scipy.special import expit, logit
 
 from damap_core.model.values import Value
+from damap_core.trackers.adaptive.slide import shifted
 from damap_core.trackers.damap.antenna_chain import as_lines, patch_log_odds
 
 _SURPRISE = 0.05
@@ -76,13 +77,16 @@ class ShadowModel(Value):
             drift=pulled(self.drift, tracked * np.minimum(edges, 1), flips / np.maximum(edges, 1)),
         )
 
-    def predict(self, prior: Shadows, visible: np.ndarray, reliability: np.ndarray, steps: float) -> Shadows:
+    def predict(
+        self, prior: Shadows, visible: np.ndarray, reliability: np.ndarray, steps: float, shift: np.ndarray
+    ) -> Shadows:
         """The prior so many frame intervals on, from this frame's posterior."""
         edges, flips, tracked = self._changes(prior, visible, reliability)
         drift = _MEMORY * prior.drift + (1 - _MEMORY) * (tracked * flips + self.drift) / (tracked * edges + 1)
         # A two-sided exponential blur: most moves are small, and a large one stays possible.
         squared = sum(np.ix_(*((2 * np.sin(np.pi * np.arange(side) / (2 * side))) ** 2 for side in self.sides)))
         kernel = 1 / (1 + np.multiply.outer((steps * drift + _LEAST_DRIFT) ** 2, squared))
+        visible = shifted(visible, shift, self.sides)
         change, axes = self._steps(visible), tuple(range(-len(self.sides), 0))
         layers = np.concatenate([visible[:, None], np.maximum(change, 0), np.maximum(-change, 0)], axis=1)
         spectra = fft.dctn(layers.reshape(*layers.shape[:2], *self.sides), axes=axes) * kernel[:, None]

@@ -104,7 +104,7 @@ class TrackModel(Value):
         """A frame's posterior as the prior for one `steps` frame intervals later."""
         gains = predict_gains(tracks.gains, tracks.seen_gain, tracks.seen_gain_variance, steps)
         motion = self.motion.predict(tracks.motion_now, steps)
-        regions = self.regions.predict(tracks.regions, tracks.strength, steps)
+        regions = self.regions.predict(tracks.regions, tracks.observed, tracks.strength, steps)
         return tracks.but(
             credit=np.minimum(tracks.log_odds, _MOST_CREDIT - np.log(max(steps, 1))),
             gains=gains,
