@@ -13,7 +13,7 @@ from unittest.mock import patch
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from damap_app.samples import load_sample
+from damap_app.runs.samples import load_sample
 from damap_core import Options, Scenario, make_tracker, simulate
 from damap_core.experiments.metrics import mean_db, nmse
 from damap_core.experiments.workers import core_count, local_pool

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from damap_app.samples import load_sample
+from damap_app.runs.samples import load_sample
 from damap_core import Estimate, System, make_tracker
 from damap_core.experiments.metrics import mean_db, nmse
 from damap_core.recordings.examination import Examination, examine

@@ -6,7 +6,7 @@ Run it while nothing else runs. It exits 1 if a figure misses its limit.
 import argparse
 from collections.abc import Iterator
 
-from damap_app.samples import SAMPLES, load_sample
+from damap_app.runs.samples import SAMPLES, load_sample
 from damap_core.experiments import bench
 from damap_core.io.channel import observations
 
@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     if args.page:
-        from damap_app.page_bench import run_page_bench
+        from damap_app.bench.page import run_page_bench
 
         figures = run_page_bench()
     else:

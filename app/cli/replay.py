@@ -25,8 +25,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from damap_app.live.rig import TrackerError
-    from damap_app.live.run import Run
+    from damap_app.runs.rig import TrackerError
+    from damap_app.runs.run import Run
     from damap_app.teaching.replay import Replay
 
     scenario = scenario_from(args)

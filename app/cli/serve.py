@@ -69,8 +69,8 @@ def _server(address: str, port: int, origins: list[str], password: str | None) -
     from panel.io.server import get_server
 
     import damap_app
+    from damap_app.components.web import ASSETS
     from damap_app.shell.page import warm_up
-    from damap_app.shell.web import ASSETS
 
     # A page's first opening holds up every tab, which matters once others can connect.
     warm_up(everything=not _is_loopback(address))

@@ -13,12 +13,12 @@ import panel as pn
 import param
 from panel.custom import Child, JSComponent
 
-from damap_app.live.engine import compute
+from damap_app.components.context import Context
+from damap_app.components.web import script, styles
 from damap_app.pages.compare_request import METHOD_SETS, OWN, Request, suggested_values
 from damap_app.pages.compare_workers import WORKERS
 from damap_app.plots.chart_files import KINDS, chart_file
-from damap_app.shell.context import Context
-from damap_app.shell.web import script, styles
+from damap_app.runs.engine import compute
 from damap_core import InputError, Scenario
 from damap_core.experiments.charts import METRICS, Chart, conditions, setting_label
 from damap_core.experiments.figures import FIGURES

@@ -9,7 +9,7 @@ from typing import Any
 import param
 
 from damap_app.cli.flags import flag
-from damap_app.shell.limits import check_size, searched_points
+from damap_app.components.limits import check_size, searched_points
 from damap_core import InputError, Scenario
 from damap_core.experiments.charts import METRICS, Chart, setting_label, sweep_charts
 from damap_core.experiments.figures import FIGURES

@@ -11,15 +11,15 @@ from typing import Any
 import param
 from panel.custom import JSComponent
 
-from damap_app.live.blueprints import Blueprint
-from damap_app.live.engine import compute
-from damap_app.live.wire import pack
+from damap_app.components.blueprints import Blueprint
+from damap_app.components.context import Context
+from damap_app.components.web import script, styles
 from damap_app.plots.inside import PICTURES
 from damap_app.plots.inside.canvas import Canvas, Pane
 from damap_app.plots.inside.trace import traces
 from damap_app.plots.palette import method_label
-from damap_app.shell.context import Context
-from damap_app.shell.web import script, styles
+from damap_app.runs.engine import compute
+from damap_app.runs.wire import pack
 from damap_app.teaching.walk import Walk
 from damap_app.teaching.words import words
 from damap_core import InputError

@@ -9,12 +9,12 @@ from markdown_it import MarkdownIt
 from mdit_py_plugins.dollarmath import dollarmath_plugin
 from panel.custom import Child, JSComponent
 
-from damap_app.live.rig import Recording
-from damap_app.live.view import LiveView
-from damap_app.samples import SAMPLES, load_sample
-from damap_app.shell.context import Context, Setup
-from damap_app.shell.controls import Controls
-from damap_app.shell.web import script, styles
+from damap_app.components.context import Context, Setup
+from damap_app.components.controls import Controls
+from damap_app.components.view import LiveView
+from damap_app.components.web import script, styles
+from damap_app.runs.rig import Recording
+from damap_app.runs.samples import SAMPLES, load_sample
 from damap_app.teaching.lessons import Faulty, Lesson, lessons
 from damap_core import Scenario
 from damap_core.io.playback import play

@@ -1,8 +1,8 @@
 """The Live page: the sidebar's scenario, tracked frame by frame."""
 
-from damap_app.downloads import Export, export_menu
-from damap_app.live.view import LiveView
-from damap_app.shell.context import Context
+from damap_app.components.context import Context
+from damap_app.components.downloads import Export, export_menu
+from damap_app.components.view import LiveView
 
 
 def create(context: Context) -> LiveView:

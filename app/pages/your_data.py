@@ -11,10 +11,11 @@ from typing import Any
 import param
 from panel.custom import Child, JSComponent
 
-from damap_app.downloads import Export, export_menu
-from damap_app.live.engine import compute
-from damap_app.live.run import Recording
-from damap_app.live.view import LiveView
+from damap_app.components.context import Context, Setup
+from damap_app.components.controls import Controls
+from damap_app.components.downloads import Export, export_menu
+from damap_app.components.view import LiveView
+from damap_app.components.web import script, styles
 from damap_app.pages.your_data_draft import (
     LABELS,
     MOST_UPLOAD_BYTES,
@@ -26,10 +27,9 @@ from damap_app.pages.your_data_draft import (
 )
 from damap_app.pages.your_data_findings import findings_view
 from damap_app.pages.your_data_preview import previews
-from damap_app.samples import SAMPLES, sample_bytes
-from damap_app.shell.context import Context, Setup
-from damap_app.shell.controls import Controls
-from damap_app.shell.web import script, styles
+from damap_app.runs.engine import compute
+from damap_app.runs.run import Recording
+from damap_app.runs.samples import SAMPLES, sample_bytes
 from damap_core import Channel, InputError, Scenario
 from damap_core.experiments.tracking import DEFAULT_METHOD, TRACKER_SETTINGS
 from damap_core.io.channel import truth_text

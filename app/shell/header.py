@@ -5,9 +5,9 @@ from typing import Any
 import param
 from panel.custom import JSComponent
 
-from damap_app.shell.context import PAGES, Context
-from damap_app.shell.link import query_of
-from damap_app.shell.web import ASSETS, script, styles
+from damap_app.components.context import PAGES, Context
+from damap_app.components.link import query_of
+from damap_app.components.web import ASSETS, script, styles
 
 _SHARED = ("page", "dark", "presenting", "notices")
 

@@ -11,12 +11,12 @@ import param
 from panel.util import edit_readonly
 from threadpoolctl import threadpool_limits
 
-from damap_app.live.blueprints import blueprint
+from damap_app.components.blueprints import blueprint
+from damap_app.components.context import PAGES, Context
+from damap_app.components.controls import Sidebar
+from damap_app.components.link import apply_query
 from damap_app.plots.live import VIEWS
-from damap_app.shell.context import PAGES, Context
-from damap_app.shell.controls import Sidebar
 from damap_app.shell.header import Header
-from damap_app.shell.link import apply_query
 from damap_app.shell.theme import PAGE_STYLE
 
 _WITH_SIDEBAR = ("live", "inside", "compare")

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from damap_app.shell.web import ASSETS, styles
+from damap_app.components.web import ASSETS, styles
 
 
 def _theme(accent: str, on_accent: str, ground: str, card: str, ink: str, muted: str) -> dict[str, Any]:

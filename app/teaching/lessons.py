@@ -9,10 +9,10 @@ from importlib.resources.abc import Traversable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from damap_app.samples import load_sample
-from damap_app.shell.context import Setup
-from damap_app.shell.limits import check_size
-from damap_app.shell.web import ASSETS
+from damap_app.components.context import Setup
+from damap_app.components.limits import check_size
+from damap_app.components.web import ASSETS
+from damap_app.runs.samples import load_sample
 from damap_core import InputError, Scenario
 from damap_core.errors import suggestion
 from damap_core.experiments.tracking import TRACKER_SETTINGS

@@ -8,14 +8,14 @@ from typing import Any
 
 from bokeh.resources import Resources
 
-from damap_app.live.blueprints import blueprint
-from damap_app.live.player import PACES
-from damap_app.live.readouts import legend, readouts
-from damap_app.live.run import HISTORY, Run
-from damap_app.live.wire import pack
+from damap_app.components.blueprints import blueprint
+from damap_app.components.readouts import legend, readouts
+from damap_app.components.web import ASSETS, script, styles
 from damap_app.plots.live import VIEWS, Moment, offered
 from damap_app.plots.palette import method_label
-from damap_app.shell.web import ASSETS, script, styles
+from damap_app.runs.player import PACES
+from damap_app.runs.run import HISTORY, Run
+from damap_app.runs.wire import pack
 from damap_core import InputError
 
 MOST_FRAMES = HISTORY

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from damap_app.live.run import Inspection, Run
 from damap_app.plots.live.doubt import LIKELY
 from damap_app.plots.palette import GREY, path_color, path_label
+from damap_app.runs.run import Inspection, Run
 from damap_core import Paths
 from damap_core.experiments.metrics import match_paths, nmse, to_db
 from damap_core.trackers.base import Stage

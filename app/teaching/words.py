@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from damap_app.components.web import ASSETS
 from damap_app.plots.live.base import signed
 from damap_app.plots.live.doubt import SURE
-from damap_app.shell.web import ASSETS
 from damap_app.teaching.walk import Step, Walk
 from damap_core.experiments.metrics import to_db, vr_nmse
 

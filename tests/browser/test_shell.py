@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 from tornado.httpclient import HTTPClientError
 from tornado.websocket import websocket_connect
 
-from damap_app.page_bench_clients import Client
+from damap_app.bench.clients import Client
 
 SMALL = "antennas=32&subcarriers=8&methods=damap"
 MODELS = "Bokeh.documents[0].all_models.size"

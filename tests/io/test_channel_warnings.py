@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import damap_core as damap
-from damap_app.samples import SAMPLES, load_sample
+from damap_app.runs.samples import SAMPLES, load_sample
 
 ROLES = ("frame", "subcarrier", "antenna")
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import damap_core as damap
-from damap_app.samples import SAMPLES, load_sample
+from damap_app.runs.samples import SAMPLES, load_sample
 from damap_core.io.axes import layout_of
 from damap_core.io.suspicions import suspicions
 from damap_core.io.variable import Variable

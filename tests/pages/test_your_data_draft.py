@@ -5,7 +5,7 @@ import pytest
 
 from damap_app.pages import your_data_draft
 from damap_app.pages.your_data_draft import PICK, Draft, open_draft, quantity
-from damap_app.samples import load_sample
+from damap_app.runs.samples import load_sample
 from damap_core import InputError, Scenario, simulate
 
 

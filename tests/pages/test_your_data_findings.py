@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import damap_core as damap
-from damap_app.downloads import Export
+from damap_app.components.downloads import Export
 from damap_app.pages.your_data_draft import Draft, open_draft
 from damap_app.pages.your_data_findings import findings_view, next_step
 from damap_core.io.playback import play

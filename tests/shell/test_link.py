@@ -2,10 +2,10 @@ from urllib.parse import parse_qsl
 
 import pytest
 
-from damap_app.shell.context import Context
-from damap_app.shell.fields import field
-from damap_app.shell.link import apply_query, query_of
-from damap_app.shell.presets import PRESETS
+from damap_app.components.context import Context
+from damap_app.components.fields import field
+from damap_app.components.link import apply_query, query_of
+from damap_app.components.presets import PRESETS
 from damap_core import InputError, Scenario
 
 

@@ -165,7 +165,8 @@ def test_10_a_panel_gains_the_elevation_and_loses_the_distance(reseeds):
         scenario = scenario.replace(seed=scenario.seed + reseeds, frames=3)
         tracker = make_tracker(method, scenario.system)
         found, truth = [(tracker.step(frame.observed).paths, frame.paths) for frame in simulate(scenario)][-1]
-        assert min(rows := match_paths(found, truth, scenario)) >= 0
+        rows = match_paths(found, truth, scenario)
+        assert min(rows) >= 0
         return found, rows, truth, scenario.rayleigh_distance_m
 
     assert "no longer its distance" in right_choice(10)

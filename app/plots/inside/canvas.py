@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 from bokeh import models
 
-from damap_app.live.spectra import LEVELS
 from damap_app.plots.live.base import TEXT, Columns, LivePlot
 from damap_app.plots.live.doubt import add_doubt
 from damap_app.plots.live.support import SupportMap
 from damap_app.plots.live.tiles import tile_glyph
 from damap_app.plots.palette import GREY
+from damap_app.runs.spectra import LEVELS
 
 WAVE_LEVELS = 63
 

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from damap_app.live.blueprints import blueprint
-from damap_app.live.spectra import LEVELS
+from damap_app.components.blueprints import blueprint
 from damap_app.plots.inside.canvas import Pane, Picture, image, mark, note, ring
 from damap_app.plots.live.base import Columns, Moment, extent, signed
 from damap_app.plots.live.doubt import DOT_PX, KEY, SURE, doubt
 from damap_app.plots.palette import ALERT, GREY
+from damap_app.runs.spectra import LEVELS
 from damap_app.teaching.walk import Step, Walk
 from damap_core import Paths
 from damap_core.experiments.metrics import to_db

@@ -4,9 +4,9 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import expit
 
-from damap_app.live.spectra import LEVELS
 from damap_app.plots.inside.canvas import Pane, Picture, image
 from damap_app.plots.inside.spectrum import MapView, map_views
+from damap_app.runs.spectra import LEVELS
 from damap_app.teaching.walk import Step, Walk
 
 _THINNEST = 1 / 128

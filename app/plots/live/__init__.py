@@ -7,12 +7,12 @@ from collections.abc import Sequence
 
 from bokeh.models import Plot
 
-from damap_app.live.run import Run
 from damap_app.plots.live.base import Drawing, LivePlot, Moment
 from damap_app.plots.live.fan import BeamMap, FanMap
 from damap_app.plots.live.nmse import NmsePlot
 from damap_app.plots.live.support import DelayMap, GridMap, SkyMap
 from damap_app.plots.live.visibility import VisibilityLines, VisibilityPanels, VisibilityPictures
+from damap_app.runs.run import Run
 from damap_core import System
 
 VIEWS: dict[str, dict[str, type[LivePlot]]] = {

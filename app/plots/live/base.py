@@ -10,9 +10,9 @@ import numpy as np
 from bokeh import models
 from bokeh.core.properties import value
 
-from damap_app.live.record import Outcome, Record
-from damap_app.live.run import Run
 from damap_app.plots.palette import GREY, path_color, path_label
+from damap_app.runs.record import Outcome, Record
+from damap_app.runs.run import Run
 from damap_core import System
 
 Columns = Mapping[str, Any]

@@ -7,12 +7,12 @@ import numpy as np
 from bokeh import models
 from bokeh.transform import transform
 
-from damap_app.live.record import Record
+from damap_app.components.web import ASSETS
 from damap_app.plots.live.base import TEXT, Columns, Moment, extent, floats
 from damap_app.plots.live.doubt import KEY
 from damap_app.plots.live.support import SupportMap, directions, map_caption
 from damap_app.plots.palette import GREY, method_color
-from damap_app.shell.web import ASSETS
+from damap_app.runs.record import Record
 from damap_core import Paths
 
 LIT = 0.25

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from bokeh import models
 
-from damap_app.live.record import Record
-from damap_app.live.run import HISTORY
 from damap_app.plots.live.base import Columns, LivePlot, Moment, extent, floats
 from damap_app.plots.palette import GREY, method_color, method_label, path_color, path_label
+from damap_app.runs.record import Record
+from damap_app.runs.run import HISTORY
 
 _WINDOW_STEP = HISTORY // 4
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from bokeh import models
 
-from damap_app.live.record import Record
-from damap_app.live.spectra import LEVELS
 from damap_app.plots.live.base import TEXT, Columns, LivePlot, Moment, extent, signed
 from damap_app.plots.live.doubt import DOT_PX, KEY, LIKELY, SURE, add_doubt, doubt
 from damap_app.plots.palette import ALERT, GREY
+from damap_app.runs.record import Record
+from damap_app.runs.spectra import LEVELS
 from damap_core import Paths, System
 
 _TRAIL_STRIDE = 4

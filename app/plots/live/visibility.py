@@ -8,10 +8,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from bokeh import models
 
-from damap_app.live.record import Record
 from damap_app.plots.live.base import TEXT, Columns, LivePlot, Moment, extent, floats
 from damap_app.plots.live.tiles import Sheet, on_panel, shades, tile, tile_glyph
 from damap_app.plots.palette import ALERT, GREY, path_color
+from damap_app.runs.record import Record
 from damap_core import System
 from damap_core.experiments.metrics import best_scale
 

@@ -57,7 +57,7 @@ class State(Value):
     rest: Rest
     claim: Claim
     past: Past
-    faint: Faint = Faint()
+    faint: Faint
     noise: float = 0.0
     frames: int = 0
     elapsed_s: float = 0.0
@@ -78,6 +78,7 @@ class State(Value):
             Rest(),
             Claim(),
             Past(),
+            Faint(),
         )
 
 

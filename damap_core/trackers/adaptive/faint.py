@@ -92,4 +92,4 @@ def _hypotheses(ages: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray, np.nda
     back, frames, identity = np.array(ages), len(ages), np.eye(len(ages))
     total = np.array([s * kept ** abs(back[:, None] - back) + identity for s, kept in product(_STRENGTHS, _STEADINESS)])
     turned = phasor(np.pi * np.outer(np.arange(2 * frames), back) / frames).astype(np.complex64)
-    return turned, np.hstack(identity - np.linalg.inv(total)).astype(np.complex64), np.linalg.slogdet(total)[1]
+    return turned, np.hstack([*identity - np.linalg.inv(total)]).astype(np.complex64), np.linalg.slogdet(total)[1]

@@ -18,7 +18,7 @@ _LOADING = 0.02
 _OWN_CHANGE = 0.6
 """The share of a coefficient's expected change that is its own and not its neighbours'."""
 _TOO_FAR, _MOST_TRUST = 0.7, 0.8
-"""An opinion that differs from the estimate by the first share of its error is ignored. None counts beyond the second."""
+"""An opinion that differs from the estimate by the first share of its error is ignored. The second caps its weight."""
 
 
 def amendment(

@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 
 import damap_core as damap
-from damap_app.live.readouts import legend, readouts
-from damap_app.live.run import Run
-from damap_app.live.wire import pack
+from damap_app.components.context import Setup
+from damap_app.components.fields import field
+from damap_app.components.presets import PRESETS
+from damap_app.components.readouts import legend, readouts
 from damap_app.plots.inside import PICTURES
 from damap_app.plots.inside.trace import traces
 from damap_app.plots.live import VIEWS, Moment
-from damap_app.shell.context import Setup
-from damap_app.shell.fields import field
-from damap_app.shell.presets import PRESETS
+from damap_app.runs.run import Run
+from damap_app.runs.wire import pack
 from damap_app.teaching.replay import Replay
 from damap_app.teaching.walk import Walk
 from damap_app.teaching.words import words

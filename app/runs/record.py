@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from damap_app.live.forecasts import Foresight
-from damap_app.live.spectra import Backdrop
+from damap_app.runs.forecasts import Foresight
+from damap_app.runs.spectra import Backdrop
 from damap_core import Paths
 from damap_core.recordings.findings import Finding
 from damap_core.simulation.scene import Scene

@@ -10,7 +10,7 @@ from collections.abc import AsyncIterator, Sequence
 import psutil
 
 import damap_core
-from damap_app.page_bench_clients import PATIENCE_S, Client, Server, serving
+from damap_app.bench.clients import PATIENCE_S, Client, Server, serving
 from damap_core.experiments.bench import Figure
 
 CLASS_SIZE, VISITS = 20, 50

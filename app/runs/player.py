@@ -11,15 +11,15 @@ from typing import TYPE_CHECKING, Any
 
 import param
 
-from damap_app.live.engine import compute
-from damap_app.live.record import Edit, Record
-from damap_app.live.rig import TrackerError
-from damap_app.live.run import Inspection, Run, SharedRun
-from damap_app.shell.limits import MOST
+from damap_app.components.limits import MOST
+from damap_app.runs.engine import compute
+from damap_app.runs.record import Edit, Record
+from damap_app.runs.rig import TrackerError
+from damap_app.runs.run import Inspection, Run, SharedRun
 from damap_core import InputError, Scenario
 
 if TYPE_CHECKING:
-    from damap_app.shell.context import Setup
+    from damap_app.components.context import Setup
 
 PACES = (1, 4, 12, 20)
 AHEAD = 3

@@ -6,9 +6,9 @@ from typing import Any
 import param
 
 import damap_core
+from damap_app.components.context import Setup, adjusted, whole_columns
+from damap_app.components.limits import MOST_FORECAST_SAMPLES, MOST_MIXED, check_size
 from damap_app.plots.palette import method_color, method_label
-from damap_app.shell.context import Setup, adjusted, whole_columns
-from damap_app.shell.limits import MOST_FORECAST_SAMPLES, MOST_MIXED, check_size
 from damap_core import InputError, Scenario
 from damap_core.model.priors import Chain
 

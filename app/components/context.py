@@ -9,8 +9,8 @@ from typing import Any
 import param
 
 import damap_core
-from damap_app.live.player import Player
-from damap_app.shell.limits import check_size, check_whole_grid
+from damap_app.components.limits import check_size, check_whole_grid
+from damap_app.runs.player import Player
 from damap_core import InputError, Scenario
 from damap_core.trackers.registry import tracker_class
 

@@ -6,10 +6,10 @@ from typing import Any
 import param
 from panel.custom import JSComponent
 
-from damap_app.shell.context import Setup
-from damap_app.shell.fields import chain_hint, field
-from damap_app.shell.presets import PRESETS
-from damap_app.shell.web import script, styles
+from damap_app.components.context import Setup
+from damap_app.components.fields import chain_hint, field
+from damap_app.components.presets import PRESETS
+from damap_app.components.web import script, styles
 from damap_core import InputError, Options, Scenario, System
 from damap_core.simulation.faults import Faults
 

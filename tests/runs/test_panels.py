@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from damap_app.live.blueprints import blueprint
-from damap_app.live.run import Run
-from damap_app.live.wire import pack
+from damap_app.components.blueprints import blueprint
 from damap_app.plots.inside import PICTURES
 from damap_app.plots.live import VIEWS, Moment, offered
+from damap_app.runs.run import Run
+from damap_app.runs.wire import pack
 from damap_app.teaching.walk import Walk
 from damap_core import Scenario
 

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 import damap_core as damap
-from damap_app.live import engine
-from damap_app.live.player import AHEAD, Player
-from damap_app.live.record import Edit
-from damap_app.live.run import HISTORY, Recording
-from damap_app.shell.context import Setup
+from damap_app.components.context import Setup
+from damap_app.runs import engine
+from damap_app.runs.player import AHEAD, Player
+from damap_app.runs.record import Edit
+from damap_app.runs.run import HISTORY, Recording
 from damap_core.trackers.damap.tracker import DaMap
 
 SMALL = damap.Scenario(antennas=16, subcarriers=4, path_p01=0, path_p10=0)

@@ -10,15 +10,15 @@ import panel as pn
 import param
 from panel.custom import Child, JSComponent
 
-from damap_app.live.blueprints import blueprint
-from damap_app.live.player import PACES, Player
-from damap_app.live.readouts import legend, readouts
-from damap_app.live.record import Edit
-from damap_app.live.wire import pack
+from damap_app.components.blueprints import blueprint
+from damap_app.components.context import Context, Setup
+from damap_app.components.limits import MOST
+from damap_app.components.readouts import legend, readouts
+from damap_app.components.web import script, styles
 from damap_app.plots.live import VIEWS, Moment, offered
-from damap_app.shell.context import Context, Setup
-from damap_app.shell.limits import MOST
-from damap_app.shell.web import script, styles
+from damap_app.runs.player import PACES, Player
+from damap_app.runs.record import Edit
+from damap_app.runs.wire import pack
 from damap_core import Scenario
 from damap_core.simulation.scene import USER
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 from urllib.parse import urlencode
 
-from damap_app.shell.context import PAGES, Context, default_methods
+from damap_app.components.context import PAGES, Context, default_methods
 from damap_core import InputError, Scenario
 from damap_core.errors import suggestion
 from damap_core.trackers.registry import tracker_class

@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from damap_app.live.readouts import readouts
-from damap_app.live.run import Run
+from damap_app.components.presets import PRESETS
+from damap_app.components.readouts import readouts
 from damap_app.plots.live import VIEWS, Moment
-from damap_app.shell.presets import PRESETS
+from damap_app.runs.run import Run
 from damap_core import Scenario
 
 

@@ -10,10 +10,10 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from damap_app.live.heard import Heard
-from damap_app.live.record import Edit, Record
-from damap_app.live.rig import Recording, Report, Rig
-from damap_app.live.spectra import Spectra
+from damap_app.runs.heard import Heard
+from damap_app.runs.record import Edit, Record
+from damap_app.runs.rig import Recording, Report, Rig
+from damap_app.runs.spectra import Spectra
 from damap_core import Estimate, InputError, Scenario
 
 HISTORY = 120

@@ -18,12 +18,12 @@ from typing import Any
 import panel as pn
 from panel.custom import JSComponent
 
-from damap_app.live.engine import compute
-from damap_app.live.rig import Recording, TrackerError
-from damap_app.live.run import Run, SharedRun
+from damap_app.components.web import script, styles
 from damap_app.plots.palette import method_label
-from damap_app.samples import SAMPLES, sample_bytes
-from damap_app.shell.web import script, styles
+from damap_app.runs.engine import compute
+from damap_app.runs.rig import Recording, TrackerError
+from damap_app.runs.run import Run, SharedRun
+from damap_app.runs.samples import SAMPLES, sample_bytes
 from damap_app.teaching.replay import MOST_FRAMES, Replay
 from damap_core import Channel, InputError, Result, Scenario, save_result, simulate
 from damap_core.experiments.tracking import TRACKER_SETTINGS, Tracking

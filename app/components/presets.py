@@ -4,8 +4,8 @@ import tomllib
 from dataclasses import dataclass
 from typing import Any
 
-from damap_app.shell.context import default_methods
-from damap_app.shell.web import ASSETS
+from damap_app.components.context import default_methods
+from damap_app.components.web import ASSETS
 from damap_core import Scenario
 
 

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from damap_app.live.forecasts import Forecasts
-from damap_app.live.heard import Heard
-from damap_app.live.record import Edit, Outcome, Record, Slots
-from damap_app.live.spectra import Spectra, beam_gain
+from damap_app.runs.forecasts import Forecasts
+from damap_app.runs.heard import Heard
+from damap_app.runs.record import Edit, Outcome, Record, Slots
+from damap_app.runs.spectra import Spectra, beam_gain
 from damap_core import Estimate, Paths, Scenario, make_tracker
 from damap_core.experiments.feeds import examination_of
 from damap_core.experiments.metrics import match_paths, nmse, to_db

@@ -1,1 +1,0 @@
-"""The live view: a run, the loop that plays it, and what it shows."""

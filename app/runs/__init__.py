@@ -1,0 +1,1 @@
+"""Runs and their messages. Nothing here knows a widget."""
