@@ -11,12 +11,12 @@ from pathlib import Path
 from damap_app.cli.flags import flag, settings_from
 from damap_app.cli.plugins import load_plugins
 from damap_app.cli.workers import add_run_arguments, resumable
-from damap_app.plots.chart_files import KINDS, chart_file
 from damap_core import InputError, Scenario
 from damap_core.experiments.charts import METRICS, conditions, grouped, interval, setting_label, sweep_charts
 from damap_core.experiments.plan import Plan, all_methods, cell, split_values
 from damap_core.experiments.sweeps import run_plan
 from damap_core.experiments.trials import Row
+from damap_core.figures.chart_files import KINDS, chart_file
 from damap_core.io.atomic import atomic_write, check_target
 from damap_core.io.scenario_file import read_settings
 

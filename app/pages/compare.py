@@ -17,13 +17,13 @@ from damap_app.components.context import Context
 from damap_app.components.web import script, styles
 from damap_app.pages.compare_request import METHOD_SETS, OWN, Request, suggested_values
 from damap_app.pages.compare_workers import WORKERS
-from damap_app.plots.chart_files import KINDS, chart_file
 from damap_app.runs.engine import compute
 from damap_core import InputError, Scenario
 from damap_core.experiments.charts import METRICS, Chart, conditions, setting_label
 from damap_core.experiments.figures import FIGURES
 from damap_core.experiments.sweep_file import ORIGIN_COLUMNS, origins, to_csv
 from damap_core.experiments.trials import Row
+from damap_core.figures.chart_files import KINDS, chart_file
 
 REDRAW_S = 0.7
 SETTLE_S = 0.4
@@ -196,7 +196,7 @@ def _spawn(work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
 
 
 def _new_view(charts: list[Chart]) -> Any:
-    from damap_app.plots.comparison import ChartView  # HoloViews takes a second to import, so not in the event loop
+    from damap_core.figures.comparison import ChartView  # HoloViews takes a second to import, so not in the event loop
 
     return ChartView(charts)
 

@@ -12,10 +12,10 @@ import numpy as np
 from damap_app.runs.forecasts import Forecasts
 from damap_app.runs.heard import Heard
 from damap_app.runs.record import Edit, Outcome, Record, Slots
-from damap_app.runs.spectra import Spectra, beam_gain
+from damap_app.runs.spectra import Spectra
 from damap_core import Estimate, Paths, Scenario, make_tracker
 from damap_core.experiments.feeds import examination_of
-from damap_core.experiments.metrics import match_paths, nmse, to_db
+from damap_core.experiments.metrics import beam_gain, match_paths, nmse, to_db
 from damap_core.experiments.oracle import Oracle
 from damap_core.io.channel import NoisyFrames
 from damap_core.io.playback import Playback, as_observed

@@ -110,13 +110,6 @@ class Spectra:
         return ndimage.map_coordinates(power, cosines * (cells * self._turns)[:, None, None], order=1, mode="grid-wrap")
 
 
-def beam_gain(estimate: np.ndarray, channel: np.ndarray) -> float:
-    """The power that a beam matched to `estimate` on each subcarrier delivers, as a share of a perfect beam's."""
-    sent, best = np.vecdot(estimate, estimate).real, np.vdot(channel, channel).real
-    delivered = abs(np.vecdot(estimate, channel)[sent > 0]) ** 2 / sent[sent > 0]
-    return float(delivered.sum() / best) if best else np.nan
-
-
 def _lines(panels: np.ndarray) -> np.ndarray:
     """(delays, polarisations × beams by elevation, columns)"""
     beams = fft.fft(panels, axis=2, norm="ortho") if panels.shape[2] > 1 else panels

@@ -1,15 +1,15 @@
 """The engine's cost on one core. Times are CPU times, and their unit is one SVD of the same frame in the same run."""
 
-import time
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 import psutil
-from loky import ProcessPoolExecutor
 from threadpoolctl import threadpool_limits
 
+from damap_core.experiments.clock import busy_s
 from damap_core.experiments.metrics import mean_db, nmse
+from damap_core.experiments.workers import local_pool
 from damap_core.model.system import System
 from damap_core.simulation.scenario import Scenario
 from damap_core.simulation.simulator import simulate
@@ -52,14 +52,13 @@ def cost(method: str, system: System, runs: Iterable[Iterable[tuple[np.ndarray, 
         for run in runs:
             tracker = make_tracker(method, system)
             for index, (observed, channel) in enumerate(run):
-                start = time.process_time()
+                start = busy_s()
                 np.linalg.svd(observed, full_matrices=False)
-                middle = time.process_time()
+                middle = busy_s()
                 estimate = tracker.step(observed)
-                (tracked if index else first).append(time.process_time() - middle)
+                (tracked if index else first).append(busy_s() - middle)
                 svd.append(middle - start)
                 errors.append(nmse(estimate.channel, channel))
-    # The mean, since some systems count CPU time in ticks longer than one SVD.
     return Cost(float(np.median(first)), float(np.mean(tracked)), float(np.mean(svd)), mean_db(errors))
 
 
@@ -109,7 +108,7 @@ def _simulated(method: str, scenario: Scenario, seeds: int = 10) -> Cost:
 
 
 def _in_new_process(method: str, scenario: Scenario) -> np.ndarray:
-    with ProcessPoolExecutor(1) as pool:
+    with local_pool(1) as pool:
         return pool.submit(_memory_per_frame, method, scenario).result()
 
 

@@ -28,6 +28,19 @@ def nmse(estimate: np.ndarray, channel: np.ndarray) -> float:
     return float(np.sum(abs((estimate - channel) / peak) ** 2) / np.sum(abs(channel / peak) ** 2)) if peak else np.nan
 
 
+def beam_gain(estimate: np.ndarray, channel: np.ndarray) -> float:
+    """The power that a beam matched to `estimate` on each subcarrier delivers, as a share of a perfect beam's.
+
+    That is Σ |ĥᴴh|²/‖ĥ‖² over Σ ‖h‖², summed over the subcarriers. NaN where there is no channel.
+    """
+    if not (peak := abs(channel).max()):
+        return np.nan
+    estimate, channel = estimate / (abs(estimate).max() or 1), channel / peak
+    sent = np.vecdot(estimate, estimate).real
+    delivered = abs(np.vecdot(estimate, channel)[sent > 0]) ** 2 / sent[sent > 0]
+    return float(delivered.sum() / np.vdot(channel, channel).real)
+
+
 def match_paths(found: Paths, truth: Paths, system: System) -> np.ndarray:
     """For each true path the index of the found path that stands for it, or −1. None stands for two.
 

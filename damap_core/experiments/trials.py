@@ -1,7 +1,6 @@
 """One method on one simulated run, and what is measured of it. This is what a worker process does."""
 
 import functools
-import time
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from damap_core.errors import InputError
 from damap_core.experiments import plugins
+from damap_core.experiments.clock import busy_s
 from damap_core.experiments.feeds import feed_for
 from damap_core.experiments.metrics import best_scale, match_paths, mean_db, nmse, vr_nmse
 from damap_core.experiments.oracle import Oracle
@@ -118,12 +118,12 @@ def _track(scenario: Scenario, method: str, record: bool = False) -> Iterator[tu
     entries = scenario.frames * per_frame
     for frame in _kept_frames(scenario) if entries <= _KEPT_ENTRIES else simulate(scenario):
         # A Dask worker runs several jobs in one process, so only this thread's time counts.
-        start = time.thread_time()
+        start = busy_s()
         if oracle:
             estimate = Estimate(oracle.step(frame), frame.noise_variance)
         elif feed:
             estimate = feed.step(frame.observed, combiner=frame.combiner, record=record)
-        spent = time.thread_time() - start
+        spent = busy_s() - start
         if np.shape(estimate.channel) != frame.channel.shape or not np.isfinite(estimate.channel).all():
             raise InputError(f"{method} must return a finite channel of shape {frame.channel.shape}, but did not.")
         yield frame, estimate, spent

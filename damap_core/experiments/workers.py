@@ -120,15 +120,22 @@ def _start_worker(parent: int, niceness: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     with contextlib.suppress(AttributeError, OSError):
         os.nice(niceness)
-    if os.name == "posix":
-        threading.Thread(target=_follow, args=(parent,), daemon=True).start()
+    end_with(parent)
 
 
-def _follow(parent: int) -> None:
-    """End this worker when its parent has been killed."""
-    while os.getppid() == parent:
-        time.sleep(1)
-    os._exit(1)
+def end_with(parent: int) -> None:
+    """End this process when the one with the id `parent` has ended, even if that was killed."""
+    import psutil
+
+    def follow() -> None:
+        # Not os.getppid, which on Windows goes on naming a parent that is gone.
+        with contextlib.suppress(psutil.NoSuchProcess):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=follow, daemon=True).start()
 
 
 def _run_remotely(job: Job, own_trackers: bytes, code: str) -> list[Row]:

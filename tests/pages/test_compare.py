@@ -10,10 +10,10 @@ import damap_core as damap
 from damap_app.cli import main
 from damap_app.pages.compare_request import Request, suggested_values
 from damap_app.pages.compare_workers import SharedWorkers
-from damap_app.plots.chart_files import chart_file
 from damap_core.experiments.figures import FIGURES
 from damap_core.experiments.plan import Plan
 from damap_core.experiments.sweep_file import origins
+from damap_core.figures.chart_files import chart_file
 
 CHOICES = {"figure": "own", "methods": "paper", "trials": 3, "key": "paths", "values": "1,2", "metric": "nmse_db"}
 SMALL = damap.Scenario(antennas=16, subcarriers=8, frames=1)

@@ -13,9 +13,9 @@ def chart_file(charts: Sequence[Chart], kind: str, title: str, caption: str) -> 
     if kind == "csv":
         return to_csv(("panel", "curve", *Point._fields), chart_rows(charts)).encode("utf-8-sig")
     if kind == "html":
-        from damap_app.plots.comparison import standalone_html
+        from damap_core.figures.comparison import standalone_html
 
         return standalone_html(charts, title, caption).encode()
-    from damap_app.plots.printed import printed
+    from damap_core.figures.printed import printed
 
     return printed(charts, kind)

@@ -13,9 +13,9 @@ from bokeh.core.properties import field
 from bokeh.embed import file_html
 from bokeh.resources import Resources
 
-from damap_app.plots import chart_style as style
-from damap_app.plots.palette import GREY
 from damap_core.experiments.charts import TRUTH, Chart
+from damap_core.figures import chart_style as style
+from damap_core.figures.palette import GREY
 
 _KEY_CSS = """
 .bk-btn, .bk-btn:hover, .bk-btn.bk-active, .bk-btn:active {

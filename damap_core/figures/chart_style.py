@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from damap_app.plots import palette
 from damap_core.experiments.charts import TRUTH, Chart
 from damap_core.experiments.plan import all_methods
+from damap_core.figures import palette
 
 MARKERS = (
     ("circle", "o", "●"),

@@ -10,8 +10,8 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, MaxNLocator
 
-from damap_app.plots import chart_style as style
 from damap_core.experiments.charts import TRUTH, Chart
+from damap_core.figures import chart_style as style
 
 COLUMN_IN, PAGE_IN = 3.5, 7.16
 _SETTINGS: Any = {
