@@ -8,7 +8,6 @@ from typing import Any
 
 import param
 
-from damap_app.cli.flags import flag
 from damap_app.components.limits import check_size, searched_points
 from damap_core import InputError, Scenario
 from damap_core.experiments.charts import METRICS, Chart, setting_label, sweep_charts
@@ -136,7 +135,7 @@ def _work(scenario: Scenario, method: str) -> float:
 
 def _command(start: list[str], settings: dict[str, Any], plan: Plan, out: str) -> str:
     words = ["damap", *start, "--methods", ",".join(plan.methods), "--trials", str(plan.trials)]
-    words += [word for key, value in settings.items() for word in (flag(key), cell(value))]
+    words += [word for key, value in settings.items() for word in ("--" + key.replace("_", "-"), cell(value))]
     if any(map(is_own, plan.methods)):
         words += ["--plugin", "YOUR_PLUGIN.py"]
     # Double quotes suit every shell, and checked settings hold nothing that they would expand.

@@ -17,10 +17,10 @@ from damap_app.components.web import script, styles
 from damap_app.plots.inside import PICTURES
 from damap_app.plots.inside.canvas import Canvas, Pane
 from damap_app.plots.inside.trace import traces
+from damap_app.plots.inside.walk import Walk
 from damap_app.plots.palette import method_label
 from damap_app.runs.engine import compute
 from damap_app.runs.wire import pack
-from damap_app.teaching.walk import Walk
 from damap_app.teaching.words import words
 from damap_core import InputError
 

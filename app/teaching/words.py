@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from damap_app.components.web import ASSETS
+from damap_app.plots.inside.walk import Step, Walk
 from damap_app.plots.live.base import signed
 from damap_app.plots.live.doubt import SURE
-from damap_app.teaching.walk import Step, Walk
 from damap_core.experiments.metrics import to_db, vr_nmse
 
 _TEXTS = tomllib.loads((ASSETS / "steps.toml").read_text("utf-8"))

@@ -3,10 +3,10 @@ import pytest
 
 from damap_app.components.blueprints import blueprint
 from damap_app.plots.inside import PICTURES
+from damap_app.plots.inside.walk import Walk
 from damap_app.plots.live import VIEWS, Moment, offered
 from damap_app.runs.run import Run
 from damap_app.runs.wire import pack
-from damap_app.teaching.walk import Walk
 from damap_core import Scenario
 
 

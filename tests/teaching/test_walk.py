@@ -5,9 +5,9 @@ from damap_app.components.presets import PRESETS
 from damap_app.plots.inside import PICTURES
 from damap_app.plots.inside.canvas import Canvas
 from damap_app.plots.inside.trace import traces
+from damap_app.plots.inside.walk import Walk
 from damap_app.runs.run import Run
 from damap_app.runs.wire import pack
-from damap_app.teaching.walk import Walk
 from damap_app.teaching.words import words
 from damap_core import Scenario
 

@@ -7,8 +7,8 @@ from damap_app.plots.inside.grid import grid_moves
 from damap_app.plots.inside.regions import next_prior, turbo_regions
 from damap_app.plots.inside.signals import signals
 from damap_app.plots.inside.spectrum import spectrum
+from damap_app.plots.inside.walk import Step, Walk
 from damap_app.plots.inside.whole_grid import whole_grid
-from damap_app.teaching.walk import Step, Walk
 
 PICTURES: dict[str, Callable[[Walk, Step], Picture]] = {
     "mix": signals,

@@ -4,9 +4,9 @@ import numpy as np
 from scipy import ndimage
 
 from damap_app.plots.inside.canvas import Pane, Picture, image, line, mark, note, ring
+from damap_app.plots.inside.walk import Name, Step, Walk
 from damap_app.plots.live.base import extent, floats, signed
 from damap_app.runs.spectra import LEVELS
-from damap_app.teaching.walk import Name, Step, Walk
 from damap_core import Paths
 from damap_core.model.array import COS, INVERSE_RANGE, Array
 from damap_core.model.dictionary import Dictionary

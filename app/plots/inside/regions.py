@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from damap_app.plots.inside.canvas import Pane, Picture, area, line, note
+from damap_app.plots.inside.walk import Name, Step, Walk
 from damap_app.plots.live.base import Columns, extent, floats
 from damap_app.plots.live.tiles import Sheet, on_panel, shades, tile
 from damap_app.plots.live.visibility import MOST_LANES
 from damap_app.plots.palette import GREY
-from damap_app.teaching.walk import Name, Step, Walk
 from damap_core.experiments.metrics import best_scale
 from damap_core.trackers.damap.vr_detection import Belief
 

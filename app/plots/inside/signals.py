@@ -3,8 +3,8 @@
 import numpy as np
 
 from damap_app.plots.inside.canvas import WAVE_LEVELS, Pane, Picture, image, note
+from damap_app.plots.inside.walk import Step, Walk
 from damap_app.plots.live.base import extent
-from damap_app.teaching.walk import Step, Walk
 
 _MOST_PILOTS = 8
 _MOST_SUBCARRIERS, _MOST_COLUMNS = 64, 1024

@@ -1,17 +1,18 @@
 """The polar-delay spectrum with the support that is kept, beside what that support leaves unexplained."""
 
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
-from damap_app.components.blueprints import blueprint
 from damap_app.plots.inside.canvas import Pane, Picture, image, mark, note, ring
+from damap_app.plots.inside.walk import Step, Walk
+from damap_app.plots.live import VIEWS
 from damap_app.plots.live.base import Columns, Moment, extent, signed
 from damap_app.plots.live.doubt import DOT_PX, KEY, SURE, doubt
 from damap_app.plots.palette import ALERT, GREY
 from damap_app.runs.spectra import LEVELS
-from damap_app.teaching.walk import Step, Walk
 from damap_core import Paths
 from damap_core.experiments.metrics import to_db
 
@@ -30,8 +31,7 @@ class MapView(NamedTuple):
     right: float = 1
 
     def place(self, paths: Paths) -> list[complex]:
-        plot: Any = blueprint("map", self.name).plot
-        run = self.walk.run
+        plot, run = _live_map(self.name), self.walk.run
         return list(plot.place(Moment(run, (self.walk.inspection.record,), run.methods[0]), paths).tolist())
 
     def rings(self) -> list[Columns]:
@@ -56,6 +56,11 @@ class MapView(NamedTuple):
         height = self.top - self.bottom
         limits = extent((-self.right, self.right), (self.bottom - 0.04 * height, self.top + 0.06 * height))
         return Pane(title, self.x_label, self.y_label, layers | {"extent": limits}, _LEFT_PX)
+
+
+@cache
+def _live_map(view: str) -> Any:
+    return VIEWS["map"][view]()
 
 
 def map_views(walk: Walk) -> tuple[MapView, MapView]:

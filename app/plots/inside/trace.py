@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from damap_app.plots.inside.canvas import Pane, line, mark, note
+from damap_app.plots.inside.walk import Step, Walk
 from damap_app.plots.live.base import extent, floats, signed
 from damap_app.plots.palette import GREY, method_color
-from damap_app.teaching.walk import Step, Walk
 
 _TO_GO = {"whole grid": 1, "channel estimation": 2 / 3, "VR detection": 1 / 3}
 """The share of its iteration that is still to come after a module."""

@@ -6,8 +6,8 @@ from scipy.special import expit
 
 from damap_app.plots.inside.canvas import Pane, Picture, image
 from damap_app.plots.inside.spectrum import MapView, map_views
+from damap_app.plots.inside.walk import Step, Walk
 from damap_app.runs.spectra import LEVELS
-from damap_app.teaching.walk import Step, Walk
 
 _THINNEST = 1 / 128
 """Of the picture's width. A single point of a large grid would be too thin to see."""
