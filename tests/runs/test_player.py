@@ -23,7 +23,7 @@ async def until(condition):
 
 async def at_rest(player):
     """Wait until the loop has done all that it is going to do."""
-    await until(lambda: player._idle.is_set() and not player._wake.is_set() and not engine._waiting)
+    await until(lambda: player._idle.is_set() and not player._wake.is_set() and not engine._INTERPRETER._waiting)
     await engine.compute(lambda: None)
 
 
@@ -82,31 +82,6 @@ def test_any_frame_of_a_long_recording_can_be_sought_and_it_ends():
         player.seek(2)
         await until(lambda: player.index == 2)
         assert player.run.until(2)[-1].index == 2
-
-    asyncio.run(main())
-
-
-def test_jobs_take_turns_and_urgent_ones_go_first(monkeypatch):
-    for name in ("TURN_S", "URGENT_TURN_S"):
-        monkeypatch.setattr(engine, name, 30)
-
-    async def main():
-        done = []
-        jobs = [engine.compute(lambda name=name: done.append(name), urgent=name == "c") for name in "abcd"]
-        await asyncio.gather(*jobs)
-        return done
-
-    assert asyncio.run(main()) == list("acbd")
-
-
-def test_a_long_job_does_not_hold_up_the_next_nor_does_a_cancelled_one():
-    async def main():
-        release = threading.Event()
-        long, dropped = (asyncio.create_task(engine.compute(lambda: release.wait(30))) for _ in range(2))
-        await asyncio.sleep(0)
-        dropped.cancel()
-        await engine.compute(release.set)
-        assert await long
 
     asyncio.run(main())
 

@@ -1,0 +1,91 @@
+import asyncio
+import os
+import subprocess
+import sys
+import threading
+from functools import partial
+
+import psutil
+import pytest
+
+from damap_app.runs import engine, workers
+from damap_app.runs.workers import in_worker
+from damap_core import InputError
+
+
+def run(job, **caps):
+    return asyncio.run(in_worker(job, **caps))
+
+
+def test_a_job_runs_in_another_process_and_may_print():
+    assert run(lambda: print("noise", flush=True) or os.getpid()) != os.getpid()
+    with pytest.raises(ValueError, match="invalid literal"):
+        run(partial(int, "x"))
+
+
+@pytest.mark.parametrize(
+    ("job", "caps", "message"),
+    [
+        ("hang", {"seconds": 0.1}, "more than 0.1 s"),
+        ("swell", {"most_bytes": 2**28}, "more than 0.25 GB of memory"),
+        ("crash", {}, "died"),
+    ],
+)
+def test_a_job_that_hangs_swells_or_crashes_ends_with_its_cause(job, caps, message):
+    jobs = {
+        "hang": lambda: threading.Event().wait(),
+        "swell": lambda: (b"x" * 2**29, threading.Event().wait()),
+        "crash": partial(os._exit, 1),
+    }
+    with pytest.raises(InputError, match=message):
+        run(jobs[job], **caps)
+    assert run(lambda: 7) == 7
+
+
+PARENT = """
+import os, sys, threading
+from damap_app.runs import workers
+workers.FORKS = {forks}
+worker = workers.hire()
+worker.submit(lambda: threading.Event().wait())
+print(worker.submit(os.getpid).result(), flush=True)
+sys.stdin.read()
+"""
+
+
+@pytest.mark.parametrize(
+    "forks", sorted({False, workers.FORKS}), ids=lambda forks: "forked" if forks else "as on Windows"
+)
+def test_busy_workers_die_with_a_killed_parent(forks):
+    command = [sys.executable, "-c", PARENT.format(forks=forks)]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as parent:
+        busy = int(parent.stdout.readline())
+        assert busy in [child.pid for child in psutil.Process(parent.pid).children(recursive=True)]
+        parent.kill()
+        # Every worker holds the parent's standard error, which therefore closes only when the last has gone.
+        assert parent.communicate(timeout=60)[1] == b""
+
+
+def test_jobs_take_turns_and_urgent_ones_go_first(monkeypatch):
+    for name in ("TURN_S", "URGENT_TURN_S"):
+        monkeypatch.setattr(engine, name, 30)
+
+    async def main():
+        done = []
+        jobs = [engine.compute(lambda name=name: done.append(name), urgent=name == "c") for name in "abcd"]
+        await asyncio.gather(*jobs)
+        return done
+
+    assert asyncio.run(main()) == list("acbd")
+
+
+def test_a_long_job_does_not_hold_up_the_next_nor_does_a_cancelled_one():
+    async def main():
+        release = threading.Event()
+        long, dropped = (asyncio.create_task(engine.compute(lambda: release.wait(30))) for _ in range(2))
+        await asyncio.sleep(0)
+        dropped.cancel()
+        await engine.compute(release.set)
+        assert await long
+
+    asyncio.run(main())
