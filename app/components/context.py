@@ -76,6 +76,7 @@ class Context(Setup):
     dark = param.Boolean(False)
     presenting = param.Boolean(False, doc="Large type and no sidebar.")
     notices = param.List(doc="The latest (number, kind, text) of `notify`.")
+    views = param.Dict({}, doc="By link key, the text of each page's own choices. See `link.keep_in_link`.")
 
     def __init__(self, **values: Any) -> None:
         super().__init__(**values)

@@ -1,103 +1,99 @@
-"""Controls for a setup: a chosen few, or the whole sidebar."""
+"""Panel widgets for the settings of a setup, made from their declarations. widgets.py has those for any parameter."""
 
 from collections.abc import Sequence
 from typing import Any
 
+import panel as pn
+import panel_material_ui as pmui
 import param
-from panel.custom import JSComponent
 
 from damap_app.components.context import Setup
-from damap_app.components.fields import chain_hint, field
-from damap_app.components.presets import PRESETS
-from damap_app.components.web import script, styles
-from damap_core import InputError, Options, Scenario, System
-from damap_core.simulation.faults import Faults
+from damap_app.components.fields import Field, field
+from damap_app.components.web import styles
+from damap_core import InputError
 
-_SHAPE = ("rows", "polarisations")
-_MAIN = ("rf_chains", "snr_db", "speed_kmh", "paths")
-_TIMING = ("pilot_budget", "predict_frames")
-_LAYERS = {"path": "Paths", "time": "VR in time", "array": "VR along array"}
+_LOOK = {"margin": 0, "sizing_mode": "stretch_width"}
+(_STYLE,) = styles("control")
+(_CHIPS,) = styles("chips")
+_SLIDER = {"& > .MuiFormLabel-root": {"display": "none"}}
 
 
-class Controls(JSComponent):
-    """A control for each of `keys`, which are scenario settings or "methods". A refusal shows beside its control."""
+class Control(pn.viewable.Viewer):
+    """One setting, or "methods". A value that is refused is taken back, and the reason shows beneath it."""
 
-    sections = param.List(doc="Each has `keys` or pairs of them, and may have a `title`, `rows`, or folded `sections`.")
-    fields = param.Dict(doc="The description and value of each control, by key.")
-
-    _esm = script("controls")
-    _stylesheets = styles("base", "controls")
-
-    def __init__(self, setup: Setup, keys: Sequence[str] = (), **layout: Any) -> None:
-        super().__init__(**{"sections": [{"keys": list(keys)}], "sizing_mode": "stretch_width", "margin": 0, **layout})
-        self._setup, self._keys = setup, tuple(keys)
+    def __init__(self, setup: Setup, key: str, **layout: Any) -> None:
+        super().__init__()
+        self._setup, self._key = setup, key
+        self._shown, self._showing = self.describe(), False
+        self._slider: pmui.DiscreteSlider | None = None
+        self.widget = self._make(self._shown, _LOOK | layout)
+        self.widget.css_classes = [*self.widget.css_classes, "control", self._shown.kind, f"key-{key}"]
+        for source in filter(None, (self.widget, self._slider)):
+            source.param.watch(self._take, "value")
         setup.param.watch(self._follow, ["scenario", "methods"])
-        self._follow()
+
+    def __panel__(self) -> Any:
+        return self.widget
+
+    def describe(self) -> Field:
+        return field(self._key, self._setup)
+
+    def apply(self, value: Any) -> None:
+        if isinstance(value, str):
+            value = None if value.strip() == self._shown.unset else value.replace("−", "-")
+        self._setup.change(**{self._key: value})
+
+    def _make(self, shown: Field, look: dict[str, Any]) -> Any:
+        look |= {"label": shown.label, "description": shown.doc, "value": shown.value, "size": "small"}
+        if shown.kind == "chips":
+            colors = (f"button:nth-of-type({at}) {{ --color: {color}; }}" for at, color in enumerate(shown.colors, 1))
+            sheets = [_STYLE, _CHIPS, "".join(colors)]
+            return pmui.CheckButtonGroup(options=shown.options, variant="outlined", stylesheets=sheets, **look)
+        look["stylesheets"] = [_STYLE, *look.get("stylesheets", ())]
+        if shown.kind == "switch":
+            return pmui.Switch(**look)
+        if shown.kind == "select":
+            return pmui.Select(options=shown.options, helper_text=shown.hint, **look)
+        if shown.kind == "slider":
+            stops = {"options": shown.options, "value": shown.value, "name": self._key}
+            self._slider = pmui.DiscreteSlider(label=shown.label, size="small", sx=_SLIDER, **stops, **_LOOK)
+            look["attached"] = [self._slider]
+        return pmui.TextInput(helper_text=shown.hint, placeholder="auto", **look)
+
+    def _take(self, event: param.parameterized.Event) -> None:
+        if not self._showing:
+            try:
+                self.apply(event.new)
+                self._show(self.describe())
+            except InputError as error:
+                self._show(self._shown, str(error))
 
     def _follow(self, *_: Any) -> None:
-        self.fields = self._describe()
+        # Another control's change must not undo what is being typed here.
+        if (now := self.describe()) != self._shown:
+            self._show(now)
 
-    def _describe(self) -> dict[str, Any]:
-        return {key: field(key, self._setup) for key in self._keys}
-
-    def _apply(self, key: str, value: Any) -> None:
-        self._setup.change(**{key: value})
-
-    def _handle_msg(self, message: dict[str, Any]) -> None:
+    def _show(self, shown: Field, refusal: str = "") -> None:
+        self._shown, self._showing = shown, True
         try:
-            self._apply(message["key"], message["value"])
-        except InputError as error:
-            self._send_msg({"key": message["key"], "refusal": str(error)})
+            if self._slider:
+                self._slider.param.update(options=shown.options, value=shown.value)
+            state = {"helper_text": refusal or shown.hint, "error_state": bool(refusal)}
+            self.widget.param.update(value=shown.value, **{k: v for k, v in state.items() if k in self.widget.param})
+            if "helper_text" not in self.widget.param and (refusal or self.widget.attached):
+                alert = pmui.Alert(title=refusal, severity="error", **_LOOK)
+                self.widget.attached = [alert] if refusal else []
+        finally:
+            self._showing = False
 
 
-class Sidebar(Controls):
-    """Presets, the paper's main settings and the methods, with every other setting under More."""
+class Controls(pn.viewable.Viewer):
+    """A column with a control for each of `keys`, which are scenario settings or "methods"."""
 
-    def __init__(self, setup: Setup) -> None:
-        rows = [{"key": layer, "keys": [f"{layer}_p01", f"{layer}_p10"]} for layer in _LAYERS]
-        shown = {
-            "antennas",
-            *_SHAPE,
-            *_MAIN,
-            *_TIMING,
-            *Faults.declared(),
-            *(key for row in rows for key in row["keys"]),
-        }
-        more: dict[str, list[str]] = {"Pilots and prediction": list(_TIMING), "World": [], "System": [], "Tracker": []}
-        for key in Scenario.declared():
-            if key not in shown:
-                tracker = key in Options.declared() or key.startswith("tracker_")
-                more["Tracker" if tracker else "System" if key in System.declared() else "World"].append(key)
-        sections = [
-            {"keys": ["preset", "antennas", _SHAPE, *_MAIN]},
-            {"title": "Transition probabilities", "rows": rows},
-            {"keys": ["methods"]},
-            {
-                "title": "Receiver faults",
-                "open": setup.scenario.faulty,
-                "sections": [{"keys": list(Faults.declared())}],
-            },
-            {"title": "More", "sections": [{"title": title, "keys": keys} for title, keys in more.items()]},
-        ]
-        super().__init__(setup, [*Scenario.declared(), "methods"], sections=sections, margin=(10, 16))
+    def __init__(self, setup: Setup, keys: Sequence[str], **layout: Any) -> None:
+        super().__init__()
+        controls = [Control(setup, key) for key in keys]
+        self._layout = pn.Column(*controls, **_LOOK | {"styles": {"gap": "7px"}} | layout)
 
-    def _describe(self) -> dict[str, Any]:
-        scenario = self._setup.scenario
-        unseeded = scenario.replace(seed=0)
-        name = next((name for name, preset in PRESETS.items() if preset.scenario == unseeded), None)
-        preset = {
-            "kind": "select",
-            "label": "Preset",
-            "doc": "A starting point. It replaces every setting.",
-            "options": list(PRESETS),
-            "value": name,
-            "hint": PRESETS[name].about if name else "Your own settings. The link in the address bar restores them.",
-        }
-        layers = {layer: {"label": label, "hint": chain_hint(layer, scenario)} for layer, label in _LAYERS.items()}
-        return super()._describe() | layers | {"preset": preset}
-
-    def _apply(self, key: str, value: Any) -> None:
-        if key == "preset":
-            self._setup.load(PRESETS[value].scenario, PRESETS[value].methods)
-        else:
-            super()._apply(key, value)
+    def __panel__(self) -> pn.Column:
+        return self._layout

@@ -1,7 +1,7 @@
 """Each setting as the description of a control, derived from its declaration."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import param
 
@@ -20,29 +20,44 @@ _JITTERS_S = (0, 1e-8, 2e-8, 5e-8, 1e-7, 2e-7, 4e-7, 1e-6)
 _NOTES = {"frames": " The live run goes on until it is paused; this is the length of a trial on the Compare page."}
 
 
-def field(key: str, setup: Setup) -> dict[str, Any]:
-    """What controls.js needs to draw the control of `key`: a scenario setting, or "methods"."""
+class Field(NamedTuple):
+    kind: str
+    """One of slider, text, select, switch and chips."""
+    label: str
+    doc: str
+    value: Any
+    """As the widget holds it: a number is text, so that it can be typed."""
+    options: Any = None
+    hint: str = ""
+    unset: str | None = None
+    """A slider's word for None."""
+    colors: tuple[str, ...] = ()
+
+
+def field(key: str, setup: Setup) -> Field:
+    """What the control of `key` shows: a scenario setting, or "methods"."""
     if key == "methods":
-        options = [(name, method_label(name), method_color(name)) for name in damap_core.methods()]
+        names = damap_core.methods()
         doc = "The trackers that run side by side, on the same channel and noise."
-        return {"kind": "chips", "label": "Methods", "doc": doc, "options": options, "value": list(setup.methods)}
+        options = {method_label(name): name for name in names}
+        return Field("chips", "Methods", doc, list(setup.methods), options, colors=tuple(map(method_color, names)))
     scenario, declared = setup.scenario, Scenario.declared()[key]
     value = scenario.chain_count if key == "rf_chains" else getattr(scenario, key)
-    common = {"label": declared.label, "doc": declared.doc + _NOTES.get(key, ""), "value": value}
+    label, doc = declared.label.removesuffix(" N_RF"), declared.doc + _NOTES.get(key, "")
     if isinstance(declared, param.Boolean):
-        return common | {"kind": "switch"}
+        return Field("switch", label, doc, value)
     if isinstance(declared, param.Selector):
-        return common | {"kind": "select", "options": list(declared.objects)}
+        return Field("select", label, doc, value, list(declared.objects))
     if stops := _stops(key, scenario):
-        # A value from a link or typed by hand may lie between the stops. `unset` is the word for None.
-        stops = sorted({*stops, value} - {None})
-        slider: dict[str, Any] = {"kind": "slider", "stops": stops, "hint": _hint(key, scenario)}
-        if key.startswith("tracker_"):
-            slider |= {"stops": [None, *stops], "unset": "world"}
-        elif key == "pilot_budget":
-            slider |= {"stops": [*stops, None], "unset": "none"}
-        return common | slider
-    return common | {"kind": "text", "value": "" if value is None else _typed(value)}
+        # A value from a link or typed by hand may lie between the stops.
+        words = [_typed(stop) for stop in sorted({*stops, value} - {None})]
+        unset = "world" if key.startswith("tracker_") else "none" if key == "pilot_budget" else None
+        if unset:
+            words.insert(0 if unset == "world" else len(words), unset)
+        return Field(
+            "slider", label, doc, unset if value is None else _typed(value), words, _hint(key, scenario), unset
+        )
+    return Field("text", label, doc, "" if value is None else _typed(value))
 
 
 def chain_hint(layer: str, scenario: Scenario) -> str:
@@ -124,5 +139,5 @@ def _hint(key: str, scenario: Scenario) -> str:
 
 def _typed(value: Any) -> str:
     if isinstance(value, float) and float(f"{value:g}") == value:
-        return f"{value:g}".replace("e+0", "e").replace("e+", "e").replace("e-0", "e-")
+        value = f"{value:g}".replace("e+0", "e").replace("e+", "e").replace("e-0", "e-")
     return str(value)

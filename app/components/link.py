@@ -1,8 +1,11 @@
 """A tab's state as the query of a link, and back."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 from urllib.parse import urlencode
+
+import param
 
 from damap_app.components.context import PAGES, Context, default_methods
 from damap_core import InputError, Scenario
@@ -16,6 +19,7 @@ _CHOICES: dict[str, tuple[str, dict[str, Any]]] = {
 }
 """By link key: the context's parameter, and its value for each word."""
 _KEYS = ("methods", "lesson", *_CHOICES, *Scenario.declared())
+_OF_PAGES = tuple(f"{page}_" for page in PAGES)
 
 
 def query_of(context: Context) -> str:
@@ -27,6 +31,7 @@ def query_of(context: Context) -> str:
         keys["lesson"] = str(context.lesson)
     elif context.page != "live":
         keys["page"] = context.page
+    keys |= context.views
     if context.dark:
         keys["theme"] = "dark"
     if context.presenting:
@@ -42,11 +47,72 @@ def apply_query(context: Context, query: Mapping[str, str]) -> None:
         try:
             if key in Scenario.declared():
                 settings[key] = Scenario.convert(key, text)
+            elif key.startswith(_OF_PAGES):
+                context.views = context.views | {key: text}
             elif not key.startswith("bokeh_"):
                 _apply_own(context, key, text.strip().lower(), faults)
         except InputError as error:
             faults.append(str(error))
     faults += _apply_settings(context, settings)
+    _name_faults(context, faults)
+
+
+def keep_in_link(context: Context, page: str, owner: param.Parameterized, *names: str) -> None:
+    """Set the parameters `names` of `owner` from the link's keys `<page>_<name>`, and keep those keys up to date.
+
+    A page calls this once, when it is built. The values that it has then are the defaults, which the link leaves out.
+    """
+    keys = {f"{page}_{name}": name for name in names}
+    defaults, faults = {name: getattr(owner, name) for name in names}, []
+    given = {key: text for key, text in context.views.items() if key.startswith(f"{page}_")}
+    for key, name in keys.items():
+        if key in given:
+            try:
+                setattr(owner, name, _value(owner.param[name], given[key]))
+            except ValueError:
+                faults.append(f"{key} is {given[key]!r}, but must be {_allowed(owner.param[name])}.")
+    faults += [f"There is no link key {key!r}.{suggestion(key, list(keys))}" for key in given if key not in keys]
+
+    def write(*_: Any) -> None:
+        others = {key: text for key, text in context.views.items() if not key.startswith(f"{page}_")}
+        values = {key: getattr(owner, name) for key, name in keys.items() if getattr(owner, name) != defaults[name]}
+        context.views = others | {key: _text(value) for key, value in values.items()}
+
+    owner.param.watch(write, list(names))
+    write()
+    _name_faults(context, faults)
+
+
+def _value(parameter: param.Parameter, text: str) -> Any:
+    """The inverse of `_text`. Raises ValueError."""
+    if isinstance(parameter, param.Boolean | param.Selector):
+        choices = {_text(choice).lower(): choice for choice in getattr(parameter, "objects", (True, False))}
+        several = isinstance(parameter, param.ListSelector)
+        words = [word.strip().lower() for word in (filter(None, text.split(",")) if several else [text])]
+        if not choices.keys() >= set(words):
+            raise ValueError(text)
+        return [choices[word] for word in words] if several else choices[words[0]]
+    if parameter.allow_None and text == "none":
+        return None
+    if isinstance(parameter, param.Number):
+        number = int(text) if isinstance(parameter, param.Integer) else float(text)
+        if isinstance(number, float) and not math.isfinite(number):
+            raise ValueError(text)
+        return number
+    return text
+
+
+def _allowed(parameter: param.Parameter) -> str:
+    if isinstance(parameter, param.Boolean | param.Selector):
+        return f"one of {', '.join(map(_text, getattr(parameter, 'objects', (True, False))))}"
+    if isinstance(parameter, param.Number):
+        low, high = parameter.bounds or (None, None)
+        span = f" from {low}" * (low is not None) + f" up to {high}" * (high is not None)
+        return f"a {'whole ' * isinstance(parameter, param.Integer)}number{span}"
+    return "valid text"
+
+
+def _name_faults(context: Context, faults: list[str]) -> None:
     if faults:
         context.notify(f"Part of the link was ignored. {' '.join(faults)}", "warning")
 
@@ -96,4 +162,6 @@ def _apply_settings(context: Context, settings: dict[str, Any]) -> list[str]:
 
 
 def _text(value: Any) -> str:
+    if isinstance(value, list):
+        return ",".join(map(_text, value))
     return str(value).lower().removesuffix(".0") if not isinstance(value, str) else value

@@ -28,7 +28,7 @@ class Header(JSComponent):
     def __init__(self, context: Context) -> None:
         super().__init__(sizing_mode="stretch_width", margin=0)
         self._context = context
-        context.param.watch(self._follow, [*_SHARED, "scenario", "methods", "lesson"])
+        context.param.watch(self._follow, [*_SHARED, "scenario", "methods", "lesson", "views"])
         self._follow()
 
     def _follow(self, *_: Any) -> None:

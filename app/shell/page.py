@@ -13,10 +13,10 @@ from threadpoolctl import threadpool_limits
 
 from damap_app.components.blueprints import blueprint
 from damap_app.components.context import PAGES, Context
-from damap_app.components.controls import Sidebar
 from damap_app.components.link import apply_query
 from damap_app.plots.live import VIEWS
 from damap_app.shell.header import Header
+from damap_app.shell.sidebar import sidebar
 from damap_app.shell.theme import PAGE_STYLE
 
 _WITH_SIDEBAR = ("live", "inside", "compare")
@@ -34,7 +34,7 @@ class Shell:
         self._header = Header(context)
         self._main = pn.Column(sizing_mode="stretch_both", margin=0, styles={"min-height": "0"})
         self.page = pmui.Page(
-            header=[self._header], sidebar=[Sidebar(context)], main=[self._main], dark_theme=context.dark, **PAGE_STYLE
+            header=[self._header], sidebar=[sidebar(context)], main=[self._main], dark_theme=context.dark, **PAGE_STYLE
         )
         # A Page follows the server's busy flag, so every event of any tab would update every open tab.
         with param.edit_constant(self.page), edit_readonly(self.page):

@@ -5,15 +5,42 @@ from typing import Any
 from damap_app.components.web import ASSETS, styles
 
 
-def _theme(accent: str, on_accent: str, ground: str, card: str, ink: str, muted: str) -> dict[str, Any]:
+_TEXT = {"fontSize": "var(--da-text)", "lineHeight": 1.35, "letterSpacing": 0}
+_FOCUS = {"&.Mui-focusVisible": {"outline": "2px solid var(--da-accent)", "outlineOffset": "-2px"}}
+_PARTS: dict[str, dict[str, Any]] = {
+    "MuiButton": {
+        "root": {"minWidth": 0, "padding": "0.35em 0.8em", "borderRadius": 6, "whiteSpace": "nowrap"},
+        "outlined": {"borderColor": "var(--da-line)"},
+    },
+    "MuiToggleButton": {"root": _TEXT | {"padding": "0.3em 0.8em", "color": "var(--da-muted)", "whiteSpace": "nowrap"}},
+    "MuiOutlinedInput": {"root": {"borderRadius": 6}, "notchedOutline": {"borderColor": "var(--da-line)"}},
+    "MuiFormHelperText": {"root": _TEXT | {"fontSize": "0.88rem"}},
+    "MuiMenuItem": {"root": {"minHeight": 0}},
+    "MuiPaper": {"root": {"backgroundImage": "none"}},
+    "MuiSlider": {
+        "root": {"height": 4, "padding": "6px 0", "@media (pointer: coarse)": {"padding": "12px 0"}},
+        "rail": {"color": "var(--da-line)", "opacity": 1},
+        "track": {"border": 0, "transition": "none"},
+        "thumb": {"transition": "none", "&::after": {"width": 24, "height": 24}},
+    },
+    "MuiTab": {"root": {"minWidth": 0, "fontSize": "1.08rem", "&.Mui-selected": {"fontWeight": 700}}},
+    "MuiTooltip": {"tooltip": _TEXT | {"fontSize": "0.92rem", "background": "#2b3444"}, "arrow": {"color": "#2b3444"}},
+}
+"""Material's widgets, made as compact as the rest of the page."""
+
+
+def _theme(accent: str, on_accent: str, ground: str, card: str, ink: str, muted: str, alert: str) -> dict[str, Any]:
     return {
         "palette": {
             "primary": {"main": accent, "contrastText": on_accent},
             "background": {"default": ground, "paper": card},
             "text": {"primary": ink, "secondary": muted},
+            "error": {"main": alert},
         },
         "shape": {"borderRadius": 8},
-        "typography": {"button": {"textTransform": "none"}},
+        "typography": {"body1": _TEXT, "body2": _TEXT, "button": _TEXT | {"textTransform": "none", "fontWeight": 400}},
+        "components": {name: {"styleOverrides": parts} for name, parts in _PARTS.items()}
+        | {"MuiButtonBase": {"styleOverrides": {"root": _FOCUS}, "defaultProps": {"disableRipple": True}}},
     }
 
 
@@ -27,8 +54,8 @@ PAGE_STYLE = {
     "sidebar_variant": "persistent",
     "raw_css": styles("page"),
     "theme_config": {
-        "light": _theme("#3b5bdb", "#ffffff", "#f3f5f9", "#ffffff", "#1b2330", "#5b6678"),
-        "dark": _theme("#8fa6ff", "#10141c", "#10141c", "#181e29", "#e6eaf2", "#9aa6b8"),
+        "light": _theme("#3b5bdb", "#ffffff", "#f3f5f9", "#ffffff", "#1b2330", "#5b6678", "#c9282f"),
+        "dark": _theme("#8fa6ff", "#10141c", "#10141c", "#181e29", "#e6eaf2", "#9aa6b8", "#ff8589"),
     },
     "sx": {
         "& .MuiAppBar-root": {
