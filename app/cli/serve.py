@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from damap_app.cli.plugins import add_plugin_argument, load_plugins
+from damap_app.runs import workers
 from damap_core import InputError
 
 PASSWORD_VARIABLE = "DAMAP_PASSWORD"
@@ -46,7 +47,9 @@ def run(args: argparse.Namespace) -> int:
     password = os.environ.get(PASSWORD_VARIABLE)
     origins = [f"{host}:{port}" for host in hosts]
     origins += [origin for host in args.allow_host for origin in ([host] if ":" in host else [host, f"{host}:{port}"])]
+    ready = workers.start("damap_app.components.painter")
     server = _server(args.address, port, origins, password)
+    ready.result()
     url = f"http://{hosts[0]}:{port}/app"
     print(f"DA-MAP Explorer is at {url} (Ctrl-C stops it)", flush=True)
     if args.address in _EVERYWHERE:

@@ -85,7 +85,7 @@ class Context(Setup):
     @cached_property
     def player(self) -> Player:
         """The run of the Live page."""
-        player = Player(self)
+        player = Player(self, self.notify)
         self.on_close(player.close)
         return player
 

@@ -22,7 +22,7 @@ from damap_app.components.web import script, styles
 from damap_app.plots.palette import method_label
 from damap_app.runs.engine import compute
 from damap_app.runs.rig import Recording, TrackerError
-from damap_app.runs.run import Run, SharedRun
+from damap_app.runs.run import Run
 from damap_app.runs.samples import SAMPLES, sample_bytes
 from damap_app.teaching.replay import MOST_FRAMES, Replay
 from damap_core import Channel, InputError, Result, Scenario, save_result, simulate
@@ -85,7 +85,7 @@ class Export:
         """Of the first `frames` frames, or as many as a replay holds."""
         frames = min(frames, MOST_FRAMES)
         if self.channel is None:
-            return Replay(SharedRun(self.scenario, self.methods), frames)
+            return Replay(Run(self.scenario, self.methods), frames)
         recording = Recording.of(play(self.channel, self.snr_db, self.scenario.seed, self.overruled))
         source = self.channel.name + ("" if self.snr_db is None else f" at an SNR of {self.snr_db:g} dB")
         source += f". {SAMPLES[self.sample].credit}" if self.sample else "."

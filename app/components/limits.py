@@ -1,10 +1,11 @@
 """How large a simulation one tab may ask for, so that it cannot use up a server that a class shares."""
 
+from damap_app.runs.record import MOST_PATHS
 from damap_core import InputError, Scenario
 from damap_core.model.grid import ring_count
 from damap_core.trackers.damap import whole_grid
 
-MOST = {"antennas": 1024, "subcarriers": 512, "paths": 16, "max_iterations": 50}
+MOST = {"antennas": 1024, "subcarriers": 512, "paths": MOST_PATHS, "max_iterations": 50}
 MOST_SAMPLES = 2**17
 """Antennas × subcarriers."""
 MOST_RECEIVED = 2**21

@@ -1,24 +1,28 @@
 """The live view: transport, readouts and plots over a player. The Live page, lessons and files all use it."""
 
+import asyncio
 import cmath
+import contextvars
+import json
 import logging
 import uuid
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import panel as pn
 import param
 from panel.custom import Child, JSComponent
 
-from damap_app.components.blueprints import blueprint
 from damap_app.components.context import Context, Setup
 from damap_app.components.limits import MOST
-from damap_app.components.readouts import legend, readouts
+from damap_app.components.painter import Painter, document
 from damap_app.components.web import script, styles
-from damap_app.plots.live import VIEWS, Moment, offered
+from damap_app.plots.live import VIEWS, offered
+from damap_app.runs.line import Line
 from damap_app.runs.player import PACES, Player
 from damap_app.runs.record import Edit
-from damap_app.runs.wire import pack
+from damap_app.runs.wire import joined
 from damap_core import Scenario
 from damap_core.simulation.scene import USER
 
@@ -39,7 +43,7 @@ class Stage(JSComponent):
     plan = param.Dict(doc="The plots and their views, the paces, and whether there are readouts.")
     progress = param.String(None, doc="The player's.")
 
-    _esm = script("plots", "scene", "cards", "stage")
+    _esm = script("plots", "line", "scene", "cards", "stage")
     _stylesheets = styles("base", "stage")
 
 
@@ -62,7 +66,7 @@ class LiveView(pn.viewable.Viewer):
     ) -> None:
         super().__init__()
         self._context, self._page, self._setup = context, page, setup or context
-        self.player = context.player if self._setup is context else Player(self._setup)
+        self.player = context.player if self._setup is context else Player(self._setup, context.notify)
         self._names, self._token = tuple(plots), uuid.uuid4().hex
         self._stage = Stage(
             actions=actions,
@@ -72,10 +76,11 @@ class LiveView(pn.viewable.Viewer):
             margin=0,
         )
         self._stage.on_msg(lambda event: self._receive(**event.data))
+        self._line = Line(self._stage._send_msg, self._receive, pn.state.curdoc)
         self._connected = self._unpainted = self._stale = False
         self._delivered: set[Figure] = set()
         self.param.watch(self._refresh, ["map", "visibility", "method", "selected"])
-        self.player.param.watch(lambda _: setattr(self, "selected", None), "run")
+        self.player.param.watch(lambda _: self.player.index < 0 and setattr(self, "selected", None), ["run", "index"])
         self.player.param.watch(self._refresh, ["run", "index", "playing", "pace", "error"])
         self.player.param.watch(lambda event: setattr(self._stage, "progress", event.new), "progress")
         context.param.watch(self._refresh, ["page", "dark", "presenting"])
@@ -92,6 +97,7 @@ class LiveView(pn.viewable.Viewer):
     def close(self) -> None:
         """Stop for good. A page calls this when it drops a view before the tab closes."""
         self._connected = False
+        self._line.close()
         self.player.close()
 
     def _view(self, name: str) -> str:
@@ -108,27 +114,37 @@ class LiveView(pn.viewable.Viewer):
         if watched and self._stale and not self._unpainted:
             self._stale = False
             self._unpainted = True
-            self._stage._send_msg(self._packed())
+            self._draw()
         self.player.report(watched=watched, painted=not self._unpainted)
 
-    def _packed(self) -> dict[str, Any]:
-        player = self.player
-        choices: dict[str, Any] = {"selected": self.selected, "newest": player.newest, "previous": player.previous}
-        moment = Moment.of(player.run, player.index, self.method, **choices) if player.index >= 0 else None
-        try:
-            packed = pack(self._message(moment))
-        except Exception as error:  # such as paths of the wrong shape from a user's own tracker
-            logging.getLogger(__name__).exception("A frame could not be drawn.")
-            player.error = player.error or f"Frame {player.index + 1} could not be drawn: {error}"
-            packed = pack(self._message(None))
-        self._delivered.update(self.figures.values())
-        return packed
+    def _draw(self) -> None:
+        """Ask the run's worker for the frame. Only the head of the message is this tab's own."""
+        if self.player.index < 0:
+            return self._forward(self._head(), b"")
+        views = tuple((name, self._view(name)) for name in self._names)
+        edited = any(getattr(self._setup.scenario, key) for key in _LAYOUT)
+        drawn = self.player.drawn(Painter(views, self.method, self.selected, edited))
+        drawn.add_done_callback(partial(self._drawn, self.player.run, self._head()), context=contextvars.Context())
 
-    def _message(self, moment: Moment | None) -> dict[str, Any]:
+    def _drawn(self, run: object, head: dict[str, Any], drawn: asyncio.Future[bytes]) -> None:
+        player = self.player
+        if drawn.cancelled() or not self._connected:
+            return
+        if (error := drawn.exception()) is None:
+            self._forward(head, drawn.result())
+        elif run is not player.run:
+            self._unpainted = False
+            self._refresh()
+        else:  # such as paths of the wrong shape from a user's own tracker
+            logging.getLogger(__name__).error("A frame could not be drawn.", exc_info=error)
+            player.error = player.error or f"Frame {head['index'] + 1} could not be drawn: {error}"
+            self._forward(self._head(), b"")
+
+    def _head(self) -> dict[str, Any]:
         player, run = self.player, self.player.run
-        message = {
+        return {
             "index": player.index,
-            "first": run.history[0].index if run.history else 0,
+            "first": player.first,
             "newest": player.newest,
             "length": len(run.recording.observed) if run.recording else None,
             "playing": player.playing and not player.error,
@@ -136,35 +152,18 @@ class LiveView(pn.viewable.Viewer):
             "error": player.error,
             "simulated": run.recording is None,
             "look": f"{self._context.dark} {self._context.presenting}",
-            "cards": {name: self._card(name, figure, moment) for name, figure in self.figures.items()},
+            "cards": {
+                name: {"view": self._view(name), "figure": figure.id, "offered": offered(name, run.scenario)}
+                for name, figure in self.figures.items()
+            },
         }
-        if moment:
-            message |= {"readouts": readouts(moment), "legend": legend(moment), "scene": self._scene(moment)}
-        return message
 
-    def _card(self, name: str, figure: Figure, moment: Moment | None) -> dict[str, Any]:
-        plan = blueprint(name, self._view(name))
-        card: dict[str, Any] = {"view": self._view(name), "figure": figure.id}
-        card["offered"] = offered(name, self.player.run.scenario)
-        if figure not in self._delivered:
-            card["document"] = plan.with_id(figure.id)
-        if moment:
-            card["text"] = plan.plot.describe(moment)
-            card["sources"] = {source.id: columns for source, columns in plan.plot.draw(moment).items()}
-        return card
-
-    def _scene(self, moment: Moment) -> dict[str, Any]:
-        """What can be selected and dragged."""
-        record, slots = moment.record, moment.outcome.slots
-        things = [("path", key, point) for key, point in record.positions.items()]
-        things += [("blocker", key, point) for key, point in enumerate(record.blockers)]
-        return {
-            "paths": [[key, moment.label(key)] for key in sorted(slots)],
-            "selected": self.selected if self.selected in slots else None,
-            "handles": [{"thing": thing, "key": key, "x": at.real, "y": at.imag} for thing, key, at in things],
-            "reach": moment.run.reach_m,
-            "edited": any(getattr(self._setup.scenario, key) for key in _LAYOUT),
-        }
+    def _forward(self, head: dict[str, Any], body: bytes) -> None:
+        for name, card in head["cards"].items():
+            if (figure := Figure(card["figure"])) not in self._delivered:
+                self._delivered.add(figure)
+                card["document"] = document(name, card["view"], figure.id)
+        self._line.send(joined(json.dumps(head, separators=(",", ":")), body))
 
     def _receive(self, do: str, value: Any = None) -> None:
         player = self.player
@@ -173,6 +172,7 @@ class LiveView(pn.viewable.Viewer):
                 self._connected, self._unpainted = True, False
                 if do == "ready":
                     self._stale, self._delivered = True, set()
+                    self._line.offer()
                 self._send()
             case "toggle":
                 player.toggle()
@@ -197,7 +197,7 @@ class LiveView(pn.viewable.Viewer):
         run = self.player.run
         if run.recording or not run.history or not cmath.isfinite(edit.position):
             return
-        record = run.history[-1]
+        record = run.until(self.player.newest)[-1]
         count, most = (
             (len(record.positions), MOST["paths"]) if edit.thing == "path" else (len(record.blockers), _MOST_BLOCKERS)
         )

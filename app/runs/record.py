@@ -1,7 +1,7 @@
 """What a run keeps of a frame: enough to draw it again, and none of its large arrays."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Literal
 
 import numpy as np
@@ -11,6 +11,9 @@ from damap_app.runs.spectra import Backdrop
 from damap_core import Paths
 from damap_core.recordings.findings import Finding
 from damap_core.simulation.scene import Scene
+
+MOST_PATHS = 16
+"""In a scene on the page."""
 
 
 @dataclass(frozen=True)
@@ -87,6 +90,22 @@ class Record:
     def no_geometry(self) -> str:
         """The title of a finding by which the angles and ranges of estimated paths mean nothing, if there is one."""
         return next((found.title for found in self.findings if found.kind in ("uncalibrated", "flattened-panel")), "")
+
+
+@dataclass(frozen=True, eq=False)
+class Brief:
+    """The little of a Record that the server is told."""
+
+    index: int
+    errors_db: dict[str, float]
+    positions: dict[int, complex]
+    blockers: tuple[complex, ...]
+    edits: tuple[Edit, ...]
+    layout: dict[str, int | str]
+
+    @classmethod
+    def of(cls, record: Record) -> "Brief":
+        return cls(*(getattr(record, field.name) for field in fields(cls)))
 
 
 class Slots:

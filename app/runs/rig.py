@@ -1,7 +1,6 @@
 """Trackers side by side on a simulation or a recording: all the state that one frame hands to the next."""
 
 import copy
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -14,6 +13,7 @@ from damap_app.runs.heard import Heard
 from damap_app.runs.record import Edit, Outcome, Record, Slots
 from damap_app.runs.spectra import Spectra
 from damap_core import Estimate, Paths, Scenario, make_tracker
+from damap_core.experiments.clock import busy_s
 from damap_core.experiments.feeds import examination_of
 from damap_core.experiments.metrics import beam_gain, match_paths, nmse, to_db
 from damap_core.experiments.oracle import Oracle
@@ -164,12 +164,12 @@ class Rig:
 
     def _track(self, method: str, frame: Any, heard: Heard, slots: dict[int, int], report: Report) -> Outcome:
         foresight = self._forecasts[method].scored(frame.channel)
-        started = time.thread_time()
+        started = busy_s()
         try:
             estimate = self.estimate(method, frame, report)
             if estimate.channel.shape != heard.seen.frame.shape or not np.isfinite(estimate.channel).all():
                 raise ValueError("its estimate must be finite and have the frame's shape")
-            milliseconds = 1e3 * (time.thread_time() - started)
+            milliseconds = 1e3 * (busy_s() - started)
             self._predict(method, estimate, heard)
         except Exception as error:
             raise TrackerError(f"{method} failed on frame {self.index + 1}: {error or type(error).__name__}") from error

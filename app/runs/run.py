@@ -1,17 +1,17 @@
 """A run with a bounded history, any frame of which can be tracked again. No page is needed."""
 
+import copy
 import itertools
-import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
-from weakref import WeakValueDictionary
+from functools import cached_property
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from damap_app.runs.heard import Heard
-from damap_app.runs.record import Edit, Record
+from damap_app.runs.record import Brief, Edit, Record
 from damap_app.runs.rig import Recording, Report, Rig
 from damap_app.runs.spectra import Spectra
 from damap_core import Estimate, InputError, Scenario
@@ -22,6 +22,8 @@ _SLOW_CHECKPOINT_EVERY = 4
 """Opening a frame tracks again from the checkpoint before it, which over the whole grid takes a second a frame."""
 _FLIGHT_S = 4e-7
 """Covers the longest way through a simulated scene."""
+
+Kept = TypeVar("Kept", Brief, Record)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,28 +36,25 @@ class Inspection:
     heard: Heard
     estimate: Estimate
     record: Record
+    before: Record
+    """The frame before; the same one if the history holds none."""
 
 
-class Run:
-    """`step` may run in a thread: it replaces what others read and changes none of it in place."""
+class Course(Generic[Kept]):
+    """A run's settings and how far it has come: what its worker and the server both know."""
 
     def __init__(self, scenario: Scenario, methods: Sequence[str], recording: Recording | None = None) -> None:
         self.scenario, self.methods, self.recording = scenario, tuple(methods), recording
-        self.history: tuple[Record, ...] = ()
+        self.history: tuple[Kept, ...] = ()
         self.opening: tuple[dict[str, float], ...] = ()
         """The first frames' errors by method, which outlast the history, to compare the next run with."""
-        self.error_span_db = (np.inf, -np.inf)
-        self.reach_m = 0.0
-        """How far the map has to show."""
-        latest_s = scenario.delay_spread_s + scenario.timing_jitter_s + _FLIGHT_S
-        self.spectra = Spectra(scenario, np.inf if recording else latest_s)
         self.slow = scenario.support_search == "full"
         """Whether a frame takes long enough to need a display of its progress."""
-        self._working: tuple[int, int] | None = None
-        self._rig: Rig | None = None
-        self._checkpoints: dict[int, Rig] = {}
-        """The rig just before some frames."""
-        self._edits: dict[int, tuple[Edit, ...]] = {}
+
+    @cached_property
+    def spectra(self) -> Spectra:
+        latest_s = self.scenario.delay_spread_s + self.scenario.timing_jitter_s + _FLIGHT_S
+        return Spectra(self.scenario, np.inf if self.recording else latest_s)
 
     @property
     def count(self) -> int:
@@ -76,18 +75,42 @@ class Run:
         """Whether there is an oracle to compare with."""
         return self.recording is None and self.scenario.decodable
 
-    @property
-    def working(self) -> tuple[int, int] | None:
-        """While a frame is being tracked: its index, and how many of its iterations are done."""
-        return self._working
-
-    def until(self, index: int) -> tuple[Record, ...]:
-        """The history up to and with frame `index`, or its oldest frame if `index` has left it."""
+    def until(self, index: int) -> tuple[Kept, ...]:
+        """At most HISTORY frames, up to and with frame `index`, or the oldest frame if `index` has left the history."""
         history = self.history
-        return history[: max(index - history[0].index, 0) + 1]
+        return history[: max(index - history[0].index, 0) + 1][-HISTORY:]
 
-    def step(self, edits: Sequence[Edit] = ()) -> Record:
-        """Apply `edits` to the scene, and track the next frame with every method."""
+    def _add(self, frame: Kept, keep_from: int) -> None:
+        if frame.index < HISTORY:
+            self.opening = (*self.opening, frame.errors_db)
+        history = (*self.history, frame)
+        self.history = history[max(min(keep_from, frame.index) - history[0].index, 0) :]
+
+    def _cut(self, count: int) -> None:
+        """Keep only what a view of the first `count` frames needs."""
+        self.history, self.opening = self.until(count - 1), self.opening[:count]
+
+
+class Run(Course[Record]):
+    """`step` may run in a thread: it replaces what others read and changes none of it in place."""
+
+    def __init__(self, scenario: Scenario, methods: Sequence[str], recording: Recording | None = None) -> None:
+        super().__init__(scenario, methods, recording)
+        self.error_span_db = (np.inf, -np.inf)
+        self.reach_m = 0.0
+        """How far the map has to show."""
+        self.working: tuple[int, int] | None = None
+        """While a frame is being tracked: its index, and how many of its iterations are done."""
+        self._rig: Rig | None = None
+        self._checkpoints: dict[int, Rig] = {}
+        """The rig just before some frames."""
+        self._edits: dict[int, tuple[Edit, ...]] = {}
+
+    def step(self, edits: Sequence[Edit] = (), keep_from: int | None = None) -> Record:
+        """Apply `edits` to the scene, and track the next frame with every method.
+
+        The history then starts at frame `keep_from`, or by default holds HISTORY frames.
+        """
         index, every = self.count, _SLOW_CHECKPOINT_EVERY if self.slow else _CHECKPOINT_EVERY
         with self._reporting() as report:
             if self._rig is None:
@@ -98,7 +121,7 @@ class Run:
                 self._save_checkpoint(index, self._rig.copy())
             if edits:
                 self._edits[index] = tuple(edits)
-            return self._keep(self._rig.step(edits, report))
+            return self._keep(self._rig.step(edits, report), index + 1 - HISTORY if keep_from is None else keep_from)
 
     def inspect(self, index: int, method: str) -> Inspection:
         """Frame `index` of the history exactly as `method` tracked it, replayed from the checkpoint before."""
@@ -110,18 +133,23 @@ class Run:
             while rig.index < record.index:
                 frame = rig.next_frame(self._edits.get(rig.index + 1, ()))
                 estimate = rig.estimate(method, frame, report, record=rig.index == record.index)
-        return Inspection(record.index, frame, rig.heard(frame), estimate, record)
+        return Inspection(record.index, frame, rig.heard(frame), estimate, record, self.until(index - 1)[-1])
 
-    def forget(self) -> None:
-        """Free the history now, since a closed tab's objects may wait long for the garbage collector."""
-        self.history, self._checkpoints = self.history[-1:], {}
+    def branch(self, count: int, checkpoints: bool = True) -> "Run":
+        """An unedited run as it was after `count` frames. Without `checkpoints` it tracks them again to go on."""
+        run = copy.copy(self)
+        run._cut(count)
+        near = range(run.history[0].index - _CHECKPOINT_EVERY, count + 1 if checkpoints else 0)
+        run._checkpoints = {at: rig for at, rig in run._checkpoints.items() if at in near}
+        run._rig, run._edits, run.working = None, {}, None
+        return run
 
     @contextmanager
     def _reporting(self) -> Iterator[Report]:
         try:
-            yield lambda index, done: setattr(self, "_working", (index, done))
+            yield lambda index, done: setattr(self, "working", (index, done))
         finally:
-            self._working = None
+            self.working = None
 
     def _restore(self, index: int, methods: Sequence[str]) -> Rig:
         """A rig with `methods` from as shortly before frame `index` as there is one."""
@@ -132,71 +160,19 @@ class Run:
         )
 
     def _save_checkpoint(self, index: int, rig: Rig | None) -> None:
-        oldest = index - HISTORY - _CHECKPOINT_EVERY
+        oldest = self.history[0].index - _CHECKPOINT_EVERY
         kept = {at: saved for at, saved in self._checkpoints.items() if at >= oldest}
         self._checkpoints = kept | ({index: rig} if rig else {})
         self._edits = {at: edits for at, edits in self._edits.items() if at >= oldest}
 
-    def _keep(self, record: Record) -> Record:
-        errors = record.errors_db
-        if record.index < HISTORY:
-            self.opening = (*self.opening, errors)
+    def _keep(self, record: Record, keep_from: int) -> Record:
         # An exact estimate, such as the residual of least squares, would flatten every other curve.
         foreseen = (error for outcome in record.outcomes.values() for error in outcome.foresight)
-        shown = [error for error in (*errors.values(), *foreseen, record.oracle_db) if error > -200]
+        shown = [error for error in (*record.errors_db.values(), *foreseen, record.oracle_db) if error > -200]
         self.error_span_db = min([self.error_span_db[0], *shown]), max([self.error_span_db[1], *shown])
         self.reach_m = self.reach_m or _reach_m(record, self.scenario)
-        self.history = (*self.history[1 - HISTORY :], record)
+        self._add(record, keep_from)
         return record
-
-
-class SharedRun(Run):
-    """A simulation whose first frames are tracked once for all the tabs that have the same settings.
-
-    A class that follows one link, and makes the same change, then costs the engine what one student does.
-    The run goes its own way at its first edit, or when it outgrows the history.
-    """
-
-    def __init__(self, scenario: Scenario, methods: Sequence[str]) -> None:
-        super().__init__(scenario, methods)
-        self._leader: _Leader | None = _leaders.setdefault((scenario, self.methods), _Leader(scenario, methods))
-
-    @property
-    def working(self) -> tuple[int, int] | None:
-        leader = self._leader
-        return self._working or (leader.working if leader else None)
-
-    def step(self, edits: Sequence[Edit] = ()) -> Record:
-        index, leader = self.count, self._leader
-        if leader is None:
-            return super().step(edits)
-        with leader.lock:
-            self._checkpoints = {at: rig for at, rig in leader._checkpoints.items() if at <= index}
-            if not edits and index < HISTORY:
-                return self._keep(leader.record(index))
-            self._rig = leader._rig.copy() if leader._rig and leader.count == index else None
-        self._leader = None
-        return super().step(edits)
-
-    def forget(self) -> None:
-        super().forget()
-        self._leader = None
-
-
-class _Leader(Run):
-    def __init__(self, scenario: Scenario, methods: Sequence[str]) -> None:
-        super().__init__(scenario, methods)
-        self.lock = threading.Lock()
-
-    def record(self, index: int) -> Record:
-        try:
-            return self.history[index] if index < self.count else self.step()
-        except Exception:
-            self._rig = None  # it stopped half way through a frame, so the next try starts from a checkpoint
-            raise
-
-
-_leaders: WeakValueDictionary[tuple[Scenario, tuple[str, ...]], _Leader] = WeakValueDictionary()
 
 
 def _reach_m(record: Record, scenario: Scenario) -> float:

@@ -46,8 +46,8 @@ class Worker:
         self.jobs = 0
         """How many have hired it."""
         self.process: psutil.Process | None = None
-        self.ended: Future[None] = Future()
-        self.ended.set_running_or_notify_cancel()
+        self.on_death: list[Callable[[], object]] = []
+        """Called from another thread. Emptied when the last job ends."""
         self.unanswered: dict[int, Future[Any]] = {}
         self.alive = True
         self._numbers = itertools.count()
@@ -84,6 +84,7 @@ class Worker:
         if last:
             self.submit(last)
         if not self.jobs:
+            self.on_death = []
             under_way = list(self.unanswered.values())
             timer = threading.Timer(GRACE_S, self._settle, [under_way])
             timer.daemon = True
@@ -108,7 +109,9 @@ class Worker:
             self.kill()
             while self.unanswered:
                 self.unanswered.popitem()[1].set_exception(WorkerDied())
-            self.ended.set_result(None)
+            for tell in self.on_death:
+                with contextlib.suppress(RuntimeError):  # its event loop has closed
+                    tell()
             if child:
                 child.wait()
 

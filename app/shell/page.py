@@ -15,11 +15,18 @@ from damap_app.components.blueprints import blueprint
 from damap_app.components.context import PAGES, Context
 from damap_app.components.link import apply_query
 from damap_app.plots.live import VIEWS
-from damap_app.shell.header import Header
+from damap_app.runs.line import on_tab_closed
+from damap_app.components.web import styles
+from damap_app.components.widgets import ICON_ONLY, tool
+from damap_app.shell.header import header
+from damap_app.shell.tab import Tab
 from damap_app.shell.sidebar import sidebar
 from damap_app.shell.theme import PAGE_STYLE
 
 _WITH_SIDEBAR = ("live", "inside", "compare")
+_SIDEBAR_PX = 288
+_SIDEBAR_WAIT_MS = 1500
+"""For a first frame that is slow to come."""
 
 # Small matrices gain nothing from BLAS threads, and tabs share the cores.
 threadpool_limits(1)
@@ -29,23 +36,28 @@ sys.setswitchinterval(0.0005)
 
 class Shell:
     def __init__(self, context: Context) -> None:
-        self._context = context
+        self._context, self._document = context, pn.state.curdoc
         self._built: dict[str, pn.Column] = {}
-        self._header = Header(context)
-        self._main = pn.Column(sizing_mode="stretch_both", margin=0, styles={"min-height": "0"})
+        self._wanted, self._settled = not context.presenting, False
+        self._main = pn.Column(sizing_mode="stretch_both", css_classes=["shown"])
+        self._sidebar = pn.Column(width=_SIDEBAR_PX, css_classes=["sidebar"])
+        self._opener = tool("Settings", "sidebar", lambda: self._want_sidebar(not self._wanted), sx=ICON_ONLY)
+        tab = Tab(context)
         self.page = pmui.Page(
-            header=[self._header], sidebar=[sidebar(context)], main=[self._main], dark_theme=context.dark, **PAGE_STYLE
+            header=[header(context, self._opener, tab)],
+            main=[pn.Row(self._main, self._sidebar, sizing_mode="stretch_both", stylesheets=styles("shell"))],
+            dark_theme=context.dark,
+            **PAGE_STYLE,
         )
         # A Page follows the server's busy flag, so every event of any tab would update every open tab.
         with param.edit_constant(self.page), edit_readonly(self.page):
             self.page.busy = False
         context.param.watch(self._show, "page")
-        context.param.watch(self._place_sidebar, "page")
         context.param.watch(lambda event: self._want_sidebar(not event.new), "presenting")
         context.param.watch(lambda event: setattr(self.page, "dark_theme", event.new), "dark")
-        self._header.param.watch(lambda event: self._want_sidebar(event.new), "sidebar")
+        tab.param.watch(lambda _: self._want_sidebar(False), "narrow")
         self._show()
-        self._want_sidebar(not context.presenting)
+        self._settle_soon()
 
     def _show(self, *_: Any) -> None:
         name = self._context.page
@@ -57,18 +69,37 @@ class Shell:
                     self._build(name), sizing_mode="stretch_both", styles={"overflow": "hidden auto", "min-height": "0"}
                 )
                 self._main.append(self._built[name])
+            self._place_sidebar()
 
     def _build(self, name: str) -> Any:
         return importlib.import_module(f"damap_app.pages.{name}").create(self._context)
 
-    def _want_sidebar(self, wanted: bool | None) -> None:
-        if wanted is not None:
-            self._sidebar_wanted = wanted
+    def _settle_soon(self) -> None:
+        """The sidebar has most of a tab's widgets, so it waits until the page's first frame is painted."""
+
+        def settle() -> None:
+            self._settled = True
             self._place_sidebar()
 
-    def _place_sidebar(self, *_: Any) -> None:
-        self._header.sidebar = self._sidebar_wanted if self._context.page in _WITH_SIDEBAR else None
-        self.page.sidebar_open = bool(self._header.sidebar)
+        def moved_on(event: param.parameterized.Event) -> None:
+            if event.new > 0 and not self._settled:
+                self._document.add_next_tick_callback(settle)
+
+        live = self._context.page == "live"
+        if live:
+            self._context.player.param.watch(moved_on, "index")
+        pn.state.onload(lambda: self._document.add_timeout_callback(settle, _SIDEBAR_WAIT_MS if live else 0))
+
+    def _want_sidebar(self, wanted: bool) -> None:
+        self._wanted = wanted
+        self._place_sidebar()
+
+    def _place_sidebar(self) -> None:
+        offered = self._context.page in _WITH_SIDEBAR
+        self._opener.styles = {"visibility": "visible" if offered else "hidden"}
+        self._sidebar.visible = offered and self._wanted
+        if self._sidebar.visible and self._settled and not self._sidebar.objects:
+            self._sidebar.objects = [sidebar(self._context)]
 
 
 def warm_up(everything: bool) -> None:
@@ -93,5 +124,8 @@ def create() -> pmui.Page:
     context = Context()
     apply_query(context, {key: values[-1].decode(errors="replace") for key, values in pn.state.session_args.items()})
     if pn.state.curdoc:
+        # Bokeh would try to resume a session that is lost, and say so in a notice of its own. tab.js starts a new one.
+        pn.state.curdoc.config.update(reconnect_session=False, notify_connection_status=False, notifications=None)
         pn.state.on_session_destroyed(lambda _: _close(context))
+        on_tab_closed(pn.state.curdoc, context.close)
     return Shell(context).page

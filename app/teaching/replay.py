@@ -65,7 +65,7 @@ class Replay:
             "style": styles("page")[0],
             "bokeh": "\n".join(Resources("inline", components=["bokeh"], log_level="warn").js_raw),
             "data": json.dumps(data).replace("<", "\\u003c"),
-            "script": script("plots", "scene", "cards", "stage", "replay"),
+            "script": script("plots", "line", "scene", "cards", "stage", "replay"),
         }
         return (ASSETS / "replay.html").read_text("utf-8").format(**parts)
 

@@ -57,8 +57,7 @@ export function render({model}) {
   const root = h("div.live", {}, bar, failure, readouts, plots)
   shortcuts(model, root, send)
 
-  model.on("msg:custom", async (packed) => {
-    const state = unpack(packed)
+  onFrames(model, async (state, answer) => {
     showTransport(state)
     failure.hidden = !state.error
     setText(failure, state.error && `The run stopped. ${state.error}\nChange a setting or restart to go on.`)
@@ -67,7 +66,7 @@ export function render({model}) {
     await Promise.all(cards.map(({show}) => show(state)))
     const painted = () => {
       root.dataset.frame = state.index + 1
-      send("painted")
+      answer()
     }
     // Bokeh paints in the next animation frame. A hidden tab has none, and so its run rests.
     if (state.index < 0) painted()

@@ -8,7 +8,7 @@ import damap_core as damap
 from damap_app.components.readouts import readouts
 from damap_app.plots.live import VIEWS, Moment
 from damap_app.runs.record import Edit, Slots
-from damap_app.runs.run import HISTORY, Recording, Run, SharedRun
+from damap_app.runs.run import HISTORY, Recording, Run
 from damap_app.runs.spectra import Spectra
 from damap_app.runs.wire import pack
 from damap_core.experiments.metrics import beam_gain, nmse, to_db
@@ -63,17 +63,6 @@ def test_an_inspected_frame_is_the_one_that_was_shown_even_after_edits(index):
     assert to_db(nmse(seen.estimate.channel, seen.frame.channel)) == pytest.approx(
         run.history[index].errors_db["damap"]
     )
-
-
-def test_tabs_with_equal_settings_share_frames_and_still_get_their_own_results():
-    scenario, edit = SMALL.replace(antennas=8, subcarriers=4, array_p10=0, time_p10=0), [Edit("move", "path", 0, 8j)]
-    ahead, behind, alone, edited = (kind(scenario, ["damap"]) for kind in (SharedRun, SharedRun, Run, Run))
-    for _ in range(HISTORY + 3):
-        assert ahead.step().errors_db == pytest.approx(alone.step().errors_db)
-    for index in range(26):
-        record = behind.step(edit if index == 23 else ())
-        assert record.errors_db == pytest.approx(edited.step(edit if index == 23 else ()).errors_db)
-        assert (record in ahead.history) == (3 <= index < 23)
 
 
 def test_a_path_keeps_its_slot_and_a_newborn_takes_a_free_one():

@@ -8,7 +8,7 @@ import numpy as np
 
 from damap_app.plots.live.doubt import LIKELY
 from damap_app.plots.palette import GREY, path_color, path_label
-from damap_app.runs.run import Inspection, Run
+from damap_app.runs.run import Course, Inspection
 from damap_core import Paths
 from damap_core.experiments.metrics import match_paths, nmse, to_db
 from damap_core.trackers.base import Stage
@@ -45,7 +45,7 @@ class Name(NamedTuple):
 class Walk:
     """The truth is used only to score and name what the tracker did."""
 
-    run: Run
+    run: Course
     method: str
     inspection: Inspection
 
@@ -128,7 +128,7 @@ class Walk:
     @cached_property
     def _believed(self) -> list[np.ndarray]:
         """Per stage, the ids of the points that have been likely since they were admitted, or end up reported."""
-        last = self.run.until(self.inspection.index - 1)[-1].outcomes.get(self.method)
+        last = self.inspection.before.outcomes.get(self.method)
         reported = (self.inspection.estimate.paths or self._points(-1)).id
         ids, believed = last.paths.id if last and last.paths and self.inspection.index else reported, []
         for points in map(self._points, range(len(self.stages) - 1)):
