@@ -12,15 +12,17 @@ from typing import Any, NamedTuple
 
 import panel as pn
 import param
-from panel.custom import Child, JSComponent
+from panel.custom import Children, JSComponent
 
 from damap_app.components.context import Context, Setup
 from damap_app.components.limits import MOST
 from damap_app.components.painter import Painter, document
+from damap_app.components.transport import Transport
 from damap_app.components.web import script, styles
+from damap_app.components.widgets import segments, tool
 from damap_app.plots.live import VIEWS, offered
 from damap_app.runs.line import Line
-from damap_app.runs.player import PACES, Player
+from damap_app.runs.player import Player
 from damap_app.runs.record import Edit
 from damap_app.runs.wire import joined
 from damap_core import Scenario
@@ -39,8 +41,10 @@ class Figure(NamedTuple):
 class Stage(JSComponent):
     """The browser's half. Each frame reaches it as one message, which it answers once the frame is painted."""
 
-    actions = Child()
-    plan = param.Dict(doc="The plots and their views, the paces, and whether there are readouts.")
+    transport = Children(doc="The widgets before the frame's number.")
+    actions = Children(doc="Those after it.")
+    switches = Children(doc="Between the views of each plot that has several.")
+    plan = param.Dict(doc="The `plots`, those that are `switched`, and whether there are `readouts`.")
     progress = param.String(None, doc="The player's.")
 
     _esm = script("plots", "line", "scene", "cards", "stage")
@@ -51,6 +55,7 @@ class LiveView(pn.viewable.Viewer):
     """Plays `setup`, or the sidebar's, while `page` is on show. `actions` ends the transport bar."""
 
     map = param.Selector(objects=list(VIEWS["map"]))
+    nmse = param.Selector(objects=list(VIEWS["nmse"]))
     visibility = param.Selector(objects=list(VIEWS["visibility"]))
     method = param.String(None, doc="Whose paths, VRs and numbers are shown. By default the first that finds paths.")
     selected = param.Integer(None, doc="The highlighted path.")
@@ -68,10 +73,18 @@ class LiveView(pn.viewable.Viewer):
         self._context, self._page, self._setup = context, page, setup or context
         self.player = context.player if self._setup is context else Player(self._setup, context.notify)
         self._names, self._token = tuple(plots), uuid.uuid4().hex
+        self._transport = Transport(self.player)
+        self._reseed = tool("New seed", "dice", self._next_seed)
+        for name in VIEWS:
+            self.param[name].objects = list(VIEWS[name])
+        self._switches = {name: self._switch(name) for name in plots if len(VIEWS[name]) > 1}
+        self._fit_widgets()
         self._stage = Stage(
-            actions=actions,
+            transport=self._transport.widgets,
+            actions=[self._transport.pace, self._reseed, *([] if actions is None else [actions])],
+            switches=list(self._switches.values()),
             progress=self.player.progress,
-            plan={"views": [[name, list(VIEWS[name])] for name in plots], "paces": PACES, "readouts": readouts},
+            plan={"plots": list(plots), "switched": list(self._switches), "readouts": readouts},
             sizing_mode="stretch_both",
             margin=0,
         )
@@ -79,9 +92,11 @@ class LiveView(pn.viewable.Viewer):
         self._line = Line(self._stage._send_msg, self._receive, pn.state.curdoc)
         self._connected = self._unpainted = self._stale = False
         self._delivered: set[Figure] = set()
-        self.param.watch(self._refresh, ["map", "visibility", "method", "selected"])
+        self.param.watch(self._refresh, [*VIEWS, "method", "selected"])
+        self.param.watch(self._fit_widgets, list(VIEWS))
+        self.player.param.watch(self._fit_widgets, "run")
         self.player.param.watch(lambda _: self.player.index < 0 and setattr(self, "selected", None), ["run", "index"])
-        self.player.param.watch(self._refresh, ["run", "index", "playing", "pace", "error"])
+        self.player.param.watch(self._refresh, ["run", "index", "error"])
         self.player.param.watch(lambda event: setattr(self._stage, "progress", event.new), "progress")
         context.param.watch(self._refresh, ["page", "dark", "presenting"])
         context.on_close(self.close)
@@ -100,8 +115,28 @@ class LiveView(pn.viewable.Viewer):
         self._line.close()
         self.player.close()
 
+    def _switch(self, name: str) -> Any:
+        def choose(event: param.parameterized.Event) -> None:
+            if not self._fitting:
+                setattr(self, name, event.new)
+
+        switch = segments(None, label=f"View of the {name}", css_classes=["switch"])
+        switch.param.watch(choose, "value")
+        return switch
+
+    def _fit_widgets(self, *_: Any) -> None:
+        """Offer the views that suit the array. A choice that does not is kept for when it does again."""
+        run, self._fitting = self.player.run, True
+        for name, switch in self._switches.items():
+            views = {VIEWS[name][view].label: view for view in offered(name, run.scenario)}
+            switch.param.update(options=views, value=self._view(name))
+        self._reseed.visible, self._fitting = run.recording is None, False
+
+    def _next_seed(self) -> None:
+        self._setup.change(seed=(self._setup.scenario.seed + 1) % (Scenario.param.seed.bounds[1] + 1))
+
     def _view(self, name: str) -> str:
-        views, chosen = offered(name, self.player.run.scenario), getattr(self, name, "")
+        views, chosen = offered(name, self.player.run.scenario), getattr(self, name)
         return chosen if chosen in views else views[0]
 
     def _refresh(self, *_: Any) -> None:
@@ -144,18 +179,11 @@ class LiveView(pn.viewable.Viewer):
         player, run = self.player, self.player.run
         return {
             "index": player.index,
-            "first": player.first,
-            "newest": player.newest,
             "length": len(run.recording.observed) if run.recording else None,
-            "playing": player.playing and not player.error,
-            "pace": player.pace,
             "error": player.error,
             "simulated": run.recording is None,
             "look": f"{self._context.dark} {self._context.presenting}",
-            "cards": {
-                name: {"view": self._view(name), "figure": figure.id, "offered": offered(name, run.scenario)}
-                for name, figure in self.figures.items()
-            },
+            "cards": {name: {"view": self._view(name), "figure": figure.id} for name, figure in self.figures.items()},
         }
 
     def _forward(self, head: dict[str, Any], body: bytes) -> None:
@@ -178,15 +206,7 @@ class LiveView(pn.viewable.Viewer):
                 player.toggle()
             case "step":
                 player.step(int(value))
-            case "seek":
-                player.seek(int(value))
-            case "restart":
-                player.restart()
-            case "pace":
-                player.pace = int(value)
-            case "reseed":
-                self._setup.change(seed=(self._setup.scenario.seed + 1) % (Scenario.param.seed.bounds[1] + 1))
-            case "map" | "visibility" | "method" | "selected":
+            case "method" | "selected":
                 setattr(self, do, value)
             case "edit":
                 self._edit(Edit(value["action"], value["thing"], int(value["key"]), complex(value["x"], value["y"])))

@@ -4,7 +4,6 @@ from typing import Any
 
 from damap_app.components.web import ASSETS, styles
 
-
 _TEXT = {"fontSize": "var(--da-text)", "lineHeight": 1.35, "letterSpacing": 0}
 _FOCUS = {"&.Mui-focusVisible": {"outline": "2px solid var(--da-accent)", "outlineOffset": "-2px"}}
 _PARTS: dict[str, dict[str, Any]] = {
@@ -49,27 +48,27 @@ PAGE_STYLE = {
     "favicon": str(ASSETS / "logo.svg"),
     "busy_indicator": None,
     "theme_toggle": False,
-    "sidebar_width": 288,
-    "sidebar_resizable": False,
-    "sidebar_variant": "persistent",
     "raw_css": styles("page"),
     "theme_config": {
         "light": _theme("#3b5bdb", "#ffffff", "#f3f5f9", "#ffffff", "#1b2330", "#5b6678", "#c9282f"),
         "dark": _theme("#8fa6ff", "#10141c", "#10141c", "#181e29", "#e6eaf2", "#9aa6b8", "#ff8589"),
     },
     "sx": {
-        "& .MuiAppBar-root": {
+        # In these very words, or Material would draw the header's widgets in white.
+        ".MuiAppBar-root": {"bgcolor": "primary.contrastText", "color": "primary.main"},
+        "& .MuiAppBar-root.header": {
             "background": "var(--da-card)",
             "color": "var(--da-ink)",
             "boxShadow": "none",
             "borderBottom": "1px solid var(--da-line)",
         },
-        "& .MuiToolbar-root": {"minHeight": "52px", "margin": 0, "padding": "0 12px"},
-        "& .header .MuiLinearProgress-root": {"display": "none"},
-        # The header has its own sidebar button, which pages without a sidebar leave out.
-        "& .header .MuiToolbar-root > .MuiIconButton-root": {"display": "none"},
+        "& .MuiToolbar-root": {
+            "minHeight": "52px",
+            "padding": "0 12px",
+            "@media (width < 700px)": {"minHeight": "81px"},
+        },
         "& .header .MuiToolbar-root > .MuiBox-root": {"minWidth": 0},
-        "& .sidebar": {"borderRight": "1px solid var(--da-line)", "backgroundImage": "none"},
+        "& .main .MuiToolbar-root h5": {"display": "none"},
         "& .main": {"background": "var(--da-ground)", "transition": "none"},
     },
 }

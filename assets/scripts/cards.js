@@ -1,16 +1,5 @@
 // A card holds one plot, with its title, a line on what to look for, and its own few controls.
 
-const VIEW_NAMES = {fan: "Metres", beam: "Beam", grid: "Grid", delay: "Delay", sky: "Directions", lines: "Now", panels: "Now", pictures: "Over time"}
-
-function viewSwitch(name, views, send) {
-  const buttons = views.map((view) => h("button", {type: "button", onclick: () => send(name, view)}, VIEW_NAMES[view]))
-  const show = (shown, offered = views) => buttons.forEach((button, index) => {
-    button.setAttribute("aria-pressed", views[index] === shown)
-    button.hidden = !offered.includes(views[index])
-  })
-  return [h("div.switch", {role: "group", "aria-label": `View of the ${name}`}, buttons), show]
-}
-
 function legendRow(send) {
   const row = h("div.chip-row.legend", {role: "group", "aria-label": "Method on show"})
   const entry = ({key, label, color, chosen, dash, tip}) => chosen == null
@@ -32,7 +21,7 @@ function laneClicks(holder, send, now) {
     const view = now() && plotView(now().cards.visibility.figure)
     if (!view || Math.hypot(event.x - pressed.x, event.y - pressed.y) > 3) return
     const [x, y] = toData(view, event)
-    const {data} = view.model.renderers.find(({data_source}) => data_source.data.key).data_source
+    const {data} = view.model.renderers.find(({data_source}) => data_source.data.key)?.data_source ?? {data: {key: []}}
     const within = (value, start, length) => start <= value && value <= start + length
     const row = data.key.findIndex((_, at) => (
       data.bottom ? Math.floor(y) === data.bottom[at] : within(x, data.x[at], data.dw[at]) && within(y, data.y[at], data.dh[at])))
@@ -40,20 +29,18 @@ function laneClicks(holder, send, now) {
   })
 }
 
-function card(name, views, send) {
+function card(name, switcher, send) {
   let state = null
   const [title, caption] = [h("h2"), h("p.caption")]
   const holder = h("div.plot", {role: "img"})
   const plots = plotHolder(holder)
-  const [switcher, showView] = views.length > 1 ? viewSwitch(name, views, send) : [null, () => {}]
   const makeFooter = {nmse: () => legendRow(send), map: () => sceneTools(holder, send)}[name]
   const [footer, showFooter] = makeFooter ? makeFooter() : [null, () => {}]
   if (name === "visibility") laneClicks(holder, send, () => state)
-  const header = h("header", {title: "Ctrl + wheel zooms, dragging pans, and a double click resets."}, title, caption, switcher)
+  const header = h("div.head", {title: "Ctrl + wheel zooms, dragging pans, and a double click resets."}, title, caption, switcher)
 
   function show(next) {
-    const {view, offered, text} = next.cards[name]
-    showView(view, offered)
+    const {text} = next.cards[name]
     if (text) {
       state = next
       setText(title, text[0])

@@ -26,8 +26,8 @@ function lookUp(rings, angles, reach, scale, widest) {
 return Array.from(xs, (polar, row) => {
   const [rings, angles] = polar.shape
   const geometry = [rings, angles, source.data.dh[row], source.data.ring_scale[row], source.data.widest[row]]
-  if (source.fan?.key !== geometry.join()) source.fan = {key: geometry.join(), ...lookUp(...geometry)}
-  const {cell, between, across} = source.fan
+  if (globalThis.fanTable?.key !== geometry.join()) globalThis.fanTable = {key: geometry.join(), ...lookUp(...geometry)}
+  const {cell, between, across} = globalThis.fanTable
   const padded = new Uint8Array(polar.length + angles + 1)
   padded.set(polar)
   const fan = new polar.constructor(cell.length, [HEIGHT, WIDTH])

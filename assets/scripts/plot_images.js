@@ -1,14 +1,5 @@
 // A plot of the live view as a picture that stands alone: on its card's colour, with its title and legend.
 
-// The nearest ancestor that matches, across shadow roots.
-function ancestor(element, selector) {
-  for (let at = element; at; at = at.getRootNode().host) {
-    const found = at.closest(selector)
-    if (found) return found
-  }
-  return null
-}
-
 // Each legend entry's place, in as many centred rows as the width needs.
 function legendRows(pen, entries, width) {
   const rows = [[]]
@@ -21,8 +12,8 @@ function legendRows(pen, entries, width) {
   return rows.filter((row) => row.length).map((row) => ({row, left: (width - span(row)) / 2}))
 }
 
-function plotImage(card, figureId) {
-  const view = Bokeh.index.find_one_by_id(figureId)
+function plotImage(view) {
+  const card = view.el.closest(".card")
   const plot = view.export("png", true).canvas
   const {width, height} = view.bbox
   const [margin, top, line] = [14, 58, 22]
@@ -49,7 +40,7 @@ function plotImage(card, figureId) {
   pen.fillText(card.querySelector("h2").textContent, 0, 26, width)
   font(400, 12)
   pen.fillStyle = colour("muted")
-  pen.fillText(card.querySelector("header p").textContent, 0, 46, width)
+  pen.fillText(card.querySelector(".caption").textContent, 0, 46, width)
   pen.lineWidth = 2.5
   legend.forEach(({row, left}, index) => {
     const y = top + height + (index + 0.6) * line
@@ -61,5 +52,5 @@ function plotImage(card, figureId) {
       left += entry.width
     }
   })
-  return new Promise((resolve) => canvas.toBlob(resolve, "image/png"))
+  return canvas.toDataURL("image/png")
 }

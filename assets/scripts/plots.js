@@ -1,4 +1,4 @@
-// The browser's copies of the plots in app/live/blueprints.py, the frames that fill them, and the keys that play them.
+// The browser's copies of the plots in app/components/blueprints.py, and the frames that fill them.
 
 const plotView = (id) => Bokeh.index.find_one_by_id(id)
 
@@ -7,43 +7,33 @@ function toData(view, {clientX, clientY}) {
   return [view.frame.x_scale.invert(clientX - left), view.frame.y_scale.invert(clientY - top)]
 }
 
-// On every paint Bokeh prepares four spare glyphs per layer, asks CSS for each mark's style, and rewrites a style
-// sheet per layer. These plots need none of it, and it takes half of the time to paint a frame.
-function lighten(view) {
-  for (const renderer of view.model.renderers.map((model) => view.views.get_one(model))) {
-    for (const spare of ["decimated", "selection", "nonselection", "muted"]) {
-      for (const work of ["set_data", "set_visuals", "after_visuals", "after_lazy_visuals", "map_data"]) {
-        renderer[`${spare}_glyph`][work] = () => {}
-      }
-    }
+// The inverse of `pack` in app/runs/wire.py. Each source becomes a change in the words of Bokeh's own protocol.
+function unpack({text, buffer}) {
+  const revive = (value) => {
+    if (!value?.$) return Array.isArray(value) ? value.map(revive) : value
+    const [dtype, start, shape] = value.$
+    const size = shape.reduce((a, b) => a * b) * (dtype === "uint8" ? 1 : 4)
+    return {type: "ndarray", array: {type: "bytes", data: {buffer: buffer.slice(start, start + size)}}, dtype, shape, order: "little"}
   }
-  for (const part of [view, ...view.views.all_views()]) {
-    for (const visual of part.visuals ?? []) visual._get_css_value = () => ""
-    if (["GlyphRenderer", "Grid", "LinearAxis"].includes(part.model.type)) part.update_position = () => {}
+  const message = JSON.parse(text)
+  for (const card of Object.values(message.cards)) {
+    card.changes = Object.entries(card.sources).map(([id, columns]) => {
+      const entries = Object.entries(columns).map(([name, column]) => [name, revive(column)])
+      return {kind: "ModelChanged", model: {id}, attr: "data", new: {type: "map", entries}}
+    })
   }
+  return message
 }
 
 // A canvas does not follow the page's type size or theme by itself.
-function restyle(doc, view, element) {
+function restyle(figure, element) {
   const {fontSize, color} = getComputedStyle(element)
   const size = `${0.9 * parseFloat(fontSize)}px`
-  for (const model of doc.all_models) {
+  for (const model of figure.references()) {
     if (model.type === "Text") model.text_font_size = {value: size}
     for (const label of model.type === "LinearAxis" ? ["axis_label", "major_label"] : []) {
       model.setv({[`${label}_text_font_size`]: size, [`${label}_text_color`]: color})
     }
-  }
-  view.request_repaint()
-}
-
-function fill({doc, filled}, sources) {
-  for (const [id, columns] of Object.entries(sources)) {
-    // Most layers are empty or still, and each change makes Bokeh index a layer again.
-    const small = Object.values(columns).every((column) => Array.isArray(column) && !column.some(ArrayBuffer.isView))
-    const text = small ? JSON.stringify(columns) : null
-    if (small && filled.get(id) === text) continue
-    filled.set(id, text)
-    doc.get_model_by_id(id).setv({data: columns}, {check_eq: false})
   }
 }
 
@@ -51,67 +41,25 @@ function fill({doc, filled}, sources) {
 function plotHolder(holder) {
   const built = new Map()
 
-  async function show({figure, document: json, sources = {}}, look) {
+  async function show({figure, document: json, changes = []}, look) {
     if (!built.has(figure)) {
-      const plot = {element: h("div.figure"), doc: Bokeh.require("document").Document.from_json(JSON.parse(json)), filled: new Map()}
-      built.set(figure, plot)
-      holder.prepend(plot.element)
-      plot.views = await Bokeh.embed.add_document_standalone(plot.doc, plot.element)
-      lighten(plotView(figure))
+      const element = h("div.figure")
+      holder.prepend(element)
+      built.set(figure, {element, views: await Bokeh.embed.embed_item({doc: JSON.parse(json), root_id: figure}, element)})
     }
     built.forEach(({element}, id) => { element.hidden = id !== figure })
     const plot = built.get(figure)
-    fill(plot, sources)
-    if (plot.look !== look) restyle(plot.doc, plotView(figure), plot.element)
+    const {model} = plot.views.roots[0]
+    model.document.apply_json_patch({events: changes})
+    // Most layers are empty, and Bokeh would still prepare each of them for every paint.
+    for (const layer of model.renderers) layer.visible = Boolean(layer.data_source.get_length())
+    if (plot.look !== look) restyle(model, plot.element)
     plot.look = look
   }
 
-  function remove() {
-    for (const {doc, views} of built.values()) {
-      views?.clear()
-      Bokeh.documents.splice(Bokeh.documents.indexOf(doc), 1)
-    }
-  }
+  const remove = () => built.forEach(({views}) => {
+    Bokeh.documents.splice(Bokeh.documents.indexOf(views.roots[0].model.document), 1)
+    views.clear()
+  })
   return {show, remove}
-}
-
-// The inverse of `pack` in app/live/wire.py.
-function unpack({text, buffer}) {
-  const {ndarray} = Bokeh.require("core/util/ndarray")
-  const revive = (value) => {
-    if (!value?.$) return value
-    const [dtype, start, shape] = value.$
-    const size = shape.reduce((a, b) => a * b) * (dtype === "uint8" ? 1 : 4)
-    return ndarray(buffer.slice(start, start + size), {dtype, shape})
-  }
-  const message = JSON.parse(text)
-  for (const columns of [message, ...Object.values(message.cards ?? {})].flatMap(({sources}) => Object.values(sources ?? {}))) {
-    for (const [name, column] of Object.entries(columns)) columns[name] = column.$ ? revive(column) : column.map(revive)
-  }
-  return message
-}
-
-// What a slow run is working on. It keeps its room while the run rests, so that the bar holds still.
-function progressNote(model) {
-  const note = h("span.tracking", {role: "status"})
-  const show = () => Object.assign(note, {hidden: model.progress == null, textContent: model.progress ?? ""})
-  model.on("progress", show)
-  return show()
-}
-
-// Space and the arrows drive the view on show, unless the focus is on something that uses the key itself.
-function shortcuts(model, root, send) {
-  const listener = (event) => {
-    if (!root.checkVisibility() || event.defaultPrevented || event.ctrlKey || event.altKey || event.metaKey) return
-    const target = event.composedPath()[0]
-    const action = {" ": ["toggle"], ArrowLeft: ["step", -1], ArrowRight: ["step", 1]}[event.key]
-    const takesSpace = target.matches("button, summary, a, [role=button], [role=menuitem], input:not([type=range])")
-    const takesArrows = target.matches("input, [role=tab], [role=slider], [role=menuitem]")
-    if (!action || target.matches("select, textarea, [role=combobox], [role=option]")) return
-    if (event.key === " " ? takesSpace : takesArrows) return
-    event.preventDefault()
-    send(...action)
-  }
-  document.addEventListener("keydown", listener)
-  model.on("remove", () => document.removeEventListener("keydown", listener))
 }

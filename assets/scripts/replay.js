@@ -1,16 +1,16 @@
-// A replay file: it stands in for the server, and feeds the live view from the frames that the file holds.
+// A replay file: it stands in for the server and its widgets, and feeds the live view from the frames that it holds.
 
 const run = JSON.parse(document.getElementById("run").textContent)
-const page = document.documentElement
-const player = {index: 0, playing: true, pace: 12, views: Object.fromEntries(run.plan.views.map(([name, views]) => [name, views[0]]))}
-let [deliver, busy, stale, timer, shownAt] = [null, false, false, null, 0]
+const [play, scrubber] = ["play", "scrubber"].map((id) => document.getElementById(id))
+const views = Object.fromEntries(Object.entries(run.views).map(([name, labels]) => [name, Object.keys(labels)[0]]))
+const last = run.frames.length - 1
+let [index, playing, pace, dark] = [0, true, 12, matchMedia("(prefers-color-scheme: dark)").matches]
+let [show, busy, stale, timer] = [null, false, false, null]
 
-// A frame is gzip in base64: the length of the message's text, that text, and its buffer.
-async function storedFrame(index) {
+async function storedFrame() {
   const bytes = Uint8Array.from(atob(run.frames[index]), (letter) => letter.charCodeAt(0))
-  const whole = await new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).arrayBuffer()
-  const end = 4 + new DataView(whole).getUint32(0, true)
-  return [JSON.parse(new TextDecoder().decode(whole.slice(4, end))), whole.slice(end)]
+  const stream = new Response(bytes).body.pipeThrough(new DecompressionStream("gzip"))
+  return unpack(split(await new Response(stream).arrayBuffer()))
 }
 
 async function refresh() {
@@ -18,52 +18,41 @@ async function refresh() {
   stale = busy
   if (busy) return
   busy = true
-  shownAt = performance.now()
-  const {index, playing, pace} = player
-  const [message, buffer] = await storedFrame(index)
-  const cards = Object.entries(player.views).map(([name, view]) => [name, {...message.cards[view], document: run.documents[view]}])
-  const state = {index, playing, pace, first: 0, length: run.frames.length, error: "", simulated: false, look: page.hasAttribute("data-dark")}
-  deliver({text: JSON.stringify({...message, ...state, cards: Object.fromEntries(cards)}), buffer})
-}
-
-function go(index, playing) {
-  player.index = Math.min(Math.max(index, 0), run.frames.length - 1)
-  player.playing = playing && player.index < run.frames.length - 1
-  refresh()
-}
-
-function receive({do: action, value}) {
-  if (action === "painted") {
+  const [began, shown] = [performance.now(), index]
+  document.documentElement.toggleAttribute("data-dark", dark)
+  play.ariaLabel = playing ? "Pause" : "Play"
+  Object.assign(scrubber, {max: last + 1, value: index + 1})
+  scrubber.style.setProperty("--filled", `${(100 * index) / Math.max(last, 1)}%`)
+  for (const button of document.querySelectorAll(".switch button")) button.ariaPressed = Object.values(views).includes(button.value)
+  const frame = await storedFrame()
+  const cards = Object.entries(views).map(([name, view]) => [name, {...frame.cards[view], document: run.documents[view]}])
+  show({...frame, index: shown, length: last + 1, error: "", look: dark, cards: Object.fromEntries(cards)}, () => {
     busy = false
-    shadow.querySelectorAll(".legend button").forEach((button) => Object.assign(button, {disabled: true, title: ""}))
+    for (const button of document.querySelectorAll(".legend button")) Object.assign(button, {disabled: true, title: ""})
     if (stale) refresh()
-    else if (player.playing) timer = setTimeout(() => go(player.index + 1, true), shownAt + 1000 / player.pace - performance.now())
-  } else if (action === "ready") go(0, true)
-  else if (action === "toggle") go(player.index < run.frames.length - 1 ? player.index : 0, !player.playing)
-  else if (action === "step") go(player.index + value, false)
-  else if (action === "seek") go(value, false)
-  else if (action === "restart") go(0, player.playing)
-  else if (action === "pace" || action in player.views) {
-    if (action === "pace") player.pace = Number(value)
-    else player.views[action] = value
-    refresh()
-  }
+    else if (playing) timer = setTimeout(() => act("seek", index + 2, true), began + 1000 / pace - performance.now())
+  })
 }
 
-function setTheme(dark) {
-  page.toggleAttribute("data-dark", dark)
-  themeButton.setAttribute("aria-pressed", dark)
-}
-
-const shadow = document.querySelector("main").attachShadow({mode: "open"})
-const themeButton = iconButton("theme", "Dark theme", () => {
-  setTheme(!page.hasAttribute("data-dark"))
+function act(action, value, rolling = false) {
+  if (action === "step") return act("seek", index + 1 + Number(value))
+  if (action === "restart") return act("seek", 1, playing)
+  if (action === "toggle") return act("seek", index < last ? index + 1 : 1, !playing)
+  if (action === "seek") {
+    index = Math.min(Math.max(value - 1, 0), last)
+    playing = rolling && index < last
+  } else if (action === "pace") pace = Number(value)
+  else if (action === "theme") dark = !dark
+  else if (action in views) views[action] = value
   refresh()
-})
-setTheme(matchMedia("(prefers-color-scheme: dark)").matches)
-// A button that was clicked with the mouse would keep Space from playing.
-shadow.addEventListener("click", (event) => event.detail > 0 && event.composedPath().find((node) => node.matches?.("button"))?.blur())
-shadow.append(
-  h("style", {}, run.styles),
-  h("header.masthead", {}, h("img", {src: document.querySelector("link").href, alt: ""}), h("h1", {}, "DA-MAP replay"), h("p", {}, run.about), themeButton),
-  render({model: {plan: run.plan, send_msg: receive, on: (event, listener) => { if (event === "msg:custom") deliver = listener }}}))
+}
+
+const switched = Object.keys(views).filter((name) => Object.keys(run.views[name]).length > 1)
+const viewSwitch = (name) => h("div.switch", {}, Object.entries(run.views[name]).map(([value, label]) => h("button", {name, value}, label)))
+const children = {transport: [...document.getElementById("transport").children], actions: document.getElementById("pace"), switches: switched.map(viewSwitch)}
+const model = {plan: {plots: Object.keys(views), switched, readouts: true}, get_child: (name) => children[name], send_msg: (message) => act(message.do, message.value), on() {}}
+document.querySelector("main").append(stage(model, (_, listener) => { show = listener }))
+for (const control of document.querySelectorAll(":is(button, input, select)[name]")) {
+  control.addEventListener(control.matches("button") ? "click" : "input", () => act(control.name, control.value))
+}
+freeKeysAfterClicks()

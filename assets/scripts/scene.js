@@ -38,7 +38,7 @@ function sceneTools(holder, send) {
     const {left, top} = view.el.getBoundingClientRect()
     const away = ({x, y}) => Math.hypot(
       left + view.frame.x_scale.compute(x) - event.clientX, top + view.frame.y_scale.compute(y) - event.clientY)
-    const names = view.model.renderers.find(({data_source}) => data_source.name.endsWith(".names")).data_source.data
+    const names = view.model.renderers.find(({data_source}) => data_source.name.endsWith(".names"))?.data_source.data ?? {x: []}
     const handles = inMetres() ? state.scene.handles : names.x.map((x, at) => ({thing: "path", key: names.key[at], x, y: names.y[at]}))
     return handles.filter((handle) => away(handle) < GRIP_PX).sort((a, b) => away(a) - away(b))[0] ?? null
   }
@@ -54,6 +54,8 @@ function sceneTools(holder, send) {
     event.stopPropagation()
     holder.setPointerCapture(event.pointerId)
   }, true)
+  // A swipe scrolls the page, unless it starts on a handle.
+  holder.addEventListener("touchstart", (event) => drag?.handle && event.preventDefault(), {passive: false})
   holder.addEventListener("dragstart", (event) => event.preventDefault())
   const moveTo = (event) => {
     drag.sent = event.timeStamp

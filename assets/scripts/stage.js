@@ -1,37 +1,4 @@
-// The live view in the browser: it unpacks each frame into the plots' sources, and says when it is painted.
-
-function transport(model, send) {
-  const play = iconButton("pause", "Pause", () => send("toggle"))
-  play.classList.add("play")
-  const scrubber = h("input", {type: "range", "aria-label": "Frame", oninput: () => send("seek", scrubber.value - 1)})
-  const counter = h("span.counter")
-  const pace = h("select", {"aria-label": "Frames per second", title: "Frames per second, at most", onchange: () => send("pace", pace.value)},
-    model.plan.paces.map((value) => h("option", {value}, `${value} / s`)))
-  const reseed = iconButton("dice", "New seed", () => send("reseed"), "New seed")
-  reseed.hidden = true
-  const bar = h("div.transport", {},
-    play,
-    iconButton("back", "Step back", () => send("step", -1)),
-    iconButton("forward", "Step forward", () => send("step", 1)),
-    iconButton("restart", "Restart", () => send("restart")),
-    scrubber, counter, progressNote(model), pace, reseed, model.actions ? model.get_child("actions") : null)
-  return [bar, (state) => {
-    const label = state.playing ? "Pause" : "Play"
-    if (play.ariaLabel !== label) {
-      play.ariaLabel = label
-      play.replaceChildren(icon(label.toLowerCase()))
-    }
-    play.title = `${label} (Space)`
-    scrubber.min = state.length ? 1 : state.first + 1
-    scrubber.max = state.length ?? Math.max(state.newest, state.first) + 1
-    if (!scrubber.matches(":active")) scrubber.value = state.index + 1
-    scrubber.style.setProperty("--filled", `${(100 * (scrubber.value - scrubber.min)) / Math.max(scrubber.max - scrubber.min, 1)}%`)
-    const total = state.length ? ` of ${state.length}` : ""
-    setText(counter, state.index >= 0 ? `Frame ${state.index + 1}${total}` : state.error ? "Stopped" : "Starting…")
-    if (pace.value != state.pace) pace.value = state.pace
-    reseed.hidden = !state.simulated
-  }]
-}
+// The live view in the browser. It puts Python's widgets around the plots, fills those, and says when a frame is painted.
 
 function readoutRow() {
   const row = h("div.readouts")
@@ -46,33 +13,51 @@ function readoutRow() {
   }]
 }
 
-export function render({model}) {
-  const send = (action, value = null) => model.send_msg({do: action, value})
-  const [bar, showTransport] = transport(model, send)
-  const [readouts, showReadouts] = readoutRow()
-  const cards = model.plan.views.map(([name, views]) => card(name, views, send))
-  const failure = h("div.failure", {role: "alert", hidden: true})
-  readouts.hidden = !model.plan.readouts
-  const plots = h("div.plots", {"data-plots": model.plan.views.map(([name]) => name).sort().join(" ")}, cards.map(({element}) => element))
-  const root = h("div.live", {}, bar, failure, readouts, plots)
-  shortcuts(model, root, send)
+// Space and the arrows drive the view on show, unless the focus is on something that uses the key itself.
+function shortcuts(model, root, send) {
+  const listener = (event) => {
+    if (!root.checkVisibility() || event.defaultPrevented || event.ctrlKey || event.altKey || event.metaKey) return
+    const action = {" ": ["toggle"], ArrowLeft: ["step", -1], ArrowRight: ["step", 1]}[event.key]
+    const takers = event.key === " " ? "button, summary, a, [role=button], input:not([type=range])" : "input, [role=tab], [role=slider]"
+    if (!action || event.composedPath()[0].matches(`${takers}, select, textarea, [role=combobox], [role=option]`)) return
+    event.preventDefault()
+    send(...action)
+  }
+  document.addEventListener("keydown", listener)
+  model.on("remove", () => document.removeEventListener("keydown", listener))
+}
 
-  onFrames(model, async (state, answer) => {
-    showTransport(state)
+// `frames` is `onFrames`, or a replay's stand-in for it.
+function stage(model, frames) {
+  const send = (action, value = null) => model.send_msg({do: action, value})
+  const [counter, working] = [h("span.counter"), h("span.tracking", {role: "status"})]
+  const bar = h("div.transport", {}, model.get_child("transport"), counter, working, model.get_child("actions"))
+  const [readouts, showReadouts] = readoutRow()
+  const switches = model.get_child("switches")
+  const cards = model.plan.plots.map((name) => card(name, switches[model.plan.switched.indexOf(name)], send))
+  const failure = h("div.failure", {role: "alert", hidden: true})
+  const plots = h("div.plots", {"data-plots": model.plan.plots.toSorted().join(" ")}, cards.map(({element}) => element))
+  const root = h("div.live", {}, bar, failure, model.plan.readouts ? readouts : null, plots)
+  shortcuts(model, root, send)
+  // A slow run's note keeps its room while the run rests, so that the bar holds still.
+  follow(model, "progress", () => Object.assign(working, {hidden: model.progress == null, textContent: model.progress ?? ""}))
+
+  frames(model, async (state, answer) => {
+    const total = state.length ? ` of ${state.length}` : ""
+    setText(counter, state.index >= 0 ? `Frame ${state.index + 1}${total}` : state.error ? "Stopped" : "Starting…")
     failure.hidden = !state.error
     setText(failure, state.error && `The run stopped. ${state.error}\nChange a setting or restart to go on.`)
     root.classList.toggle("waiting", state.index < 0)
     if (state.readouts) showReadouts(state)
     await Promise.all(cards.map(({show}) => show(state)))
-    const painted = () => {
-      root.dataset.frame = state.index + 1
-      answer()
-    }
     // Bokeh paints in the next animation frame. A hidden tab has none, and so its run rests.
-    if (state.index < 0) painted()
-    else requestAnimationFrame(() => setTimeout(painted))
+    if (state.index >= 0) await new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)))
+    root.dataset.frame = state.index + 1
+    answer()
   })
   model.on("remove", () => cards.forEach(({remove}) => remove()))
   send("ready")
   return root
 }
+
+export const render = ({model}) => stage(model, onFrames)

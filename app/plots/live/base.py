@@ -79,6 +79,9 @@ class Moment:
 class LivePlot(ABC):
     """A subclass adds its layers when it is built, and gives their rows or columns for a moment."""
 
+    label = ""
+    """On the switch between a card's views."""
+
     def __init__(self, x_label: str | None, y_label: str | None, *, match_aspect: bool = False) -> None:
         self._sources: dict[str, models.ColumnDataSource] = {}
         wheel, pan = models.WheelZoomTool(modifiers={"ctrl": True}, zoom_on_axis=False), models.PanTool()

@@ -1,13 +1,13 @@
 """The support map in metres: the scene in front of the array, from above."""
 
 from functools import lru_cache
+from importlib.resources import files
 from typing import Any
 
 import numpy as np
 from bokeh import models
 from bokeh.transform import transform
 
-from damap_app.components.web import ASSETS
 from damap_app.plots.live.base import TEXT, Columns, Moment, extent, floats
 from damap_app.plots.live.doubt import KEY
 from damap_app.plots.live.support import SupportMap, directions, map_caption
@@ -17,12 +17,14 @@ from damap_core import Paths
 
 LIT = 0.25
 """An antenna counts as reached above this share of the path's strongest amplitude."""
-_BEND = (ASSETS / "scripts" / "fan.js").read_text("utf-8")
+_BEND = (files("damap_app.assets") / "scripts" / "fan.js").read_text("utf-8")
 _STRIP = 0.62
 """Half the width of the magnified array, in radii."""
 
 
 class FanMap(SupportMap):
+    label = "Metres"
+
     def __init__(self) -> None:
         super().__init__(None, None, match_aspect=True)
         self.figure.min_border_right = 4
@@ -111,6 +113,7 @@ class FanMap(SupportMap):
 class BeamMap(FanMap):
     """The same scene, lit by the beam that the estimate would form."""
 
+    label = "Beam"
     hue = "#f0883e"
 
     def describe(self, moment: Moment) -> tuple[str, str]:

@@ -17,6 +17,8 @@ _WINDOW_STEP = HISTORY // 4
 
 
 class NmsePlot(LivePlot):
+    label = "NMSE"
+
     def __init__(self) -> None:
         super().__init__("Frame", "dB")
         self.figure.min_border_top = 10

@@ -101,6 +101,8 @@ class SupportMap(LivePlot):
 
 
 class GridMap(SupportMap):
+    label = "Grid"
+
     def __init__(self) -> None:
         super().__init__("Cosine of the angle ϑ", "Ring (0 is the far field)")
         self.y_axis.ticker = models.BasicTicker(min_interval=1)
@@ -121,6 +123,8 @@ class GridMap(SupportMap):
 
 
 class DelayMap(SupportMap):
+    label = "Delay"
+
     def __init__(self) -> None:
         super().__init__("Cosine of the angle ϑ", "Delay (µs)")
         self.add_power()
@@ -142,6 +146,8 @@ class DelayMap(SupportMap):
 
 class SkyMap(SupportMap):
     """The directions in front of a panel. Azimuth grows towards the end of a row, as ϑ does."""
+
+    label = "Directions"
 
     def __init__(self) -> None:
         super().__init__("Azimuth (°)", "Elevation (°)")

@@ -51,6 +51,8 @@ def regions(record: Record, method: str, key: int) -> Regions:
 class VisibilityLines(LivePlot):
     """A lane per path, all over one antenna axis."""
 
+    label = "Now"
+
     def __init__(self) -> None:
         super().__init__("Antenna", None)
         self.figure.center.clear()
@@ -130,6 +132,8 @@ class VisibilityLines(LivePlot):
 class VisibilityPanels(LivePlot):
     """Per path, a picture of the panel: the truth beside its estimate."""
 
+    label = "Now"
+
     def __init__(self) -> None:
         super().__init__(None, None, match_aspect=True)
         self.hover([self.layer("pictures", tile_glyph())])
@@ -173,6 +177,8 @@ class VisibilityPanels(LivePlot):
 
 class VisibilityPictures(LivePlot):
     """A column per path: antennas across and frames down, the truth above its estimate."""
+
+    label = "Over time"
 
     def __init__(self) -> None:
         super().__init__(None, None)

@@ -2,6 +2,7 @@
 
 import base64
 import gzip
+import html
 import json
 from collections.abc import Callable
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 from bokeh.resources import Resources
 
 from damap_app.components.blueprints import blueprint
+from damap_app.components.icons import icon
 from damap_app.components.readouts import legend, readouts
 from damap_app.components.web import ASSETS, script, styles
 from damap_app.plots.live import VIEWS, Moment, offered
@@ -53,16 +55,18 @@ class Replay:
         settings = {key: value for key, value in run.scenario.changed().items() if key != "frames"}
         stated = ", ".join(f"{key} = {value}" for key, value in settings.items())
         about = f"{self._source} {stated and f'{stated}.'}".strip() or "The paper's setting."
+        labels = {name: {view: VIEWS[name][view].label for view in views[name]} for name in views}
         data = {
-            "about": f"{about} The paths and numbers are those of {method_label(self._method)}.",
-            "plan": {"views": list(views.items()), "paces": PACES, "readouts": True},
+            "views": labels,
             "documents": {view: blueprint(name, view).with_id(view) for name in views for view in views[name]},
-            "styles": "\n".join(styles("base", "stage", "replay")),
             "frames": self._frames,
         }
         parts = {
+            "about": html.escape(f"{about} The paths and numbers are those of {method_label(self._method)}."),
             "logo": base64.b64encode((ASSETS / "logo.svg").read_bytes()).decode(),
-            "style": styles("page")[0],
+            "style": "\n".join(styles("page", "base", "stage", "replay")),
+            "paces": "".join(f"<option value={pace}{' selected' * (pace == 12)}>{pace} / s</option>" for pace in PACES),
+            **{name: icon(name) for name in ("play", "pause", "back", "forward", "restart", "theme")},
             "bokeh": "\n".join(Resources("inline", components=["bokeh"], log_level="warn").js_raw),
             "data": json.dumps(data).replace("<", "\\u003c"),
             "script": script("plots", "line", "scene", "cards", "stage", "replay"),
