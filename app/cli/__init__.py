@@ -1,35 +1,35 @@
 """The `damap` command: near-field XL-MIMO channel tracking."""
 
 import argparse
-import contextlib
 import importlib
 import importlib.metadata
-import io
-import os
 import re
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-COMMANDS = ("serve", "simulate", "track", "sweep", "figures", "replay", "bench")
+from damap_app.cli.streams import OutputLostError, guarded_streams
+
+COMMANDS = ("serve", "simulate", "track", "plot", "sweep", "figures", "replay", "bench")
 """Each is a module here with `add_arguments(parser)` and `run(args)`, whose docstring is its help."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status: 2 for a user's mistake, 130 for Ctrl-C."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # a legacy code page has no Greek letters
-    try:
-        return _dispatch(sys.argv[1:] if argv is None else argv)
-    except KeyboardInterrupt:
-        print("\ndamap: interrupted.", file=sys.stderr)
-        return 130
-    except BrokenPipeError:
-        # The reader, such as `head`, has seen enough. Python would complain again when it flushes at exit.
-        with contextlib.suppress(OSError):
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+    with guarded_streams() as (output, messages):
+        try:
+            status = _dispatch(sys.argv[1:] if argv is None else argv)
+            output.flush()
+        except KeyboardInterrupt:
+            print("\ndamap: interrupted.", file=sys.stderr)
+            return 130
+        except OutputLostError:
+            if output.unread:
+                return 141
+            print(f"damap: Cannot write to standard output: {output.error and output.error.strerror}.", file=sys.stderr)
+            return 2
+        # A warning may have been lost, which must not pass for a clean run.
+        return status or (2 if messages.error and not messages.unread else 0)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -62,11 +62,12 @@ def _dispatch(argv: Sequence[str]) -> int:
             flags = re.findall(r"--[a-z0-9-]+", command.format_help())
             hint = suggestion(unknown[0].split("=")[0], flags) or f" See `{command.prog} --help`."
             raise InputError(f"There is no argument {unknown[0]!r}.{hint}")
-        status = modules[args.command].run(args)
-        sys.stdout.flush()
-        return status
+        return modules[args.command].run(args)
     except InputError as error:
         print(f"{command.prog}: {error}", file=sys.stderr)
+    except OSError as error:  # such as a full disk under the temporary folder
+        place = f": {error.filename}" if error.filename else ""
+        print(f"{command.prog}: {error.strerror or error}{place}.", file=sys.stderr)
     except MemoryError:
         print(f"{command.prog}: Out of memory. Use fewer frames, subcarriers or antennas.", file=sys.stderr)
     return 2

@@ -26,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", required=True, metavar="DIR", help="The folder to write to. It is made if need be.")
     parser.add_argument("--only", metavar="A,B", help=f"Some of the figures: {', '.join(FIGURES)}.")
     add_run_arguments(parser, DEFAULT_TRIALS)
+    parser.set_defaults(trials=DEFAULT_TRIALS)
 
 
 def run(args: argparse.Namespace) -> int:

@@ -4,21 +4,25 @@ Rows are saved as they finish, and the same command carries on after an interrup
 """
 
 import argparse
-import math
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 
 from damap_app.cli.flags import flag, settings_from
 from damap_app.cli.plugins import load_plugins
+from damap_app.cli.reading import READING_FLAGS, add_reading_arguments, overruled_from, reading_from, report_findings
 from damap_app.cli.workers import add_run_arguments, resumable
-from damap_core import InputError, Scenario
-from damap_core.experiments.charts import METRICS, conditions, grouped, interval, setting_label, sweep_charts
-from damap_core.experiments.plan import Plan, all_methods, cell, split_values
+from damap_core import InputError, Scenario, methods
+from damap_core.experiments.charts import METRICS, conditions, setting_label
+from damap_core.experiments.plan import Plan, all_methods, split_values
+from damap_core.experiments.recording import FILE_SWEEP_SETTINGS
 from damap_core.experiments.sweeps import run_plan
-from damap_core.experiments.trials import Row
 from damap_core.figures.chart_files import KINDS, chart_file
 from damap_core.io.atomic import atomic_write, check_target
+from damap_core.io.channel_file import SETTINGS, read_paths
 from damap_core.io.scenario_file import read_settings
+
+DEFAULT_TRIALS = 10
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,33 +36,67 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", required=True, metavar="FILE.csv", help="One row per point, method and trial.")
     parser.add_argument("--plot", metavar="FILE", help=f"Also plot the means, as {', '.join(KINDS)}.")
     parser.add_argument("--metric", choices=METRICS, default="nmse_db", help="What --plot shows. Default: nmse_db.")
-    add_run_arguments(parser, trials=10)
+    parser.add_argument(
+        "--channel",
+        nargs="+",
+        metavar="FILE",
+        help="Sweep this channel file, or these files or this folder, instead of the simulator. "
+        "Trials redraw the noise. The SNR, the pilots and the tracker's settings can be varied.",
+    )
+    add_reading_arguments(parser)
+    add_run_arguments(parser, DEFAULT_TRIALS)
 
 
 def run(args: argparse.Namespace) -> int:
     load_plugins(args)
     vary = _varied(args.vary)
-    flags = settings_from(args)
-    if both := vary.keys() & flags.keys():
+    if both := vary.keys() & settings_from(args).keys():
         raise InputError(f"{(key := both.pop())} is both varied and set by {flag(key)}. Keep one of the two.")
-    # The fixed settings need only suit the varied values, such as 48 RF chains with 96 and 192 antennas.
-    first = {key: values[0] for key, values in vary.items() if values}
-    scenario = Scenario(**(read_settings(args.scenario) if args.scenario else {}) | flags | first)
-    plan = Plan(scenario, vary, all_methods() if args.methods is None else args.methods, args.trials)
-    out = check_target(args.out, [args.scenario, *args.plugin])
+    inputs = [args.scenario, args.antenna_positions_m, *args.plugin, *(args.channel or ())]
+    out = check_target(args.out, inputs)
     if out.suffix.lower() != ".csv":
         raise InputError(f"--out is {args.out}, but a sweep is written as CSV: end the name in .csv.")
     kind = Path(args.plot or "").suffix.lower().lstrip(".")
-    if args.plot and (check_target(args.plot, [args.scenario]).resolve() == out.resolve() or kind not in KINDS):
+    if args.plot and (check_target(args.plot, inputs).resolve() == out.resolve() or kind not in KINDS):
         raise InputError(f"--plot is {args.plot}, but must differ from --out and end in .{', .'.join(KINDS)}.")
+    plan = _file_plan(args, vary) if args.channel else _simulated_plan(args, vary)
     with resumable(out):
         rows = run_plan(plan, args.jobs, args.scheduler, out, "sweep")
-    if args.plot:
-        title = f"{METRICS[args.metric]} against {setting_label(plan.key_columns[0])}"
-        with atomic_write(args.plot) as temporary:
-            temporary.write_bytes(chart_file(sweep_charts(plan, rows, args.metric), kind, title, conditions(plan)))
-    print(_summary(plan, rows))
+    try:
+        if args.plot:
+            title = f"{METRICS[args.metric]} against {setting_label(plan.key_columns[0])}"
+            with atomic_write(args.plot) as temporary:
+                temporary.write_bytes(chart_file(rows._charts(args.metric), kind, title, conditions(plan)))
+    finally:  # a figure that cannot be made should not cost the means too
+        table = rows._means()
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        print("\n".join("  ".join(map(str.rjust, line, widths)) for line in table))
     return 0
+
+
+def _simulated_plan(args: argparse.Namespace, vary: dict[str, list[str]]) -> Plan:
+    for key in READING_FLAGS:
+        if getattr(args, key):
+            raise InputError(f"{flag(key)} says how to read a channel file. Name one with --channel.")
+    settings = (read_settings(args.scenario) if args.scenario else {}) | settings_from(args)
+    trials = DEFAULT_TRIALS if args.trials is None else args.trials
+    return Plan(Scenario(), vary, all_methods() if args.methods is None else args.methods, trials, settings=settings)
+
+
+def _file_plan(args: argparse.Namespace, vary: dict[str, list[str]]) -> Plan:
+    if args.scenario:
+        raise InputError(f"Give either the scenario {args.scenario} or --channel. A file takes its settings as flags.")
+    settings = settings_from(args)
+    system = {key: settings.pop(key) for key in SETTINGS if key in settings and key not in FILE_SWEEP_SETTINGS}
+    channel, noisy = read_paths(args.channel, reading_from(args, system)), "snr_db" in vary | settings
+    trials = (DEFAULT_TRIALS if noisy else 1) if args.trials is None else args.trials
+    chosen = methods() if args.methods is None else args.methods
+    plan = Plan(channel, vary, chosen, trials, settings=settings | {"overrule": overruled_from(args)})
+    taken = "the array" if channel.truth is None else "H; Y is set aside"
+    truth = f"{taken}, and each trial adds its own noise" if noisy else "H, and Y is observed"
+    print(channel, f"Truth:        {truth}", "", sep="\n", file=sys.stderr)
+    report_findings(plan.findings())
+    return plan
 
 
 def _varied(requests: Sequence[str]) -> dict[str, list[str]]:
@@ -72,15 +110,3 @@ def _varied(requests: Sequence[str]) -> dict[str, list[str]]:
             raise InputError(f"{key} is varied twice. List all its values once.")
         vary[key] = split_values(key, text)
     return vary
-
-
-def _summary(plan: Plan, rows: Sequence[Row]) -> str:
-    """Means over the trials, and the half-width of the NMSE's 95% interval."""
-    keys = plan.key_columns[:-1]
-    table = [[*keys, "nmse_db", "+/-", *list(METRICS)[1:]]]
-    for values, own in grouped(rows, *keys).items():
-        nmse, *others = (interval(None, (row[name] for row in own), name.endswith("_db")) for name in METRICS)
-        numbers = (nmse.mean, nmse.high - nmse.mean, *(point.mean for point in others))
-        table.append([*map(cell, values), *("-" if math.isnan(number) else f"{number:z.2f}" for number in numbers)])
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    return "\n".join("  ".join(map(str.rjust, line, widths)) for line in table)

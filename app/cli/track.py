@@ -19,21 +19,22 @@ from threadpoolctl import threadpool_limits
 from damap_app.cli.flags import add_setting_flags, flag, settings_from
 from damap_app.cli.plugins import add_plugin_argument, load_plugins
 from damap_app.cli.progress import with_progress
-from damap_core import Finding, InputError, Paths, Result, methods
+from damap_app.cli.reading import add_reading_arguments, overruled_from, reading_from, report_findings
+from damap_core import InputError, Paths, Result, methods
 from damap_core.experiments.tracking import DEFAULT_METHOD, TRACKER_SETTINGS, Tracking
 from damap_core.io.atomic import atomic_write, check_target
-from damap_core.io.channel import Channel, Reading, truth_text
-from damap_core.io.channel_file import SETTINGS, open_channel, positions
+from damap_core.io.channel import Channel, truth_text
+from damap_core.io.channel_file import SETTINGS, open_channel
 from damap_core.io.result import FrameRow
 from damap_core.io.result_file import RESULT_SUFFIXES, ResultWriter
 from damap_core.io.tables import frames_csv, path_rows, path_rows_csv
 from damap_core.io.writing import check_format
-from damap_core.recordings.findings import overruled
 from damap_core.trackers.registry import tracker_class
 
 _COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
     "frame": ("frame", str),
     "nmse_db": ("NMSE dB", "{:z.2f}".format),
+    "beam_gain": ("beam gain", "{:.1%}".format),
     "expected_nmse_db": ("own NMSE dB*", "{:.1f}".format),
     "path_share": ("path share*", "{:.1%}".format),
     "residual_db": ("residual dB", "{:z.2f}".format),
@@ -70,32 +71,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     output.add_argument("--frames-csv", metavar="FILE", help="Write a table with a row per frame.")
     output.add_argument("--paths-csv", metavar="FILE", help="Write a table with a row per path and frame.")
     output.add_argument("--json", action="store_true", help="Print one JSON object instead of the table.")
-    reading = parser.add_argument_group("how to read the file")
-    reading.add_argument("--variable", metavar="NAME", help="The array to track, such as H, data.H or run/csi.")
-    reading.add_argument(
-        "--axes",
-        metavar="A,B,C",
-        help="Name the axes longer than one, in the file's order. Default: frame,subcarrier,antenna. "
-        "A panel may have row, column and polarisation. Any other word, such as user, is an axis to select from.",
-    )
-    reading.add_argument(
-        "--select", metavar="user=N", action="append", help="The entry to take from each other axis, counted from 0."
-    )
-    reading.add_argument("--conjugate", action="store_true", help="In the file, delay turns the phase as exp(+j2πfτ).")
-    reading.add_argument("--fft-order", action="store_true", help="The subcarriers start at DC, as an FFT gives them.")
-    reading.add_argument(
-        "--interleaved", action="store_true", help="Real and imaginary parts alternate along the last axis."
-    )
-    reading.add_argument("--alternating", action="store_true", help="Two polarisations take turns along the antennas.")
-    reading.add_argument(
-        "--antenna-positions-m", metavar="FILE", help="A file with each antenna's x, y and z, in the channel's order."
-    )
-    reading.add_argument(
-        "--overrule",
-        metavar="KIND",
-        action="append",
-        help="Do not act on a kind of finding, as named in its warning, or on all.",
-    )
+    add_reading_arguments(parser)
     add_setting_flags(parser, "the system (a flag overrides the file)", SETTINGS, _HELP)
     add_setting_flags(parser, "what the tracker assumes", TRACKER_SETTINGS)
 
@@ -106,10 +82,7 @@ def run(args: argparse.Namespace) -> int:
     tracker_class(method)
     _check_outputs(args, [*args.files, *filter(None, [args.antenna_positions_m])])
     system = {key: settings.pop(key) for key in SETTINGS if key in settings}
-    select = args.select and ",".join(args.select)
-    switches, places = (args.fft_order, args.interleaved, args.alternating), positions(args.antenna_positions_m)
-    reading = Reading(args.variable, args.axes, select, args.conjugate, system, *switches, places)
-    settings["overrule"] = overruled(args.overrule and ",".join(args.overrule))
+    reading, settings["overrule"] = reading_from(args, system), overruled_from(args)
     with open_channel(args.files, reading, settings.get("frames")) as channel, contextlib.ExitStack() as stack:
         _check_outputs(args, channel._path if isinstance(channel._path, tuple) else ())
         writer = stack.enter_context(ResultWriter(args.out, channel._path)) if args.out else None
@@ -128,13 +101,13 @@ def run(args: argparse.Namespace) -> int:
         entries = channel.system.subcarriers * channel.system.antennas
         if args.out:
             check_format(args.out, RESULT_SUFFIXES, len(tracking) * entries * channel.observed.dtype.itemsize)
-        _report_findings(before := tracking.findings)
+        report_findings(before := tracking.findings)
         # Frames of the usual size are slower with BLAS threads than without.
         with threadpool_limits(1 if entries < 2**20 else None):
             for _ in with_progress(tracking, len(tracking)):
                 pass
         result = tracking.result()
-        _report_findings([finding for finding in result.findings if finding not in before])
+        report_findings([finding for finding in result.findings if finding not in before])
         try:
             _write_outputs(args, result, writer, rows)
         finally:  # a full disk should not cost the figures too
@@ -156,11 +129,6 @@ def _check_outputs(args: argparse.Namespace, inputs: Sequence[Path | str]) -> No
 def _report_reading(channel: Channel, snr_db: float | None) -> None:
     hint = " (if it is free of noise, add some with --snr-db)" if snr_db is None and channel.truth is None else ""
     print(channel, f"Truth:        {truth_text(channel, snr_db)}{hint}", "", sep="\n", file=sys.stderr)
-
-
-def _report_findings(findings: Sequence[Finding]) -> None:
-    for finding in findings:
-        print(f"Warning: {finding} [{finding.kind}]\n", file=sys.stderr)
 
 
 def _write_outputs(

@@ -1,7 +1,8 @@
 """Rows as curves with confidence intervals: what a plot shows, free of any plotting library."""
 
+import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
@@ -15,6 +16,7 @@ from damap_core.simulation.scenario import Scenario
 
 METRICS = {
     "nmse_db": "Channel NMSE (dB)",
+    "beam_gain": "Beamforming gain (share of perfect)",
     "vr_nmse_db": "VR NMSE (dB)",
     "missed_paths": "Missed paths per frame",
     "false_paths": "False paths per frame",
@@ -23,6 +25,8 @@ METRICS = {
 }
 TRUTH = "truth"
 """The name of a true VR's curve."""
+OWN, RESIDUAL = "Own estimate, not measured", "What the estimate leaves of the observation: not an error"
+"""The names of a result's curves that need no truth."""
 
 
 class Point(NamedTuple):
@@ -85,12 +89,18 @@ def ticks_of(xs: Sequence[Any]) -> tuple[Any, ...]:
 
 
 def sweep_charts(plan: Plan, rows: Iterable[Row], metric: str = "nmse_db") -> list[Chart]:
+    return charts_of(plan.vary, plan.methods, rows, metric)
+
+
+def charts_of(
+    vary: Mapping[str, Sequence[Any]], methods: Sequence[str], rows: Iterable[Row], metric: str
+) -> list[Chart]:
     """`metric` against the first varied setting, with a curve per method and a panel per value of the others."""
-    key, *others = list(plan.vary) or ["method"]
-    xs, groups = plan.vary.get(key, plan.methods), grouped(rows, *others, "method")
+    key, *others = list(vary) or ["method"]
+    xs, groups = vary.get(key, methods), grouped(rows, *others, "method")
     charts = []
-    for panel in dict.fromkeys(values[1:] for values in plan.points):
-        curves = {method: curve(groups.get((*panel, method), ()), key, metric, xs) for method in plan.methods}
+    for panel in itertools.product(*(vary[other] for other in others)):
+        curves = {method: curve(groups.get((*panel, method), ()), key, metric, xs) for method in methods}
         title = ", ".join(map(setting_text, others, panel))
         charts.append(Chart(title, setting_label(key), METRICS[metric], curves, ticks=ticks_of(xs)))
     return charts
@@ -109,9 +119,14 @@ def chart_rows(charts: Iterable[Chart]) -> list[Row]:
 
 def conditions(plan: Plan) -> str:
     """A sentence on what the plan's charts rest on."""
+    return f"{trials_text(plan.trials, plan.trials)}. Settings: {plan.settings}."
+
+
+def trials_text(fewest: int, most: int) -> str:
+    if fewest < most:
+        return f"Means of {fewest} to {most} trials, with 95% confidence intervals from 3 on"
     few = {1: "One trial", 2: "Means of 2 trials, too few to draw intervals"}
-    trials = few.get(plan.trials, f"Means of {plan.trials} trials with 95% confidence intervals")
-    return f"{trials}. Settings: {plan.settings}."
+    return few.get(most, f"Means of {most} trials with 95% confidence intervals")
 
 
 def setting_label(key: str) -> str:

@@ -16,10 +16,14 @@ def to_db(ratio: float) -> float:
     return float(10 * np.log10(np.maximum(ratio, _SMALLEST_RATIO)))
 
 
+def mean(ratios: Iterable[float | None]) -> float:
+    """The mean of the ratios that are defined; NaN if none is."""
+    defined = [ratio for ratio in ratios if ratio is not None and not np.isnan(ratio)]
+    return float(np.mean(defined)) if defined else np.nan
+
+
 def mean_db(ratios: Iterable[float]) -> float:
-    """The mean of the ratios that are defined, in dB; NaN if none is."""
-    defined = [ratio for ratio in ratios if not np.isnan(ratio)]
-    return to_db(float(np.mean(defined))) if defined else np.nan
+    return to_db(mean(ratios))
 
 
 def nmse(estimate: np.ndarray, channel: np.ndarray) -> float:

@@ -11,7 +11,10 @@ from typing import Any
 import param
 
 from damap_core.errors import InputError, suggestion
+from damap_core.experiments.recording import Recording
 from damap_core.experiments.trials import ORACLE, PROBES, Job, Row
+from damap_core.io.channel import Channel
+from damap_core.recordings.findings import Finding
 from damap_core.simulation.scenario import Scenario
 from damap_core.trackers import registry
 
@@ -20,23 +23,39 @@ MOST_POINTS = 10_000
 
 
 class Plan:
-    """Every combination of the varied values, for each method and trial. Trial t uses the scenario's seed plus t."""
+    """Every combination of the varied values, for each method and trial. Trial t uses the seed plus t.
+
+    `settings` change a scenario's own. For a channel they are those of `track`, with `pilots` and `rf_chains`.
+    """
 
     def __init__(
         self,
-        scenario: Scenario,
+        source: Scenario | Channel,
         vary: Mapping[str, Iterable[Any]],
         methods: Iterable[str],
         trials: int,
         probe: str = "score",
+        settings: Mapping[str, Any] | None = None,
     ) -> None:
-        if not isinstance(scenario, Scenario):
-            raise InputError(f"scenario is {scenario!r}, but must be a damap_core.Scenario.")
+        if not isinstance(source, Scenario | Channel):
+            raise InputError(f"sweep takes a Scenario, or a Channel from load_channel, not {type(source).__name__}.")
         if not isinstance(vary, Mapping):
             raise InputError(f'vary is {vary!r}, but must map settings to values, such as {{"snr_db": [0, 10]}}.')
         self.vary = {key: _values(key, values) for key, values in vary.items()}
         self.methods, self.trials, self.probe = _methods(methods), whole_number("trials", trials), probe
-        self.fixed = {key: value for key, value in scenario.changed().items() if key not in self.vary}
+        given, self.recording = dict(settings or {}), None
+        if isinstance(source, Channel):
+            if ORACLE in self.methods:
+                raise InputError("The oracle bound needs the true paths, which a channel file lacks. Leave it out.")
+            overrule, given = given.pop("overrule", None), {k: v for k, v in given.items() if v is not None}
+            self.recording = Recording.of(source, [*self.vary, *given], overrule)
+            given["frames"] = min(Scenario.convert("frames", given.get("frames", len(source))), len(source))
+        own = source.changed() if isinstance(source, Scenario) else source.system.changed()
+        # The fixed settings need only suit the varied values, such as 48 RF chains with 96 and 192 antennas.
+        first = Scenario(**own | given | {key: values[0] for key, values in self.vary.items()})
+        # For a file, an SNR of 0 dB is not the same as none.
+        stated = first.changed() | ({"snr_db": first.snr_db} if self.recording and self.recording.adds_noise else {})
+        self.fixed = {key: value for key, value in stated.items() if key not in self.vary}
         """The settings that all points share, where they are not the defaults."""
         points = math.prod(map(len, self.vary.values()))
         if points > MOST_POINTS or points * len(self.methods) * self.trials > MOST_JOBS:
@@ -48,6 +67,8 @@ class Plan:
             values: Scenario(**self.fixed, **dict(zip(self.vary, values, strict=True)))
             for values in itertools.product(*self.vary.values())
         }
+        if self.recording:
+            self.recording.check(self.vary, self.points.values(), self.trials)
 
     def __len__(self) -> int:
         return len(self.points) * len(self.methods) * self.trials
@@ -63,8 +84,14 @@ class Plan:
 
     @property
     def settings(self) -> str:
-        """`fixed` as text."""
-        return shlex.join(f"{key}={cell(value)}" for key, value in sorted(self.fixed.items())) or "defaults"
+        """The file, if there is one, and `fixed`, as text."""
+        stated = (self.recording.origin if self.recording else {}) | dict(sorted(self.fixed.items()))
+        return shlex.join(f"{key}={cell(value)}" for key, value in stated.items()) or "defaults"
+
+    def findings(self) -> tuple[Finding, ...]:
+        """What the examination finds in a file, at the highest SNR, where it sees most."""
+        clearest = max(self.points.values(), key=lambda point: point.snr_db)
+        return self.recording.tracking(clearest, "ls").findings if self.recording else ()
 
     def jobs(self) -> Iterator[tuple[tuple[Any, ...], Job]]:
         """Each job with its key. Whole trials come first, so that an unfinished sweep covers every point."""
@@ -72,7 +99,7 @@ class Plan:
             for values, scenario in self.points.items():
                 seeded = scenario.replace(seed=(scenario.seed + trial) % 2**32)
                 for method in self.methods:
-                    yield (*values, method, trial), Job(self.probe, seeded, method)
+                    yield (*values, method, trial), Job(self.probe, seeded, method, self.recording)
 
     def order(self) -> Iterator[tuple[Any, ...]]:
         """The jobs' keys in the order of a finished table."""

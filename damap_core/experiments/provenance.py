@@ -7,8 +7,11 @@ from pathlib import Path
 
 from damap_core.experiments import plugins
 
-_ENGINE = ("model/*.py", "simulation/*.py", "trackers/**/*.py")
-_MEASUREMENT = ("experiments/metrics.py", "experiments/oracle.py", "experiments/trials.py")
+_ENGINE = ("model/*.py", "simulation/*.py", "trackers/**/*.py", "recordings/*.py")
+_MEASUREMENT = (
+    *(f"experiments/{name}.py" for name in ("feeds", "metrics", "oracle", "recording", "tracking", "trials")),
+    *(f"io/{name}.py" for name in ("channel", "placement", "playback")),
+)
 
 
 @functools.cache

@@ -11,21 +11,23 @@ from typing import Any
 from damap_core.errors import InputError
 from damap_core.experiments.plan import Plan, cell
 from damap_core.experiments.provenance import fingerprint
+from damap_core.experiments.sweep_table import Sweep
 from damap_core.experiments.trials import PROBES, Row
 from damap_core.io.atomic import PathLike, atomic_write, check_target
 from damap_core.io.scenario_file import check_version
 from damap_core.simulation.scenario import Scenario
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 1 has no beam_gain."""
 ORIGIN_COLUMNS = ("settings", "code", "format_version")
 _WHOLE_COLUMNS = ("trial", "iteration", "antenna", "format_version")
 _NUMBER_COLUMNS = {*_WHOLE_COLUMNS, *(name for probe in PROBES.values() for name in probe.columns)} - {"stage"}
 _ELSEWHERE = "Choose another file, or delete this one to start again."
 
 
-def load_sweep(path: PathLike) -> list[Row]:
+def load_sweep(path: PathLike) -> Sweep:
     """The rows of a sweep's CSV file, finished or not, with numbers as numbers and NaN for empty cells."""
-    return _read(Path(path).expanduser())[1]
+    return Sweep(_read(Path(path).expanduser())[1])
 
 
 class SweepFile:
@@ -60,6 +62,8 @@ class SweepFile:
 
     def _continued(self) -> list[Row]:
         columns, rows = _read(self.path)
+        if any(row["format_version"] < FORMAT_VERSION for row in rows):
+            raise InputError(f"An earlier release made {self.path}. It can be plotted, but not continued. {_ELSEWHERE}")
         if columns != self._columns:
             raise InputError(
                 f"{self.path} holds another sweep, with the columns {', '.join(columns)}; "

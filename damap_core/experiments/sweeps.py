@@ -9,16 +9,18 @@ from damap_core.errors import InputError
 from damap_core.experiments import plugins
 from damap_core.experiments.plan import Plan, whole_number
 from damap_core.experiments.sweep_file import SweepFile, origins
-from damap_core.experiments.trials import Row
+from damap_core.experiments.sweep_table import Sweep
+from damap_core.experiments.tracking import warn_of
 from damap_core.experiments.workers import core_count, run_locally, run_on_cluster
 from damap_core.io.atomic import PathLike
+from damap_core.io.channel import Channel
 from damap_core.simulation.scenario import Scenario
 
 MOST_WORKERS = 1024
 
 
 def sweep(
-    scenario: Scenario,
+    scenario: Scenario | Channel,
     vary: Mapping[str, Iterable[Any]],
     methods: Iterable[str],
     trials: int,
@@ -27,18 +29,26 @@ def sweep(
     scheduler: str | None = None,
     out: PathLike | None = None,
     progress: bool = False,
-) -> list[Row]:
-    """One row, a dict, per combination of the values in `vary`, method and trial.
+    **settings: Any,
+) -> Sweep:
+    """One row, a dict, per combination of the values in `vary`, method and trial. The list can `plot` itself.
 
-    `methods` may include "oracle". The work runs in `jobs` local processes (by default one per core), or on the Dask
-    cluster at the address `scheduler`. With `out`, rows are added to that CSV file as they finish, and those that it
-    already holds are not computed again.
+    `scenario` may be a loaded channel. Then trials redraw the noise, and what can be varied is `snr_db`, `pilots`,
+    `rf_chains`, `frames`, `seed` and the tracker's priors and options. `settings` stay fixed, as in `track`.
+
+    For a scenario, `methods` may include "oracle". The work runs in `jobs` local processes (by default one per core),
+    or on the Dask cluster at the address `scheduler`. With `out`, rows are added to that CSV file as they finish, and
+    those that it already holds are not computed again.
     """
-    plan = Plan(scenario, vary, methods, trials)
+    plan = Plan(scenario, vary, methods, trials, settings=settings)
+    for key in plan.vary.keys() & settings.keys():
+        raise InputError(f"{key} is both varied and set. Keep one of the two.")
+    if isinstance(scenario, Channel):
+        warn_of(plan.findings(), scenario)
     return run_plan(plan, jobs, scheduler, out, "sweep" if progress else None)
 
 
-def run_plan(plan: Plan, jobs: int | None, scheduler: str | None, out: PathLike | None, title: str | None) -> list[Row]:
+def run_plan(plan: Plan, jobs: int | None, scheduler: str | None, out: PathLike | None, title: str | None) -> Sweep:
     """The plan's rows. With a `title`, a progress bar goes to standard error."""
     from tqdm.auto import tqdm
 
@@ -71,4 +81,4 @@ def run_plan(plan: Plan, jobs: int | None, scheduler: str | None, out: PathLike 
                 bar.update()
     if file:
         file.finish()
-    return [row for key in plan.order() for row in done[key]]
+    return Sweep(row for key in plan.order() for row in done[key])

@@ -14,7 +14,7 @@ import numpy as np
 
 from damap_core.errors import InputError, suggestion
 from damap_core.experiments.feeds import examination_of
-from damap_core.experiments.metrics import mean_db, nmse, to_db
+from damap_core.experiments.metrics import beam_gain, mean_db, nmse, to_db
 from damap_core.io.channel import Channel
 from damap_core.io.channel_checks import empty_frames
 from damap_core.io.channel_file import with_keywords
@@ -28,6 +28,7 @@ from damap_core.recordings.feed import Feed
 from damap_core.recordings.findings import Finding, listed, overruled
 from damap_core.simulation.scenario import Scenario
 from damap_core.simulation.simulator import simulate
+from damap_core.trackers.base import Estimate
 from damap_core.trackers.registry import make_tracker
 
 DEFAULT_METHOD = "adaptive"
@@ -55,10 +56,14 @@ def track(
         pass
     result = tracking.result()
     if isinstance(source, Channel):
-        for finding in result.findings:
-            if finding not in source.findings:  # load_channel has warned of its own
-                warnings.warn(f"{source.name}: {with_keywords(str(finding))}", stacklevel=2)
+        warn_of(result.findings, source)
     return result
+
+
+def warn_of(findings: Iterable[Finding], channel: Channel) -> None:
+    for finding in findings:
+        if finding not in channel.findings:  # load_channel has warned of its own
+            warnings.warn(f"{channel.name}: {with_keywords(str(finding))}", stacklevel=3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +71,8 @@ class _Heard:
     frame: np.ndarray
     time_s: float | None
     combiner: np.ndarray | None
-    error: Callable[[np.ndarray], float]
-    """The NMSE of an estimate. NaN where there is no truth."""
+    score: Callable[[np.ndarray], tuple[float, float]]
+    """The NMSE and the beamforming gain of an estimate. NaN where there is no truth."""
 
 
 class Tracking:
@@ -83,6 +88,7 @@ class Tracking:
         settings: dict[str, Any],
         keep: bool = True,
         sink: Sink | None = None,
+        clock: Callable[[], float] = time.perf_counter,
     ) -> None:
         self._precision: Any
         if isinstance(source, Scenario):
@@ -101,7 +107,7 @@ class Tracking:
             self._source, self._placement, self._precision = source._path, source._placement, source.observed.dtype
         else:
             raise InputError(f"track takes a Scenario, or a Channel from load_channel, not {type(source).__name__}.")
-        self.method, self._scenario, self._sink = method, scenario, sink
+        self.method, self._scenario, self._sink, self._clock = method, scenario, sink, clock
         self._feed = Feed(make_tracker(method, scenario.system, scenario.priors, scenario.options), self._examination)
         stored = self._placement.to_file(np.zeros((scenario.subcarriers, scenario.antennas))).shape
         self._channel = np.empty((scenario.frames * (keep and not sink), *stored), self._precision)
@@ -116,9 +122,10 @@ class Tracking:
 
     def __iter__(self) -> Iterator[FrameRow]:
         for heard in self._frames:
-            index, start = len(self._table), time.perf_counter()
+            index, start = len(self._table), self._clock()
             estimate = self._feed.step(heard.frame, heard.time_s, heard.combiner)
-            seconds = time.perf_counter() - start
+            seconds = self._clock() - start
+            check_estimate(estimate, self.method, self._scenario)
             if self._sink:
                 self._sink(self._placement.to_file(estimate.channel).astype(self._precision), estimate.paths)
             else:
@@ -129,11 +136,12 @@ class Tracking:
                 self._withheld[index] = estimate.withheld
             if not heard.frame.any():
                 self._empty.append(index)
-            self._errors.append(heard.error(estimate.channel))
+            error, gain = heard.score(estimate.channel)
+            self._errors.append(error)
             explained = as_observed(estimate.channel, heard.frame, heard.combiner, self._examination)
             row = FrameRow(
                 frame=index,
-                nmse_db=_defined(to_db(self._errors[-1])),
+                nmse_db=_defined(to_db(error)),
                 expected_nmse_db=_defined(estimate.expected_nmse_db),
                 path_share=_defined(estimate.path_share),
                 residual_db=_defined(to_db(nmse(*explained))),
@@ -141,6 +149,7 @@ class Tracking:
                 paths=None if estimate.paths is None else len(estimate.paths),
                 iterations=int(estimate.iterations),
                 seconds=seconds,
+                beam_gain=_defined(gain),
             )
             self._table.append(row)
             yield row
@@ -169,22 +178,32 @@ class Tracking:
         return Result(self.method, channel, paths, tuple(self._table), nmse_db, *origin)
 
 
+def check_estimate(estimate: Estimate, method: str, scenario: Scenario) -> None:
+    """A user's tracker may return anything, and NumPy would broadcast a wrong shape into a plausible score."""
+    shape = scenario.subcarriers, scenario.antennas
+    if np.shape(estimate.channel) != shape or not np.isfinite(estimate.channel).all():
+        raise InputError(f"{method} must return a finite channel of shape {shape}, but did not.")
+
+
 def _simulated(scenario: Scenario) -> Iterator[_Heard]:
     for frame in simulate(scenario):
-        yield _Heard(frame.observed, None, frame.combiner, partial(_error, frame.channel))
+        yield _Heard(frame.observed, None, frame.combiner, partial(_score, frame.channel))
 
 
-def _error(truth: np.ndarray, estimate: np.ndarray) -> float:
-    return nmse(estimate, truth)
+def _score(truth: np.ndarray, estimate: np.ndarray) -> tuple[float, float]:
+    return nmse(estimate, truth), beam_gain(estimate, truth)
 
 
 def _played(playback: Playback, frames: int) -> Iterator[_Heard]:
-    def error(index: int, estimate: np.ndarray) -> float:
-        pair = playback.scored(estimate, index)
-        return np.nan if pair is None else nmse(*pair)
+    def score(index: int, estimate: np.ndarray) -> tuple[float, float]:
+        if (pair := playback.scored(estimate, index)) is None:
+            return np.nan, np.nan
+        # A beam is formed on each subcarrier, also where the file holds taps.
+        estimate, truth = np.fft.fft(pair, axis=1) if playback.channel._placement.taps else pair
+        return _score(truth, estimate)
 
     for index in range(frames):
-        yield _Heard(playback.frames[index], playback.time_s(index), playback.combiner(index), partial(error, index))
+        yield _Heard(playback.frames[index], playback.time_s(index), playback.combiner(index), partial(score, index))
 
 
 def _file_run(channel: Channel, given: dict[str, Any]) -> tuple[Scenario, dict[str, Any]]:

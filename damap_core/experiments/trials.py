@@ -1,4 +1,4 @@
-"""One method on one simulated run, and what is measured of it. This is what a worker process does."""
+"""One method on one run, and what is measured of it. This is what a worker process does."""
 
 import functools
 from collections.abc import Callable, Iterable, Iterator
@@ -10,8 +10,10 @@ from damap_core.errors import InputError
 from damap_core.experiments import plugins
 from damap_core.experiments.clock import busy_s
 from damap_core.experiments.feeds import feed_for
-from damap_core.experiments.metrics import best_scale, match_paths, mean_db, nmse, vr_nmse
+from damap_core.experiments.metrics import beam_gain, best_scale, match_paths, mean, mean_db, nmse, vr_nmse
 from damap_core.experiments.oracle import Oracle
+from damap_core.experiments.recording import Recording
+from damap_core.experiments.tracking import check_estimate
 from damap_core.simulation.scenario import Scenario
 from damap_core.simulation.simulator import Frame, simulate
 from damap_core.trackers.base import Estimate
@@ -29,6 +31,8 @@ class Job(NamedTuple):
     """A key of PROBES."""
     scenario: Scenario
     method: str
+    recording: Recording | None = None
+    """The channel that is played instead of the scenario's simulation."""
 
 
 class Probe(NamedTuple):
@@ -43,11 +47,14 @@ def run_job(job: Job, own_trackers: bytes) -> list[Row]:
     plugins.unpack(own_trackers)
     probe = PROBES[job.probe]
     try:
-        return [dict(zip(probe.columns, map(_rounded, row), strict=True)) for row in probe.measure(*job[1:])]
+        measure = functools.partial(_score_recording, job.recording) if job.recording else probe.measure
+        rows = measure(job.scenario, job.method)
+        return [dict(zip(probe.columns, map(_rounded, row), strict=True)) for row in rows]
     except Exception as error:
         if not plugins.is_own(job.method):
             raise
-        raise InputError(f"The tracker {job.method} failed on {job.scenario}{plugins.cause(error)}") from error
+        source = job.recording.channel.name if job.recording else job.scenario
+        raise InputError(f"The tracker {job.method} failed on {source}{plugins.cause(error)}") from error
 
 
 def _score(scenario: Scenario, method: str) -> Iterator[tuple[float, ...]]:
@@ -55,9 +62,10 @@ def _score(scenario: Scenario, method: str) -> Iterator[tuple[float, ...]]:
     if method == ORACLE and not scenario.decodable:
         yield (np.nan,) * len(PROBES["score"].columns)
         return
-    errors, vr_errors, mistakes, iterations, seconds = [], [], [], [], []
+    errors, gains, vr_errors, mistakes, iterations, seconds = [], [], [], [], [], []
     for frame, estimate, spent in _track(scenario, method):
         errors.append(nmse(estimate.channel, frame.channel))
+        gains.append(beam_gain(estimate.channel, frame.channel))
         vr_errors.append(vr_nmse(estimate.paths, frame.paths, scenario))
         iterations.append(estimate.iterations)
         seconds.append(spent)
@@ -68,7 +76,15 @@ def _score(scenario: Scenario, method: str) -> Iterator[tuple[float, ...]]:
                 (np.sum(match < 0), np.sum(np.delete(estimate.paths.probability, match[match >= 0]) >= 0.5))
             )
     missed, false = np.mean(mistakes, axis=0) if mistakes else (np.nan, np.nan)
-    yield mean_db(errors), mean_db(vr_errors), missed, false, float(np.mean(iterations)), 1e3 * float(np.mean(seconds))
+    yield mean_db(errors), mean(gains), mean_db(vr_errors), missed, false, mean(iterations), 1e3 * mean(seconds)
+
+
+def _score_recording(recording: Recording, scenario: Scenario, method: str) -> Iterator[tuple[float, ...]]:
+    """As `_score`. A file has no true paths."""
+    tracking = recording.tracking(scenario, method)
+    gains, iterations, seconds = zip(*((row.beam_gain, row.iterations, row.seconds) for row in tracking), strict=True)
+    nmse_db = mean([tracking.result().nmse_db])
+    yield nmse_db, mean(gains), np.nan, np.nan, np.nan, mean(iterations), 1e3 * mean(seconds)
 
 
 def _convergence(scenario: Scenario, method: str) -> Iterator[tuple[str, int, float]]:
@@ -101,7 +117,9 @@ def _regions(scenario: Scenario, method: str) -> Iterator[tuple[int, float, floa
 
 
 PROBES = {
-    "score": Probe(("nmse_db", "vr_nmse_db", "missed_paths", "false_paths", "iterations", "ms_per_frame"), _score),
+    "score": Probe(
+        ("nmse_db", "beam_gain", "vr_nmse_db", "missed_paths", "false_paths", "iterations", "ms_per_frame"), _score
+    ),
     "convergence": Probe(("stage", "iteration", "nmse_db"), _convergence),
     "regions": Probe(("antenna", "true_vr", "estimated_vr"), _regions),
 }
@@ -124,8 +142,7 @@ def _track(scenario: Scenario, method: str, record: bool = False) -> Iterator[tu
         elif feed:
             estimate = feed.step(frame.observed, combiner=frame.combiner, record=record)
         spent = busy_s() - start
-        if np.shape(estimate.channel) != frame.channel.shape or not np.isfinite(estimate.channel).all():
-            raise InputError(f"{method} must return a finite channel of shape {frame.channel.shape}, but did not.")
+        check_estimate(estimate, method, scenario)
         yield frame, estimate, spent
 
 

@@ -3,16 +3,20 @@
 import contextlib
 import functools
 import itertools
+import logging
 import os
+import pickle
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
 from typing import Any
 
 from damap_core.errors import InputError
 from damap_core.experiments.provenance import engine_fingerprint
+from damap_core.experiments.recording import Recording
 from damap_core.experiments.trials import Job, Row, run_job
 
 Keyed = tuple[tuple[Any, ...], Job]
@@ -81,19 +85,48 @@ def run_on_cluster(jobs: Iterator[Keyed], own_trackers: bytes, scheduler: str) -
         client = distributed.Client(scheduler, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"There is no Dask scheduler at {scheduler}: {str(error).rstrip('.')}.") from error
-    with client:
-        executor, code = client.get_executor(pure=False), engine_fingerprint()
+    code, shipped = engine_fingerprint(), dict[Recording | None, Any]({None: None})
+
+    def start(job: Job) -> Future[list[Row]]:
+        if job.recording not in shipped:
+            # Once, and as a task: the scheduler can then make it again if the worker that holds it dies.
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                shipped[job.recording] = client.submit(pickle.loads, pickle.dumps(job.recording), pure=False)
+        return executor.submit(_run_remotely, job._replace(recording=None), shipped[job.recording], own_trackers, code)
+
+    with _quiet_dask(), client:
         try:
+            executor = client.get_executor(pure=False)
             client.wait_for_workers(1, timeout=60)
-            yield from _completed(
-                lambda job: executor.submit(_run_remotely, job, own_trackers, code), jobs, _CLUSTER_QUEUE, {}
-            )
-        except TimeoutError as error:
-            raise InputError(
-                f"The Dask scheduler at {scheduler} has no workers. Start one with `dask worker`."
-            ) from error
+            yield from _completed(start, jobs, _CLUSTER_QUEUE, {})
         except distributed.KilledWorker as error:
             raise InputError("Dask workers keep dying on one job. Give each of them more memory.") from error
+        except Exception as error:
+            if client.status != "running" or isinstance(error, CancelledError | distributed.comm.CommClosedError):
+                raise InputError(
+                    f"The Dask scheduler at {scheduler} was lost. Start it again and repeat this: "
+                    "the rows that were saved are not computed again."
+                ) from error
+            if isinstance(error, TimeoutError):
+                raise InputError(
+                    f"The Dask scheduler at {scheduler} has no workers. Start one with `dask worker`."
+                ) from error
+            raise
+
+
+@contextlib.contextmanager
+def _quiet_dask() -> Iterator[None]:
+    """Dask logs a traceback for each connection that breaks, which one message says better."""
+    loggers = [logging.getLogger(f"distributed.{part}") for part in ("client", "batched", "core", "comm")]
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)
 
 
 def _completed(
@@ -138,11 +171,11 @@ def end_with(parent: int) -> None:
     threading.Thread(target=follow, daemon=True).start()
 
 
-def _run_remotely(job: Job, own_trackers: bytes, code: str) -> list[Row]:
+def _run_remotely(job: Job, recording: Recording | None, own_trackers: bytes, code: str) -> list[Row]:
     if code != engine_fingerprint():
         raise InputError("A Dask worker has another version of damap_core. Install the same one on every machine.")
     _limit_threads()
-    return run_job(job, own_trackers)
+    return run_job(job._replace(recording=recording), own_trackers)
 
 
 @functools.cache

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from damap_core.experiments.charts import TRUTH, Chart
-from damap_core.experiments.plan import all_methods
+from damap_core.experiments.charts import METRICS, OWN, RESIDUAL, TRUTH, Chart
 from damap_core.figures import palette
+from damap_core.figures.results import MOST_NAMED, Map
 
 MARKERS = (
     ("circle", "o", "●"),
@@ -18,6 +18,7 @@ MARKERS = (
     ("inverted_triangle", "v", "▼"),
 )
 """Each shape's name in Bokeh and in Matplotlib, and as a character. Shapes tell curves apart without colour."""
+COLOR_MAP = "viridis"
 _MOST_TICKS = 12
 
 
@@ -39,15 +40,21 @@ class Series(NamedTuple):
 
 def looks(charts: Sequence[Chart]) -> dict[str, Look]:
     """Every curve of the charts by name, in the legend's order."""
-    methods, found = all_methods(), {}
-    for index, name in enumerate(dict.fromkeys(name for chart in charts for name in chart.curves)):
-        if name in methods:
-            style = palette.method_label(name), palette.method_color(name), palette.method_dash(name) != "solid"
-            found[name] = Look(*style, MARKERS[methods.index(name) % len(MARKERS)])
-        elif name == TRUTH:
+    names, found = list(dict.fromkeys(name for chart in charts for name in chart.curves)), dict[str, Look]()
+    markers = {name: MARKERS[at % len(MARKERS)] for name in names if (at := palette.method_place(name)) is not None}
+    for index, name in enumerate(names):
+        color, built_in = palette.method_color(name), name in markers
+        marker = markers.setdefault(name, min(MARKERS, key=list(markers.values()).count))
+        if name == TRUTH:
             found[name] = Look("True VR, by antenna", palette.GREY, False, MARKERS[1])
+        elif name in (OWN, RESIDUAL):
+            found[name] = Look(name, palette.GREY, name == OWN, marker)
+        elif " " in name:  # no method's name has a space
+            found[name] = Look(name, palette.path_color(index), False, marker)
         else:
-            found[name] = Look(name, palette.path_color(index), False, MARKERS[index % len(MARKERS)])
+            if not built_in:  # two of a user's methods may have drawn the same colour
+                color = min((color, *palette.SPARE), key=[look.color for look in found.values()].count)
+            found[name] = Look(palette.method_label(name), color, palette.method_dash(name) != "solid", marker)
     return found
 
 
@@ -75,7 +82,7 @@ def is_logarithmic(chart: Chart) -> bool:
 def series(chart: Chart, name: str) -> Series:
     points = chart.curves[name]
     x = np.array([chart.ticks.index(p.x) if is_categorical(chart) else p.x for p in points], float)
-    if chart.ticks and not is_joined(chart) and chart.ticks[0] not in all_methods():
+    if chart.ticks and not is_joined(chart) and chart.ticks[0] not in chart.curves:
         x += ((list(chart.curves).index(name) + 0.5) / len(chart.curves) - 0.5) * 0.4  # side by side
     mean, low, high = np.array([point[1:4] for point in points], float).reshape(-1, 3).T
     # Two trials give an interval taller than the plot, which would only hide the curves.
@@ -117,11 +124,24 @@ def y_limits(charts: Sequence[Chart]) -> tuple[float, float]:
     if not curves:
         return (-30, 0) if decibels else (0, 1)
     _, mean, low, high = map(np.concatenate, zip(*curves, strict=True))
+    if charts[0].y_label == METRICS["beam_gain"]:  # good methods differ only near 1
+        span = max(1 - mean.min(), 0.01)
+        return max(low.min(), mean.min() - 0.15 * span) - 0.04 * span, 1 + 0.04 * span
     reach = max(0.15 * float(np.ptp(mean)), 1.5 if decibels else 0.5 * mean.max())
     bottom, top = max(low.min(), mean.min() - reach), min(high.max(), mean.max() + reach)
     if decibels:
         return math.floor(bottom - 0.5), math.ceil(top + 0.5)
     return -0.03 * (top or 1), 1.06 * (top or 1)
+
+
+def path_names(panel: Map) -> list[tuple[str, float, float]]:
+    """The numbers of the strongest dots, each with its place. One that would cover a stronger one's is left out."""
+    left, right, bottom, top = panel.extent
+    named: list[tuple[str, float, float]] = []
+    for number, x, y in zip(range(1, MOST_NAMED + 1), *panel.places or ((), ()), strict=False):
+        if all(abs(x - a) > 0.05 * (right - left) or abs(y - b) > 0.07 * (top - bottom) for _, a, b in named):
+            named.append((str(number), x, y))
+    return named
 
 
 def number_text(value: Any, form: str = "g") -> str:

@@ -21,7 +21,7 @@ _METHODS = {
     "alternating-map": ("Alternating MAP", "#a463e0"),
     "oracle": ("Oracle bound", "#6f7b8c"),
 }
-_SPARE = ("#e0457b", "#5fa83a", "#1f9aa0", "#c2571a", "#7d6fd1")
+SPARE = ("#e0457b", "#5fa83a", "#1f9aa0", "#b5309e", "#7d6fd1")
 
 
 def method_label(method: str) -> str:
@@ -29,8 +29,13 @@ def method_label(method: str) -> str:
     return _METHODS[method][0] if method in _METHODS else method
 
 
+def method_place(method: str) -> int | None:
+    """Among the built-in methods."""
+    return list(_METHODS).index(method) if method in _METHODS else None
+
+
 def method_color(method: str) -> str:
-    return _METHODS[method][1] if method in _METHODS else _SPARE[zlib.crc32(method.encode()) % len(_SPARE)]
+    return _METHODS[method][1] if method in _METHODS else SPARE[zlib.crc32(method.encode()) % len(SPARE)]
 
 
 def method_dash(method: str) -> str:

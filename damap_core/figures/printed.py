@@ -1,4 +1,4 @@
-"""Charts for a paper: one or two columns wide, in serif type, with fonts embedded as text."""
+"""Charts and maps for a paper: one or two columns wide, in serif type, with fonts embedded as text."""
 
 import io
 import math
@@ -12,8 +12,12 @@ from matplotlib.ticker import FormatStrFormatter, MaxNLocator
 
 from damap_core.experiments.charts import TRUTH, Chart
 from damap_core.figures import chart_style as style
+from damap_core.figures.results import Map
 
 COLUMN_IN, PAGE_IN = 3.5, 7.16
+_DOTS_PER_INCH = 300
+_LEGEND_LETTERS = 60
+"""So many fit across a column, beside three markers."""
 _SETTINGS: Any = {
     "font.family": "STIXGeneral",
     "font.size": 8.5,
@@ -26,6 +30,7 @@ _SETTINGS: Any = {
     "axes.axisbelow": True,
     "xtick.direction": "in",
     "ytick.direction": "in",
+    "text.parse_math": False,
     "pdf.fonttype": 42,
     "svg.hashsalt": "damap",
 }
@@ -34,37 +39,76 @@ _NO_DATE = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 _lock = threading.Lock()
 
 
-def printed(charts: Sequence[Chart], kind: str) -> bytes:
-    """The charts as one "svg", "pdf" or "png" file."""
+def printed(panels: Sequence[Chart] | Sequence[Map], kind: str) -> bytes:
+    """The panels as one "svg", "pdf" or "png" file."""
+    charts, file = [panel for panel in panels if isinstance(panel, Chart)], io.BytesIO()
+    with _lock, matplotlib.rc_context(_SETTINGS):
+        figure = _charts(charts) if charts else _maps([panel for panel in panels if isinstance(panel, Map)])
+        figure.savefig(file, format=kind, dpi=_DOTS_PER_INCH, metadata=_NO_DATE.get(kind))
+    return file.getvalue()
+
+
+def _charts(charts: Sequence[Chart]) -> Any:
     looks, regions = style.looks(charts), charts[0].kind == "regions"
     columns = min(len(charts), 2)
-    rows, across = math.ceil(len(charts) / columns), 3 * columns
+    rows, longest = math.ceil(len(charts) / columns), max(len(look.label) for look in looks.values())
+    across = max(min(3, _LEGEND_LETTERS // longest), 1) * columns
     height = rows * (0.85 if regions else 2.5) + 0.3 + (0 if regions else 0.17 * math.ceil(len(looks) / across))
-    with _lock, matplotlib.rc_context(_SETTINGS):
-        figure: Any = Figure((COLUMN_IN if columns == 1 else PAGE_IN, height), layout="constrained")
-        grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
-        handles: dict[str, Any] = {}
-        for axes, chart in zip(grid, charts, strict=False):
-            handles |= {name: _draw(axes, chart, name, looks[name]) for name in chart.curves if chart.curves[name]}
-            _frame(axes, chart)
-            axes.set_ylim(style.y_limits(charts))
-            axes.label_outer()
-        for axes in grid[len(charts) :]:
-            axes.set_visible(False)
-        if handles and not regions:
-            figure.legend(
-                handles.values(),
-                [looks[name].label for name in handles],
-                loc="outside lower center",
-                ncols=across,
-                frameon=False,
-                fontsize=7.5,
-                columnspacing=0.9,
-                handletextpad=0.4,
+    figure: Any = Figure((COLUMN_IN if columns == 1 else PAGE_IN, height), layout="constrained")
+    grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
+    handles: dict[str, Any] = {}
+    for axes, chart in zip(grid, charts, strict=False):
+        handles |= {name: _draw(axes, chart, name, looks[name]) for name in chart.curves if chart.curves[name]}
+        _frame(axes, chart)
+        axes.set_ylim(style.y_limits(charts))
+        axes.label_outer()
+    for axes in grid[len(charts) :]:
+        axes.set_visible(False)
+    if handles and not regions:
+        figure.legend(
+            handles.values(),
+            [looks[name].label for name in handles],
+            loc="outside lower center",
+            ncols=across,
+            frameon=False,
+            fontsize=7.5,
+            columnspacing=0.9,
+            handletextpad=0.4,
+        )
+    return figure
+
+
+def _maps(maps: Sequence[Map]) -> Any:
+    """One above the other, over one x axis and beside one colour bar."""
+    figure: Any = Figure((COLUMN_IN, 0.9 + 1.3 * len(maps)), layout="constrained")
+    grid = figure.subplots(len(maps), sharex=True, squeeze=False).ravel()
+    for axes, panel in zip(grid, maps, strict=True):
+        colors = {"cmap": style.COLOR_MAP, "vmin": panel.limits[0], "vmax": panel.limits[1]}
+        if panel.places is None:
+            origin = "upper" if panel.lanes else "lower"
+            # Without interpolation, a vector file holds each cell as it is.
+            drawn = axes.imshow(
+                panel.values, extent=panel.extent, origin=origin, aspect="auto", interpolation="none", **colors
             )
-        file = io.BytesIO()
-        figure.savefig(file, format=kind, dpi=220, metadata=_NO_DATE.get(kind))
-    return file.getvalue()
+            axes.grid(False)
+            axes.tick_params(direction="out", length=2)
+            for axis in (axes.xaxis, axes.yaxis):
+                axis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+            if panel.lanes:
+                axes.set_yticks(numbers := range(1, len(panel.values) + 1))
+                axes.hlines([number + 0.5 for number in numbers[:-1]], *panel.extent[:2], color="white", linewidth=1)
+        else:
+            x, y = panel.places
+            drawn = axes.scatter(x[::-1], y[::-1], 16, panel.values[::-1], edgecolors="k", linewidths=0.4, **colors)
+            for text, *place in style.path_names(panel):
+                axes.annotate(text, place, (3, 2), textcoords="offset points", fontsize=7)
+        axes.set(xlabel=panel.x_label, ylabel=panel.y_label, xlim=panel.extent[:2], ylim=panel.extent[2:])
+        axes.label_outer()
+    grid[0].set_title(maps[0].title)
+    figure.align_ylabels()
+    extend = "min" if panel.values.min() < panel.limits[0] else "neither"
+    figure.colorbar(drawn, ax=grid, label=panel.value_label, aspect=20 * len(maps), pad=0.03, extend=extend)
+    return figure
 
 
 def _draw(axes: Any, chart: Chart, name: str, look: style.Look) -> Any:

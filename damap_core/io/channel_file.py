@@ -62,13 +62,18 @@ def load_channel(
     switches = bool(fft_order), bool(interleaved), bool(alternating)
     try:
         reading = Reading(variable, axes, select, bool(conjugate), settings, *switches, positions(antenna_positions_m))
-        with contextlib.closing(Shelf()) as shelf:
-            channel = _from_paths(shelf, paths, reading, lazy=False)
+        channel = read_paths(paths, reading)
     except InputError as error:
         raise InputError(with_keywords(str(error))) from None
     for text in channel.warnings:
         warnings.warn(f"{channel.name}: {with_keywords(text)}", stacklevel=2)
     return channel
+
+
+def read_paths(paths: Sequence[PathLike], reading: Reading) -> Channel:
+    """Files or a folder, whole, into memory."""
+    with contextlib.closing(Shelf()) as shelf:
+        return _from_paths(shelf, paths, reading, lazy=False)
 
 
 def positions(given: Any) -> list[list[float]] | None:

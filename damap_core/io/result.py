@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from damap_core.io.atomic import PathLike
 from damap_core.io.placement import Placement
 from damap_core.model.paths import Paths
 from damap_core.recordings.findings import Finding
@@ -31,6 +32,8 @@ class FrameRow:
     paths: int | None
     iterations: int
     seconds: float
+    beam_gain: float | None = None
+    """The power that a beam matched to the estimate delivers, as a share of a perfect beam's. It needs the truth."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,6 +59,22 @@ class Result:
         """The mean of the method's own figures. None if it gives none, or if any frame's is withheld."""
         own = [10 ** (row.expected_nmse_db / 10) for row in self.table if row.expected_nmse_db is not None]
         return None if not own or any(f.withholds for f in self.findings) else 10 * math.log10(np.mean(own))
+
+    def plot(self, kind: str = "nmse", *, frame: int | None = None, out: PathLike | None = None) -> Any:
+        """A figure, as a HoloViews object.
+
+        "nmse" and "beam-gain" show every frame. "support", "vrs" and "channel" show `frame`, by default the last.
+        With `out`, the figure is also written to that .pdf, .svg or .png file, at a journal's column width.
+        """
+        from damap_core.figures.notebook import plotted
+        from damap_core.figures.results import result_panels
+
+        return plotted(result_panels(self, kind, frame), out)
+
+    def _repr_html_(self) -> str:
+        from damap_core.figures.summaries import result_summary
+
+        return result_summary(self)
 
     def __repr__(self) -> str:
         nmse = "" if self.nmse_db is None else f", nmse_db={self.nmse_db:.2f}"

@@ -94,7 +94,7 @@ def load_result(path: PathLike) -> Result:
         if "format_version" in named:
             check_version(get("format_version").ravel()[0].item(), FORMAT_VERSION)
         if missing := [name for name in ("H_hat", "method", "settings", "format_version") if name not in named]:
-            raise InputError(f"This is no result: it lacks {', '.join(missing)}. Open a channel with load_channel.")
+            raise InputError(f"This is no result: it lacks {', '.join(missing)}. Track a channel to get one.")
         try:
             return _result(get)
         except InputError:

@@ -76,9 +76,12 @@ def test_local_workers_and_a_dask_cluster_give_the_same_rows(plugin, tmp_path):
     plugin()
     request = SMALL, VARY, ["damap", "mine", "oracle"], 2
     local = damap.sweep(*request, jobs=2, out=tmp_path / "local.csv")
+    channel = damap.load_channel(Path(__file__).parents[1] / "io/fixtures/channel_v1.npz")
     with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
         remote = damap.sweep(*request, scheduler=cluster.scheduler_address, out=tmp_path / "remote.csv")
         assert cluster.scheduler.n_tasks == 12
+        of_file = damap.sweep(channel, VARY, ["mine"], 2, scheduler=cluster.scheduler_address)
+    assert untimed(of_file) == untimed(damap.sweep(channel, VARY, ["mine"], 2, jobs=1))
     assert len(local) == 12
     assert untimed(local) == untimed(remote) == untimed(damap.load_sweep(tmp_path / "remote.csv"))
 
@@ -190,9 +193,16 @@ def test_version_1_opens_also_after_a_spreadsheet(tmp_path, resave):
     assert math.isnan(rows[0]["vr_nmse_db"])
 
 
+def test_version_1_is_not_continued(tmp_path):
+    (out := tmp_path / "old.csv").write_text(FIXTURE.read_text())
+    with pytest.raises(damap.InputError, match="An earlier release"):
+        damap.sweep(SMALL, VARY, ["ls"], 1, out=out)
+    assert out.read_text() == FIXTURE.read_text()
+
+
 def test_a_newer_format_is_refused(tmp_path):
-    (tmp_path / "new.csv").write_text(FIXTURE.read_text().replace(",1\n", ",2\n"))
-    with pytest.raises(damap.InputError, match="line 2: format_version is 2"):
+    (tmp_path / "new.csv").write_text(FIXTURE.read_text().replace(",1\n", ",3\n"))
+    with pytest.raises(damap.InputError, match="line 2: format_version is 3"):
         damap.load_sweep(tmp_path / "new.csv")
 
 
