@@ -23,7 +23,7 @@ from damap_core import InputError, Scenario
 
 _PLOTS = {"map": "Map", "nmse": "Curves", "visibility": "VRs"}
 _FIELD = {"size": "small", "margin": 0, "stylesheets": [UNSEEN_LABEL]}
-_ROW = {"align-items": "center", "flex-wrap": "wrap", "gap": "6px", "padding": "8px 0"}
+_ROW = {"flex-wrap": "wrap", "gap": "6px", "padding": "8px 0"}
 _RULE = ":host(:not(.first)) { border-top: 1px solid var(--da-line); }"
 
 
@@ -37,6 +37,8 @@ def _about(title: str, line: str) -> str:
 
 
 def _row(*parts: Any, **options: Any) -> pn.Row:
+    for part in parts:
+        part.align = "center"
     return pn.Row(*parts, sizing_mode="stretch_width", styles=_ROW, stylesheets=[_RULE], **options)
 
 

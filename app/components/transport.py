@@ -10,7 +10,7 @@ from damap_app.components.icons import icon
 from damap_app.components.widgets import ICON_ONLY, tool, widget
 from damap_app.runs.player import PACES, Player
 
-_PLAY = ICON_ONLY | {"borderRadius": "50%", "color": "var(--da-on-accent)", "marginRight": "4px", "padding": "7px"}
+_PLAY = ICON_ONLY | {"borderRadius": "50%", "color": "var(--da-on-accent)", "padding": "7px"}
 _STALE_SPAN = 1.3
 """While the scrubber rests at its end, its range is renewed only once the history has grown by this factor."""
 
@@ -18,7 +18,7 @@ _STALE_SPAN = 1.3
 class Transport:
     def __init__(self, player: Player) -> None:
         self._player, self._showing = player, False
-        self._play = tool("Pause", "pause", player.toggle, variant="contained", sx=_PLAY)
+        self._play = tool("Pause", "pause", player.toggle, variant="contained", sx=_PLAY, margin=(0, 4, 0, 0))
         self._scrubber = pmui.IntSlider(
             label="Frame",
             start=0,
@@ -28,7 +28,7 @@ class Transport:
             sx={"& > .MuiFormLabel-root": {"display": "none"}},
             css_classes=["scrubber"],
             width=None,
-            margin=(0, 4),
+            margin=(0, 10, 0, 4),
         )
         self.widgets = [
             self._play,

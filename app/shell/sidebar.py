@@ -1,5 +1,6 @@
 """The sidebar: presets, the paper's main settings and the methods, with every other setting folded away."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -16,6 +17,8 @@ from damap_core.simulation.faults import Faults
 
 MAIN = ["antennas", "rows", "polarisations", "rf_chains", "snr_db", "speed_kmh", "paths"]
 """The settings that are always in sight."""
+EXTRAS: list[Callable[[Setup], Any]] = []
+"""Each makes a further widget for a tab, which goes below the main settings."""
 _HALF_WIDE = ("rows", "polarisations")
 _TIMING = ("pilot_budget", "predict_frames")
 _LAYERS = {"path": "Paths", "time": "VR in time", "array": "VR along array"}
@@ -47,10 +50,9 @@ class _StepControl(Control):
 
 
 def sidebar(setup: Setup) -> pn.Column:
-    preset = PresetControl(setup, "preset")
-    preset.widget.disabled_options = [_CUSTOM]
-    parts: list[Any] = [preset]
+    parts: list[Any] = [PresetControl(setup, "preset")]
     parts += [Control(setup, key, css_classes=["half"] * (key in _HALF_WIDE)) for key in MAIN]
+    parts += [make(setup) for make in EXTRAS]
     for layer in _LAYERS:
         parts += [_chain_heading(setup, layer), *(_StepControl(setup, layer, step) for step in _STEPS)]
     parts += [

@@ -64,9 +64,11 @@ PAGE_STYLE = {
         },
         "& .MuiToolbar-root": {
             "minHeight": "52px",
+            "margin": 0,
             "padding": "0 12px",
             "@media (width < 700px)": {"minHeight": "81px"},
         },
+        "& .header .MuiLinearProgress-root": {"display": "none"},
         "& .header .MuiToolbar-root > .MuiBox-root": {"minWidth": 0},
         "& .main .MuiToolbar-root h5": {"display": "none"},
         "& .main": {"background": "var(--da-ground)", "transition": "none"},

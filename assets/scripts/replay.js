@@ -49,8 +49,13 @@ function act(action, value, rolling = false) {
 
 const switched = Object.keys(views).filter((name) => Object.keys(run.views[name]).length > 1)
 const viewSwitch = (name) => h("div.switch", {}, Object.entries(run.views[name]).map(([value, label]) => h("button", {name, value}, label)))
-const children = {transport: [...document.getElementById("transport").children], actions: document.getElementById("pace"), switches: switched.map(viewSwitch)}
-const model = {plan: {plots: Object.keys(views), switched, readouts: true}, get_child: (name) => children[name], send_msg: (message) => act(message.do, message.value), on() {}}
+const children = {
+  transport: [...document.getElementById("transport").children],
+  actions: document.getElementById("pace"),
+  switches: switched.map(viewSwitch),
+}
+const plan = {plots: Object.keys(views), switched, readouts: true}
+const model = {plan, get_child: (name) => children[name], send_msg: (message) => act(message.do, message.value), on() {}}
 document.querySelector("main").append(stage(model, (_, listener) => { show = listener }))
 for (const control of document.querySelectorAll(":is(button, input, select)[name]")) {
   control.addEventListener(control.matches("button") ? "click" : "input", () => act(control.name, control.value))
