@@ -3,11 +3,13 @@
 import asyncio
 import contextlib
 import json
+import os
 import re
+import signal
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import psutil
@@ -15,32 +17,59 @@ from tornado.httpclient import AsyncHTTPClient
 from tornado.websocket import WebSocketClosedError, websocket_connect
 
 PATIENCE_S = 60
+_MAIN = """
+import os, signal, sys
+from damap_app.cli import main
+from damap_core.experiments.workers import end_with
+end_with(int(sys.argv.pop(1)))
+os.environ.pop("DAMAP_PASSWORD", None)
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job inherits it as ignored
+main()
+"""
 
 
 class Server:
     def __init__(self, url: str, pid: int) -> None:
         self.url, self._process = url, psutil.Process(pid)
 
-    def cpu_s(self) -> float:
+    def own_cpu_s(self) -> float:
+        """Without the workers'."""
         return float(sum(self._process.cpu_times()[:2]))
 
-    def loop_cpu_s(self) -> float:
-        """Of the event loop's thread, which draws and sends. The engine has threads of its own."""
-        main = self._process.threads()[0]
-        return float(main.user_time + main.system_time)
-
-    def workers(self) -> int:
-        return len(self._process.children())
+    async def cpu_percent(self, seconds: float) -> float:
+        """Of one core, used by the server and its workers over the next `seconds`."""
+        before = self._each(lambda process: sum(process.cpu_times()[:2]))
+        await asyncio.sleep(seconds)
+        after = self._each(lambda process: sum(process.cpu_times()[:2]))
+        return 100 * sum(used - before.get(pid, 0) for pid, used in after.items()) / seconds
 
     def memory_mb(self) -> float:
-        return float(self._process.memory_info().rss / 1e6)
+        """Of the server and its workers. Where the system can tell, what they share counts once."""
+        sizes = self._each(lambda process: getattr(size := process.memory_full_info(), "pss", size.rss))
+        return sum(sizes.values()) / 1e6
+
+    def interrupt(self) -> float:
+        """Press Ctrl-C, and return the seconds until the server and all its workers have gone."""
+        family, started = [self._process, *self._process.children(recursive=True)], time.perf_counter()
+        self._process.send_signal(signal.SIGINT)
+        for process in family:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                while process.status() != psutil.STATUS_ZOMBIE and time.perf_counter() < started + PATIENCE_S:
+                    time.sleep(0.01)
+        return time.perf_counter() - started
+
+    def _each(self, measure: Callable[[psutil.Process], float]) -> dict[int, float]:
+        found = {}
+        for process in (self._process, *self._process.children(recursive=True)):
+            with contextlib.suppress(psutil.NoSuchProcess):
+                found[process.pid] = measure(process)
+        return found
 
 
 @contextlib.contextmanager
 def serving() -> Iterator[Server]:
-    """`damap serve` on a free port of this machine."""
-    main = "import os; os.environ.pop('DAMAP_PASSWORD', None); from damap_app.cli import main; main()"
-    command = [sys.executable, "-c", main, "serve", "--port", "0", "--no-show"]
+    """`damap serve` on a free port of this machine. Its workers end with it."""
+    command = [sys.executable, "-c", _MAIN, str(os.getpid()), "serve", "--port", "0", "--no-show"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
             assert process.stdout is not None
@@ -48,8 +77,6 @@ def serving() -> Iterator[Server]:
                 raise RuntimeError("damap serve did not start.")
             yield Server(url[0], process.pid)
         finally:
-            for child in psutil.Process(process.pid).children(recursive=True):
-                child.kill()
             process.kill()
 
 
@@ -57,42 +84,54 @@ class Client:
     """A tab without a browser: it opens a page and answers each frame at once, as an ideal browser would."""
 
     def __init__(self) -> None:
-        self.frames = 0
+        self.frames = self.bytes = 0
         self._index = -1
         self._arrived = asyncio.Event()
+        self._line: Any = None
 
-    async def open(self, url: str, wait: bool = True) -> "Client":
-        """With `wait`, returns once the first frame has come."""
+    async def open(self, url: str) -> "Client":
+        """Load the page. No frame is asked for before `play`."""
         page = await AsyncHTTPClient().fetch(url, request_timeout=PATIENCE_S)
         token = re.findall(r'"token":\s*"([^"]+)"', page.body.decode())[0]
-        address = url.split("?")[0].replace("http", "ws", 1)
-        self._socket = await websocket_connect(f"{address}/ws", subprotocols=["bokeh", token])
+        self._address = url.split("?")[0].replace("http", "ws", 1)
+        self._socket = await websocket_connect(f"{self._address}/ws", subprotocols=["bokeh", token])
         await self._read()
         self._write("PULL-DOC-REQ", {})
-        self._ids = dict(_components(json.loads(await self._read() or "{}")))
+        self._models = list(_models(json.loads(await self._read() or "{}")))
         self._event("document_ready", {})
-        self._tell("Stage", {"do": "ready"})
-        self._tell("ComparePage", {"action": "ready"})
-        self._listener = asyncio.create_task(self._listen())
-        if wait:
-            await self._until_frame(None)
+        self._listeners = [asyncio.create_task(self._listen())]
         return self
 
-    async def change(self, key: str, value: Any) -> float:
-        """Move a control, and return the seconds until the first frame of the new run has come."""
-        started = time.perf_counter()
-        self._tell("Sidebar", {"key": key, "value": value})
-        await self._until_frame(0)
+    def play(self) -> "Client":
+        self._tell("Stage", {"do": "ready"})
+        return self
+
+    async def control(self, label: str = "SNR (dB)") -> str:
+        """The id of a text box in the sidebar, which is sent after the rest of the page."""
+        async with asyncio.timeout(PATIENCE_S):
+            while True:
+                for model in self._models:
+                    if model["attributes"].get("label") == label and model["name"].startswith("TextInput"):
+                        return str(model["id"])
+                await asyncio.sleep(0.2)
+
+    async def change(self, label: str, text: str) -> float:
+        """Type into a control, and return the seconds until the first frame of the new run has come."""
+        box, started = await self.control(label), time.perf_counter()
+        self._write(
+            "PATCH-DOC", {"events": [{"kind": "ModelChanged", "model": {"id": box}, "attr": "value", "new": text}]}
+        )
+        await self.until_frame(0)
         return time.perf_counter() - started
 
-    def stop_sweep(self) -> None:
-        self._tell("ComparePage", {"action": "stop"})
-
     def close(self) -> None:
-        self._listener.cancel()
-        self._socket.close()
+        for listener in self._listeners:
+            listener.cancel()
+        for socket in filter(None, (self._socket, self._line)):
+            socket.close()
 
-    async def _until_frame(self, index: int | None) -> None:
+    async def until_frame(self, index: int | None = None) -> None:
+        """The next frame, or the next with this index."""
         async with asyncio.timeout(PATIENCE_S):
             while True:
                 self._arrived.clear()
@@ -103,12 +142,22 @@ class Client:
     async def _listen(self) -> None:
         with contextlib.suppress(WebSocketClosedError):
             while (content := await self._read()) is not None:
-                if found := re.search(r'\\"index\\":(-?\d+)', content):
-                    self._tell("Stage", {"do": "painted"})
-                    self._index = int(found[1])
-                    if self._index >= 0:
-                        self.frames += 1
-                        self._arrived.set()
+                self._models += _models(json.loads(content))
+                if self._line is None and (line := re.search(r"frames/[0-9a-f]{32}", content)):
+                    self._line = await websocket_connect(f"{self._address}/{line[0]}")
+                    self._listeners.append(asyncio.create_task(self._listen_to_line()))
+                    self.play()  # anew, so that a frame which came before the line was open comes again on it
+
+    async def _listen_to_line(self) -> None:
+        with contextlib.suppress(WebSocketClosedError):
+            while (frame := await self._line.read_message()) is not None:
+                self._line.write_message("")
+                index = json.loads(frame[4 : 4 + int.from_bytes(frame[:4], "little")])["index"]
+                before, self._index = self._index, index
+                self.bytes += len(frame)
+                if before != index >= 0:
+                    self.frames += 1
+                    self._arrived.set()
 
     async def _read(self) -> Any:
         """The content of the next message; None once the server has closed."""
@@ -118,8 +167,9 @@ class Client:
         return parts[1]
 
     def _tell(self, component: str, data: dict[str, Any]) -> None:
-        if component in self._ids:
-            self._event("data_event", {"model": {"id": self._ids[component]}, "data": _map(data)})
+        for model in self._models:
+            if model["attributes"].get("class_name") == component:
+                self._event("data_event", {"model": {"id": model["id"]}, "data": _map(data)})
 
     def _event(self, name: str, values: dict[str, Any]) -> None:
         event = {"type": "event", "name": name, "values": _map(values)}
@@ -134,10 +184,10 @@ def _map(values: dict[str, Any]) -> dict[str, Any]:
     return {"type": "map", "entries": list(values.items())}
 
 
-def _components(node: Any) -> Iterator[tuple[str, str]]:
-    """The class name and id of each custom component in a serialized document."""
-    if isinstance(node, dict) and "class_name" in node.get("attributes", ()):
-        yield node["attributes"]["class_name"], node["id"]
+def _models(node: Any) -> Iterator[dict[str, Any]]:
+    """Each model in a serialized document."""
+    if isinstance(node, dict) and "id" in node and "attributes" in node:
+        yield node
     if isinstance(node, dict | list):
         for child in node.values() if isinstance(node, dict) else node:
-            yield from _components(child)
+            yield from _models(child)

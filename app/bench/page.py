@@ -5,42 +5,58 @@ import shutil
 import statistics
 import sys
 import time
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Iterable
+from typing import Any
 
 import psutil
 
 import damap_core
 from damap_app.bench.clients import PATIENCE_S, Client, Server, serving
+from damap_app.runs.player import AHEAD
 from damap_core.experiments.bench import Figure
 
-CLASS_SIZE, VISITS = 20, 50
+VISITS = 50
 LARGEST = "antennas=1024&subcarriers=128&paths=16&max_iterations=50&stop_early=false&snr_db=30"
-_WINDOW_S = 8
+_WINDOW_S = 10
 _FORGOTTEN_S = 32
 """Bokeh discards a session 15 s after its tab has closed, and Panel collects the garbage up to 10 s after that."""
-_UNTIL_PAINTED = """(live, slider) => new Promise((done) => {
-  const started = performance.now()
-  const check = () => live.dataset.frame === "1" && done(performance.now() - started)
-  new MutationObserver(check).observe(live, {attributeFilter: ["data-frame"]})
-  slider.stepUp()
-  slider.dispatchEvent(new Event("change"))
+_IDLE_PERCENT = 10
+_UNTIL_PAINTED = """new Promise((done) => {
+  const shown = (root) => [...root.querySelectorAll("*")].some((node) =>
+    node.dataset?.frame > 0 || (node.shadowRoot && shown(node.shadowRoot)))
+  const look = () => (shown(document) ? done() : setTimeout(look, 50))
+  look()
 })"""
+_RATE = """(live, seconds) => new Promise((done) => {
+  const paints = []
+  const watcher = new MutationObserver(() => {
+    paints.push([performance.now() / 1000, +live.dataset.frame])
+    const [time, frames] = [0, 1].map((at) => paints.at(-1)[at] - paints[0][at])
+    if (time > seconds) done(frames / time, watcher.disconnect())
+  })
+  watcher.observe(live, {attributeFilter: ["data-frame"]})
+})"""
+_TIME_NEXT_KEY = """(live) => { window.answered = new Promise((done) => addEventListener("keydown", ({timeStamp}) => {
+  const check = () => live.dataset.frame === "1" && done(performance.now() - timeStamp)
+  new MutationObserver(check).observe(live, {attributeFilter: ["data-frame"]})
+}, {once: true, capture: true})) }"""
 
 
-def run_page_bench(parts: Sequence[str] = ("browser", "class", "visits")) -> list[Figure]:
-    """Measure each part on a new server, and print each figure beside its limit. All take about four minutes."""
+def run_page_bench(part: str = "all") -> list[Figure]:
+    """Measure each part on a new server, and print each figure beside its limit."""
+    parts = {"browser": _browser, "shared": _shared, "own": _own, "heavy": _heavy, "visits": _visits}
     figures = []
 
-    async def measure(part: str, server: Server) -> None:
-        async for figure in {"browser": _browser, "class": _class, "visits": _visits}[part](server):
+    async def measure(name: str, server: Server) -> None:
+        async for figure in parts[name](server):
             print(figure, flush=True)
             figures.append(figure)
 
-    for part in parts:
+    for name in parts if part == "all" else [part]:
         if (busy := psutil.cpu_percent(1)) > 15:
             print(f"Other programs use {busy:.0f} % of the processor, so times will be too long.", file=sys.stderr)
         with serving() as server:
-            asyncio.run(measure(part, server))
+            asyncio.run(measure(name, server))
     return figures
 
 
@@ -52,95 +68,116 @@ async def _browser(server: Server) -> AsyncIterator[Figure]:
         return
     async with async_playwright() as playwright:
         chromium = await playwright.chromium.launch(executable_path=shutil.which("chromium"), args=["--disable-gpu"])
-        openings, page = [], None
-        for _ in range(3):
-            if page:
-                await page.close()
+
+        async def opened(query: str = "") -> tuple[Any, float]:
             page = await chromium.new_page(viewport={"width": 1440, "height": 900})
             started = time.perf_counter()
-            await page.goto(server.url)
-            live = page.locator('.live[data-frame]:not([data-frame="0"])')
-            await live.wait_for(timeout=1e3 * PATIENCE_S)
-            openings.append(time.perf_counter() - started)
-        assert page is not None
-        yield Figure("First frame in Chromium, empty cache, worst of 3", max(openings), "s", at_most=5)
+            await page.goto(server.url + query)
+            await asyncio.wait_for(page.evaluate(_UNTIL_PAINTED), PATIENCE_S)
+            return page, time.perf_counter() - started
 
-        async def painted() -> int:
-            return int(await live.get_attribute("data-frame") or 0)
+        async def rate(page: Any) -> float:
+            await asyncio.sleep(2)
+            # To a tenth, since a tab at the usual pace of 12 shows 12 and no more.
+            return round(await asyncio.wait_for(page.locator(".live").evaluate(_RATE, _WINDOW_S), PATIENCE_S), 1)
 
-        await asyncio.sleep(1)
-        first, started, loop_s, all_s = await painted(), time.perf_counter(), server.loop_cpu_s(), server.cpu_s()
-        await asyncio.sleep(_WINDOW_S)
-        frames = max(await painted() - first, 1)
-        yield Figure("Frames per second, one tab", frames / (time.perf_counter() - started), "", at_least=10)
-        yield Figure("Drawing per frame, one tab", 1e3 * (server.loop_cpu_s() - loop_s) / frames, "ms", at_most=15)
-        yield Figure("Drawing and engine per frame, one tab", 1e3 * (server.cpu_s() - all_s) / frames, "ms")
-        slider, answers = await page.get_by_role("slider", name="SNR (dB)").element_handle(), []
+        openings = []
+        for seed in (2, 1, 0):  # so that no opening finds its run made
+            page, seconds = await opened(f"?seed={seed}")
+            openings.append(seconds)
+            if seed:
+                await page.close()
+        yield Figure("First frame in Chromium, empty cache, median of 3", statistics.median(openings), "s", at_most=3)
+        yield Figure("One tab: frames per second", await rate(page), "", at_least=12)
+        answers = []
+        await page.get_by_role("slider", name="SNR (dB)").focus()
         for _ in range(7):
-            answers.append(await asyncio.wait_for(live.evaluate(_UNTIL_PAINTED, slider), PATIENCE_S))
-            await asyncio.sleep(0.7)
-        yield Figure("Moved slider to painted frame, median of 7", statistics.median(answers), "ms", at_most=300)
+            await page.locator(".live").evaluate(_TIME_NEXT_KEY)
+            await page.keyboard.press("ArrowRight")
+            answers.append(await asyncio.wait_for(page.evaluate("window.answered"), PATIENCE_S))
+            await asyncio.sleep(1)
+        yield Figure("Moved slider to painted frame, median of 7", statistics.median(answers), "ms", at_most=250)
+        await page.close()
+        page, _ = await opened("?rows=16")
+        yield Figure("One tab, a 16 × 16 panel: frames per second", await rate(page), "", at_least=5)
         await chromium.close()
 
 
-async def _class(server: Server) -> AsyncIterator[Figure]:
-    clients = [await Client().open(f"{server.url}?seed={seed}") for seed in range(CLASS_SIZE)]
-    async for figure in _load(server, clients, f"{CLASS_SIZE} clients", 1):
-        yield figure
-    at_once = await asyncio.gather(*(client.change("snr_db", 2) for client in clients))
-    yield Figure(f"{CLASS_SIZE} clients: slowest answer when all change at once", max(at_once), "s")
-    clients.pop().close()
-    loads = {"a sweep": "page=compare", "the largest run": f"{LARGEST}&methods={','.join(damap_core.methods())}"}
-    for snr_db, (name, query) in enumerate(loads.items(), 3):
-        heavy = await Client().open(f"{server.url}?{query}", wait=False)
-        async for figure in _load(server, clients, f"{len(clients)} beside {name}", snr_db):
-            yield figure
-        if name == "a sweep" and not server.workers():
-            raise RuntimeError("The Compare page did not start its sweep.")
-        heavy.stop_sweep()
-        heavy.close()
-    for client in clients:
-        client.close()
-    clients = await asyncio.gather(*(Client().open(server.url) for _ in range(CLASS_SIZE)))
-    at_once = await asyncio.gather(*(client.change("snr_db", 5) for client in clients))
-    yield Figure(f"{CLASS_SIZE} on one link: slowest answer to one change at once", max(at_once), "s", at_most=2)
-    async for figure in _load(server, clients, f"{CLASS_SIZE} on one link", 6):
-        yield figure
-    for client in clients:
-        client.close()
+async def _shared(server: Server) -> AsyncIterator[Figure]:
+    """The class arrives one by one, so its tabs are at different frames of their runs."""
+    started = time.perf_counter()
+    clients = [(await Client().open(f"{server.url}?seed={number % 3}")).play() for number in range(50)]
+    await asyncio.gather(*(client.control() for client in clients))
+    yield Figure("Opening 50 tabs, one after another", time.perf_counter() - started, "s")
+    await asyncio.gather(*(client.until_frame() for client in clients))
+    frames, sent, cpu_s = sum(c.frames for c in clients), sum(c.bytes for c in clients), server.own_cpu_s()
+    yield await _slowest(clients, "50 on three shared runs", 10)
+    frames, sent = max(sum(c.frames for c in clients) - frames, 1), sum(c.bytes for c in clients) - sent
+    yield Figure("Server's time per tab and frame", 1e3 * (server.own_cpu_s() - cpu_s) / frames, "ms", at_most=0.5)
+    yield Figure("Sent per tab and frame", sent / frames / 1e3, "kB", at_most=20)
+    _close(clients)
 
 
-async def _load(server: Server, clients: list[Client], name: str, snr_db: float) -> AsyncIterator[Figure]:
-    before, loop_s = [client.frames for client in clients], server.loop_cpu_s()
-    await asyncio.sleep(_WINDOW_S)
-    frames = [client.frames - count for client, count in zip(clients, before, strict=True)]
-    drawing_ms = 1e3 * (server.loop_cpu_s() - loop_s) / max(sum(frames), 1)
-    yield Figure(f"{name}: frames per second, slowest", min(frames) / _WINDOW_S, "", at_least=0.25)
-    yield Figure(f"{name}: frames per second, fastest", max(frames) / _WINDOW_S, "")
-    yield Figure(f"{name}: drawing per frame", drawing_ms, "ms", at_most=15)
-    answers = [await client.change("snr_db", snr_db) for client in clients]
-    yield Figure(f"{name}: slowest answer to a change", max(answers), "s", at_most=2)
+async def _own(server: Server) -> AsyncIterator[Figure]:
+    for size, query, name, least in ((20, "", "own runs", 2), (50, "&methods=damap,ls", "own runs of damap,ls", 1.8)):
+        clients = await _playing(f"{server.url}?seed={seed}{query}" for seed in range(size))
+        await asyncio.gather(*(client.until_frame(AHEAD) for client in clients))
+        yield await _slowest(clients, f"{size} with {name}", least)
+        yield Figure(f"{size} with {name}: memory", server.memory_mb(), "MB")
+        answers = [await client.change("SNR (dB)", "3") for client in clients[:5]]
+        yield Figure(f"{size} with {name}: slowest answer to a change", max(answers), "s", at_most=2)
+        _close(clients)
+
+
+async def _heavy(server: Server) -> AsyncIterator[Figure]:
+    links = [f"{server.url}?{LARGEST}&methods={','.join(damap_core.methods())}&seed={seed}" for seed in range(3)]
+
+    async def load() -> list[Client]:
+        clients = await _playing([*links, f"{server.url}?page=compare"])
+        if await server.cpu_percent(3) < 50:
+            raise RuntimeError("The heaviest tabs did not keep the server busy.")
+        return clients
+
+    _close(await load())
+    closed = time.perf_counter()
+    while await server.cpu_percent(0.5) > _IDLE_PERCENT and time.perf_counter() < closed + PATIENCE_S:
+        pass
+    yield Figure("From closing the heaviest tabs to an idle processor", time.perf_counter() - closed, "s", at_most=5)
+    if sys.platform != "win32":  # where Ctrl-C cannot be sent to one process alone
+        clients = await load()
+        yield Figure("From Ctrl-C among them to the last process's end", server.interrupt(), "s", at_most=3)
+        _close(clients)
 
 
 async def _visits(server: Server) -> AsyncIterator[Figure]:
     async def visit(groups: int) -> None:
         for _ in range(groups):
-            clients = await asyncio.gather(*(Client().open(f"{server.url}?seed={seed}") for seed in range(5)))
+            clients = await _playing(f"{server.url}?seed={seed}" for seed in range(5))
             await asyncio.sleep(2)
-            for client in clients:
-                client.close()
+            _close(clients)
         await asyncio.sleep(_FORGOTTEN_S)
 
     await visit(1)
     early_mb = server.memory_mb()
-    yield Figure("Memory after 5 tabs have closed", early_mb, "MB", at_most=400)
+    yield Figure("Memory with the workers', after 5 tabs have closed", early_mb, "MB")
     await visit(VISITS // 5 - 1)
     yield Figure(f"Growth after {VISITS} tabs have closed", 100 * (server.memory_mb() / early_mb - 1), "%", at_most=20)
-    cpu_s = server.cpu_s()
-    await asyncio.sleep(4)
-    yield Figure("Processor use then", 100 * (server.cpu_s() - cpu_s) / 4, "%", at_most=2)
-    client = await Client().open(server.url)
-    loop_s = server.loop_cpu_s()
-    await asyncio.sleep(4)
-    yield Figure("Drawing per frame then", 1e3 * (server.loop_cpu_s() - loop_s) / client.frames, "ms", at_most=15)
-    client.close()
+    yield Figure("Processor use then", await server.cpu_percent(4), "%", at_most=2)
+
+
+async def _playing(links: Iterable[str]) -> list[Client]:
+    clients = [await Client().open(link) for link in links]
+    await asyncio.gather(*(client.control() for client in clients))
+    return [client.play() for client in clients]
+
+
+async def _slowest(clients: list[Client], name: str, least: float) -> Figure:
+    before, started = [client.frames for client in clients], time.perf_counter()
+    await asyncio.sleep(_WINDOW_S)
+    fewest = min(client.frames - count for client, count in zip(clients, before, strict=True))
+    return Figure(f"{name}: frames per second, slowest", fewest / (time.perf_counter() - started), "", at_least=least)
+
+
+def _close(clients: list[Client]) -> None:
+    for client in clients:
+        client.close()

@@ -26,14 +26,20 @@ _PARTS = {"frames": bench.frames, "samples": _samples, "scaling": bench.scaling,
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     choice = parser.add_mutually_exclusive_group()
     choice.add_argument("--only", choices=_PARTS, help="Measure one part of the engine, not all (about five minutes).")
-    choice.add_argument("--page", action="store_true", help="Measure the page instead, on loopback (about as long).")
+    choice.add_argument(
+        "--page",
+        nargs="?",
+        const="all",
+        choices=("all", "browser", "shared", "own", "heavy", "visits"),
+        help="Measure the page instead, on loopback (about as long), or one part of it.",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
     if args.page:
         from damap_app.bench.page import run_page_bench
 
-        figures = run_page_bench()
+        figures = run_page_bench(args.page)
     else:
         figures = []
         for part in [args.only] if args.only else _PARTS:

@@ -7,8 +7,10 @@ import ipaddress
 import logging
 import os
 import secrets
+import signal
 import socket
 import sys
+import unicodedata
 import webbrowser
 from pathlib import Path
 from typing import Any
@@ -41,10 +43,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if not 0 <= args.port <= 65535:
         raise InputError(f"--port is {args.port}, but must be from 0 to 65535.")
+    password = _password()
     load_plugins(args)
     port = _free_port(args.address, args.port)
     hosts = _own_hosts(args.address)
-    password = os.environ.get(PASSWORD_VARIABLE)
     origins = [f"{host}:{port}" for host in hosts]
     origins += [origin for host in args.allow_host for origin in ([host] if ":" in host else [host, f"{host}:{port}"])]
     ready = workers.start("damap_app.components.painter")
@@ -64,11 +66,36 @@ def run(args: argparse.Namespace) -> int:
     server.start()
     if not args.no_show:
         server.io_loop.run_in_executor(None, webbrowser.open, url)
-    server.run_until_shutdown()
+    # Bokeh's own handlers print first, and so never stop the server if its output has been closed.
+    loop = server.io_loop.asyncio_loop
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: loop.call_soon_threadsafe(loop.stop))
+    server.io_loop.start()
     return 0
 
 
-def _server(address: str, port: int, origins: list[str], password: str | None) -> Any:
+class _Password:
+    """Equal to what a user types, whichever way the keyboard composes an accent."""
+
+    def __init__(self, text: str) -> None:
+        self._bytes = unicodedata.normalize("NFKC", text).encode()
+
+    def __eq__(self, typed: object) -> bool:
+        return isinstance(typed, str) and secrets.compare_digest(self._bytes, _Password(typed)._bytes)
+
+
+def _password() -> _Password | None:
+    """The sign-in form drops white space at either end of what is typed, so it does not count here either."""
+    if not (given := os.environ.get(PASSWORD_VARIABLE)):
+        return None
+    if not (text := given.strip()):
+        raise InputError(f"{PASSWORD_VARIABLE} holds only white space. Give a password, or unset it.")
+    if any(unicodedata.category(letter) in ("Cc", "Cs") for letter in text):
+        raise InputError(f"{PASSWORD_VARIABLE} holds a tab, a line break or another character that nobody can type.")
+    return _Password(text)
+
+
+def _server(address: str, port: int, origins: list[str], password: _Password | None) -> Any:
     from panel.io.server import get_server
 
     import damap_app

@@ -18,8 +18,9 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import IO, NoReturn
 
 import cloudpickle
+import psutil
 
-_MOST_CALLS = 64
+_MOST_CALLS, _NICENESS = 64, 10
 
 
 def write(pipe: IO[bytes], number: int, data: bytes) -> None:
@@ -34,6 +35,14 @@ def read(pipe: IO[bytes]) -> tuple[int, bytes] | None:
     size = int.from_bytes(head[8:], "little")
     data = pipe.read(size)
     return (int.from_bytes(head[:8], "little"), data) if len(head) == 16 and len(data) == size else None
+
+
+def step_back() -> None:
+    """Lower this process's priority. On Linux each thread has its own, and hands it to those that it starts."""
+    process = psutil.Process()
+    for thread in process.threads() if sys.platform == "linux" else ():
+        os.setpriority(os.PRIO_PROCESS, thread.id, max(process.nice(), _NICENESS))
+    process.nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", max(process.nice(), _NICENESS)))
 
 
 def _answer(call: bytes) -> bytes:

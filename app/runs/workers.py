@@ -19,7 +19,7 @@ from typing import IO, Any, TypeVar
 import cloudpickle
 import psutil
 
-from damap_app.runs.worker_main import read, write
+from damap_app.runs.worker_main import read, step_back, write
 from damap_core import InputError
 
 FORKS = sys.platform == "linux"
@@ -40,9 +40,9 @@ class WorkerDied(InputError):
 
 
 class Worker:
-    """Calls may be made at once: they wait until the process has started."""
+    """Calls may be made at once: they wait until the process has started. One in the `background` has low priority."""
 
-    def __init__(self) -> None:
+    def __init__(self, background: bool = False) -> None:
         self.jobs = 0
         """How many have hired it."""
         self.process: psutil.Process | None = None
@@ -54,6 +54,8 @@ class Worker:
         self._calls: queue.SimpleQueue[tuple[int, Callable[[], Any]] | None] = queue.SimpleQueue()
         self._lock = threading.Lock()
         threading.Thread(target=self._listen, daemon=True).start()
+        if background:
+            self.submit(step_back)
 
     def submit(self, job: Callable[[], Result]) -> Future[Result]:
         """Start `job` in the process. Only killing the worker stops it."""

@@ -1,8 +1,9 @@
 import socket
 
 import pytest
+from tornado.web import RequestHandler
 
-from damap_app.cli import main
+from damap_app.cli import main, serve
 
 
 def test_a_port_in_use_is_named(capsys):
@@ -16,3 +17,22 @@ def test_a_port_in_use_is_named(capsys):
 def test_an_impossible_port_is_refused(capsys, port):
     assert main(["serve", "--no-show", "--port", port]) == 2
     assert "from 0 to 65535" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("given", "typed"),
+    [("near field ", "near field "), (" near\r\n", "near"), ("caf\u00e9\u00a0", "cafe\u0301"), ("a&b=+%", "a&b=+%")],
+)
+def test_a_password_is_accepted_as_the_form_hands_it_over(monkeypatch, given, typed):
+    monkeypatch.setenv(serve.PASSWORD_VARIABLE, given)
+    form = RequestHandler.__new__(RequestHandler)
+    handed_over = form._get_argument("password", "", {"password": [typed.encode()]})
+    assert handed_over == serve._password()
+    assert handed_over[:-1] != serve._password()
+
+
+@pytest.mark.parametrize(("given", "cause"), [("  ", "only white space"), ("near\nfield", "nobody can type")])
+def test_a_password_that_nobody_could_give_is_refused(monkeypatch, capsys, given, cause):
+    monkeypatch.setenv(serve.PASSWORD_VARIABLE, given)
+    assert main(["serve", "--no-show", "--port", "0"]) == 2
+    assert cause in capsys.readouterr().err

@@ -8,8 +8,10 @@ import pytest
 
 import damap_core as damap
 from damap_app.cli import main
+from damap_app.pages import compare_workers
 from damap_app.pages.compare_request import Request, suggested_values
 from damap_app.pages.compare_workers import SharedWorkers
+from damap_app.runs.workers import Worker
 from damap_core.experiments.figures import FIGURES
 from damap_core.experiments.plan import Plan
 from damap_core.experiments.sweep_file import origins
@@ -57,12 +59,9 @@ def test_the_command_runs_what_the_page_would(tmp_path, monkeypatch):
     assert chart_file(request.charts(request.plan, rows), "png", "", "").startswith(b"\x89PNG")
 
 
-def test_tabs_take_turns_share_results_and_leave_no_process():
-    before, arrived = set(psutil.Process().children()), []
-
-    def workers():
-        started = set(psutil.Process().children()) - before
-        return [child for child in started if "LokyProcess" in " ".join(child.cmdline())]
+def test_tabs_take_turns_share_results_and_leave_no_process(monkeypatch):
+    arrived, made = [], []
+    monkeypatch.setattr(compare_workers, "Worker", lambda **how: made.append(Worker(**how)) or made[-1])
 
     async def two_tabs():
         shared = SharedWorkers(1)
@@ -72,16 +71,15 @@ def test_tabs_take_turns_share_results_and_leave_no_process():
 
         long = asyncio.create_task(tab("long", SMALL, 1000))
         await tab("short", SMALL.replace(snr_db=5), 4)
-        (worker,) = workers()
-        assert not hasattr(os, "nice") or worker.nice() == min(os.nice(0) + 10, 19)
+        started = [worker.process for worker in made]
+        assert not hasattr(os, "nice") or started[0].nice() == max(os.nice(0), 10)
         long.cancel()
         await asyncio.wait([long])
         await tab("again", SMALL.replace(snr_db=5), 4)
-        return worker
+        return started
 
     with ThreadPoolExecutor(1) as thread:  # Playwright may keep a loop running in the main one
-        worker = thread.submit(asyncio.run, two_tabs()).result()
+        (worker,) = thread.submit(asyncio.run, two_tabs()).result()
     assert 3 <= arrived.count("long") <= 6
     assert arrived.count("again") == 4
     assert not psutil.wait_procs([worker], timeout=30)[1]
-    assert not workers()

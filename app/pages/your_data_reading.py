@@ -1,0 +1,50 @@
+"""Reading an upload. It is done in a worker process, since a stranger's file may hang or crash a parser."""
+
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+from damap_app.pages.your_data_draft import Draft, Opened, open_draft
+from damap_app.pages.your_data_findings import findings_view
+from damap_app.pages.your_data_preview import previews
+from damap_app.runs.workers import in_worker
+from damap_core import InputError
+from damap_core.io.playback import Playback, play
+
+
+@dataclass(frozen=True)
+class Shown:
+    """What follows from a file once it has been read: its frames for the trackers, its pictures, and its findings."""
+
+    playback: Playback | None = None
+    previews: list[dict[str, str]] = field(default_factory=list)
+    findings: dict[str, Any] | None = None
+    noise_error: str = ""
+
+    @classmethod
+    def of(cls, opened: Opened, snr_db: float | None, overruled: frozenset[str]) -> "Shown":
+        if opened.channel is None:
+            return cls()
+        try:
+            playback = play(opened.channel, snr_db, overrule=overruled)
+        except InputError as error:
+            if snr_db is None:
+                raise
+            return replace(cls.of(opened, None, overruled), noise_error=str(error))
+        found = playback.examination.findings or overruled
+        return cls(playback, previews(opened.channel), findings_view(playback, overruled) if found else None)
+
+
+async def read(draft: Draft, snr_db: float | None, overruled: frozenset[str]) -> tuple[Opened, Shown]:
+    try:
+        return await in_worker(partial(_read, draft, snr_db, overruled))
+    except InputError as error:
+        return Opened(error=f"Reading stopped. {error} Try a smaller file, or damap track, which has no cap."), Shown()
+
+
+def _read(draft: Draft, snr_db: float | None, overruled: frozenset[str]) -> tuple[Opened, Shown]:
+    opened = open_draft(draft)
+    try:
+        return opened, Shown.of(opened, snr_db, overruled)
+    except InputError as error:
+        return replace(opened, channel=None, error=str(error)), Shown()
