@@ -1,63 +1,83 @@
 """The Compare page: the paper's figures and the user's own sweeps, drawn while their trials finish."""
 
 import asyncio
-import base64
-import contextvars
+import io
 import logging
+import math
 import time
-from collections.abc import Coroutine
 from functools import partial
+from html import escape
 from typing import Any
 
 import panel as pn
+import panel_material_ui as pmui
 import param
-from panel.custom import Child, JSComponent
 
+from damap_app.components.boxes import Boxes, flag
 from damap_app.components.context import Context
-from damap_app.components.web import script, styles
-from damap_app.pages.compare_request import METHOD_SETS, OWN, Request, suggested_values
+from damap_app.components.link import keep_in_link
+from damap_app.components.widgets import button, widget
+from damap_app.pages.compare_request import METHOD_SETS, MOST_RUNS, OWN, Request, suggested_values
 from damap_app.pages.compare_workers import WORKERS
 from damap_app.runs.engine import compute
+from damap_app.runs.remote import spawn
 from damap_core import InputError, Scenario
 from damap_core.experiments.charts import METRICS, Chart, conditions, setting_label
 from damap_core.experiments.figures import FIGURES
 from damap_core.experiments.sweep_file import ORIGIN_COLUMNS, origins, to_csv
 from damap_core.experiments.trials import Row
-from damap_core.figures.chart_files import KINDS, chart_file
+from damap_core.figures.chart_files import chart_file
 
 REDRAW_S = 0.7
 SETTLE_S = 0.4
 """A slider on the move starts no work."""
-_OFFERED = {
-    "figure": {name: figure.short for name, figure in FIGURES.items()} | {OWN: "Your own sweep"},
-    "methods": METHOD_SETS,
-    "key": {key: setting_label(key) for key in Scenario.declared() if key != "predict_frames"},
-    "metric": METRICS,
+_DOWNLOADS = {
+    "pdf": ("PDF", "the figure, for a paper"),
+    "svg": ("SVG", "the figure, for a paper"),
+    "png": ("PNG", "the figure as an image"),
+    "html": ("HTML", "the interactive figure, which works offline"),
+    "csv": ("CSV", "the plotted means and intervals"),
+    "trials": ("Trials CSV", "every trial's row"),
 }
+_FIGURES = {name: figure.short for name, figure in FIGURES.items()} | {OWN: "Your own sweep"}
+_KEYS = {key: setting_label(key) for key in Scenario.declared() if key != "predict_frames"}
+_MOST_TYPED = 1000
 
 
-class ComparePage(JSComponent):
-    offered = param.Dict(_OFFERED)
-    choices = param.Dict()
-    status = param.Dict(
-        {"state": "running"},
-        doc="The figure's texts; state (running, stopped, done or refused); runs done and total; seconds left.",
-    )
-    panels = param.Dict({"count": 1, "height": 300})
-    plot = Child()
+def _choice(default: str, labels: dict[str, str], label: str) -> Any:
+    return param.Selector(default=default, objects={text: name for name, text in labels.items()}, label=label)
 
-    _esm = script("compare")
-    _stylesheets = styles("base", "compare")
 
+class Choices(param.Parameterized):
+    """What to draw. The plan checks the values."""
+
+    figure = _choice("snr", _FIGURES, "Figure")
+    key = _choice("antennas", _KEYS, "Vary")
+    values = param.String(label="Values")
+    metric = _choice("nmse_db", METRICS, "Show")
+    methods = _choice("paper", METHOD_SETS, "Methods")
+    trials = param.Integer(3, bounds=(1, MOST_RUNS), label="Trials")
+
+    @param.depends("key", watch=True)
+    def suggest(self) -> None:
+        self.values = suggested_values(self.key)
+
+    @param.depends("figure", watch=True)
+    def _suggest_at_first(self) -> None:
+        if self.figure == OWN and not self.values:
+            self.suggest()
+
+
+_CHOICES = ("figure", "key", "values", "metric", "methods", "trials")
+
+
+class ComparePage(pn.viewable.Viewer):
     def __init__(self, context: Context) -> None:
-        choices = {"figure": "snr", "methods": "paper", "trials": 3, "key": "antennas", "metric": "nmse_db"}
-        super().__init__(
-            choices=choices | {"values": suggested_values("antennas")},
-            plot=pn.Column(sizing_mode="stretch_both", margin=0),
-            sizing_mode="stretch_both",
-            margin=0,
-        )
-        self._context, self._document = context, pn.state.curdoc
+        super().__init__()
+        self.choices = Choices()
+        keep_in_link(context, "compare", self.choices, *_CHOICES)
+        self._context, self._state = context, "running"
+        """The state is running, stopped, done or refused."""
         self._request: Request | None = None
         self._results: dict[tuple[Any, ...], list[Row]] = {}
         self._texts: dict[str, str] = {}
@@ -66,26 +86,58 @@ class ComparePage(JSComponent):
         self._view: Any = None
         self._shape: object = None
         self._task: asyncio.Task[None] | None = None
-        self._downloads: set[asyncio.Task[None]] = set()
         self._stale = True
+        self._lay_out()
+        self.choices.param.watch(self._choose, list(_CHOICES))
         context.param.watch(self._follow_sidebar, ["scenario", "methods"])
         context.param.watch(self._start_if_shown, "page")
         context.on_close(self._cancel)
         self._start_if_shown()
 
-    def _handle_msg(self, message: dict[str, Any]) -> None:
-        action = message.get("action")
-        if action == "choose":
-            self.choices = self.choices | _checked(message["choices"])
-            self._start()
-        elif action == "resume":
-            self._start()
-        elif action == "stop" and self.status["state"] == "running":
+    def __panel__(self) -> pn.Column:
+        return self._layout
+
+    def _lay_out(self) -> None:
+        boxes, choices = Boxes("compare"), self.choices.param
+        self._boxes = boxes
+        figures = pmui.RadioButtonGroup.from_param(choices.figure, **boxes.look("choices figures"))
+        self._fields = {name: widget(choices[name], **boxes.look(f"field {name}")) for name in _CHOICES[1:-1]}
+        self._fields["trials"] = pmui.IntInput.from_param(choices.trials, size="small", **boxes.look("field trials"))
+        self._heading, self._count, self._message = (boxes.html(name) for name in ("heading", "muted count", "message"))
+        self._conditions, self._command = boxes.html("muted conditions"), boxes.html("muted command")
+        self._toggle = button("Stop", self._stop_or_resume, **boxes.look("small toggle"))
+        self._downloads = {
+            kind: pmui.FileDownload(
+                label=text, description=f"{text}: {about}", variant="outlined", disabled=True, **boxes.look("small")
+            )
+            for kind, (text, about) in _DOWNLOADS.items()
+        }
+        for kind, download in self._downloads.items():
+            download.callback = partial(self._download, kind)
+        self._plot = boxes.box("plot")
+        downloads = boxes.box("row downloads", boxes.html("muted", "Download"), *self._downloads.values())
+        self._footer = boxes.box("row footer", self._conditions, downloads)
+        header = boxes.box("row header", self._heading, self._count, self._toggle)
+        self._card = boxes.box("card result", header, self._message, self._plot, self._footer, self._command)
+        self._message.visible = False
+        self._layout = boxes.page(figures, boxes.box("row fields", *self._fields.values()), self._card)
+        self._offer()
+
+    def _offer(self) -> None:
+        for name in ("key", "values", "metric"):
+            self._fields[name].visible = self.choices.figure == OWN
+        self._fields["trials"].visible = self.choices.figure != "regions"
+
+    def _choose(self, *_: Any) -> None:
+        self._offer()
+        self._start()
+
+    def _stop_or_resume(self) -> None:
+        if self._state == "running":
             self._cancel()
-            self._task = _spawn(self._draw("stopped"))
-        elif action == "download" and not self._downloads:
-            self._downloads.add(task := _spawn(self._download(message["kind"])))
-            task.add_done_callback(self._downloads.discard)
+            self._task = spawn(self._draw("stopped"))
+        else:
+            self._start()
 
     def _follow_sidebar(self, *_: Any) -> None:
         self._cancel()
@@ -99,7 +151,7 @@ class ComparePage(JSComponent):
     def _start(self, delay_s: float = 0) -> None:
         self._cancel()
         self._stale = False
-        self._task = _spawn(self._run(delay_s))
+        self._task = spawn(self._run(delay_s))
 
     def _cancel(self) -> None:
         if self._task:
@@ -108,9 +160,12 @@ class ComparePage(JSComponent):
     async def _run(self, delay_s: float) -> None:
         await asyncio.sleep(delay_s)
         self._request, self._results, self._drawn = None, {}, None
-        self._texts = {"title": self.offered["figure"][self.choices["figure"]]}
+        self._texts = {"title": _FIGURES[self.choices.figure]}
+        choices = {name: getattr(self.choices, name) for name in _CHOICES} | {
+            "values": self.choices.values[:_MOST_TYPED]
+        }
         try:
-            request = await compute(partial(Request.of, self.choices, self._context.scenario, self._context.methods))
+            request = await compute(partial(Request.of, choices, self._context.scenario, self._context.methods))
             self._texts = {"title": request.title, "caption": request.caption, "command": request.command}
             request.check_bounds()
         except InputError as error:
@@ -145,58 +200,69 @@ class ComparePage(JSComponent):
             shape = [(chart.title, chart.x_label, chart.y_label, chart.ticks, *chart.curves) for chart in charts]
             if shape != self._shape:
                 self._view, self._shape = await compute(partial(_new_view, charts)), shape
+            self._on_show = request, results
         await self._show(state, charts, len(results), **details)
 
     async def _show(self, state: str, charts: list[Chart] | None = None, done: int = 0, **details: Any) -> None:
-        shown = asyncio.get_running_loop().create_future()
-
         def apply() -> None:
-            if shown.cancelled():
-                return
-            shown.set_result(None)
             if charts:
                 self._view.update(charts)
                 self._drawn = done
-                if not self.plot.objects or self.plot[0].object is not self._view.layout:
-                    self.panels = {"count": len(charts), "height": self._view.panel_px}
-                    self.plot.objects = [pn.pane.Bokeh(self._view.layout, sizing_mode="stretch_both", margin=0)]
-            total = len(self._request.plan) if self._request else 0
-            self.status = self._texts | details | {"state": state, "done": self._drawn, "total": total}
+                if not self._plot.objects or self._plot[0].object is not self._view.layout:
+                    count, height = len(charts), f"{self._view.panel_px}px"
+                    shape = {"--panels": count, "--across": min(count, 2), "--rows": -(-count // 2), "--panel": height}
+                    self._plot.styles = {name: str(value) for name, value in shape.items()}
+                    self._plot.objects = [pn.pane.Bokeh(self._view.layout, sizing_mode="stretch_both", margin=0)]
+            self._state = state
+            self._describe(**details)
 
-        # Bokeh's own models may change only while their document is locked.
-        self._document.add_next_tick_callback(apply)
-        await shown
+        await self._boxes.change(apply)
 
-    async def _download(self, kind: str) -> None:
-        """Send the browser what is on show, finished or not."""
-        request, results = self._request, dict(self._results)
-        if request and results and kind in (*KINDS, "trials"):
-            data = await compute(partial(_file, request, results, kind))
-            name = f"{request.name}-trials.csv" if kind == "trials" else f"{request.name}.{kind}"
-            self._send_msg({"name": name, "data": base64.b64encode(data).decode()})
+    def _describe(self, message: str = "", seconds: float | None = None) -> None:
+        state, done, total = self._state, self._drawn or 0, len(self._request.plan) if self._request else 0
+        title, caption, when, command = (
+            escape(self._texts.get(key, "")) for key in ("title", "caption", "conditions", "command")
+        )
+        self._heading.object = f'<h2>{title}</h2><p class="muted">{caption}</p>'
+        self._toggle.param.update(
+            label="Stop" if state == "running" else "Resume", visible=state in ("running", "stopped")
+        )
+        bar = f'<progress aria-label="Runs finished" max="{total or 1}" value="{done}"></progress>'
+        self._count.object = _progress(state, done, total, seconds) + bar * self._toggle.visible
+        self._message.param.update(object=f'<p class="alert" role="alert">{escape(message)}</p>', visible=bool(message))
+        self._conditions.object = when if state == "done" or not when else f"When finished: {when}"
+        self._command.param.update(object=f"<p>From a terminal<code>{command}</code></p>", visible=bool(command))
+        self._plot.visible = self._footer.visible = state != "refused"
+        flag(self._card, "refused", state == "refused")
+        flag(self._plot, "waiting", self._drawn is None)
+        for download in self._downloads.values():
+            download.disabled = not done
+
+    async def _download(self, kind: str) -> io.BytesIO:
+        """What is on show, finished or not."""
+        (request, results), download = self._on_show, self._downloads[kind]
+        download.data = None  # or the same file a second time would not be sent
+        download.filename = f"{request.name}-trials.csv" if kind == "trials" else f"{request.name}.{kind}"
+        return io.BytesIO(await compute(partial(_file, request, results, kind)))
 
 
 def create(context: Context) -> ComparePage:
     return ComparePage(context)
 
 
-def _checked(changes: dict[str, Any]) -> dict[str, Any]:
-    """Those of the browser's changes that the page offers. Trials and values are checked with the plan."""
-    checked = {name: value for name, value in changes.items() if name in _OFFERED and value in _OFFERED[name]}
-    if "key" in checked:
-        checked["values"] = suggested_values(checked["key"])
-    if "values" in changes:
-        checked["values"] = str(changes["values"])[:1000]
-    return checked | ({"trials": changes["trials"]} if "trials" in changes else {})
-
-
-def _spawn(work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
-    # Outside any callback's context, Panel queues each update until the document is free.
-    return asyncio.get_running_loop().create_task(work, context=contextvars.Context())
+def _progress(state: str, done: int, total: int, seconds: float | None) -> str:
+    if state != "running":
+        stopped = f"Stopped at {done} of {total} runs" if done else "Stopped"
+        return {"done": f"Finished {total} runs", "stopped": stopped, "refused": ""}[state]
+    left = ""
+    if seconds:
+        left = f" · {seconds / 60:.0f} min left" if seconds > 90 else f" · {5 * math.ceil(seconds / 5)} s left"
+    return f"{done} of {total} runs{left}" if done else "Starting…"
 
 
 def _new_view(charts: list[Chart]) -> Any:
-    from damap_core.figures.comparison import ChartView  # HoloViews takes a second to import, so not in the event loop
+    # HoloViews takes a second to import, so not in the event loop.
+    from damap_core.figures.comparison import ChartView
 
     return ChartView(charts)
 

@@ -1,97 +1,177 @@
 """The page "Inside a frame": step through what DA-MAP did in the frame on which the Live page is paused."""
 
 import asyncio
-import contextvars
 import logging
-import uuid
-from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
+from html import escape
 from typing import Any
 
+import panel as pn
+import panel_material_ui as pmui
 import param
 from panel.custom import JSComponent
 
-from damap_app.components.blueprints import Blueprint
+from damap_app.components.boxes import Boxes, flag
 from damap_app.components.context import Context
-from damap_app.components.web import script, styles
-from damap_app.plots.inside import PICTURES
-from damap_app.plots.inside.canvas import Canvas, Pane
-from damap_app.plots.inside.trace import traces
+from damap_app.components.icons import icon
+from damap_app.components.link import keep_in_link
+from damap_app.components.web import ASSETS
+from damap_app.components.widgets import ICON_ONLY, tool
+from damap_app.pages.inside_parts import Diagram, Plots
 from damap_app.plots.inside.walk import Walk
 from damap_app.plots.palette import method_label
 from damap_app.runs.engine import compute
-from damap_app.runs.wire import pack
-from damap_app.teaching.words import words
+from damap_app.runs.remote import spawn
+from damap_app.teaching.steps import StepView, nearest
 from damap_core import InputError
 
+DWELL_S = 1.8
+"""How long a step stays while the steps play."""
+_LATEST_FRAME = 1000
+"""A link's frame is reached by tracking every frame before it."""
 _LAST = -1
 
 
-class InsidePage(JSComponent):
+class StepKeys(JSComponent):
+    _esm = (ASSETS / "scripts" / "inside.js").read_text("utf-8")
+
+
+class InsidePage(pn.viewable.Viewer):
     """The frame is the Live page's, so both pages move together. Of requests that pile up, the last is drawn."""
 
-    progress = param.String(None, doc="The player's.")
-
-    _esm = script("plots", "mathematics", "diagram", "inside")
-    _stylesheets = styles("base", "stage", "inside")
+    step = param.Integer(1, bounds=(1, None), label="Step")
+    frame = param.Integer(1, bounds=(1, _LATEST_FRAME), doc="The player's, for the link.")
+    playing = param.Boolean(False)
 
     def __init__(self, context: Context) -> None:
-        super().__init__(progress=context.player.progress, sizing_mode="stretch_both", margin=0)
+        super().__init__()
+        keep_in_link(context, "inside", self, "frame", "step")
         self._context, self._player = context, context.player
         self._walk: Walk | None = None
-        self._at = 0
-        """The step on show."""
-        self._landing: int | str = 0
+        self._landing: int | str = self.step - 1
         """Where to land in the next frame: a step, or the first of a kind."""
-        self._token, self._delivered = uuid.uuid4().hex, set[str]()
-        self._connected = self._stale = False
+        self._linked = self._player.run, self.frame - 1
+        """The run and the frame that the link asks for, until that frame is reached."""
+        self._stale = False
         self._task: asyncio.Task[None] | None = None
-        self._player.param.watch(self._refresh, ["run", "index"])
-        self._player.param.watch(lambda event: setattr(self, "progress", event.new), "progress")
-        context.param.watch(self._refresh, ["page", "dark", "presenting"])
-        context.on_close(lambda: self._task and self._task.cancel())
-
-    def _handle_msg(self, message: dict[str, Any]) -> None:
-        value, walk = message["value"], self._walk if self._current() else None
-        match message["do"]:
-            case "ready":
-                self._connected, self._delivered = True, set()
-            case "frame":
-                self._player.step(int(value))
-            case "restart":
-                self._landing = "whole_grid" if self._landing == "whole_grid" else 0
-                self._player.restart()
-            case "step" if walk:
-                self._step(walk, int(value))
-            case "seek" if walk:
-                self._go(walk, min(max(int(value), 0), len(walk.steps) - 1))
-            case "kind" if walk:
-                self._go(walk, _nearest(walk, str(value), self._at))
+        self._timer: asyncio.TimerHandle | None = None
+        self._lay_out()
+        self.param.watch(self._seek, "step")
+        self._player.param.watch(self._refresh, ["run", "index", "error"])
+        self._player.param.watch(self._show_progress, "progress")
+        context.param.watch(self._refresh, "page")
+        context.on_close(self._close)
         self._refresh()
 
-    def _step(self, walk: Walk, by: int) -> None:
+    def __panel__(self) -> pn.Column:
+        return self._layout
+
+    def _lay_out(self) -> None:
+        boxes = self._boxes = Boxes("inside")
+
+        def small(name: str, picture: str, action: Any, classes: str = "", **sx: Any) -> pmui.Button:
+            return tool(name, picture, action, sx=ICON_ONLY | sx, **boxes.look(classes))
+
+        self._play = small("Play the steps", "play", self._toggle, "play")
+        self._back = small("Previous step", "back", partial(self._press, -1))
+        self._earlier = small("Previous frame", "folded", partial(self._turn, -1), "earlier")
+        later = small("Next frame", "folded", partial(self._turn, 1))
+        first = tool("First frame", "restart", self._restart)
+        look = {"size": "small", **boxes.look("scrubber")}
+        self._scrubber = pmui.IntSlider.from_param(self.param.step, end=self.step + 1, show_value=False, **look)
+        self._counter, self._frame, self._progress = (boxes.html(name) for name in ("counter", "frame", "tracking"))
+        keys = StepKeys(**boxes.look("unseen"))
+        keys.on_msg(lambda event: self._press(1 if event.data > 0 else -1) if event.data else self._toggle())
+        transport = boxes.box(
+            "row transport",
+            self._play,
+            self._back,
+            small("Next step", "forward", partial(self._press, 1)),
+            self._scrubber,
+            self._counter,
+            self._progress,
+            boxes.box("row card frames", self._earlier, self._frame, later),
+            first,
+            keys,
+        )
+        self._failure = boxes.html("failure")
+        self._failure.visible = False
+        self._diagram = Diagram(boxes, self._jump)
+        self._words = boxes.html("words", "<h2>Opening the frame…</h2>")
+        self._formula = boxes.html("formula", mathematics=True)
+        self._picture, self._traces = Plots(boxes, "picture"), Plots(boxes, "trace")
+        self._views = boxes.box("views", self._picture.layout, self._traces.layout)
+        explanation = boxes.box("card explanation", self._words, self._formula)
+        self._layout = boxes.page(transport, self._failure, self._diagram.layout, explanation, self._views)
+
+    @property
+    def _current(self) -> Walk | None:
+        """The walk, if it is that of the player's frame."""
+        walk, player = self._walk, self._player
+        return walk if walk and walk.run is player.run and walk.inspection.index == player.index else None
+
+    def _toggle(self) -> None:
+        self.playing = not self.playing
+        if self.playing:
+            self._advance(1)
+
+    @param.depends("playing", watch=True)
+    def _show_playing(self) -> None:
+        name = "Pause the steps" if self.playing else "Play the steps"
+        self._play.param.update(label=name, description=name, icon=icon("pause" if self.playing else "play"))
+        if self._timer:
+            self._timer.cancel()
+
+    def _take_over(self) -> None:
+        self.playing, self._linked = False, (None, 0)
+
+    def _press(self, by: int) -> None:
+        self._take_over()
+        self._advance(by)
+
+    def _advance(self, by: int) -> None:
         """Past either end lies the neighbouring frame."""
-        if 0 <= self._at + by < len(walk.steps):
-            self._go(walk, self._at + by)
-        elif by > 0 or walk.inspection.index > walk.run.history[0].index:
+        if not (walk := self._current):
+            return
+        if 1 <= self.step + by <= len(walk.steps):
+            self.step += by
+        elif by > 0 or walk.inspection.index > self._player.first:
             self._landing = 0 if by > 0 else _LAST
             self._player.step(by)
 
-    def _go(self, walk: Walk, at: int) -> None:
-        self._at, self._landing = at, walk.steps[at].kind
+    def _turn(self, by: int) -> None:
+        self._take_over()
+        self._player.step(by)
 
-    def _current(self) -> bool:
-        walk, player = self._walk, self._player
-        return walk is not None and walk.run is player.run and walk.inspection.index == player.index
+    def _restart(self) -> None:
+        self._take_over()
+        self._landing = "whole_grid" if self._landing == "whole_grid" else 0
+        self._player.restart()
+
+    def _jump(self, kind: str) -> None:
+        self._take_over()
+        if walk := self._current:
+            self.step = nearest(walk, kind, self._at(walk)) + 1
+
+    def _seek(self, *_: Any) -> None:
+        if walk := self._current:
+            self._landing = walk.steps[self._at(walk)].kind
+            self._refresh()
+
+    def _at(self, walk: Walk) -> int:
+        return min(self.step, len(walk.steps)) - 1
 
     def _refresh(self, *_: Any) -> None:
-        if not self._connected or self._context.page != "inside":
+        if self._context.page != "inside":
+            self._take_over()
+            self.frame = 1  # the Live page moves on
             return
         self._stale, self._player.playing = True, False
         if not self._task or self._task.done():
-            self._task = asyncio.get_running_loop().create_task(self._work(), context=contextvars.Context())
+            self._task = spawn(self._work())
 
     async def _work(self) -> None:
+        await self._boxes.loaded.wait()
         while self._stale and self._context.page == "inside":
             self._stale = False
             try:
@@ -99,66 +179,64 @@ class InsidePage(JSComponent):
             except Exception as error:
                 if not isinstance(error, InputError):
                     logging.getLogger(__name__).exception("A frame could not be opened.")
-                self._send_msg(pack({"error": str(error) or type(error).__name__}))
+                cause = escape(str(error) or type(error).__name__)
+                self._failure.object = f'<p class="alert" role="alert">This frame cannot be opened. {cause}</p>'
+                self._failure.visible, self.playing = True, False
 
     async def _show(self) -> None:
-        if not self._current():
-            self._send_msg(pack({"busy": True}))
-        while not self._current():
-            run = self._player.run
+        player = self._player
+        if player.run is self._linked[0] and 0 <= player.index < self._linked[1] and not player.error:
+            self._progress.object = f"Tracking frame {player.index + 2} of {self._linked[1] + 1}"
+            player.seek(self._linked[1])
+            return
+        if not (walk := self._current):
+            flag(self._views, "waiting", True)
+            run = player.run
             method = "damap-iid" if "damap-iid" in run.methods and "damap" not in run.methods else "damap"
-            self._walk = walk = Walk(run, method, await self._player.inspect(method))
-            landing = self._landing
-            self._at = _nearest(walk, landing, 0) if isinstance(landing, str) else landing % len(walk.steps)
-            if self._current() and isinstance(landing, int):
-                self._go(walk, self._at)
-        assert self._walk is not None
-        self._stale = False
-        self._send_msg(await compute(partial(self._packed, self._walk, self._at), urgent=True))
+            self._walk = walk = Walk(run, method, await player.inspect(method))
+            if not self._current or (run is self._linked[0] and player.index < self._linked[1]):
+                self._stale, self._walk = True, None
+                return
+            landing, count, self._linked = self._landing, len(walk.steps), (None, 0)
+            at = nearest(walk, landing, 0) if isinstance(landing, str) else min(landing, count - 1) % count
+            self._scrubber.end, self.step = count, at + 1
+            self._landing = landing if isinstance(landing, str) else walk.steps[at].kind
+        self._stale, at = False, self._at(walk)
+        view = await compute(partial(self._prepared, walk, at), urgent=True)
+        await self._boxes.change(partial(self._draw, walk, at, view))
+        if self._timer:
+            self._timer.cancel()
+        if self.playing:
+            self._timer = asyncio.get_running_loop().call_later(DWELL_S, self._advance, 1)
 
-    def _packed(self, walk: Walk, at: int) -> dict[str, Any]:
-        step = walk.steps[at]
-        picture = PICTURES[step.kind](walk, step)
-        panes = {f"picture-{number}": pane for number, pane in enumerate(picture.panes)}
-        panes |= {f"trace-{number}": pane for number, pane in enumerate(traces(walk, step))}
-        packed = pack(
-            {
-                "frame": walk.inspection.index + 1,
-                "oldest": walk.run.history[0].index + 1,
-                "method": method_label(walk.method),
-                "at": at,
-                "kinds": [other.kind for other in walk.steps],
-                "iteration": walk.stages[step.stage].iteration if step.stage >= 0 else 0,
-                "iterations": walk.inspection.estimate.iterations,
-                "words": words(walk, step),
-                "caption": picture.caption,
-                "columns": picture.columns,
-                "look": f"{self._context.dark} {self._context.presenting}",
-                "cards": {name: self._card(name, pane) for name, pane in panes.items()},
-            }
-        )
-        self._delivered.update(panes)
-        return packed
+    def _prepared(self, walk: Walk, at: int) -> StepView:
+        view = StepView.of(walk, at)
+        self._picture.prepare(len(view.picture.panes))
+        self._traces.prepare(len(view.traces))
+        return view
 
-    def _card(self, name: str, pane: Pane) -> dict[str, Any]:
-        plan, figure = _canvas(), f"{self._token}-{name}"
-        draw: Callable[[Any], Any] = plan.plot.draw
-        card = pane._asdict() | {"figure": figure, "sources": {source.id: data for source, data in draw(pane).items()}}
-        del card["layers"]
-        return card if name in self._delivered else card | {"document": plan.with_id(figure)}
+    def _draw(self, walk: Walk, at: int, view: StepView) -> None:
+        index = walk.inspection.index
+        self.frame = index + 1 if index < _LATEST_FRAME and self._context.page == "inside" else 1
+        self._failure.visible = False
+        self._earlier.disabled = index <= self._player.first
+        self._back.disabled = self._earlier.disabled and not at
+        self._diagram.show(view, {step.kind for step in walk.steps})
+        self._words.object, self._formula.object = view.explanation, view.formula
+        self._picture.show(*view.picture)
+        self._traces.show(f"{method_label(walk.method)} after each module. Lower is better.", view.traces)
+        self._counter.object = f'<span role="status">Step {at + 1} of {len(walk.steps)}</span>'
+        self._frame.object = f"Frame {index + 1}"
+        flag(self._views, "waiting", False)
+        self._show_progress()
+
+    def _show_progress(self, *_: Any) -> None:
+        self._progress.object = escape(self._player.progress or "") if self._context.page == "inside" else ""
+
+    def _close(self) -> None:
+        for pending in filter(None, (self._task, self._timer)):
+            pending.cancel()
 
 
 def create(context: Context) -> InsidePage:
     return InsidePage(context)
-
-
-@cache
-def _canvas() -> Blueprint:
-    return Blueprint.of(Canvas())
-
-
-def _nearest(walk: Walk, kind: str, at: int) -> int:
-    """The step of this kind in the iteration of step `at`, or as near to it as there is one."""
-    iteration = [walk.stages[step.stage].iteration if step.stage >= 0 else 0 for step in walk.steps]
-    matching = [number for number, step in enumerate(walk.steps) if step.kind == kind]
-    return min(matching, key=lambda number: abs(iteration[number] - iteration[at]), default=at)

@@ -6,19 +6,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from damap_app.plots.inside.canvas import Pane, Picture, area, line, note
+from damap_app.plots.inside.canvas import Pane, Picture, area, image, line, note
 from damap_app.plots.inside.walk import Name, Step, Walk
 from damap_app.plots.live.base import Columns, extent, floats
-from damap_app.plots.live.tiles import Sheet, on_panel, shades, tile
+from damap_app.plots.live.tiles import on_panel
 from damap_app.plots.live.visibility import MOST_LANES
 from damap_app.plots.palette import GREY
+from damap_core import System
 from damap_core.experiments.metrics import best_scale
 from damap_core.trackers.damap.vr_detection import Belief
 
 _LOWEST, _HIGHEST = -0.7, 2.3
 """The amplitudes that a lane has room for. Module A's can be negative."""
 _NAMES_PX = 84
-_PANE_PX = complex(780, 400)
+_PANE_ASPECT = 1.8
+"""Width over height, in a window of the usual size."""
+_TILE_PX, _GAP_PX = 48, 2
+_BRIGHTEST = 1.5
+"""The amplitude of the deepest shade. A VR's mean is about 1."""
 
 
 class Lane(NamedTuple):
@@ -101,21 +106,46 @@ def _lanes(walk: Walk, stage: int) -> list[Lane]:
 def _panels(
     walk: Walk, lanes: list[Lane], remarks: list[str], sides: list[str], pictures: list[dict[str, np.ndarray | None]]
 ) -> Picture:
-    """For each lane a picture of the panel per side. One that is missing stays blank."""
+    """A table of pictures of the panel, by path and side, that fills the pane. One that is missing stays blank."""
     scenario = walk.run.scenario
-    sheet = Sheet.fitted(scenario, len(lanes), len(sides), _PANE_PX)
-    tiles, notes = [], [] if lanes else [note(0j, "There is no path.", align="left", dy=20)]
-    for group, (lane, remark, shown) in enumerate(zip(lanes, remarks, pictures, strict=True)):
-        corners = list(sheet.corners(group))
-        for side, corner in zip(sides, corners, strict=True):
-            region = shown.get(side)
-            levels = shades(on_panel(np.zeros(scenario.antennas) if region is None else region, scenario))
-            tiles.append(tile(levels, lane.name.color, corner, sheet.size))
-        heading = f"{lane.name.label}, {remark}" if remark else lane.name.label
-        notes.append(note(sheet.heading(corners[0]), heading, lane.name.color, "left"))
-    caption = f"Each path on the panel, from the left: {', '.join(sides)}. Deeper colour is more."
-    layers = {"extent": sheet.extent, "tiles": tiles, "notes": notes}
-    return Picture(caption, [Pane("", None, None, layers, to_scale=True)])
+    if not lanes:
+        return _picture(walk, "Each path on the panel.", lanes, remarks, defaultdict(list))
+    table = np.array(
+        [
+            [_tinted(shown.get(side), lane.name.color, scenario) for side in sides]
+            for lane, shown in zip(lanes, pictures, strict=True)
+        ]
+    )
+    names = [(f"{lane.name.label}\n{said}".strip(), lane.name.color) for lane, said in zip(lanes, remarks, strict=True)]
+    beside, above = names, [(side.replace(" ", "\n", 1) if len(side) > 9 else side, GREY) for side in sides]
+    # Paths go down or across, whichever stretches the panel less.
+    shape = scenario._lattice.columns * scenario.spacing_m / (scenario.rows * scenario._row_pitch_m)
+    if (shape < _PANE_ASPECT) == (len(lanes) > len(sides)):
+        table, beside, above = table.swapaxes(0, 1), above, beside
+    down, across, height, width = table.shape[:4]
+    spaced = np.pad(table, [(0, 0), (0, 0), (0, _GAP_PX), (0, _GAP_PX), (0, 0)])
+    mosaic = spaced.swapaxes(1, 2).reshape(down * (height + _GAP_PX), across * (width + _GAP_PX), 4)
+    notes = [note(complex(0, down - at - 0.5), *label, "right", -8) for at, label in enumerate(beside)]
+    notes += [note(complex(at + 0.5, down), *label, dy=-17) for at, label in enumerate(above)]
+    span = (0, across), (0, down)
+    layers = {
+        "extent": extent(*span),
+        "tiles": [image(np.ascontiguousarray(mosaic[::-1]).view(np.uint32)[..., 0], *span)],
+        "notes": notes,
+    }
+    caption = "Each path on the panel, stretched to fit. Deeper colour is more."
+    return Picture(caption, [Pane("", None, None, layers, _NAMES_PX, top_px=36)])
+
+
+def _tinted(region: np.ndarray | None, color: str, system: System) -> np.ndarray:
+    """A VR as RGBA pixels, top row first, enlarged so that a gap of a few pixels is narrow."""
+    amplitude = on_panel(np.zeros(system.antennas) if region is None else region, system)[::-1]
+    for axis, size in enumerate(amplitude.shape):
+        amplitude = amplitude.repeat(-(-_TILE_PX // size), axis)
+    pixels = np.empty((*amplitude.shape, 4), np.uint8)
+    pixels[..., :3] = list(bytes.fromhex(color[1:]))
+    pixels[..., 3] = 255 * (0.06 + 0.94 * np.clip(amplitude / _BRIGHTEST, 0, 1))
+    return pixels
 
 
 def _picture(

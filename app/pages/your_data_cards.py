@@ -1,0 +1,74 @@
+"""The Your data page's cards: how a file was read, what was found in it, or why it cannot be tracked."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from html import escape
+from typing import Any
+
+import panel as pn
+
+from damap_app.components.boxes import Boxes, flag
+from damap_app.components.widgets import button
+
+
+def summary(name: str, facts: Sequence[Sequence[str]], previews: Sequence[dict[str, str]]) -> str:
+    """As HTML."""
+    terms = "".join(f"<div><dt>{escape(term)}</dt><dd>{escape(text)}</dd></div>" for term, text in facts)
+    figure = (
+        '<figure title="{tip}"><span class="up">{up} →</span><img src="{url}" alt="{title} by {up} and {across}">'
+        "<figcaption>{across} →</figcaption></figure>"
+    )
+    return (
+        f'<section aria-label="How the file was read"><div class="facts"><h2>{escape(name)}</h2><dl>{terms}</dl></div>'
+        f'<div class="previews">{"".join(map(figure.format_map, previews))}</div></section>'
+    )
+
+
+def refusal(name: str, cause: str) -> str:
+    """As HTML."""
+    return f'<div role="alert"><h2>{escape(name)} cannot be tracked as it stands</h2><p>{escape(cause)}</p></div>'
+
+
+class Findings:
+    """A row for each finding, whose buttons call `tell(what, kind)`, beside a picture of where they lie."""
+
+    def __init__(self, boxes: Boxes, tell: Callable[[str, str], None]) -> None:
+        self._boxes, self._tell = boxes, tell
+        self._next, self._picture, self._list = boxes.html(""), boxes.html(""), boxes.box("")
+        self._rows: dict[str, pn.Column] = {}
+        self.layout = boxes.box("card findings", boxes.box("list", self._next, self._list), self._picture)
+
+    def show(self, view: dict[str, Any] | None) -> None:
+        """`view` is from `findings_view`."""
+        self.layout.visible = bool(view)
+        view = view or {"rows": [], "next": "", "picture": None}
+        self._next.object = f'<div role="status"><h2>{escape(view["next"])}</h2></div>'
+        self._picture.object = _places(**view["picture"]) if view["picture"] else ""
+        # A row stays while its finding does, and with it the focus.
+        self._rows = {row["kind"]: self._rows.get(row["kind"]) or self._row(row["kind"]) for row in view["rows"]}
+        self._list.objects = list(self._rows.values())
+        for row, box in zip(view["rows"], self._rows.values(), strict=True):
+            words, cure, overrule = box
+            key = f'<i class="key" style="background: {row["color"]}"></i>'
+            words.object = f"<p>{key}<strong>{escape(row['title'])}.</strong> {escape(row['text'])}</p>"
+            flag(words, "muted", row["overruled"])
+            cure.visible, overrule.label = row["curable"], "Restore" if row["overruled"] else "Overrule"
+
+    def _row(self, kind: str) -> pn.Column:
+        cure = button("Apply", partial(self._tell, "cure", kind), variant="contained")
+        overrule = button("Overrule", lambda: self._tell(overrule.label.lower(), kind))
+        return self._boxes.box(f"row finding {kind}", self._boxes.html("said"), cure, overrule)
+
+
+def _places(url: str, labels: dict[str, str], marks: list[dict[str, Any]]) -> str:
+    def along(*axes: str) -> str:
+        mark = '<i class="{axis}" style="--start: {start}%; --length: {length}%; --color: {color}"></i>'
+        return "".join(mark.format_map(place) for place in marks if place["axis"] in axes)
+
+    in_time = along("frames") and f'<div class="strip">{along("frames")}</div><span>{labels["frames"]}</span>'
+    return (
+        '<div class="places" role="img" aria-label="Where the findings lie in the first frame, and in time">'
+        f'<span class="up">{labels["subcarriers"]}</span>'
+        f'<div class="sheet"><img src="{url}" alt="">{along("subcarriers", "antennas")}</div>'
+        f"<span>{labels['antennas']}</span>{in_time}</div>"
+    )
