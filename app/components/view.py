@@ -95,7 +95,7 @@ class LiveView(pn.viewable.Viewer):
         self.param.watch(self._refresh, [*VIEWS, "method", "selected"])
         self.param.watch(self._fit_widgets, list(VIEWS))
         self.player.param.watch(self._fit_widgets, "run")
-        self.player.param.watch(lambda _: self.player.index < 0 and setattr(self, "selected", None), ["run", "index"])
+        self.player.param.watch(lambda *_: self.player.index < 0 and setattr(self, "selected", None), ["run", "index"])
         self.player.param.watch(self._refresh, ["run", "index", "error"])
         self.player.param.watch(lambda event: setattr(self._stage, "progress", event.new), "progress")
         context.param.watch(self._refresh, ["page", "dark", "presenting"])
