@@ -61,16 +61,21 @@ def open_app(request, browser):
         faults.append(f"outside request: {route.request.url}")
         route.abort()
 
+    def note(message):
+        # A page whose server has been stopped keeps asking for it.
+        if message.type == "error" and "ERR_CONNECTION_REFUSED" not in message.text:
+            faults.append(f"console: {message.text}")
+
     def is_outside(address):
         return urlsplit(address).scheme in ("http", "https") and urlsplit(address).hostname != "localhost"
 
-    def open_tab(query="", size=(1440, 900), url=None):
-        contexts.append(browser.new_context(viewport={"width": size[0], "height": size[1]}))
+    def open_tab(query="", size=(1440, 900), url=None, **device):
+        contexts.append(browser.new_context(viewport={"width": size[0], "height": size[1]}, **device))
         contexts[-1].set_default_timeout(PATIENCE_MS)
         contexts[-1].route(is_outside, refuse)
         page = contexts[-1].new_page()
         page.on("pageerror", lambda error: faults.append(f"page error: {error}"))
-        page.on("console", lambda message: message.type == "error" and faults.append(f"console: {message.text}"))
+        page.on("console", note)
         page.goto((url or request.getfixturevalue("server")) + (f"?{query.lstrip('?')}" if query else ""))
         return page
 
@@ -116,6 +121,25 @@ class LiveTab:
 
     def click(self, name):
         self.page.get_by_role("button", name=name, exact=True).click()
+
+    def control(self, key):
+        return self.page.locator(f".control.key-{key}")
+
+    def type(self, key, text):
+        box = self.control(key).get_by_role("textbox")
+        box.fill(text)
+        box.press("Enter")
+
+    def choose(self, key, option):
+        self.control(key).get_by_role("combobox").click()
+        self.page.get_by_role("option", name=option, exact=True).click()
+        expect(self.page.get_by_role("listbox")).to_have_count(0)
+
+    def download(self, name):
+        """The file behind a button of the open export menu."""
+        with self.page.expect_download() as download:
+            self.click(name)
+        return download.value
 
     def until(self, condition):
         deadline = time.monotonic() + PATIENCE_MS / 1000

@@ -48,7 +48,7 @@ def test_each_widget_changes_the_plotted_data_to_what_the_engine_gives(open_live
     tab.rest_at(3)
     for key in MAIN + TRANSITIONS:
         before = tab.layer("nmse", "curves")["ys"][0]
-        slider = tab.page.locator(f"[data-key={key}]").get_by_role("slider")
+        slider = tab.control(key).get_by_role("slider")
         # A small change of a probability may leave three frames as they were.
         for _ in range(5):
             link = tab.query
@@ -65,16 +65,20 @@ def test_each_widget_changes_the_plotted_data_to_what_the_engine_gives(open_live
 def test_presets_methods_and_more(open_live):
     tab = open_live(f"{SMALL}&methods=ls")
     page = tab.page
-    page.get_by_role("group", name="Methods").get_by_role("button", name="SVD shrinkage").click()
+    tab.click("SVD shrinkage")
     tab.until(lambda: tab.layer("nmse", "curves")["label"] == ["Least squares", "SVD shrinkage"])
-    for fold in ("Receiver faults", "More"):
-        page.get_by_text(fold, exact=True).click()
-    page.get_by_label("Carrier (Hz)").fill("28")
-    page.keyboard.press("Enter")
-    expect(page.locator("[data-key=carrier_hz]").get_by_role("alert")).to_contain_text("for 28 GHz give 28e9")
-    expect(page.get_by_label("Carrier (Hz)")).to_have_value("2.8e10")
-    assert page.locator(".control[data-key]").count() >= len(damap.Scenario.declared())
-    page.get_by_label("Preset").select_option("Moving blockers")
+    tab.control("methods").get_by_role("button", name="SVD shrinkage").click()
+    tab.until(lambda: tab.query["methods"] == "ls" and page.locator(".legend button").count() == 1)
+    tab.control("methods").get_by_role("button", name="Least squares").click()
+    expect(tab.control("methods").get_by_role("alert")).to_contain_text("Keep at least one method")
+    expect(tab.control("methods").get_by_role("button", pressed=True)).to_have_text("Least squares")
+    expect(tab.control("carrier_hz")).to_have_count(0)
+    for fold in ("More", "System"):
+        tab.click(fold)
+    tab.type("carrier_hz", "28")
+    expect(tab.control("carrier_hz").get_by_text("for 28 GHz give 28e9")).to_be_visible()
+    expect(tab.control("carrier_hz").get_by_role("textbox")).to_have_value("2.8e10")
+    tab.choose("preset", "Moving blockers")
     tab.until(lambda: tab.layer("map", "blockers")["x"])
     assert tab.query == {"vr_model": "blockers"}
     tab.click("New seed")
@@ -120,6 +124,7 @@ def test_keys_scrubber_views_zoom_and_hover(open_live):
         expect(page.locator(f".card.{card} h2")).to_have_text(title)
         tab.until(lambda card=card: page.locator(f".card.{card} .figure:visible canvas").count())
         assert all(abs(x) < 1 for x in tab.until(lambda card=card: tab.layer(card, "found")["x"]))
+    tab.until(lambda: tab.query.get("live_map") == "grid")
     tab.click("Over time")
     expect(page.locator(".card.visibility .caption")).to_contain_text("frames down")
     tab.until(lambda: page.locator(".card.visibility .figure:visible canvas").count())
@@ -131,9 +136,8 @@ def test_bad_keys_are_named_as_text_and_tabs_are_independent(open_live):
     expect(first.page.get_by_role("status")).to_contain_text("paths is '<i>many</i>'")
     expect(first.page.get_by_role("status")).to_contain_text("Did you mean 'speed_kmh'")
     second = open_live(url=first.page.url)
-    expect(second.page.get_by_label("SNR (dB), typed")).to_have_value("15")
-    second.page.get_by_label("SNR (dB), typed").fill("-7.5")
-    second.page.keyboard.press("Enter")
+    expect(second.control("snr_db").get_by_role("textbox")).to_have_value("15")
+    second.type("snr_db", "-7.5")
     second.until(lambda: second.layer("nmse", "curves")["ys"][0][0] > 6)
     second.click("Pause")
     seen = first.frame

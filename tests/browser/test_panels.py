@@ -11,8 +11,7 @@ def test_a_line_becomes_a_panel_with_pictures_and_directions(open_live):
     page = tab.page
     tab.rest_at(2)
     expect(page.get_by_role("button", name="Directions")).to_be_hidden()
-    page.get_by_label("Rows, typed").fill("6")
-    page.keyboard.press("Enter")
+    tab.type("rows", "6")
     expect(page.locator(".visibility .caption")).to_contain_text("6 × 8 panel")
     tab.click("Directions")
     expect(page.locator(".map h2")).to_have_text("Azimuth and elevation")
@@ -24,9 +23,10 @@ def test_a_line_becomes_a_panel_with_pictures_and_directions(open_live):
     dots = tab.layer("map", "found")
     np.testing.assert_allclose([dots["x"][0], dots["y"][0]], [np.degrees(np.arctan2(3, 4)), -45], atol=1)
 
-    page.get_by_text("More", exact=True).click()
-    page.locator("[data-key=support_search] select").select_option("full")
-    expect(page.locator(".refusal:visible")).to_contain_text(["a panel needs screened"])
+    for fold in ("More", "Tracker"):
+        tab.click(fold)
+    tab.choose("support_search", "full")
+    expect(tab.control("support_search").locator("p")).to_contain_text("a panel needs screened")
 
     page.get_by_role("tab", name="Inside a frame").click()
     tab.click("Temporal module: Next prior")

@@ -7,7 +7,7 @@ def test_the_fading_preset_draws_doubt_on_every_map_and_inside_the_frame(open_li
     tab = open_live("antennas=32&subcarriers=8")
     page = tab.page
     tab.rest_at(2)
-    page.get_by_label("Preset").select_option("Fading into the noise")
+    tab.choose("preset", "Fading into the noise")
     tab.until(lambda: tab.query.get("snr_db") == "-20" and tab.frame == 1)
     while not (labels := tab.layer("map", "doubt")["text"]):
         assert tab.frame < 40, "no path was in doubt"
@@ -35,15 +35,14 @@ def test_the_paper_to_the_letter_shows_its_progress_and_the_whole_grid_sharpenin
     tab = open_live("antennas=32&subcarriers=8")
     page, working = tab.page, tab.page.locator(".live .tracking")
     tab.rest_at(1)
-    page.get_by_label("Preset").select_option("The paper, to the letter")
+    tab.choose("preset", "The paper, to the letter")
     expect(working).to_have_text(re.compile(r"Tracking frame 1, iteration [2-9]"))
     expect(page.locator(".legend button")).to_have_text(["DA-MAP", "Least squares"])
     expect(working).to_be_empty()
     assert tab.query["support_search"] == "full"
 
-    page.get_by_label("Antennas M, typed").fill("512")
-    page.keyboard.press("Enter")
-    expect(page.locator("[data-key=antennas] .refusal")).to_contain_text("support_search=full")
+    tab.type("antennas", "512")
+    expect(tab.control("antennas").locator("p")).to_contain_text("support_search=full")
 
     page.get_by_role("tab", name="Inside a frame").click()
     inside, fact = page.locator(".inside"), page.locator(".fact")
@@ -75,22 +74,20 @@ def test_the_paper_to_the_letter_shows_its_progress_and_the_whole_grid_sharpenin
 def test_few_pilots_a_prediction_and_a_fault_from_the_sidebar(open_live):
     tab = open_live("antennas=32&subcarriers=8")
     page, caption = tab.page, tab.page.locator(".nmse .caption")
-    page.get_by_label("Preset").select_option("Two pilots only")
+    tab.choose("preset", "Two pilots only")
     expect(page.locator(".readout[data-label=Pilots]")).to_contain_text("of 4 to decode")
     expect(page.locator(".legend .bound")).to_have_count(0)
-    page.get_by_label("RF chains N_RF, typed").fill("128")
-    page.keyboard.press("Enter")
+    tab.type("rf_chains", "128")
     expect(page.locator(".legend .bound")).to_have_text(["Oracle bound"])
 
-    page.get_by_label("Preset").select_option("Predicting ahead")
+    tab.choose("preset", "Predicting ahead")
     expect(page.locator(".legend .bound")).to_have_text(["Predicted", "Held", "Oracle bound"])
     tab.until(lambda: tab.frame > 12)
     held, predicted = tab.layer("nmse", "foreseen")["ys"]
     assert predicted[12] < held[12] - 10
 
     page.get_by_text("Receiver faults").click()
-    page.get_by_label("Pilot comb, typed").fill("2")
-    page.keyboard.press("Enter")
+    tab.type("pilot_comb", "2")
     expect(caption).to_contain_text("Found: subcarriers not measured")
     page.get_by_label("Examine the frames first").uncheck()
     expect(caption).to_contain_text("withheld because some subcarriers are all zero")

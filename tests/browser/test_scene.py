@@ -1,3 +1,5 @@
+import csv
+
 import pytest
 from playwright.sync_api import expect
 
@@ -12,7 +14,7 @@ def drag(tab, start, shift):
     return start[0] + shift[0], start[1] + shift[1]
 
 
-def test_the_tracker_follows_a_dragged_scene_and_its_link_restores_it(open_live):
+def test_the_tracker_follows_a_dragged_scene_and_its_export_and_link_give_it(open_live):
     tab = open_live(STILL)
     for row, shift in ((0, (-60, -40)), (1, (-50, 60))):
         goal = pytest.approx(drag(tab, tab.layer("map", "truth")["pixels"][row], shift), abs=2)
@@ -28,6 +30,15 @@ def test_the_tracker_follows_a_dragged_scene_and_its_link_restores_it(open_live)
     tab.click("Add path")
     tab.until(lambda: tab.query["paths"] == "3" and len(tab.layer("map", "found")["x"]) == 3)
     edited = {layer: tab.layer("map", layer) for layer in ("truth", "blockers")}
+
+    tab.click("Pause")
+    expect(tab.page.get_by_role("button", name="Play", exact=True)).to_be_visible()
+    tab.click("Export")
+    with tab.download("Table per frame").path().open() as table:
+        exported = [float(row["nmse_db"]) for row in csv.DictReader(table)]
+    plotted = {int(x): y for x, y in zip(*(tab.layer("nmse", "curves")[axis][0] for axis in ("xs", "ys")), strict=True)}
+    assert [exported[frame - 1] for frame in plotted] == pytest.approx(list(plotted.values()), abs=0.05)
+    assert tab.download("Map as PNG").path().read_bytes().startswith(b"\x89PNG")
 
     tab.page.reload()
     tab.until(lambda: tab.frame > 0)

@@ -1,12 +1,13 @@
 from urllib.parse import parse_qsl
 
+import param
 import pytest
 
 from damap_app.components.context import Context
 from damap_app.components.fields import field
-from damap_app.components.link import apply_query, query_of
+from damap_app.components.link import apply_query, keep_in_link, query_of
 from damap_app.components.presets import PRESETS
-from damap_core import InputError, Scenario
+from damap_core import InputError, Scenario, simulate
 
 
 def opened(query):
@@ -72,11 +73,12 @@ def test_a_refused_change_changes_nothing():
 )
 def test_sliders_offer_only_valid_values(start):
     for key in Scenario.declared():
-        stops = field(key, Context(scenario=start)).get("stops", [])
+        shown = field(key, Context(scenario=start))
+        stops = [stop for stop in shown.options if stop != shown.unset] if shown.kind == "slider" else []
         for stop in stops if key in ("antennas", "rf_chains", "subcarriers") else stops[:1] + stops[-1:]:
             context = Context(scenario=start)
             context.change(**{key: stop})
-            assert getattr(context.scenario, key) == stop
+            assert getattr(context.scenario, key) == float(stop)
 
 
 def test_presets_differ_and_fit_the_page():
@@ -102,7 +104,30 @@ def test_a_whole_grid_that_is_too_large_is_refused(antennas, named):
 
 def test_both_two_stage_methods_are_offered_under_their_own_names():
     context, notices = opened("methods=two-stage-mp,two-stage-mp-binary")
-    chosen = [look for name, *look in field("methods", context)["options"] if name in context.methods]
+    chips = field("methods", context)
+    colors = dict(zip(chips.options, chips.colors, strict=True))
     assert not notices
-    assert [label for label, _ in chosen] == ["Two-stage MP", "Two-stage MP, binary"]
-    assert chosen[0][1] != chosen[1][1]
+    assert [chips.options[label] for label in ("Two-stage MP", "Two-stage MP, binary")] == chips.value
+    assert colors["Two-stage MP"] != colors["Two-stage MP, binary"]
+
+
+class View(param.Parameterized):
+    step = param.Integer(0, bounds=(0, 9))
+    kind = param.Selector(objects=["mix", "grid"])
+    shown = param.ListSelector([1], objects=[1, 2, 3])
+
+
+def test_a_pages_own_choices_wait_in_the_link_until_it_is_built():
+    context, _ = opened("inside_step=4&inside_kind=nope&inside_shown=2,3&inside_stop=1")
+    assert "inside_step=4" in query_of(context)
+    keep_in_link(context, "inside", view := View(), "step", "kind", "shown")
+    assert (view.step, view.kind, view.shown) == (4, "mix", [2, 3])
+    for named in ("inside_kind is 'nope', but must be one of mix, grid", "Did you mean 'inside_step'"):
+        assert named in context.notices[-1][-1]
+    view.param.update(step=0, kind="grid")
+    assert query_of(context) == "inside_kind=grid&inside_shown=2,3"
+
+
+def test_the_panel_preset_keeps_its_paths():
+    scenario = PRESETS["Shadows on a panel"].scenario.replace(subcarriers=4, frames=60)
+    assert {tuple(frame.paths.id) for frame in simulate(scenario)} == {(0, 1, 2, 3)}

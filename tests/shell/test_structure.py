@@ -1,0 +1,27 @@
+"""The page stays a Panel app: little JavaScript, and none that reaches into Bokeh or Panel."""
+
+import ast
+import re
+from pathlib import Path
+
+ROOT = Path(__file__).parents[2]
+SCRIPT_WORDS = re.compile(r"\b(const|let) \w+ = |\) => |\bcb_obj\b|\bexport function\b|<script")
+
+
+def scripts():
+    """Each script file, each script in a page, and each string in the Python source that reads as JavaScript."""
+    for path in (ROOT / "assets").rglob("*.js"):
+        yield path.read_text("utf-8")
+    for path in (ROOT / "assets").rglob("*.html"):
+        yield from re.findall(r"<script[^>]*>(.*?)</script>", path.read_text("utf-8"), re.DOTALL)
+    for path in (*(ROOT / "app").rglob("*.py"), *(ROOT / "damap_core").rglob("*.py")):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Constant) and isinstance(node.value, str) and SCRIPT_WORDS.search(node.value):
+                yield node.value
+
+
+def test_there_is_little_javascript_and_it_uses_nothing_private():
+    lines = [line for script in scripts() for line in script.strip().splitlines()]
+    assert 300 < len(lines) <= 900
+    assert [line for line in lines if len(line) > 140] == []
+    assert [line for line in lines if re.search(r"\._[a-z]|\.prototype\b|Bokeh\.require", line)] == []
