@@ -8,6 +8,7 @@ from damap_core.experiments.charts import METRICS, Chart, charts_of, grouped, in
 from damap_core.experiments.plan import cell
 from damap_core.experiments.trials import Row
 from damap_core.io.atomic import PathLike
+from damap_core.simulation.scenario import Scenario
 
 KINDS = {name.removesuffix("_db").replace("_", "-"): name for name in METRICS}
 """By the name of a figure, its column."""
@@ -42,16 +43,18 @@ class Sweep(list[Row]):
         """Why the rows cannot be averaged."""
         if not self:
             return "The sweep has no rows yet."
-        if "ms_per_frame" not in self[0]:
+        if {"iteration", "antenna"} & self[0].keys():
             return "These are the rows of a figure over iterations or antennas. `damap figures` draws them."
+        if "nmse_db" not in self[0] or any(math.isinf(row.get(name, 0)) for row in self for name in METRICS):
+            return "The rows have been edited: nmse_db is missing, or a figure is infinite."
         if len(grouped(self, "settings")) > 1 or len(grouped(self, *self._keys(), "trial")) < len(self):
             return "These rows come from several sweeps: their settings differ, or a trial is there twice."
         return None
 
     def _keys(self) -> list[str]:
         """The varied settings, and the method."""
-        columns = list(self[0])
-        return columns[: columns.index("method") + 1]
+        declared = Scenario.declared()
+        return [*(column for column in self[0] if column in declared), "method"]
 
     def _measured(self) -> list[str]:
         return [name for name in METRICS if any(not math.isnan(row.get(name, math.nan)) for row in self)]

@@ -50,7 +50,7 @@ def sweep(
 
 def run_plan(plan: Plan, jobs: int | None, scheduler: str | None, out: PathLike | None, title: str | None) -> Sweep:
     """The plan's rows. With a `title`, a progress bar goes to standard error."""
-    from tqdm.auto import tqdm
+    from tqdm import tqdm  # tqdm.auto would warn in a notebook without ipywidgets
 
     if jobs is not None and scheduler is not None:
         raise InputError("Give jobs or a scheduler, not both: the cluster's workers decide how many jobs run.")

@@ -68,4 +68,6 @@ def _map(panel: Map) -> Any:
     dots = hv.Points(np.c_[*panel.places, panel.values][::-1], axes, value)
     dots.opts(color="value", size=9, line_color="black", xlim=(left, right), ylim=tuple(heights), **look)
     names = [(x, y, f"  {text}") for text, x, y in style.path_names(panel)]
-    return dots * hv.Labels(names, axes, "path").opts(text_align="left", text_font_size="9pt", backend="bokeh")
+    return dots * hv.Labels(names, axes, "path").opts(
+        text_align="left", text_font_size="9pt", text_color="black", backend="bokeh"
+    )

@@ -81,8 +81,9 @@ def test_only_a_measurement_is_drawn_as_one(result):
     assert "Own estimate" not in doubted._repr_html_()
 
 
-def test_a_sweep_of_version_1_is_drawn():
-    sweep = damap.load_sweep(OLD_SWEEP)
+def test_a_sweep_of_version_1_is_drawn_also_with_a_column_of_the_users():
+    Path("old.csv").write_text("".join(f"n{n},{line}\n" for n, line in enumerate(OLD_SWEEP.read_text().splitlines())))
+    sweep = damap.load_sweep("old.csv")
     assert len(hv.render(sweep.plot(out="old.pdf"), backend="bokeh").children) == 2
     assert Path("old.pdf").read_bytes().startswith(b"%PDF")
     assert "<td>-6.04</td>" in sweep._repr_html_()
@@ -100,6 +101,7 @@ def test_a_sweep_of_version_1_is_drawn():
         ("old.csv --out a.pdf --kind beam-gain", "No row of this sweep has beam_gain"),
         ("old.csv --out a.pdf --kind support", "A sweep has no figure 'support'"),
         ("mixed.csv --out a.pdf", "several sweeps"),
+        ("edited.csv --out a.pdf", "infinite"),
         ("empty.csv --out a.pdf", "no rows yet"),
     ],
 )
@@ -107,6 +109,7 @@ def test_a_mistake_gets_one_message_and_no_figure(command, message, capsys):
     damap.save_result(damap.track(SCENE, "ls"), "ls.npz")
     Path("old.csv").write_text(text := OLD_SWEEP.read_text())
     Path("mixed.csv").write_text(text.replace("frames=2", "frames=3", 1))
+    Path("edited.csv").write_text(text.replace("-5.2007", "inf"))
     Path("empty.csv").write_text(text.partition("\n")[0] + "\n")
     assert main(["plot", *command.split()]) == 2
     assert message in capsys.readouterr().err
