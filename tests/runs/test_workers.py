@@ -8,9 +8,14 @@ from functools import partial
 import psutil
 import pytest
 
+from damap_app.pages import your_data_reading
+from damap_app.pages.your_data_draft import Draft
 from damap_app.runs import engine, workers
+from damap_app.runs.remote import RemoteRun
+from damap_app.runs.run import Recording, Run
+from damap_app.runs.samples import sample_bytes
 from damap_app.runs.workers import in_worker
-from damap_core import InputError
+from damap_core import InputError, Scenario
 
 
 def run(job, **caps):
@@ -87,5 +92,23 @@ def test_a_long_job_does_not_hold_up_the_next_nor_does_a_cancelled_one():
         dropped.cancel()
         await engine.compute(release.set)
         assert await long
+
+    asyncio.run(main())
+
+
+def test_an_upload_is_parsed_by_a_worker_and_plays_in_another(monkeypatch):
+    draft = Draft("mine.npz", sample_bytes("qd_four_paths_blocked"))
+    monkeypatch.setattr(your_data_reading, "open_draft", None)  # so this process cannot have parsed it
+
+    async def main():
+        opened, shown = await your_data_reading.read(draft, 0.0, frozenset())
+        scenario, recording = Scenario(**opened.channel.system.changed()), Recording.of(shown.playback)
+        run = RemoteRun(scenario, ["ls"], recording)
+        record = await run.call(Run.step)
+        run.leave(None)
+        assert record.errors_db == pytest.approx(Run(scenario, ["ls"], recording).step().errors_db)
+        monkeypatch.setattr(your_data_reading, "in_worker", partial(in_worker, seconds=0))
+        monkeypatch.setattr(your_data_reading, "_read", lambda *_: threading.Event().wait())
+        assert "Reading stopped. It took more than" in (await your_data_reading.read(draft, None, frozenset()))[0].error
 
     asyncio.run(main())
