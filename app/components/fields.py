@@ -1,6 +1,7 @@
 """Each setting as the description of a control, derived from its declaration."""
 
 import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import param
@@ -17,6 +18,8 @@ _MOST_ROWS = 32
 _PROBABILITIES = (0, 0.001, 0.002, 0.005, 0.01, 0.015, 0.02, 0.03, 0.05, 0.07, 0.1, 0.15, 0.2, 0.3, 0.5, 0.7, 1)
 _BUDGETS = (1, 2, 3, 4, 6, 8, 12, 16, 32)
 _JITTERS_S = (0, 1e-8, 2e-8, 5e-8, 1e-7, 2e-7, 4e-7, 1e-6)
+_SIZELESS = ("snr_db", "speed_kmh", "seed", "_p01", "_p10", "user_m", "scatterers_m", "blockers_m")
+"""Settings that move often and have no bearing on which sizes fit."""
 _NOTES = {"frames": " The live run goes on until it is paused; this is the length of a trial on the Compare page."}
 
 
@@ -81,7 +84,8 @@ def _stops(key: str, scenario: Scenario) -> list[float]:
             "rows": [n for n in range(1, _MOST_ROWS + 1) if scenario.antennas // scenario.polarisations % n == 0],
             "polarisations": (1, 2),
         }[key]
-        return [size for size in sizes if _fits(scenario, key, size)] or [getattr(scenario, key)]
+        shape = tuple((name, getattr(scenario, name)) for name in Scenario.declared() if not name.endswith(_SIZELESS))
+        return [size for size in sizes if _fits(shape, key, size)] or [getattr(scenario, key)]
     if key == "rf_chains":
         largest = max(scenario.pilot_budget or scenario.antennas, MOST_MIXED)
         return [scenario.antennas // size for size in range(1, largest + 1) if scenario.antennas % size == 0]
@@ -104,12 +108,18 @@ def _stops(key: str, scenario: Scenario) -> list[float]:
     return [round(low + index * step, 6) for index in range(round((high - low) / step) + 1)]
 
 
-def _fits(scenario: Scenario, key: str, value: int) -> bool:
+@lru_cache(1024)
+def _fits(settings: tuple[tuple[str, Any], ...], key: str, value: int) -> bool:
     try:
-        check_size(adjusted(scenario, **{key: value}))
+        check_size(adjusted(_scenario(settings), **{key: value}))
     except InputError:
         return False
     return True
+
+
+@lru_cache(1)
+def _scenario(settings: tuple[tuple[str, Any], ...]) -> Scenario:
+    return Scenario(**dict(settings))
 
 
 def _hint(key: str, scenario: Scenario) -> str:

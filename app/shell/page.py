@@ -99,7 +99,7 @@ class Shell:
         self._opener.styles = {"visibility": "visible" if offered else "hidden"}
         self._sidebar.visible = offered and self._wanted
         if self._sidebar.visible and self._settled and not self._sidebar.objects:
-            self._sidebar.objects = [sidebar(self._context)]
+            self._sidebar.param.update(objects=[sidebar(self._context)], css_classes=["sidebar", "filled"])
 
 
 def warm_up(everything: bool) -> None:

@@ -24,12 +24,13 @@ _TIMING = ("pilot_budget", "predict_frames")
 _LAYERS = {"path": "Paths", "time": "VR in time", "array": "VR along array"}
 _STEPS = ("p01", "p10")
 _CUSTOM = "Custom"
+_PRESET_SETTINGS = {name: preset.scenario.changed() for name, preset in PRESETS.items()}
 
 
 class PresetControl(Control):
     def describe(self) -> Field:
-        unseeded = self._setup.scenario.replace(seed=0)
-        name = next((name for name, preset in PRESETS.items() if preset.scenario == unseeded), _CUSTOM)
+        unseeded = {key: value for key, value in self._setup.scenario.changed().items() if key != "seed"}
+        name = next((name for name, settings in _PRESET_SETTINGS.items() if settings == unseeded), _CUSTOM)
         about = (
             PRESETS[name].about if name in PRESETS else "Your own settings. The link in the address bar restores them."
         )

@@ -14,6 +14,8 @@ _PARTS: dict[str, dict[str, Any]] = {
     "MuiToggleButton": {"root": _TEXT | {"padding": "0.3em 0.8em", "color": "var(--da-muted)", "whiteSpace": "nowrap"}},
     "MuiOutlinedInput": {"root": {"borderRadius": 6}, "notchedOutline": {"borderColor": "var(--da-line)"}},
     "MuiFormHelperText": {"root": _TEXT | {"fontSize": "0.88rem"}},
+    # A description's tooltip leaves an empty, named span in the label, which confuses screen readers.
+    **{name: {"root": {"& span[aria-label]:empty": {"display": "none"}}} for name in ("MuiFormLabel", "MuiTypography")},
     "MuiMenuItem": {"root": {"minHeight": 0}},
     "MuiPaper": {"root": {"backgroundImage": "none"}},
     "MuiSlider": {

@@ -51,6 +51,9 @@ export function render({model}) {
     else notify(board, "warning", "The browser did not allow copying. The link is in the address bar.")
   })
   freeKeysAfterClicks()
-  if (innerWidth < 640) model.send_msg({narrow: true})
+  // Changes that the server makes before the page is ready do not reach it.
+  const report = () => innerWidth < 640 && model.send_msg({narrow: true})
+  if (model.document.is_idle) report()
+  else model.document.idle.connect(() => setTimeout(report))
   return h("div", {}, board)
 }

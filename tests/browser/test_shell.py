@@ -1,5 +1,6 @@
 import asyncio
 import re
+import shutil
 import urllib.request
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -105,9 +106,13 @@ def test_on_a_phone_a_swipe_scrolls_and_every_page_is_in_reach_and_passes_axe(op
 
 
 def test_the_manuals_control_and_plot_work_and_the_page_outlives_its_server(serving, open_live, tmp_path):
-    manual = (Path(__file__).parents[2] / "docs" / "dashboard.md").read_text("utf-8")
-    (plugin := tmp_path / "mine.py").write_text(re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1], "utf-8")
-    with serving("--plugin", plugin) as url:
+    root = Path(__file__).parents[2]
+    shutil.copytree(root / "app", copy := tmp_path / "damap_app")
+    shutil.copytree(root / "assets", copy / "assets")
+    manual = (root / "docs" / "dashboard.md").read_text("utf-8")
+    for name, code in re.findall(r"`app/(\S+)` with:\s+```python\n(.*?)```", manual, re.DOTALL):
+        (copy / name).write_text((copy / name).read_text("utf-8") + code, "utf-8")
+    with serving(PYTHONPATH=str(tmp_path)) as url:
         tab = open_live(SMALL, url=url)
         tab.click("Ten dB quieter")
         tab.type("subcarriers", "16")
@@ -116,7 +121,7 @@ def test_the_manuals_control_and_plot_work_and_the_page_outlives_its_server(serv
         tab.until(lambda: {"snr_db": "10", "subcarriers": "16", "live_nmse": "gain"}.items() <= tab.query.items())
     notice = tab.page.get_by_role("alert").filter(has_text="The server has gone away")
     expect(notice).to_be_in_viewport(ratio=1)
-    with serving("--plugin", plugin, "--port", urlsplit(url).port):
+    with serving("--port", urlsplit(url).port, PYTHONPATH=str(tmp_path)):
         expect(notice).to_be_hidden()
         tab.until(lambda: tab.frame > 1)
         assert all(0.9 < gain <= 1 for gain in tab.until(lambda: tab.layer("nmse", "gain")["y"]))
