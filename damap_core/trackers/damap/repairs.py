@@ -10,7 +10,7 @@ from damap_core.trackers.damap.algorithm import FILTER_STRENGTH, converged, move
 from damap_core.trackers.damap.channel_estimation import ACTIVE, infer_support
 from damap_core.trackers.damap.state import Fit, Points, State
 from damap_core.trackers.damap.vr_detection import Belief, Message
-from damap_core.trackers.noise import floor_of
+from damap_core.trackers.noise import floor_of, quiet_delays
 from damap_core.trackers.realignment import realign
 from damap_core.trackers.search import LEAST_CELLS
 from damap_core.trackers.upkeep import NOTICEABLE, common_delay, merge_twins, reacquire
@@ -37,6 +37,10 @@ _STALE = 1.15
 """By this factor the estimated noise may rise above the floor before a frame is fitted afresh."""
 _CLEARLY_BETTER = 0.98
 """The share of the tracked fit's noise that a fresh one must get under."""
+_STRUGGLING, _PARTIAL_REFITS = 15, 3
+"""A frame that took so many iterations and stays above the floor is refitted in part, up to so many times."""
+_TANGLED = 0.5
+"""Paths whose delay responses overlap by more than this are refitted together."""
 
 
 def repaired_update(start: Fit) -> tuple[Fit, State]:
@@ -44,13 +48,33 @@ def repaired_update(start: Fit) -> tuple[Fit, State]:
     fit, prior = update(follow(start), repair), start.prior
     if prior.frames and fit.noise < _STALE * prior.usual_noise:
         return fit, fit.posterior.but(usual_noise=min(prior.usual_noise, fit.noise))
-    floor = floor_of(fit.seen)
-    excess = max(fit.noise / floor, 1.0)
-    if prior.frames and excess > _STALE * prior.usual_excess:
-        fresh = afresh(start, fit)
-        if fresh.noise < _CLEARLY_BETTER * fit.noise:
-            fit, excess = fresh, excess * fresh.noise / fit.noise
-    return fit, fit.posterior.but(usual_noise=fit.noise, usual_excess=excess)
+    floor = floor_of(fit.seen, quiet_delays)
+    if prior.frames and fit.noise > _STALE * prior.usual_excess * floor:
+        fit = _better(fit, afresh(start, fit))
+    for _ in range(_PARTIAL_REFITS * (fit.iteration >= _STRUGGLING)):
+        before, fit = fit, _better(fit, in_part(fit)) if fit.noise > _STALE * floor else fit
+        if fit is before:
+            break
+    return fit, fit.posterior.but(usual_noise=fit.noise, usual_excess=max(fit.noise / floor, 1.0))
+
+
+def _better(fit: Fit, fresh: Fit) -> Fit:
+    return fresh if fresh.noise < _CLEARLY_BETTER * fit.noise else fit
+
+
+def in_part(tracked: Fit) -> Fit:
+    """The frame fitted again without the paths at the delay where it fits worst.
+
+    Where paths share a delay, each VR makes up for the others' wrong places, and iterating only crawls.
+    """
+    points, dictionary = tracked.points, tracked.dictionary
+    if not len(points):
+        return tracked
+    left = dictionary.band.conj() @ tracked.seen.less(tracked.channel).matched
+    wrong = abs(dictionary.delay_overlap[np.vecdot(left, left).real.argmax()]) > _TANGLED
+    identities = tracked.identities.also_offering(points.id[wrong], points.geometry[wrong])
+    fit = tracked.holding(points.take(~wrong)).but(identities=identities, setbacks=0, fall=0.0, iteration=0)
+    return update(admit(fit.but(noise=fit.seen.less(fit.channel).energy / fit.seen.samples)), repair)
 
 
 def afresh(start: Fit, tracked: Fit) -> Fit:
