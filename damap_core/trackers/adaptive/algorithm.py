@@ -212,7 +212,7 @@ def _finish(settled: _Settled, prior: State) -> tuple[State, Estimate]:
         remainder=remainder,
         faint=faint,
         squint=fit.squint.carried(),
-        usual=Usual(fit.clutter / fit.noise, rest.error, fit.unexplained),
+        usual=Usual(fit.clutter / fit.noise, rest.error, fit.unexplained, spent),
         claim=claim,
         past=prior.past.extended(channel, prior.elapsed_s, synthesize(_expected_paths(prior), fit.model.array)),
         noise=fit.noise,

@@ -31,6 +31,9 @@ _SURPRISE = 1.5
 """A frame is steady unless what the paths leave has grown by this multiple of the usual error."""
 _ALARM = 4.0
 """Nor is it while the error stands at this multiple of the usual one."""
+_SWOLLEN, _SWELLING, _MOST_SWOLLEN = 1.2, 15, 6
+"""Degrees of freedom beyond this multiple of the usual ones, plus so many, mean that ripple stands in for a path's
+wrong place. The frame then goes on, up to so many iterations."""
 
 
 class Usual(NamedTuple):
@@ -39,6 +42,7 @@ class Usual(NamedTuple):
     clutter: float = 1.0
     error: float = 1.0
     unexplained: float = 1.0
+    fitted: float = np.inf
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,7 @@ class Progress(Value):
     surprised: bool = False
     """Whether the frame has been unsteady at any time."""
     familiar: bool = False
+    swollen: bool = False
     error: float = 0.0
     """What the fit will be wrong by anyway, in noise variances."""
     tolerance: float = _TOLERANCE
@@ -80,13 +85,16 @@ class Progress(Value):
             most = min(self.most, iteration + _MENDING_WORK // paths)
         else:
             most = min(self.most, max(iteration + (fit.unsettled > _FAR_OFF * error), _STEADY_WORK // paths))
+        fitted = float(fit.tracks.fitted.sum())
+        swollen = fitted > _SWOLLEN * usual.fitted + _SWELLING and iteration < _MOST_SWOLLEN
+        most = min(max(most, iteration + swollen), self.most_allowed)
         return self.but(
-            iteration=iteration, most=most, steady=steady, surprised=surprised, familiar=familiar, error=error
+            iteration=iteration, most=most, steady=steady, surprised=surprised, familiar=familiar, error=error, swollen=swollen
         )
 
     def settled(self, fit: FrameFit, new: bool) -> tuple[bool, "Progress"]:
         """Whether an iteration, which may have had `new` paths, left the fit as it was."""
-        settled = not (fit.changed or (new and not self.steady)) and fit.unsettled <= self.tolerance * self.error
+        settled = not (fit.changed or self.swollen or (new and not self.steady)) and fit.unsettled <= self.tolerance * self.error
         return settled, self.but(tolerance=_TOLERANCE if new or fit.changed else _RELENTING * self.tolerance)
 
     def making_room(self, found: Tracks) -> "Progress":
