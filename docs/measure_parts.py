@@ -19,7 +19,18 @@ from damap_core.experiments.metrics import mean_db, nmse
 from damap_core.experiments.workers import core_count, local_pool
 from damap_core.io.channel import observations
 from damap_core.trackers import search
-from damap_core.trackers.adaptive import algorithm, doppler, plain_fit, remainder, ripple, shadows, squint
+from damap_core.trackers.adaptive import (
+    algorithm,
+    doppler,
+    faint,
+    plain_fit,
+    progress,
+    remainder,
+    ripple,
+    shadows,
+    slide,
+    squint,
+)
 from damap_core.trackers.damap import algorithm as damap_algorithm
 from damap_core.trackers.damap import repairs, state, vr_detection
 
@@ -42,6 +53,7 @@ ADAPTIVE_PARTS: dict[str, Part] = {
     "Nothing (NMSE)": nullcontext(),
     FORGETFUL: nullcontext(),
     "Last frame's shadow edges": patch.object(shadows, "_SURPRISE", 1.0),
+    "Sliding": patch.object(slide, "_CONVINCING", np.inf),
     "Smooth ripple": patch.object(
         ripple, "_LENGTHS", [(length, count, np.inf) for length, count, _ in ripple._LENGTHS]
     ),
@@ -51,8 +63,11 @@ ADAPTIVE_PARTS: dict[str, Part] = {
     "Plain fit": patch.object(plain_fit, "_WORTH", np.inf),
     "Squint": patch.object(squint.Squint, "correction", lambda *_: 0.0),
     "Remainder": patch.object(
-        remainder, "filters", lambda rows, _: (np.zeros((1, *rows.shape[1:]), complex), np.ones(1))
+        remainder, "filters", lambda rows, *_: (np.zeros((1, *rows.shape[1:]), complex), np.ones(1))
     ),
+    "Second opinion": patch.object(algorithm, "amendment", lambda *_: 0.0),
+    "Faint waves": patch.object(faint, "_COMPANY", 0.0),
+    "Going on while swollen": patch.object(progress, "_MOST_SWOLLEN", 0),
 }
 DAMAP_CASES: dict[str, Case] = {
     **{f"{snr} dB".replace("-", "−"): Scenario(snr_db=snr, frames=10) for snr in (-20, -10, 0, 10)},
@@ -77,6 +92,7 @@ DAMAP_PARTS: dict[str, Part] = {
     "Narrow paths": patch.object(search, "_NARROW_BAR", np.inf),
     "Merging": _without(repairs, "merge", _as_it_is),
     "Realignment": _without(repairs, "free", _as_it_is),
+    "Partial refit": patch.object(repairs, "_PARTIAL_REFITS", 0),
     "Fresh refit": _without(repairs, "afresh", lambda _, tracked: tracked),
     "Fitted samples": patch.object(state.Fit, "free_samples", property(lambda fit: fit.seen.samples)),
     "Charge for fitting": patch.multiple(

@@ -36,14 +36,20 @@ class MarkovVisibility:
     """One path's u = α·β, on sites in the shape `sides`: a line or a panel.
 
     The paper's product of two chains is not a distribution whose transitions are the stated ones. A pattern that
-    slides to and fro along the array is: each frame is the array chain, and the slide is as long as makes each
+    slides along the array is, `steady` or not: each frame is the array chain, and the slide is as long as makes each
     antenna change at the time chain's rates. Where the two chains disagree about κ, whole clusters or gaps flip to
     make up the rest.
     """
 
     def __init__(
-        self, sides: tuple[int, ...], dynamics: Dynamics, correlation: float, rng: np.random.Generator
+        self,
+        sides: tuple[int, ...],
+        dynamics: Dynamics,
+        correlation: float,
+        rng: np.random.Generator,
+        steady: bool = False,
     ) -> None:
+        self._steady = steady
         self._dynamics, self._rng, self._sides, self._correlation = dynamics, rng, sides, correlation
         array, time = dynamics.array, dynamics.time
         kappa, memory = array.stationary, 1 - array.p01 - array.p10
@@ -70,7 +76,7 @@ class MarkovVisibility:
     def advance(self) -> None:
         """Move on by one frame."""
         support = self._support
-        support.slide(self._slide)
+        support.slide(self._slide, self._steady)
         patch, chance = support.patch, np.where(support.visible, self._flip.p10, self._flip.p01)
         support.visible ^= self._rng.random(patch.max() + 1)[patch] < chance
         memory = self._dynamics.power_memory

@@ -95,6 +95,12 @@ class Scenario(Faults, Options, Priors, System):
         label="VR model",
         doc="The paper's 2-D Markov model, shadows of moving knife-edge blockers, or wholly visible paths.",
     )
+    vr_slide = param.Selector(
+        default="wandering",
+        objects=["wandering", "steady"],
+        label="VR slide",
+        doc="Whether the Markov model's pattern slides in a new direction each frame, or keeps one as a shadow does.",
+    )
     power_correlation = param.Number(
         0.0,
         bounds=(0, 16384),

@@ -167,7 +167,8 @@ class Scene:
             pace, level_db, delay = 1.0, 0.0, 0.0
         region = None
         if scenario.vr_model == "markov":
-            region = MarkovVisibility(scenario._lattice.sides, self._dynamics, scenario.power_correlation, rng)
+            sides, steady = scenario._lattice.sides, scenario.vr_slide == "steady"
+            region = MarkovVisibility(sides, self._dynamics, scenario.power_correlation, rng, steady)
         stride, gain = heading * pace * self._dynamics.travel_m, phase * 10 ** (level_db / 20)
         self._sources[key] = _Source(
             complex(position or drawn),

@@ -25,6 +25,7 @@ class Runs:
 
     def __init__(self, sites: int, chain: Chain, travelled: float, rng: np.random.Generator) -> None:
         self._chain, self._travelled, self._rng = chain, travelled, rng
+        self._direction = 0
         self.visible = sample_chain(chain, sites, rng.random() < chain.stationary, rng)
 
     @property
@@ -32,11 +33,11 @@ class Runs:
         """The number of each site's run."""
         return np.r_[0, np.cumsum(self.visible[1:] != self.visible[:-1])]
 
-    def slide(self, distance: float) -> None:
+    def slide(self, distance: float, steady: bool = False) -> None:
         shift, self._travelled = divmod(self._travelled + distance, 1)
         chain, rng = self._chain, self._rng
         if entering := min(int(shift), len(self.visible)):
-            direction = rng.choice([-1, 1])
+            direction = self._direction = self._direction if steady and self._direction else rng.choice([-1, 1])
             visible, jump = self.visible[::direction], chain.after(shift - entering + 1)
             first = rng.random() < (1 - jump.p10 if visible[-1] else jump.p01)
             self.visible = np.r_[visible[entering:], sample_chain(chain, entering, first, rng)][::direction]
@@ -49,7 +50,7 @@ class Cells:
     """
 
     def __init__(self, sides: tuple[int, ...], chain: Chain, rng: np.random.Generator) -> None:
-        self._share, self._rng = chain.stationary, rng
+        self._share, self._rng, self._direction = chain.stationary, rng, 0j
         row, column = np.indices(sides).reshape(2, -1)
         self._sites = column - column.mean() + 1j * (row - row.mean())
         self._radius = float(abs(self._sites).max())
@@ -61,8 +62,10 @@ class Cells:
         """The number of each site's cell."""
         self.visible = (rng.random(self.patch.max() + 1) < self._share)[self.patch]
 
-    def slide(self, distance: float) -> None:
-        step = distance * np.exp(2j * np.pi * self._rng.random())
+    def slide(self, distance: float, steady: bool = False) -> None:
+        if not (steady and self._direction):
+            self._direction = np.exp(2j * np.pi * self._rng.random())
+        step = distance * self._direction
         self._feet = np.r_[self._feet, self._edges(self._radius, self._radius + distance)]
         cells = self._cells(np.r_[self._sites, self._sites - step])
         before, self.patch = cells.reshape(2, -1)

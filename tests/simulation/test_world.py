@@ -94,3 +94,21 @@ def test_an_edited_scene_is_restored_from_its_settings():
     assert restored.blockers == [0.3 + 1j]
     with pytest.raises(InputError, match="user cannot be removed"):
         scene.remove(0)
+
+
+@pytest.mark.parametrize("sides", [(256,), (24, 24)])
+def test_a_steady_slide_keeps_its_direction_and_a_wandering_one_does_not(sides):
+    dynamics = Scenario(array_p01=0.05, array_p10=0.05, time_p01=0.1, time_p10=0.1).per_frame(0.05)
+
+    def changed_in_two_steps(steady):
+        changed = []
+        for seed in range(150):
+            region = MarkovVisibility(sides, dynamics, 0.0, np.random.default_rng(seed), steady)
+            first = region.visibility > 0
+            region.advance(), region.advance()
+            changed.append(np.mean(first != (region.visibility > 0)))
+        return np.mean(changed)
+
+    # Only a steady slide is the time chain over several frames too: a wandering one comes back.
+    assert changed_in_two_steps(True) == pytest.approx(dynamics.time.after(2).p01, rel=0.15)
+    assert changed_in_two_steps(False) < 0.8 * changed_in_two_steps(True)

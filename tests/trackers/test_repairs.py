@@ -68,6 +68,7 @@ def test_a_frame_is_fitted_afresh_when_the_tracked_paths_prop_each_other_up(run_
         antennas=64, subcarriers=8, paths=3, frames=2, snr_db=25, seed=10, delay_spread_s=1e-7, power_ripple=0.05
     )
     frames = [*simulate(scenario), next(simulate(scenario.replace(seed=110)))]
+    monkeypatch.setattr(repairs, "_PARTIAL_REFITS", 0)
     refitted = run_method("damap", scenario, frames)
     monkeypatch.setattr(repairs, "afresh", lambda start, tracked: tracked)
     assert refitted.nmse_db(1) < run_method("damap", scenario, frames).nmse_db(1) - 3
@@ -108,3 +109,10 @@ def test_a_lost_path_is_recognised_across_the_end_of_the_delay_period():
     found = np.array([[-0.5, 0.1, 0], [0.3, 0.1, 0.874 * ARRAY.delay_period_s]])
     ids, left = Identities(9, np.array([4]), lost).assign(found, ARRAY, 0.04)
     assert (list(ids), left.next_id, len(left.lost)) == ([9, 4], 10, 0)
+
+
+def test_a_crowded_delay_that_does_not_settle_is_fitted_again(run_method, monkeypatch):
+    scenario = Scenario(antennas=128, subcarriers=32, paths=8, snr_db=30, frames=1, seed=8)
+    refitted = run_method("damap", scenario).nmse_db()
+    monkeypatch.setattr(repairs, "_PARTIAL_REFITS", 0)
+    assert refitted < run_method("damap", scenario).nmse_db() - 3

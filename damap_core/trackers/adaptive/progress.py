@@ -89,12 +89,21 @@ class Progress(Value):
         swollen = fitted > _SWOLLEN * usual.fitted + _SWELLING and iteration < _MOST_SWOLLEN
         most = min(max(most, iteration + swollen), self.most_allowed)
         return self.but(
-            iteration=iteration, most=most, steady=steady, surprised=surprised, familiar=familiar, error=error, swollen=swollen
+            iteration=iteration,
+            most=most,
+            steady=steady,
+            surprised=surprised,
+            familiar=familiar,
+            error=error,
+            swollen=swollen,
         )
 
     def settled(self, fit: FrameFit, new: bool) -> tuple[bool, "Progress"]:
         """Whether an iteration, which may have had `new` paths, left the fit as it was."""
-        settled = not (fit.changed or self.swollen or (new and not self.steady)) and fit.unsettled <= self.tolerance * self.error
+        settled = (
+            not (fit.changed or self.swollen or (new and not self.steady))
+            and fit.unsettled <= self.tolerance * self.error
+        )
         return settled, self.but(tolerance=_TOLERANCE if new or fit.changed else _RELENTING * self.tolerance)
 
     def making_room(self, found: Tracks) -> "Progress":

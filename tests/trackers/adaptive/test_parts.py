@@ -134,9 +134,10 @@ def test_a_velocity_is_carried_over_a_gap_of_several_frames():
 
 
 def test_ripple_that_was_never_seen_keeps_its_stationary_variance():
-    rough, smooth = RoughModel(16), SmoothModel((16,))
-    np.testing.assert_allclose(rough.predict(rough.newborn(1), 2.5).variance, rough.newborn(1).variance, rtol=1e-3)
-    for later, first in zip(smooth.predict(smooth.newborn(1), 2.5).covariances, smooth.newborn(1)[1], strict=True):
+    rough, smooth = RoughModel((16,)), SmoothModel((16,))
+    ahead = 2.5, np.array([1.25])
+    np.testing.assert_allclose(rough.predict(rough.newborn(1), *ahead).variance, rough.newborn(1).variance, rtol=1e-3)
+    for later, first in zip(smooth.predict(smooth.newborn(1), *ahead).covariances, smooth.newborn(1)[1], strict=True):
         np.testing.assert_allclose(later, first)
 
 
