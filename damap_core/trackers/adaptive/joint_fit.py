@@ -18,6 +18,8 @@ from damap_core.trackers.damap.vr_detection import AntennaLmmse, Message
 _LEAST_MODE = 0.1
 """A mode that the frame would move by less than this share of its prior variance is left out."""
 _STEP_LENGTHS = (1, 0.3, 0)
+_WILDEST = 100
+"""A step of so many resolution cells comes from a singular system, and is not taken."""
 _LEAST_LEVEL = 0.3
 """No step shrinks a gain below this share."""
 _PHASE, _LEVEL = -2, -1
@@ -77,7 +79,7 @@ def joint_step(dictionary: Dictionary, gain: np.ndarray, current: np.ndarray, be
 
     before = cost(misfit(energy, *dictionary.normal_equations(start), gain), start, prior.mean, 0 * step)
     ridge = noise / beliefs.gain_variance
-    for length in _STEP_LENGTHS:
+    for length in _STEP_LENGTHS if abs(step[placed]).max() < _WILDEST else (0,):
         taken = length * step
         moved = dictionary.moved(dictionary.array.confined(dictionary.geometry + taken[placed] * beliefs.cell))
         level = np.maximum(1 + taken[system.rigid[:, _LEVEL]], _LEAST_LEVEL)

@@ -1,4 +1,4 @@
-"""A second opinion on a new scene: is it all wholly visible paths?
+"""A rival account of a new scene: is it all wholly visible paths?
 
 While paths are still missing, the others' VRs bend to stand in for them, and may never straighten again.
 A pursuit without VRs cannot fall into that trap.

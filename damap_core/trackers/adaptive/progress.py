@@ -17,13 +17,15 @@ _LEAST_ERROR = 2
 _URGENT = 0.25
 """A candidate weaker than this share of that error waits for the next frame, whose fresh noise tests it for free."""
 _ALWAYS_URGENT = 15.0
-_OVERRIDING = 1.5
-"""A candidate this many times as strong as that error gets an iteration beyond the budget."""
-_STEADY_WORK = 8
+_OVERRIDING, _PLAIN = 1.5, 100.0
+"""A candidate this many times as strong as that error, or of the second strength, gets an iteration more."""
+_STEADY_WORK = 16
 """Iterations × paths that a frame may take while nothing surprising happens."""
 _FEW_PATHS = 8
 """An iteration costs no less with fewer."""
-_MENDING_WORK = 60
+_SURPRISED_WORK = 80
+"""What a surprising frame of a known scene may take. The next frames carry on from it."""
+_MENDING_WORK = 30
 """What a surprising frame may still take, once its fit is as good as usual."""
 _FAR_OFF = 14.0
 """An iteration that changes this multiple of the error earns one more."""
@@ -31,7 +33,7 @@ _SURPRISE = 1.5
 """A frame is steady unless what the paths leave has grown by this multiple of the usual error."""
 _ALARM = 4.0
 """Nor is it while the error stands at this multiple of the usual one."""
-_SWOLLEN, _SWELLING, _MOST_SWOLLEN = 1.2, 15, 6
+_SWOLLEN, _SWELLING, _MOST_SWOLLEN = 1.2, 15, 4
 """Degrees of freedom beyond this multiple of the usual ones, plus so many, mean that ripple stands in for a path's
 wrong place. The frame then goes on, up to so many iterations."""
 
@@ -80,7 +82,7 @@ class Progress(Value):
         if steady:
             error = max(error, usual.error * fit.noise / fit.clutter)
         if not as_usual:
-            most = self.most_allowed
+            most = self.most_allowed if self.acquiring else max(iteration, _SURPRISED_WORK // paths)
         elif surprised:
             most = min(self.most, iteration + _MENDING_WORK // paths)
         else:
@@ -108,7 +110,7 @@ class Progress(Value):
 
     def making_room(self, found: Tracks) -> "Progress":
         """With one more iteration if a candidate outweighs the error."""
-        if not (found.strength > _OVERRIDING * self.error).any():
+        if not (found.strength > min(_OVERRIDING * self.error, _PLAIN)).any():
             return self
         return self.but(most=min(max(self.most, self.iteration + 1), self.most_allowed))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from damap_core.model.lattice import Lattice
 
-_MEMORY = 0.7
+_MEMORY = 0.85
 _FASTEST = 1 / 12
 """The share of a row that a pattern may slide by in one frame interval."""
 _CONVINCING = 4.0
