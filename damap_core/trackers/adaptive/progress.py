@@ -19,10 +19,8 @@ _URGENT = 0.25
 _ALWAYS_URGENT = 15.0
 _OVERRIDING, _PLAIN = 1.5, 100.0
 """A candidate this many times as strong as that error, or of the second strength, gets an iteration more."""
-_STEADY_WORK = 16
-"""Iterations × paths that a frame may take while nothing surprising happens."""
 _FEW_PATHS = 8
-"""An iteration costs no less with fewer."""
+"""Work is iterations × paths. An iteration costs no less with fewer paths than this."""
 _SURPRISED_WORK = 80
 """What a surprising frame of a known scene may take. The next frames carry on from it."""
 _MENDING_WORK = 30
@@ -49,7 +47,7 @@ class Usual(NamedTuple):
 
 @dataclass(frozen=True)
 class Progress(Value):
-    """A steady frame looks like the last one, and gets little work. One that is `acquiring` a scene never is."""
+    """A steady frame looks like the last one, and gets one iteration. One that is `acquiring` a scene never is."""
 
     usual: Usual
     acquiring: bool
@@ -86,7 +84,7 @@ class Progress(Value):
         elif surprised:
             most = min(self.most, iteration + _MENDING_WORK // paths)
         else:
-            most = min(self.most, max(iteration + (fit.unsettled > _FAR_OFF * error), _STEADY_WORK // paths))
+            most = min(self.most, iteration + (fit.unsettled > _FAR_OFF * error))
         fitted = float(fit.tracks.fitted.sum())
         swollen = fitted > _SWOLLEN * usual.fitted + _SWELLING and iteration < _MOST_SWOLLEN
         most = min(max(most, iteration + swollen), self.most_allowed)
