@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import panel as pn
+from bokeh import models
 
 from damap_app.components.web import styles
 
@@ -50,6 +51,14 @@ class Boxes:
 
         self._document.add_next_tick_callback(locked)
         await done
+
+
+def apart(plot: models.LayoutDOM) -> pn.pane.Bokeh:
+    """A plot that fills its box, and lays itself out. In a column, Bokeh would paint it again for each changed text."""
+    holder = models.Pane(elements=[plot], styles={"position": "absolute", "inset": "0"})
+    return pn.pane.Bokeh(
+        models.Spacer(elements=[holder], sizing_mode="stretch_both"), sizing_mode="stretch_both", margin=0
+    )
 
 
 def flag(part: pn.viewable.Viewable, name: str, on: object) -> None:

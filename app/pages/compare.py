@@ -13,7 +13,7 @@ import panel as pn
 import panel_material_ui as pmui
 import param
 
-from damap_app.components.boxes import Boxes, flag
+from damap_app.components.boxes import Boxes, apart, flag
 from damap_app.components.context import Context
 from damap_app.components.link import keep_in_link
 from damap_app.components.widgets import button, widget
@@ -84,6 +84,8 @@ class ComparePage(pn.viewable.Viewer):
         self._drawn: int | None = None
         """How many results the plot holds; None while it still shows the request before."""
         self._view: Any = None
+        self._placed: object = None
+        """The view that is on the page."""
         self._shape: object = None
         self._task: asyncio.Task[None] | None = None
         self._stale = True
@@ -208,11 +210,12 @@ class ComparePage(pn.viewable.Viewer):
             if charts:
                 self._view.update(charts)
                 self._drawn = done
-                if not self._plot.objects or self._plot[0].object is not self._view.layout:
+                if self._placed is not self._view:
+                    self._placed = self._view
                     count, height = len(charts), f"{self._view.panel_px}px"
                     shape = {"--panels": count, "--across": min(count, 2), "--rows": -(-count // 2), "--panel": height}
                     self._plot.styles = {name: str(value) for name, value in shape.items()}
-                    self._plot.objects = [pn.pane.Bokeh(self._view.layout, sizing_mode="stretch_both", margin=0)]
+                    self._plot.objects = [apart(self._view.layout)]
             self._state = state
             self._describe(**details)
 

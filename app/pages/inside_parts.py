@@ -6,7 +6,7 @@ from html import escape
 
 import panel as pn
 
-from damap_app.components.boxes import Boxes, flag
+from damap_app.components.boxes import Boxes, apart, flag
 from damap_app.components.widgets import button
 from damap_app.plots.inside.canvas import Pane
 from damap_app.plots.inside.drawing import Canvas
@@ -75,5 +75,4 @@ class Plots:
             box[0].object = pane.title and f"<h3>{key}{escape(pane.title)}</h3>"
 
     def _titled(self, canvas: Canvas) -> pn.Column:
-        canvas.figure.css_classes = ["plot"]
-        return self._boxes.box("pane", self._boxes.html(""), pn.pane.Bokeh(canvas.figure, sizing_mode="stretch_both"))
+        return self._boxes.box("pane", self._boxes.html(""), apart(canvas.figure))

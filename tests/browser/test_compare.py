@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 SMALL = "antennas=32&subcarriers=16&frames=1"
+OWN_SWEEP = "compare_methods=sidebar&compare_figure=own&compare_values=8,<b>"
 CURVE = """(name) => {
   const source = [...Bokeh.documents[0].all_models].findLast((model) => model.name === "compare.0.marks")
   return source ? Array.from(source.data.y).filter((_, row) => source.data.curve[row] === name) : []
@@ -24,13 +25,13 @@ def curve(page, name):
 
 
 def enter(page, label, text):
-    page.locator(".compare").get_by_label(label, exact=True).fill(text)
+    page.locator(".compare").get_by_role("textbox", name=label).fill(text)
     page.keyboard.press("Enter")
 
 
 def download(page, label, folder):
     with page.expect_download() as pending:
-        page.get_by_role("button", name=label, exact=True).click()
+        page.get_by_role("button", name=re.compile(f"^{label}:")).click()
     pending.value.save_as(path := folder / pending.value.suggested_filename)
     return path
 
@@ -38,15 +39,18 @@ def download(page, label, folder):
 def test_a_figure_follows_the_sidebar_and_can_be_taken_away(open_app, tmp_path):
     page = open_app(f"{SMALL}&methods=ls")
     page.get_by_role("tab", name="Compare").click()
-    page.locator("#compare-methods").select_option("sidebar")
+    page.locator(".field.methods").get_by_role("combobox").click()
+    page.get_by_role("option", name="The sidebar's only").click()
+    page.wait_for_url(re.compile("compare_methods=sidebar"))
     finished(page, "NMSE against SNR", 7 * 2 * 3)
     assert curve(page, "ls") == pytest.approx([10, 5, 0, -5, -10, -15, -20], abs=0.5)
 
-    page.get_by_role("button", name="SVD shrinkage").click()
+    page.locator(".key-methods").get_by_role("button", name="SVD shrinkage").click()
     finished(page, "NMSE against SNR", 7 * 3 * 3)
     plotted = curve(page, "svd")
     rows = csv.DictReader(download(page, "CSV", tmp_path).read_text("utf-8-sig").splitlines())
     assert [float(row["mean"]) for row in rows if row["curve"] == "svd"] == pytest.approx(plotted, abs=1e-3)
+    assert download(page, "CSV", tmp_path).name == "snr.csv"  # the same file can be had again
     assert download(page, "PDF", tmp_path).read_bytes().startswith(b"%PDF")
 
     offline = open_app(url=download(page, "HTML", tmp_path).as_uri())
@@ -78,10 +82,7 @@ def test_an_own_tracker_in_an_own_sweep_with_mistakes_a_stop_and_a_closed_tab(se
         return [psutil.Process(pid) for pid in found]
 
     with serving("--plugin", tmp_path / "mine.py") as url:
-        page = open_app(f"page=compare&{SMALL}&snr_db=30&methods=half", url=url)
-        page.locator("#compare-methods").select_option("sidebar")
-        page.get_by_role("button", name="Your own sweep").click()
-        enter(page, "Values", "8, <b>")
+        page = open_app(f"page=compare&{SMALL}&snr_db=30&methods=half&{OWN_SWEEP}", url=url)
         expect(page.locator(".compare").get_by_role("alert")).to_contain_text("antennas is '<b>'")
         enter(page, "Values", "8, 8192")
         expect(page.locator(".compare").get_by_role("alert")).to_contain_text("antennas is 8192")
@@ -90,7 +91,7 @@ def test_an_own_tracker_in_an_own_sweep_with_mistakes_a_stop_and_a_closed_tab(se
         )
 
         enter(page, "Values", "8, 24")
-        expect(page.locator(".compare")).to_have_attribute("data-done", re.compile("[1-9]"))
+        expect(page.get_by_text(re.compile(r"[1-9] of 12 runs"))).to_be_visible()
         assert curve(page, "half") == pytest.approx([-6], abs=0.2)
         workers = waiting_workers()
         page.get_by_role("button", name="Stop").click()

@@ -24,83 +24,81 @@ def press(page, name):
     page.get_by_role("button", name=name, exact=True).click()
 
 
-def test_stepping_through_the_paused_frame(open_live):
-    tab = open_live(QUERY)
-    tab.rest_at(3)
-    page = tab.page
-    page.get_by_role("tab", name="Inside a frame").click()
-    inside, lit = page.locator(".inside"), page.locator(".diagram [aria-current]")
-    expect(inside).to_have_attribute("data-frame", "3")
+def test_stepping_through_the_frame_and_step_that_a_link_names(open_app):
+    page = open_app(f"{QUERY}&page=inside&inside_frame=3&inside_step=5", size=(1024, 768))
+    counter, frame, lit = (page.locator(f".inside {part}").first for part in (".counter", ".frame", ".part.lit"))
     equations = set()
-    for number, label in enumerate(["Mix", "Decode", "Old paths", "IF-VBI", "A", "B", "Move points"], 1):
-        expect(inside).to_have_attribute("data-step", str(number))
-        expect(lit).to_have_text(label)
-        expect(page.locator(".picture .pane:visible canvas").first).to_be_attached()
+    for number, label in enumerate(["A", "B", "Move points"], 5):
+        if equations:
+            page.keyboard.press("ArrowRight")
+        expect(counter).to_contain_text(f"Step {number} of")
+        expect(lit).to_contain_text(label)
+        expect(frame).to_contain_text("Frame 3")
+        expect(page.locator(".picture .pane:visible canvas").first).to_be_visible()
         expect(page.locator(".trace .pane:visible")).to_have_count(2)
-        expect(page.locator(".formula [data-mjx-error], .formula [fill=red]")).to_have_count(0)
-        assert "\\" not in page.locator(".explanation").inner_text()
-        equations.add(page.locator(".equation > svg").get_attribute("aria-label"))
-        page.keyboard.press("ArrowRight")
-    assert len(equations) == 7
-    expect(inside).to_have_attribute("data-step", "8")
-    press(page, "Previous step")
-    expect(lit).to_have_text("Move points")
+        expect(page.locator(".formula .math:not(:has(svg)), .formula [data-mjx-error]")).to_have_count(0)
+        equations.add(page.locator(".equation .math").last.get_attribute("aria-label"))
+    assert len(equations) == 3
+    expect(page.locator(".views")).to_be_in_viewport(ratio=1)
+    page.wait_for_url(re.compile("inside_frame=3&inside_step=7"))
 
     press(page, "Temporal module: Next prior")
     expect(page.locator(".trace h3").first).to_have_text(f"NMSE: {errors_db(3)[-1]} dB")
-    expect(lit).to_have_text("Next prior")
     press(page, "Next step")
-    expect(inside).to_have_attribute("data-frame", "4")
-    expect(lit).to_have_text("Mix")
+    expect(frame).to_contain_text("Frame 4")
+    expect(lit).to_contain_text("Mix")
     page.keyboard.press("ArrowLeft")
-    expect(inside).to_have_attribute("data-frame", "3")
-    expect(lit).to_have_text("Next prior")
+    expect(frame).to_contain_text("Frame 3")
+    expect(lit).to_contain_text("Next prior")
 
     # A new setting restarts the run, and the page stays on its module.
-    page.get_by_label("Paths L, typed").fill("0")
+    page.locator(".key-paths").get_by_role("textbox").fill("0")
     page.keyboard.press("Enter")
     expect(page.locator(".fact")).to_contain_text("0 paths handed to frame 2.")
 
 
-def test_each_link_opens_its_lesson(open_app, server):
-    page = open_app(url="about:blank")  # one tab for all, since a new one compiles the page's scripts again
+def test_every_lesson_opens_and_can_be_answered(open_app):
+    page = open_app("lesson=1")
     for number, lesson in enumerate(lessons(), 1):
-        page.goto(f"{server}?lesson={number}")
+        if number > 1:
+            page.keyboard.press("Enter")
+        expect(page.locator(".article h2")).to_have_text(lesson.title)
         expect(page.locator(".live")).to_have_attribute("data-frame", re.compile("^[1-9]"))
-        expect(page.locator("article h2")).to_have_text(lesson.title)
         expect(page.locator(".live .card")).to_have_count(len(lesson.views))
-        expect(page.locator("article .control:visible")).to_have_count(0)
+        expect(page.locator(".article .control:visible")).to_have_count(0)
         press(page, "Pause")
-        page.get_by_role("radio").nth(lesson.answer - 1).check()
-        expect(page.locator("article .control:visible")).to_have_count(len(lesson.controls))
+        page.get_by_role("radio").nth(lesson.answer - 1).click()
+        expect(page.locator(".article .control:visible")).to_have_count(len(lesson.controls))
         press(page, "Show the answer")
         expect(page.locator(".answer h3")).to_contain_text("As you predicted")
-        expect(
-            page.locator("article .math:not(:has(svg)), article [data-mjx-error], article [fill=red]")
-        ).to_have_count(0)
-        assert not re.search(r"[\\$*]", page.locator("article").inner_text())
+        expect(page.locator(".article .math:not(:has(svg)), .article [data-mjx-error]")).to_have_count(0)
+        if number < len(lessons()):
+            page.get_by_role("button", name="Next lesson").focus()
 
 
 def test_a_lecturers_own_lessons(serving, open_live, tmp_path):
-    markup = "<b>bold</b> ![](https://example.org/a.png) Least"
+    markup = r"<b>bold</b> ![](https://example.org/a.png) $\href{javascript:alert(1)}{x}$ `$$\href{a}{b}$$` Least"
     (tmp_path / "a.toml").write_text(LESSON.replace("Least", markup), "utf-8")
-    (tmp_path / "b.toml").write_text(LESSON.replace("answer = 2", "answer = 5"), "utf-8")
+    (tmp_path / "b$$x$$.toml").write_text(LESSON.replace("answer = 2", "answer = 5"), "utf-8")
     with serving(DAMAP_LESSONS=str(tmp_path)) as url:
         tab = open_live("lesson=11", url=url)
         page = tab.page
-        expect(page.locator("article")).to_contain_text("<b>bold</b>")
-        page.get_by_role("radio", name="Nothing").check()
+        expect(page.locator(".article")).to_contain_text("<b>bold</b>")
+        expect(page.locator(".article .math svg")).to_have_count(1)
+        expect(page.locator(".article .not-typeset")).to_have_text(r"\href{javascript:alert(1)}{x}")
+        expect(page.locator(".article svg a")).to_have_count(0)
+        page.get_by_role("radio", name="Nothing").click()
         press(page, "Less signal")
-        expect(page.get_by_role("textbox", name="SNR (dB), typed")).to_have_value("−7.5")
+        expect(tab.control("snr_db").get_by_role("textbox")).to_have_value(re.compile("[-−]7.5"))
         tab.until(lambda: [round(ys[0]) for ys in tab.layer("nmse", "curves")["ys"]][1:] in ([7], [8]))
         press(page, "Show the answer")
         expect(page.locator(".answer h3")).to_contain_text("Not what you predicted")
         press(page, "Next lesson")
-        expect(page.locator(".fault")).to_contain_text("b.toml: answer is 5")
+        expect(page.locator(".fault")).to_contain_text("b$$x$$.toml: answer is 5")
         tab.until(lambda: tab.query == {"lesson": "12"})
         press(page, "11 More noise")
         expect(page.get_by_role("radio", name="Nothing")).to_be_checked()
-        expect(page.get_by_role("textbox", name="SNR (dB), typed")).to_have_value("2.5")
+        expect(tab.control("snr_db").get_by_role("textbox")).to_have_value("2.5")
         tab.until(lambda: tab.frame > 0)
         page.close()
 

@@ -24,7 +24,7 @@ def shown_db(page):
 
 def download(page, label, folder):
     with page.expect_download() as started:
-        page.get_by_label(label).click()
+        page.get_by_role("button", name=label).click()
     started.value.save_as(path := folder / started.value.suggested_filename)
     return path
 
@@ -39,10 +39,13 @@ def test_a_sample_plays_then_a_50_mb_upload_tracks_with_no_invented_truth(open_a
     expect(page.get_by_text("Ray-traced with Sionna RT")).to_be_visible()
     expect(page.locator(".readout:visible").first).to_contain_text("NMSE")
 
+    page.locator("input[type=file]").set_input_files({"name": "a.npz", "mimeType": "text/plain", "buffer": b""})
+    expect(page.locator(".form").get_by_role("alert")).to_have_text("The file is empty.")
+
     frames = [frame.observed for frame in damap.simulate(damap.Scenario(snr_db=10, frames=200))]
     np.savez(tmp_path / "long.npz", Y=frames, **SCALARS)
     assert (tmp_path / "long.npz").stat().st_size > 50 * 2**20
-    page.get_by_label("Channel file").set_input_files(tmp_path / "long.npz")
+    page.locator("input[type=file]").set_input_files(tmp_path / "long.npz")
     expect(page.get_by_label("How the file was read")).to_contain_text("200 frames × 64 subcarriers × 256 antennas")
     expect(page.locator(".counter:visible")).to_contain_text("of 200")
     expect(page.locator(".readout:visible").first).to_contain_text("Residual")
@@ -52,23 +55,28 @@ def test_a_sample_plays_then_a_50_mb_upload_tracks_with_no_invented_truth(open_a
 
 def test_a_file_is_corrected_step_by_step_and_its_exports_give_the_pages_numbers(open_app, tmp_path, monkeypatch):
     channel = truth(antennas=48, subcarriers=32, frames=3, paths=3, seed=2)
-    name = "<img src=x onerror=alert(1)> **a**.mat"
+    name = "<img src=x onerror=alert(1)> **a** $$x$$.mat"
     savemat(tmp_path / "a.mat", {"near": np.stack([0 * channel.T, channel.T.conj()]), "far": channel})
     page = open_app("page=your_data")
     upload = {"name": name, "mimeType": "application/octet-stream", "buffer": (tmp_path / "a.mat").read_bytes()}
-    page.get_by_label("Channel file").set_input_files(upload)
+    page.locator("input[type=file]").set_input_files(upload)
     refusal = page.locator(".refused")
     expect(refusal).to_contain_text(f"{name} cannot be tracked")
     expect(refusal).to_contain_text("Several variables")
     expect(page.locator(".live:visible")).to_have_count(0)
 
-    page.get_by_label("Variable").select_option("near")
-    for axis, role in enumerate(["pick", "antenna", "subcarrier", "frame"], 1):
-        page.get_by_label(f"Axis {axis}", exact=True).select_option(role)
+    def choose(control, option):
+        control.get_by_role("combobox").click()
+        page.get_by_role("option", name=option).click()
+        expect(page.get_by_role("listbox")).to_have_count(0)
+
+    choose(page.locator(".control.variable"), "near")
+    for axis, role in enumerate(["Pick one", "Antennas", "Subcarriers", "Frames"]):
+        choose(page.locator(".control.role").nth(axis), role)
     expect(refusal).to_contain_text("does not state carrier_hz")
 
     def enter(label, text):
-        page.get_by_label(label, exact=True).fill(text)
+        page.locator(".form").get_by_role("textbox", name=label).fill(text)
         page.keyboard.press("Enter")
 
     enter("Entry of axis 1", "1")
@@ -76,10 +84,10 @@ def test_a_file_is_corrected_step_by_step_and_its_exports_give_the_pages_numbers
     expect(refusal).to_contain_text("for 28 GHz give 28e9")
     enter("Carrier", "28 GHz")
     enter("Subcarrier spacing", "120 kHz")
-    expect(page.locator(".warning")).to_contain_text("opposite phase convention")
+    expect(page.locator(".finding")).to_contain_text("opposite phase convention")
     page.get_by_role("button", name="Apply").click()
-    expect(page.get_by_label("Opposite phase")).to_be_checked()
-    expect(page.locator(".warning")).to_have_count(0)
+    expect(page.get_by_role("switch", name="Opposite phase")).to_be_checked()
+    expect(page.locator(".finding")).to_have_count(0)
     enter("Add noise at SNR", "5")
     expect(page.locator(".readout:visible").first).to_contain_text("NMSE")
     played_to_the_end(page, 3)
@@ -88,8 +96,7 @@ def test_a_file_is_corrected_step_by_step_and_its_exports_give_the_pages_numbers
     result = damap.load_result(download(page, "Result as .mat", tmp_path))
     error = np.sum(abs(result.channel[2] - channel[2]) ** 2) / np.sum(abs(channel[2]) ** 2)
     assert shown_db(page) == pytest.approx(10 * np.log10(error), abs=0.051) and error < 0.05
-    page.get_by_label("Copy as Python").click()
-    script = download(page, "Download the script", tmp_path)
+    script = download(page, "Script as .py", tmp_path)
     script.write_text(script.read_text().replace(repr(name), "'a.mat'"))  # not every system allows that name
     monkeypatch.chdir(tmp_path)
     names = runpy.run_path(str(script))
@@ -125,7 +132,7 @@ def test_the_live_page_exports_what_it_shows(open_app, tmp_path):
 
     page.get_by_label("Frames to export").fill("100000")
     page.get_by_label("Result as .npz").click()
-    expect(page.get_by_role("group", name="Export")).to_contain_text("at most 400 can be downloaded")
+    expect(page.get_by_text("at most 400 can be downloaded")).to_be_visible()
 
 
 @pytest.mark.filterwarnings("ignore:part9.npz")
@@ -137,16 +144,16 @@ def test_several_files_in_fft_order_are_cured_overruled_and_exported(open_app, t
     for file, part in zip(files, (frames[2:], frames[:2]), strict=True):
         np.savez(file, Y=part, **SCALARS)
     page = open_app("page=your_data")
-    page.get_by_label("Channel file").set_input_files(files)
-    found = page.get_by_label("Findings", exact=True)
+    page.locator("input[type=file]").set_input_files(files)
+    found = page.locator(".findings")
     expect(found.locator("h2")).to_contain_text("Subcarriers in FFT order")
     expect(found.locator(".places i.subcarriers")).to_have_count(1)
-    found.locator("[data-kind=fft-order]").get_by_role("button", name="Apply").click()
-    expect(page.get_by_role("checkbox", name="FFT order")).to_be_checked()
+    found.locator(".fft-order").get_by_role("button", name="Apply").click()
+    expect(page.get_by_role("switch", name="FFT order")).to_be_checked()
     expect(found.locator(".places i.subcarriers")).to_have_count(2)
     expect(found.locator("h2")).to_contain_text("Nothing needs doing")
 
-    dead = found.locator("[data-kind=dead-antennas]")
+    dead = found.locator(".dead-antennas")
     for press, marks in (("Overrule", 0), ("Restore", 1), ("Overrule", 0)):
         dead.get_by_role("button", name=press).click()
         expect(found.locator(".places i.antennas")).to_have_count(marks)
@@ -158,8 +165,7 @@ def test_several_files_in_fft_order_are_cured_overruled_and_exported(open_app, t
     result = damap.load_result(download(page, "Result as .npz", tmp_path))
     assert shown_db(page) == pytest.approx(result.table[3].residual_db, abs=0.051)
     assert result.settings["overrule"] == ["dead-antennas"]
-    page.get_by_label("Copy as Python").click()
-    script = download(page, "Download the script", tmp_path)
+    script = download(page, "Script as .py", tmp_path)
     assert all(word in script.read_text() for word in ("fft_order=True", "dead-antennas", "'part9.npz', 'part10.npz'"))
     monkeypatch.chdir(tmp_path)
     assert len(runpy.run_path(str(script))["result"].table) == 4

@@ -3,11 +3,10 @@ import pytest
 
 from damap_app.components.presets import PRESETS
 from damap_app.plots.inside import PICTURES
-from damap_app.plots.inside.canvas import Canvas
-from damap_app.plots.inside.trace import traces
+from damap_app.plots.inside.drawing import Canvas
 from damap_app.plots.inside.walk import Walk
 from damap_app.runs.run import Run
-from damap_app.runs.wire import pack
+from damap_app.teaching.steps import StepView
 from damap_app.teaching.words import words
 from damap_core import Scenario
 
@@ -17,6 +16,23 @@ def walk_of(frame=0, method="damap", **settings):
     for _ in range(frame + 1):
         run.step()
     return Walk(run, method, run.inspect(frame, method))
+
+
+@pytest.fixture(scope="module")
+def canvas():
+    return Canvas()
+
+
+def test_a_panels_pictures_cover_their_pane_and_stand_upright():
+    walk = walk_of(antennas=128, rows=8, paths=1, seed=1, max_iterations=1)
+    (pane,) = PICTURES["module_a"](walk, next(step for step in walk.steps if step.kind == "module_a")).panes
+    (tiles,), limits = pane.layers["tiles"], pane.layers["extent"]
+    assert [tiles["dw"], tiles["dh"]] == [limits["x"][1], limits["y"][1]]
+    opacity = tiles["image"] >> 24
+    height, width = opacity.shape[0] // int(tiles["dh"]), opacity.shape[1] // int(tiles["dw"])
+    first = opacity[-height + 2 :, : width - 2]  # at the top left, without its gaps
+    drawn, truth = first[:: len(first) // 8, :: first.shape[1] // 16], walk.truth.visibility[0].reshape(8, 16)
+    assert np.corrcoef(drawn.ravel(), truth.clip(0, 1.5).ravel())[0, 1] > 0.999
 
 
 def test_the_steps_follow_algorithm_1_and_end_on_the_live_result():
@@ -63,16 +79,25 @@ def test_module_b_is_drawn_nearer_to_the_truth_than_module_a():
         {"support_search": "full", "wavefront": "planar", "method": "damap-iid", "frame": 1, "max_iterations": 2},
         {"snr_db": -14, "paths": 6, "speed_kmh": 30, "frame": 6},
         {"method": "damap-iid", "frame": 1, "max_iterations": 2},
+        {"rows": 8, "max_iterations": 1},
+        {"rows": 8, "paths": 0},
     ],
     ids=str,
 )
-def test_every_step_of_an_odd_frame_can_be_drawn_and_told(settings):
-    walk, canvas = walk_of(**settings), Canvas()
-    for step in walk.steps:
-        for pane in [*PICTURES[step.kind](walk, step).panes, *traces(walk, step)]:
+def test_every_step_of_an_odd_frame_can_be_drawn_and_told(settings, canvas):
+    walk = walk_of(**settings)
+    for at, step in enumerate(walk.steps):
+        view = StepView.of(walk, at)
+        assert "not-typeset" not in view.formula
+        for pane in [*view.picture.panes, *view.traces]:
             limits = pane.layers["extent"]
             assert limits["x"][0] < limits["x"][1] and limits["y"][0] < limits["y"][1]
-            pack(list(canvas.draw(pane).values()))  # refuses NaN and infinity
+            canvas.show(pane)
+            drawn = {renderer.name: renderer.data_source.data for renderer in canvas.figure.renderers}
+            for name, columns in drawn.items():
+                assert {len(column) for column in columns.values()} == {len(pane.layers.get(name, ()))}
+                assert all(np.isfinite(x).all() for key in ("x", "y", "xs", "ys") for x in columns.get(key, ()))
+            assert pane.layers.keys() - {"extent"} <= drawn.keys()
         assert all(words(walk, step).values())
         assert "–" not in words(walk, step)["fact"]
 

@@ -42,14 +42,11 @@ class Canvas:
         self.figure: Any = document.roots[0]
         document.remove_root(self.figure)
         self._sources = {renderer.name: renderer.data_source for renderer in self.figure.renderers}
+        self._ground = self.figure.select_one(models.BoxAnnotation)
         self._extent: Any = None
 
     def show(self, pane: Pane) -> None:
         figure, layers = self.figure, dict(pane.layers)
-        layers["areas"] = [row | {"xs": [[row["xs"]]], "ys": [[row["ys"]]]} for row in layers.get("areas", ())]
-        for name, source in self._sources.items():
-            if (rows := layers.get(name, ())) or any(map(len, source.data.values())):
-                source.data = {column: [row[column] for row in rows] for column in (rows[0] if rows else source.data)}
         # A zoom survives while the axes mean the same.
         if layers["extent"] != self._extent:
             self._extent = layers["extent"]
@@ -61,8 +58,13 @@ class Canvas:
         x_axis.ticker.min_interval = int(pane.x_label in ("Iteration", "Antenna"))
         x_axis.ticker.desired_num_ticks = 3 if pane.color else 6
         figure.grid.visible = curves
-        figure.background_fill_alpha = 0.06 if pane.x_label and pane.y_label and not curves else 0
+        self._ground.visible = None not in (pane.x_label, pane.y_label) and not curves
         figure.update(min_border_left=pane.left_px, min_border_top=pane.top_px)
+        # Last, since the changes above make the browser paint, which fails while it is taking in new data.
+        layers["areas"] = [row | {"xs": [[row["xs"]]], "ys": [[row["ys"]]]} for row in layers.get("areas", ())]
+        for name, source in self._sources.items():
+            if (rows := layers.get(name, ())) or any(map(len, source.data.values())):
+                source.data = {column: [row[column] for row in rows] for column in (rows[0] if rows else source.data)}
 
 
 @cache
@@ -133,11 +135,15 @@ def _quieten(figure: Any) -> None:
     hover = models.HoverTool(renderers=[figure.select_one({"name": "marks"})], tooltips="@tip")
     figure.toolbar = models.Toolbar(tools=[wheel, hover], active_scroll=wheel, logo=None)
     figure.js_on_event("doubletap", models.CustomJS(code="cb_obj.origin.reset.emit()"))
-    figure.update(background_fill_color=GREY, border_fill_alpha=0, outline_line_color=None, title=None)
+    # The page's theme would paint over a background.
+    figure.add_layout(models.BoxAnnotation(fill_color=GREY, fill_alpha=0.06, line_color=None, level="underlay"))
+    figure.update(background_fill_alpha=0, border_fill_alpha=0, outline_line_color=None, title=None)
     figure.update(min_border=4, min_border_right=12, output_backend="canvas", lod_threshold=None)
     figure.grid.grid_line_color = f"{GREY}30"
     for axis in figure.axis:
-        axis.update(axis_label_standoff=2, axis_label_text_font_style="normal", major_tick_out=0)
+        axis.update(
+            axis_label_standoff=2, axis_label_text_font_style="normal", major_tick_out=0, major_label_standoff=3
+        )
         axis.update(axis_line_color=None, major_tick_line_color=None, minor_tick_line_color=None)
         for part in ("axis_label", "major_label"):
             axis.update(**{f"{part}_{key}": look for key, look in (_FONT | {"text_color": GREY}).items()})

@@ -70,7 +70,7 @@ def map_views(walk: Walk) -> tuple[MapView, MapView]:
     by_delay = MapView(walk, "delay", "Delay (µs)", 1e6 * earliest, 1e6 * latest)
     if walk.run.scenario.rows > 1:
         return by_delay, MapView(walk, "sky", "Elevation (°)", -90, 90, "Azimuth (°)", 90)
-    return by_delay, MapView(walk, "grid", "Ring (higher is nearer)", -0.5, len(spectra.grid.curvature) - 0.5)
+    return by_delay, MapView(walk, "grid", "Ring (0 is far)", -0.5, len(spectra.grid.curvature) - 0.5)
 
 
 def spectrum(walk: Walk, step: Step) -> Picture:
@@ -89,6 +89,8 @@ def spectrum(walk: Walk, step: Step) -> Picture:
             widest = view.right if view.name == "sky" else spectra.widest_cos
             shade = image(levels, (-widest, widest), (view.bottom, view.top))
             panes.append(view.pane(title if first else "", layers | {"power": [shade]}))
+    if walk.run.scenario.rows == 1:  # the lower row names the axis that all four share
+        panes[:2] = [pane._replace(x_label="") for pane in panes[:2]]
     key = f"○ true path   ● kept   {KEY}   + candidate   × dropped."
     return Picture(f"{key}   With every path found, only noise is left on the right.", panes, 2)
 
