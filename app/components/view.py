@@ -92,11 +92,15 @@ class LiveView(pn.viewable.Viewer):
         self._line = Line(self._stage._send_msg, self._receive, pn.state.curdoc)
         self._connected = self._unpainted = self._stale = False
         self._delivered: set[Figure] = set()
+        self._plan: tuple[object, Painter, dict[str, Any]] | None = None
+        """A run's painter and head, which a frame should not pay for: they change only with a choice."""
         self.param.watch(self._refresh, [*VIEWS, "method", "selected"])
         self.param.watch(self._fit_widgets, list(VIEWS))
         self.player.param.watch(self._fit_widgets, "run")
-        self.player.param.watch(lambda *_: self.player.index < 0 and setattr(self, "selected", None), ["run", "index"])
-        self.player.param.watch(self._refresh, ["run", "index", "error"])
+        self.player.param.watch(self._deselect, "run")
+        self.player.param.watch(self._refresh, ["run", "error"])
+        self.player.param.watch(self._next_frame, "index")
+        self._setup.param.watch(self._forget_plan, "scenario")
         self.player.param.watch(lambda event: setattr(self._stage, "progress", event.new), "progress")
         context.param.watch(self._refresh, ["page", "dark", "presenting"])
         context.on_close(self.close)
@@ -132,6 +136,11 @@ class LiveView(pn.viewable.Viewer):
             switch.param.update(options=views, value=self._view(name))
         self._reseed.visible, self._fitting = run.recording is None, False
 
+    def _deselect(self, *_: Any) -> None:
+        """A run that starts again has other paths."""
+        if self.player.index < 0:
+            self.selected = None
+
     def _next_seed(self) -> None:
         self._setup.change(seed=(self._setup.scenario.seed + 1) % (Scenario.param.seed.bounds[1] + 1))
 
@@ -140,6 +149,13 @@ class LiveView(pn.viewable.Viewer):
         return chosen if chosen in views else views[0]
 
     def _refresh(self, *_: Any) -> None:
+        self._forget_plan()
+        self._next_frame()
+
+    def _forget_plan(self, *_: Any) -> None:
+        self._plan = None
+
+    def _next_frame(self, *_: Any) -> None:
         self._stale = True
         self._send()
 
@@ -154,12 +170,16 @@ class LiveView(pn.viewable.Viewer):
 
     def _draw(self) -> None:
         """Ask the run's worker for the frame. Only the head of the message is this tab's own."""
-        if self.player.index < 0:
+        run, index = self.player.run, self.player.index
+        if index < 0:
             return self._forward(self._head(), b"")
-        views = tuple((name, self._view(name)) for name in self._names)
-        edited = any(getattr(self._setup.scenario, key) for key in _LAYOUT)
-        drawn = self.player.drawn(Painter(views, self.method, self.selected, edited))
-        drawn.add_done_callback(partial(self._drawn, self.player.run, self._head()), context=contextvars.Context())
+        if self._plan is None or self._plan[0] is not run:
+            views = tuple((name, self._view(name)) for name in self._names)
+            edited = any(getattr(self._setup.scenario, key) for key in _LAYOUT)
+            self._plan = run, Painter(views, self.method, self.selected, edited), self._head()
+        _, painter, head = self._plan
+        drawn = self.player.drawn(painter)
+        drawn.add_done_callback(partial(self._drawn, run, head | {"index": index}), context=contextvars.Context())
 
     def _drawn(self, run: object, head: dict[str, Any], drawn: asyncio.Future[bytes]) -> None:
         player = self.player
@@ -190,7 +210,8 @@ class LiveView(pn.viewable.Viewer):
         for name, card in head["cards"].items():
             if (figure := Figure(card["figure"])) not in self._delivered:
                 self._delivered.add(figure)
-                card["document"] = document(name, card["view"], figure.id)
+                first = card | {"document": document(name, card["view"], figure.id)}
+                head = head | {"cards": head["cards"] | {name: first}}
         self._line.send(joined(json.dumps(head, separators=(",", ":")), body))
 
     def _receive(self, do: str, value: Any = None) -> None:
