@@ -27,6 +27,7 @@ wheel: $(VENV)/.dev
 
 docs: $(VENV)/.run
 	$(BIN)/python docs/write_settings.py
+	$(BIN)/python docs/write_api.py
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info

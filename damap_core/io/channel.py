@@ -48,14 +48,17 @@ class Channel:
     """A sequence of frames and its system. Print it to see how the file was read."""
 
     name: str
+    """The file's name, as messages give it."""
     system: System
+    """The array and the band, from the file and the keywords of `load_channel`."""
     observed: np.ndarray
     """(frames, subcarriers, antennas): the file's Y, or its lone array, as a tracker takes it.
 
     Its subcarriers ascend evenly, its antennas are in the order of `system`, the calibration is taken out,
     and what was not measured is zero.
-    Behind a combiner, its columns are the outputs. From `open_channel` it is `Frames`, which stay in their files.
+    Behind a combiner, its columns are the outputs.
     """
+    # From `open_channel`, `observed` is `Frames`, which stay in their files.
     truth: np.ndarray | None
     """The file's H, if it has both."""
     warnings: tuple[str, ...] = ()
@@ -66,9 +69,9 @@ class Channel:
     findings: tuple[Finding, ...] = ()
     """Doubts about how the file was read. A run's result adds what is found in the frames."""
     time_s: np.ndarray | None = None
-    """(frames,), if the file states them."""
+    """When each frame was taken, (frames,), if the file says so."""
     combiner: np.ndarray | None = None
-    """(frames, outputs, antennas), if the file has one."""
+    """W, (frames, outputs, antennas), if the file has one."""
     _placement: Placement = field(default_factory=Placement)
     _nan_antennas: Mapping[int, np.ndarray] = field(default_factory=dict)
     """By frame, the antennas at which the truth was NaN. Zeros do not tell: no path may reach an antenna."""

@@ -18,7 +18,7 @@ class FrameRow:
     """One frame's figures. None stands for a figure that the frame or the method does not have."""
 
     frame: int
-    """From 0."""
+    """Counted from 0."""
     nmse_db: float | None
     """Measured against the truth."""
     expected_nmse_db: float | None
@@ -30,20 +30,27 @@ class FrameRow:
     noise_variance: float
     """As the method estimates it."""
     paths: int | None
+    """How many were found."""
     iterations: int
+    """How many the method ran."""
     seconds: float
+    """The time that the frame took."""
     beam_gain: float | None = None
     """The power that a beam matched to the estimate delivers, as a share of a perfect beam's. It needs the truth."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
+    """What `track` returns: the estimates, the paths and each frame's figures."""
+
     method: str
+    """The tracker's name."""
     channel: np.ndarray
     """Ĥ, (frames, subcarriers, antennas), as the input was: its subcarriers, its domain and its receiver gains."""
     paths: tuple[Paths, ...] | None
     """Per frame; None for a method without paths."""
     table: tuple[FrameRow, ...]
+    """A row of figures for each frame."""
     nmse_db: float | None
     """The mean over the frames that have a truth."""
     settings: dict[str, Any]

@@ -6,7 +6,7 @@ from damap_core.model.settings import Settings
 
 
 class Options(Settings):
-    """A method ignores the options that mean nothing to it."""
+    """How a tracker computes. A method ignores the options that mean nothing to it."""
 
     wavefront = param.Selector(
         default="exact",

@@ -15,21 +15,26 @@ _CURVED_DEVIATIONS = 3
 
 @dataclass(frozen=True, eq=False)
 class Paths:
-    """Arrays over paths. The channel is H[n, m] = Σ gain · d(τ)[n] · a(ϑ, r)[m] · visibility[m]."""
+    """A frame's paths, as arrays with one entry for each.
+
+    The channel is H[n, m] = Σ gain · d(τ)[n] · a(ϑ, r)[m] · visibility[m], with the delay response d at subcarrier n
+    and the array response a at antenna m.
+    """
 
     id: np.ndarray
-    """Stable over frames."""
+    """A number that a path keeps from frame to frame, if the method has memory."""
     cos_angle: np.ndarray
     """ϑ: the cosine of the angle from the array's axis, which runs along a row."""
     range_m: np.ndarray
     """From the array's centre; infinite for a plane wave."""
     delay_s: np.ndarray
+    """τ, known only up to 1 / subcarrier spacing."""
     gain: np.ndarray
     """x: the complex amplitude at an antenna whose visibility is 1."""
     probability: np.ndarray
     """⟨s⟩: the belief that the path exists."""
     visibility: np.ndarray
-    """u ≥ 0, (paths, antennas)."""
+    """The visibility region u: an amplitude ≥ 0 at each antenna, (paths, antennas)."""
     visibility_deviation: np.ndarray | None = None
     """The posterior standard deviation of `visibility`, where the method has one."""
     cos_vertical: np.ndarray | None = None
@@ -43,7 +48,7 @@ class Paths:
 
     @classmethod
     def none(cls, antennas: int) -> "Paths":
-        """No paths."""
+        """An empty set of paths, for an array of so many antennas."""
         empty = np.zeros(0)
         return cls(empty.astype(int), empty, empty, empty, empty.astype(complex), empty, np.zeros((0, antennas)))
 

@@ -72,7 +72,7 @@ class System(Settings):
 
     @property
     def chain_count(self) -> int:
-        """N_RF, with its default worked out."""
+        """N_RF: the number of RF chains, with its default worked out."""
         return self.rf_chains or (self.antennas if self.antennas % 4 else self.antennas // 4)
 
     @property
@@ -82,16 +82,17 @@ class System(Settings):
 
     @property
     def pilots_sent(self) -> int:
-        """P: the decoder needs at least M_sub."""
+        """P: `pilots`, or the M_sub that the decoder needs if that is more."""
         return max(self.pilots, self.subarray_size)
 
     @property
     def wavelength_m(self) -> float:
+        """λ at the carrier."""
         return SPEED_OF_LIGHT / self.carrier_hz
 
     @property
     def spacing_m(self) -> float:
-        """d, with its default worked out."""
+        """d: the distance between the antennas of a row, with its default worked out."""
         return self.antenna_spacing_m or self.wavelength_m / 2
 
     @property

@@ -42,22 +42,28 @@ _MOST_LISTED = 8
 
 @dataclass(frozen=True)
 class Finding:
+    """One thing noticed about a recording, such as a dead antenna. Print it to read it."""
+
     kind: str
+    """Its name, such as "dead-antennas", which `overrule` takes."""
     evidence: str
     """What was seen, as a sentence."""
     action: str
     """What is done about it, or what the user should do."""
     cure: Mapping[str, Any] = field(default_factory=dict)
-    """The keywords of `load_channel` that would put it right, where it takes the user's word."""
+    """The keywords of `load_channel` that would put it right, if only the user can confirm it."""
     subcarriers: tuple[int, ...] = ()
+    """The subcarriers concerned, as the tracker counts them."""
     antennas: tuple[int, ...] = ()
+    """The antennas concerned."""
     frames: tuple[int, ...] = ()
-    """Where it was seen, as the tracker counts them."""
+    """The frames concerned."""
     withholds: bool = False
-    """Whether a method's own NMSE cannot be trusted even so."""
+    """Whether a method's own NMSE cannot be trusted, even after the action."""
 
     @property
     def title(self) -> str:
+        """The kind, as a heading."""
         return KINDS[self.kind]
 
     def __str__(self) -> str:

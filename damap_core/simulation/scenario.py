@@ -55,7 +55,10 @@ def _unlinked(key: str) -> param.Number:
 
 
 class Scenario(Faults, Options, Priors, System):
-    """A system, a world and what the tracker assumes. The defaults are the paper's."""
+    """All settings of a simulated run, given as keywords: `Scenario(snr_db=5)`. The defaults are the paper's.
+
+    Like System, Priors and Options, it cannot be changed: `.replace(key=value)` gives a changed copy.
+    """
 
     snr_db = param.Number(
         0.0,
@@ -191,6 +194,7 @@ class Scenario(Faults, Options, Priors, System):
 
     @property
     def system(self) -> System:
+        """The array and the band: all that a tracker is told about the channel."""
         return System.of(self)
 
     @property
@@ -201,4 +205,5 @@ class Scenario(Faults, Options, Priors, System):
 
     @property
     def options(self) -> Options:
+        """How the tracker computes."""
         return Options.of(self)

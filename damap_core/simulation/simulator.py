@@ -23,12 +23,13 @@ class Frame:
     observed: np.ndarray
     """(subcarriers, antennas), decoded, or (subcarriers, outputs) behind `combiner`. Zero where not measured."""
     channel: np.ndarray
-    """(subcarriers, antennas), as the receiver has it: with its timing offset and its chains' gains."""
+    """The truth, (subcarriers, antennas), as the receiver has it: with its timing offset and its chains' gains."""
     paths: Paths
+    """The true paths that reach at least one antenna."""
     noise_variance: float
-    """Of `observed`."""
+    """The noise power of one entry of `observed`."""
     received: np.ndarray
-    """(pilots, subcarriers, RF chains), before decoding."""
+    """What the RF chains heard before decoding, (pilots, subcarriers, RF chains)."""
     blockers: tuple[complex, ...] = ()
     """Where the blockers stand, as x + jy in metres."""
     combiner: np.ndarray | None = None

@@ -43,17 +43,19 @@ class Estimate:
     """One frame's result, at the input's scale."""
 
     channel: np.ndarray
-    """(subcarriers, antennas)"""
+    """The estimate Ĥ, (subcarriers, antennas)."""
     noise_variance: float
+    """The noise power of one entry of the frame, as the method estimates it."""
     paths: Paths | None = None
     """None for a method without paths."""
     iterations: int = 1
+    """How many the method ran on this frame."""
     expected_nmse_db: float | None = None
     """The method's own estimate of its NMSE, if it makes one."""
     path_share: float | None = None
     """The share of the channel's power that the paths explain, if the method also estimates the rest."""
     stages: tuple[Stage, ...] = ()
-    """Filled by `step(frame, record=True)`."""
+    """The state after each module of each iteration. Only `step(frame, record=True)` fills it."""
     withheld: str | None = None
     """Why `expected_nmse_db` is None, from a method that would otherwise give it."""
 
@@ -66,9 +68,13 @@ def stage(
 
 
 class Tracker(ABC):
-    """Subclasses write `track`. Checking the frame, keeping time and undoing the scale are done here, once for all."""
+    """Estimates a channel frame by frame. Get one from `make_tracker`, and call `step` with each frame in order.
+
+    For a method of your own, subclass it and write `track`. `step` checks the frame, keeps time and undoes the scale.
+    """
 
     finds_paths: ClassVar[bool] = False
+    """Whether its estimates have `paths`."""
 
     def __init__(self, system: System, priors: Priors | None = None, options: Options | None = None) -> None:
         self.system, self.priors, self.options = system, priors or Priors(), options or Options()
@@ -84,7 +90,10 @@ class Tracker(ABC):
 
     @abstractmethod
     def track(self, frame: np.ndarray) -> Estimate:
-        """Estimate one frame: finite, not all zero, and divided by a constant that brings it near unit power."""
+        """What a subclass writes: estimate one frame, (subcarriers, antennas). Callers use `step` instead.
+
+        The frame is finite, not all zero, and divided by a constant that brings it near unit power.
+        """
 
     def step(
         self,

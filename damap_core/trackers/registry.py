@@ -45,7 +45,10 @@ def tracker_class(method: str) -> type[Tracker]:
 
 
 def make_tracker(method: str, system: System, priors: Priors | None = None, options: Options | None = None) -> Tracker:
-    """A new tracker. Of a whole Scenario it gets only the system's part, never the SNR or the path count."""
+    """A new tracker of the method named `method`, with default priors and options unless they are given.
+
+    `system` may be a whole Scenario. The tracker then gets only its System, never the SNR or the path count.
+    """
     for name, value, kind in (("system", system, System), ("priors", priors, Priors), ("options", options, Options)):
         if not isinstance(value, kind) and (value is not None or name == "system"):
             raise InputError(f"{name} is {value!r}, but must be a damap_core.{kind.__name__}.")
