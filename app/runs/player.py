@@ -34,7 +34,7 @@ class Player(param.Parameterized):
     """
 
     run = param.ClassSelector(class_=RemoteRun)
-    index = param.Integer(-1, doc="The frame on show, from 0; −1 until the run has one.")
+    index = param.Parameter(-1, doc="The frame on show, from 0; −1 until the run has one.")
     playing = param.Boolean(True)
     pace = param.Selector(default=12, objects=PACES, doc="Frames per second, at most.")
     error = param.String(doc="Why the run has stopped.")
@@ -49,7 +49,7 @@ class Player(param.Parameterized):
         self.newest = -1
         """The latest frame that has been on show."""
         self._setup, self._notify = setup, notify
-        self._watched = self._painted = self._closed = self._revived = False
+        self._watched = self._painted = self._rolling = self._closed = self._revived = False
         self._previous_key = self._edited = -1
         self._adopted: Scenario | None = None
         self._due = 0.0
@@ -58,7 +58,7 @@ class Player(param.Parameterized):
         self._timer: asyncio.TimerHandle | None = None
         self._reporter: asyncio.Task[None] | None = None
         setup.param.watch(self._follow, ["scenario", "methods", "recording"])
-        self.param.watch(self._poke, ["playing", "pace"])
+        self.param.watch(self._set_rolling, ["playing", "error"])
         self.restart()
 
     @property
@@ -124,8 +124,12 @@ class Player(param.Parameterized):
 
     def report(self, *, watched: bool, painted: bool) -> None:
         """A view says whether anyone can see it, and whether the browser has caught up."""
-        self._watched, self._painted = watched, painted
-        self._poke()
+        self._painted = painted
+        if watched != self._watched:
+            self._watched = watched
+            self._set_rolling()
+        else:
+            self._wind()
 
     def drawn(self, painter: Painter) -> asyncio.Future[bytes]:
         """The message of the frame on show. Other tabs may wait for the same future, so never cancel it."""
@@ -197,7 +201,7 @@ class Player(param.Parameterized):
     def _move_to(self, run: RemoteRun, **state: Any) -> None:
         left = self.run
         self.param.update(run=run, **state)
-        self._poke()
+        self._set_rolling()
         if left not in (None, self.run):
             left.leave(self)
 
@@ -210,18 +214,18 @@ class Player(param.Parameterized):
             self.previous, self._previous_key = self.run.opening, self.run.key
         self.restart()
 
-    @property
-    def _rolling(self) -> bool:
-        return bool(self.playing and self._watched and not self.error)
+    def _set_rolling(self, *_: Any) -> None:
+        self._rolling = bool(self.playing and self._watched and not self.error)
+        self._poke()
 
-    def _poke(self, *_: Any) -> None:
+    def _poke(self) -> None:
         """Have the run and the clock look at what is due."""
         if self._watched:
             self._goal = max(self._goal, 0)
         if self._goal < 0 or self._closed:
             return
         # A tab follows its run only once it wants a frame, and by then the run may have gone too far.
-        if self not in self.run.followers and self.newest < 0 and not self.run.joinable:
+        if self.newest < 0 and self not in self.run.followers and not self.run.joinable:
             self.run = RemoteRun.of(self.run.scenario, self.run.methods, self.run.recording)
         self.run.followers.add(self)
         self._show_goal()
@@ -230,8 +234,12 @@ class Player(param.Parameterized):
             run.advance()
             if run.error and not isinstance(run.error, WorkerDied):
                 self.error = str(run.error)
-        self._report_progress()
+        if run.slow or self._reporter:
+            self._report_progress()
         self._changed.set()
+        self._wind()
+
+    def _wind(self) -> None:
         if self._timer is None and self._rolling and self._painted:
             # Outside any callback's context, Panel queues each update until the document is free.
             wait_s = min(self._due - time.perf_counter(), 1 / self.pace)
@@ -239,11 +247,11 @@ class Player(param.Parameterized):
 
     def _tick(self) -> None:
         self._timer = None
-        if not (self._rolling and self._painted) or self._closed:
+        if not (self._rolling and self._painted) or self._closed or self._goal < 0:
             return
         if self.index + 1 < self.run.count:
-            now = time.perf_counter()
-            self._due = max(min(self._due, now) + 1 / self.pace, now + 0.5 / self.pace)
+            now, period = time.perf_counter(), 1 / self.pace
+            self._due = max(min(self._due, now) + period, now + period / 2)
             self._goal = self.index + 1
             self._poke()
         elif self.run.finished:

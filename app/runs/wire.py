@@ -9,8 +9,8 @@ import numpy as np
 
 _LONG = 128
 """A curve with more points than this is worth rounding."""
-_STEPS = 2048
-"""Over a rounded curve's own span: more than a screen has pixels."""
+_STEPS = 512
+"""Over a rounded curve's own span: more than its plot is high in pixels."""
 
 
 def pack(message: Any, rounded: bool = False) -> dict[str, Any]:
@@ -35,7 +35,7 @@ def pack(message: Any, rounded: bool = False) -> dict[str, Any]:
 def deflated(message: Any) -> bytes:
     """A live frame, in under a third of the bytes. The inverse is `inflate` in assets/scripts/line.js."""
     packed = pack(message, rounded=True)
-    return zlib.compress(joined(packed["text"], packed["buffer"]), 1)
+    return zlib.compress(joined(packed["text"], packed["buffer"]), 4)
 
 
 def joined(text: str, rest: bytes) -> bytes:

@@ -97,6 +97,7 @@ def main(mode: str, module: str) -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     sys.setswitchinterval(0.001)
+    importlib.import_module("damap_app.runs.hosted")  # and with it the engine, once for all copies
     if module:
         importlib.import_module(module).warm_up()
     gc.freeze()

@@ -220,5 +220,5 @@ def test_a_frame_s_curves_are_rounded_by_less_than_a_pixel():
     whole = zlib.decompress(sent := deflated([curve]))
     start = 4 + int.from_bytes(whole[:4], "little")
     assert json.loads(whole[4:start]) == [{"$": ["float32", 0, [1000]]}]
-    assert abs(np.frombuffer(whole[start:], "<f4") - curve).max() < 1 / 4000
+    assert abs(np.frombuffer(whole[start:], "<f4") - curve).max() < 1 / 1000
     assert len(sent) < 0.8 * len(zlib.compress(curve.tobytes()))
