@@ -1,6 +1,7 @@
 """The Your data page and the export menu."""
 
 import csv
+import re
 import runpy
 
 import numpy as np
@@ -76,7 +77,7 @@ def test_a_file_is_corrected_step_by_step_and_its_exports_give_the_pages_numbers
     expect(refusal).to_contain_text("does not state carrier_hz")
 
     def enter(label, text):
-        page.locator(".form").get_by_role("textbox", name=label).fill(text)
+        page.locator(".form").get_by_role("textbox", name=re.compile(f"^{label}")).fill(text)
         page.keyboard.press("Enter")
 
     enter("Entry of axis 1", "1")
