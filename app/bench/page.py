@@ -134,7 +134,7 @@ async def _heavy(server: Server) -> AsyncIterator[Figure]:
 
     async def load() -> list[Client]:
         clients = await _playing([*links, f"{server.url}?page=compare"])
-        if await server.cpu_percent(3) < 50:
+        if await server.cpu_percent(3) <= _IDLE_PERCENT:
             raise RuntimeError("The heaviest tabs did not keep the server busy.")
         return clients
 
