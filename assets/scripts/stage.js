@@ -19,7 +19,7 @@ function shortcuts(model, root, send) {
     if (!root.checkVisibility() || event.defaultPrevented || event.ctrlKey || event.altKey || event.metaKey) return
     const action = {" ": ["toggle"], ArrowLeft: ["step", -1], ArrowRight: ["step", 1]}[event.key]
     const takers = event.key === " " ? "button, summary, a, [role=button], input:not([type=range])" : "input, [role=tab], [role=slider]"
-    if (!action || event.composedPath()[0].matches(`${takers}, select, textarea, [role=combobox], [role=option]`)) return
+    if (!action || event.composedPath()[0].matches(`${takers}, select, textarea, li, [role=combobox]`)) return
     event.preventDefault()
     send(...action)
   }

@@ -132,8 +132,8 @@ class LiveTab:
 
     def choose(self, key, option):
         self.control(key).get_by_role("combobox").click()
-        self.page.get_by_role("option", name=option, exact=True).click()
-        expect(self.page.get_by_role("listbox")).to_have_count(0)
+        self.page.locator(".MuiMenuItem-root").get_by_text(option, exact=True).click()
+        expect(self.page.locator(".MuiMenuItem-root")).to_have_count(0)
 
     def download(self, name):
         """The file behind a button of the open export menu."""
