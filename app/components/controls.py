@@ -19,7 +19,7 @@ _SLIDER = {"& > .MuiFormLabel-root": {"display": "none"}}
 
 
 class Control(pn.viewable.Viewer):
-    """One setting, or "methods". A value that is refused is taken back, and the reason shows beneath it."""
+    """One setting, or "methods". A value that is refused is taken back, and the reason shows beside it."""
 
     def __init__(self, setup: Setup, key: str, **layout: Any) -> None:
         super().__init__()
@@ -78,11 +78,11 @@ class Control(pn.viewable.Viewer):
         try:
             if self._slider:
                 self._slider.param.update(options=shown.options, value=shown.value)
-            state = {"helper_text": refusal or shown.hint, "error_state": bool(refusal)}
-            self.widget.param.update(value=shown.value, **{k: v for k, v in state.items() if k in self.widget.param})
-            if "helper_text" not in self.widget.param and (refusal or self.widget.attached):
-                alert = pmui.Alert(title=refusal, severity="error", **_LOOK)
-                self.widget.attached = [alert] if refusal else []
+            if "helper_text" in self.widget.param:
+                state = {"helper_text": refusal or shown.hint, "error_state": bool(refusal)}
+            else:
+                state = {"label": f"{shown.label}: {refusal}" if refusal else shown.label}
+            self.widget.param.update(value=shown.value, **state)
         finally:
             self._showing = False
 

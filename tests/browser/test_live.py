@@ -70,7 +70,7 @@ def test_presets_methods_and_more(open_live):
     tab.control("methods").get_by_role("button", name="SVD shrinkage").click()
     tab.until(lambda: tab.query["methods"] == "ls" and page.locator(".legend button").count() == 1)
     tab.control("methods").get_by_role("button", name="Least squares").click()
-    expect(tab.control("methods").get_by_role("alert")).to_contain_text("Keep at least one method")
+    expect(tab.control("methods").locator("label")).to_contain_text("Keep at least one method")
     expect(tab.control("methods").get_by_role("button", pressed=True)).to_have_text("Least squares")
     expect(tab.control("carrier_hz")).to_have_count(0)
     for fold in ("More", "System"):
