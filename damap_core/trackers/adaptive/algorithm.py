@@ -32,6 +32,8 @@ from damap_core.trackers.working_set import room_for
 MOST_PATHS = 20
 _WEAK = 100
 """Paths below this strength suggest that there are fainter ones."""
+_WELL_FITTED = 7
+"""An error of so many noise variances per path is mostly that of its own parameters, which no second opinion lowers."""
 _NEW_SCENE = 0.1
 """With this share of the expected energy gone, the frame is searched as thoroughly as a first one."""
 _RETRIES_STEADY, _RETRIES_ACQUIRING = 2, 6
@@ -188,7 +190,7 @@ def _finish(settled: _Settled, prior: State) -> tuple[State, Estimate]:
     # A few faint paths drown in the residual's own scatter, so the paths that are held vouch for them.
     missed = max(tracks.unseen, rest.missed)
     error = max(rest.error - rest.missed + missed, 1.0) * unit
-    if prior.past.estimates:
+    if prior.past.estimates and error > _WELL_FITTED * len(tracks) * unit:
         last = timing[:, None] * prior.past.estimates[-1]
         channel = channel + amendment(channel, last, seen.less(channel), fit.noise, error, array.lattice)
     faint = prior.faint.later(prior.elapsed_s / array.system.frame_interval_s, fit.shift_s)

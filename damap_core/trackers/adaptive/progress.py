@@ -21,17 +21,15 @@ _OVERRIDING, _PLAIN = 1.5, 100.0
 """A candidate this many times as strong as that error, or of the second strength, gets an iteration more."""
 _FEW_PATHS = 8
 """Work is iterations × paths. An iteration costs no less with fewer paths than this."""
-_SURPRISED_WORK = 80
-"""What a surprising frame of a known scene may take. The next frames carry on from it."""
-_MENDING_WORK = 30
+_MENDING_WORK = 60
 """What a surprising frame may still take, once its fit is as good as usual."""
-_FAR_OFF = 14.0
+_FAR_OFF = 3.0
 """An iteration that changes this multiple of the error earns one more."""
 _SURPRISE = 1.5
 """A frame is steady unless what the paths leave has grown by this multiple of the usual error."""
 _ALARM = 4.0
 """Nor is it while the error stands at this multiple of the usual one."""
-_SWOLLEN, _SWELLING, _MOST_SWOLLEN = 1.2, 15, 4
+_SWOLLEN, _SWELLING, _MOST_SWOLLEN = 1.2, 15, 6
 """Degrees of freedom beyond this multiple of the usual ones, plus so many, mean that ripple stands in for a path's
 wrong place. The frame then goes on, up to so many iterations."""
 
@@ -80,7 +78,7 @@ class Progress(Value):
         if steady:
             error = max(error, usual.error * fit.noise / fit.clutter)
         if not as_usual:
-            most = self.most_allowed if self.acquiring else max(iteration, _SURPRISED_WORK // paths)
+            most = self.most_allowed
         elif surprised:
             most = min(self.most, iteration + _MENDING_WORK // paths)
         else:
