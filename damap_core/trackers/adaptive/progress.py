@@ -24,7 +24,7 @@ _FEW_PATHS = 8
 _MENDING_WORK = 60
 """What a surprising frame may still take, once its fit is as good as usual."""
 _FAR_OFF = 3.0
-"""An iteration that changes this multiple of the error earns one more."""
+"""An iteration that changes this multiple of the error earns one more. The bar rises as the cost does, with paths³."""
 _SURPRISE = 1.5
 """A frame is steady unless what the paths leave has grown by this multiple of the usual error."""
 _ALARM = 4.0
@@ -82,7 +82,7 @@ class Progress(Value):
         elif surprised:
             most = min(self.most, iteration + _MENDING_WORK // paths)
         else:
-            most = min(self.most, iteration + (fit.unsettled > _FAR_OFF * error))
+            most = min(self.most, iteration + (fit.unsettled > _FAR_OFF * error * (paths / _FEW_PATHS) ** 3))
         fitted = float(fit.tracks.fitted.sum())
         swollen = fitted > _SWOLLEN * usual.fitted + _SWELLING and iteration < _MOST_SWOLLEN
         most = min(max(most, iteration + swollen), self.most_allowed)
