@@ -234,8 +234,9 @@ class InsidePage(pn.viewable.Viewer):
         self._progress.object = escape(self._player.progress or "") if self._context.page == "inside" else ""
 
     def _close(self) -> None:
-        for pending in filter(None, (self._task, self._timer)):
-            pending.cancel()
+        for pending in (self._task, self._timer):
+            if pending:
+                pending.cancel()
 
 
 def create(context: Context) -> InsidePage:

@@ -56,7 +56,7 @@ class Findings:
 
     def _row(self, kind: str) -> pn.Column:
         cure = button("Apply", partial(self._tell, "cure", kind), variant="contained")
-        overrule = button("Overrule", lambda: self._tell(overrule.label.lower(), kind))
+        overrule: Any = button("Overrule", lambda: self._tell(overrule.label.lower(), kind))
         return self._boxes.box(f"row finding {kind}", self._boxes.html("said"), cure, overrule)
 
 
