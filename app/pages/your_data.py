@@ -46,7 +46,7 @@ class YourData(pn.viewable.Viewer):
         self._setup = Setup(methods=(DEFAULT_METHOD, "damap"))
         self._play()
         self._live = LiveView(context, "your_data", self._setup, actions=ExportMenu(self._export))
-        boxes = Boxes("your_data")
+        boxes = self._boxes = Boxes("your_data")
         self._form = Form(boxes, self._take, Controls(self._setup, ["methods", "speed_kmh", "wavefront"]))
         self._summary, self._refusal = boxes.html("card summary"), boxes.html("card refused")
         self._findings, self._view = Findings(boxes, self._take), boxes.box("view", self._live)
@@ -121,7 +121,7 @@ class YourData(pn.viewable.Viewer):
         self._play()
         self._live.player.playing = opened.channel is not None
         self._busy = False
-        self._show()
+        await self._boxes.change(self._show)
 
     def _play(self) -> None:
         if playback := self._shown.playback:

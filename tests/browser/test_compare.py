@@ -40,7 +40,7 @@ def test_a_figure_follows_the_sidebar_and_can_be_taken_away(open_app, tmp_path):
     page = open_app(f"{SMALL}&methods=ls")
     page.get_by_role("tab", name="Compare").click()
     page.locator(".field.methods").get_by_role("combobox").click()
-    page.get_by_role("option", name="The sidebar's only").click()
+    page.locator(".MuiMenuItem-root", has_text="The sidebar's only").click()
     page.wait_for_url(re.compile("compare_methods=sidebar"))
     finished(page, "NMSE against SNR", 7 * 2 * 3)
     assert curve(page, "ls") == pytest.approx([10, 5, 0, -5, -10, -15, -20], abs=0.5)

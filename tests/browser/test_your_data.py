@@ -68,8 +68,8 @@ def test_a_file_is_corrected_step_by_step_and_its_exports_give_the_pages_numbers
 
     def choose(control, option):
         control.get_by_role("combobox").click()
-        page.get_by_role("option", name=option).click()
-        expect(page.get_by_role("listbox")).to_have_count(0)
+        page.locator(".MuiMenuItem-root", has_text=option).click()
+        expect(page.locator(".MuiMenuItem-root")).to_have_count(0)
 
     choose(page.locator(".control.variable"), "near")
     for axis, role in enumerate(["Pick one", "Antennas", "Subcarriers", "Frames"]):
