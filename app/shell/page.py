@@ -85,10 +85,14 @@ class Shell:
             if event.new > 0 and not self._settled:
                 self._document.add_next_tick_callback(settle)
 
-        live = self._context.page == "live"
-        if live:
-            self._context.player.param.watch(moved_on, "index")
-        pn.state.onload(lambda: self._document.add_timeout_callback(settle, _SIDEBAR_WAIT_MS if live else 0))
+        def loaded() -> None:
+            live = self._context.page == "live"
+            if live:
+                self._context.player.param.watch(moved_on, "index")
+            self._document.add_timeout_callback(settle, _SIDEBAR_WAIT_MS if live else 0)
+
+        # Frames can come before the browser reports the page ready, and widgets that are added by then may be lost.
+        pn.state.onload(loaded)
 
     def _want_sidebar(self, wanted: bool) -> None:
         self._wanted = wanted
