@@ -14,7 +14,7 @@ from damap_app.plots.inside.walk import Walk
 from damap_app.plots.live import VIEWS, Moment
 from damap_app.runs.run import Run
 from damap_app.runs.wire import pack
-from damap_app.teaching.replay import Replay
+from damap_app.components.replay import Replay
 from damap_app.teaching.words import words
 from damap_core.experiments.metrics import mean_db, nmse, to_db
 
