@@ -1,20 +1,27 @@
-"""The manual against the code: generated pages are current, links lead somewhere, and the README's example runs."""
+"""The manual against the code: generated pages are current, links lead somewhere, and the examples run."""
 
 import re
 import runpy
+import shlex
 from pathlib import Path
 
 import pytest
 
-from damap_core import Scenario
+from damap_app.cli import main
+from damap_core import Scenario, load_result, load_scenario, load_sweep
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def test_the_settings_page_is_current():
-    page = runpy.run_path(str(ROOT / "docs/write_settings.py"))["page"]()
-    assert page == (ROOT / "docs/settings.md").read_text(encoding="utf-8"), "Run `make docs`."
+def examples(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("name", ["settings", "api"])
+def test_a_generated_page_is_current(name):
+    page = runpy.run_path(str(ROOT / f"docs/write_{name}.py"))["page"]()
+    assert page == (ROOT / f"docs/{name}.md").read_text(encoding="utf-8"), "Run `make docs`."
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -24,11 +31,51 @@ def test_links_lead_to_files_and_headings(page):
         assert linked.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
+            slugs = [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
+            assert anchor in slugs + [f"{slug}-1" for slug in slugs if slugs.count(slug) > 1]
+
+
+def test_the_readme_leads_to_every_page():
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name}" not in PAGES[0].read_text(encoding="utf-8")] == []
+
+
+def test_the_readme_quotes_the_claims_figures_for_the_papers_model():
+    def row(page, label):
+        return re.search(rf"^\| {label} \| (.*) \|$", (ROOT / page).read_text(encoding="utf-8"), re.M)[1].split(" | ")
+
+    at_0_db = [row("docs/claims.md", method)[1] for method in row("README.md", "Channel")]
+    assert row("README.md", "Our simulator, the paper's model") == at_0_db
+
+
+def test_the_architecture_page_names_real_files_and_every_folder():
+    text = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    named = re.findall(r"`((?:app|damap_core|tests|assets)/[\w./]*)`", text)
+    assert [name for name in named if not (ROOT / name).exists()] == []
+    folders = [f"{path.parent.relative_to(ROOT).as_posix()}/" for path in ROOT.glob("[ad]*/*/__init__.py")]
+    assert len(folders) > 10
+    assert set(folders) <= set(named)
+
+
+def test_the_tutorial_gives_what_it_says(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    script, names = runpy.run_path(str(ROOT / ".ci/check_wheel.py")), {}
+    for program, *words in script["tutorial_steps"]():
+        if program == "python":
+            exec(words[1], names)
+        else:
+            assert main(words) == 0
+    assert all(Path(name).read_bytes().startswith(start) for name, start in script["FIGURES"].items())
+    result = load_result("result.npz")
+    assert result.table[-1].nmse_db < result.table[0].nmse_db < -20
+    assert len(result.paths[-1]) == 4
+    assert names["result"].nmse_db == pytest.approx(result.nmse_db, abs=0.01)
+    errors = {(row["method"], row["snr_db"], row["trial"]): row["nmse_db"] for row in load_sweep("sweep.csv")}
+    assert len(errors) == 27
+    assert all(errors["adaptive", *run] < errors["svd", *run] < errors["ls", *run] for _, *run in errors)
 
 
 def test_the_readme_example_runs(capsys):
-    exec(re.search(r"```python\n(.*?)```", PAGES[0].read_text(encoding="utf-8"), re.DOTALL)[1], {})
+    exec(examples("README.md", "python")[0], {})
     assert len(capsys.readouterr().out.splitlines()) == Scenario().frames
 
 
@@ -49,5 +96,21 @@ def test_each_switch_of_the_parts_table_changes_the_result():
 
 def test_the_example_of_a_frame_with_gaps_runs():
     names = {}
-    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/conventions.md").read_text(encoding="utf-8"), re.S)[1], names)
+    exec(examples("docs/conventions.md", "python")[0], names)
     assert names["future"].channel.shape == names["estimate"].channel.shape == (64, 256)
+
+
+def test_the_example_of_too_few_pilots_runs():
+    names = {}
+    exec(examples("docs/simulator.md", "python")[0], names)
+    assert (names["frame"].observed.shape, names["estimate"].channel.shape) == ((64, 128), (64, 256))
+
+
+def test_the_examples_of_files_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for line in examples("docs/files.md", "sh")[0].splitlines():
+        assert main(shlex.split(line)[1:]) == 0
+    exec(examples("docs/files.md", "python")[0], {})
+    assert load_result("result.npz").nmse_db == pytest.approx(load_result("result.mat").nmse_db, abs=0.01)
+    Path("scenario.toml").write_text(examples("docs/files.md", "toml")[0])
+    assert load_scenario("scenario.toml").vr_model == "blockers"
