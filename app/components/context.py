@@ -72,7 +72,7 @@ class Context(Setup):
     """The sidebar's setup, and the rest of what a page may need to know about its tab."""
 
     page = param.Selector(objects=list(PAGES), doc="The page on show. Set it to go to another.")
-    lesson = param.Integer(None, doc="The open lesson, from 1.")
+    lesson = param.Integer(None, doc="The open lesson, from 0.")
     dark = param.Boolean(False)
     presenting = param.Boolean(False, doc="Large type and no sidebar.")
     notices = param.List(doc="The latest (number, kind, text) of `notify`.")

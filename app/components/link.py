@@ -27,7 +27,7 @@ def query_of(context: Context) -> str:
     keys = {key: _text(value) for key, value in context.scenario.changed().items()}
     if context.methods != default_methods():
         keys["methods"] = ",".join(context.methods)
-    if context.page == "learn" and context.lesson:
+    if context.page == "learn" and context.lesson is not None:
         keys["lesson"] = str(context.lesson)
     elif context.page != "live":
         keys["page"] = context.page
@@ -129,8 +129,8 @@ def _apply_own(context: Context, key: str, word: str, faults: list[str]) -> None
         context.change(methods=known or None)
     elif key == "lesson":
         context.page = "learn"
-        if not (word.isdecimal() and len(word) < 5 and int(word) > 0):
-            raise InputError(f"lesson is {word!r}, but must be a lesson's number, from 1.")
+        if not (word.isdecimal() and len(word) < 5):
+            raise InputError(f"lesson is {word!r}, but must be a lesson's number, from 0.")
         context.lesson = int(word)
     elif key in _CHOICES:
         name, values = _CHOICES[key]

@@ -138,16 +138,16 @@ class LearnPage(pn.viewable.Viewer):
     def __init__(self, context: Context) -> None:
         super().__init__()
         self._context, self._lessons, self._boxes = context, lessons(), Boxes("learn")
-        self._progress = [Progress() for _ in self._lessons]
+        self._progress = {number: Progress() for number in self._lessons}
         self._article: Article | None = None
-        if (context.lesson or 0) > len(self._lessons):
-            context.notify(f"There is no lesson {context.lesson}: they go from 1 to {len(self._lessons)}.", "warning")
+        if (context.lesson or 0) not in self._lessons:
+            context.notify(f"There is no lesson {context.lesson}: they go from 0 to {max(self._lessons)}.", "warning")
             context.lesson = None
-        context.lesson = context.lesson or 1
-        numbered = list(enumerate(self._lessons, 1))
+        context.lesson = context.lesson or 0
+        numbered = self._lessons.items()
         # In a narrow window only the number is drawn, from this variable.
         sx = {
-            f"& button:nth-of-type({number})": {"--number": f'"{number}"'}
+            f"& button:nth-of-type({number + 1})": {"--number": f'"{number}"'}
             | ({"--da-ink": "var(--da-alert)", "--da-line": "var(--da-alert)"} if isinstance(lesson, Faulty) else {})
             for number, lesson in numbered
         }
@@ -166,9 +166,9 @@ class LearnPage(pn.viewable.Viewer):
 
     def _show(self, *_: Any) -> None:
         context, boxes, number = self._context, self._boxes, self._context.lesson
-        if number not in range(1, len(self._lessons) + 1):
+        if number not in self._lessons:
             return
-        lesson = self._lessons[number - 1]
+        lesson = self._lessons[number]
         if self._article:
             self._article.live.close()
         self._article = None
@@ -182,7 +182,7 @@ class LearnPage(pn.viewable.Viewer):
                 return
             onward = [button("Next lesson", lambda: setattr(context, "lesson", number + 1), variant="contained")]
             self._article = Article(
-                context, boxes, lesson, self._progress[number - 1], onward[: len(self._lessons) - number]
+                context, boxes, lesson, self._progress[number], onward[: max(self._lessons) - number]
             )
             self._body.objects = [self._article.layout, boxes.box("view", self._article.live)]
 

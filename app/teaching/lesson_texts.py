@@ -15,11 +15,18 @@ class LessonTexts(NamedTuple):
     choices: list[str]
     """Plain text, and all different. Choices with formulas or emphasis end the question instead, under these labels."""
     explanation: str
+    steps: list[str]
+    """What stands in place of all the above in each of the lesson's steps."""
 
     @classmethod
     def of(cls, lesson: Lesson) -> "LessonTexts":
         credit = f'<p class="muted">{plain(SAMPLES[lesson.sample].credit)}</p>' if lesson.sample else ""
-        opening = f'<h2>{plain(lesson.title)}</h2><div class="prose">{prose(lesson.text)}</div>{credit}'
+        parts = [*((step.experiment.label, step.text) for step in lesson.steps), (lesson.title, lesson.text)]
+        *steps, opening = (
+            f'<p class="count">Step {number} of {len(parts)}</p>' * bool(lesson.steps)
+            + f'<h2>{plain(title)}</h2><div class="prose">{prose(text)}</div>{credit}'
+            for number, (title, text) in enumerate(parts, 1)
+        )
         question, choices = prose(lesson.question), [prose(choice, inline=True) for choice in lesson.choices]
         if len(set(choices)) < len(choices) or any("<" in choice for choice in choices):
             question += '<ol type="A">' + "".join(f"<li>{choice}</li>" for choice in choices) + "</ol>"
@@ -29,6 +36,7 @@ class LessonTexts(NamedTuple):
             f'{heading(1, "Predict")}<div class="prose">{question}</div>',
             [html.unescape(choice) for choice in choices],
             f'<div class="prose">{prose(lesson.explanation)}</div>',
+            steps,
         )
 
 

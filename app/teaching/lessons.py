@@ -32,7 +32,8 @@ PLOTS = {
 }
 """By its name in a file, the live plot and its view."""
 _NEEDED = ("title", "text", "question", "choices", "answer", "explanation")
-_KEYS = (*_NEEDED, "format_version", "plots", "controls", "sample", "settings", "try")
+_KEYS = (*_NEEDED, "format_version", "plots", "controls", "sample", "pause_at", "settings", "try", "steps")
+_STEP_KEYS = ("title", "text", "plots", "settings")
 _WITH_SAMPLE = ("methods", "snr_db", "seed", *TRACKER_SETTINGS)
 
 
@@ -40,6 +41,14 @@ class Experiment(NamedTuple):
     label: str
     scenario: Scenario
     methods: tuple[str, ...]
+
+
+class Step(NamedTuple):
+    """A short text with plots and a run of its own. Its title is the experiment's label."""
+
+    text: str
+    views: dict[str, str]
+    experiment: Experiment
 
 
 @dataclass(frozen=True)
@@ -58,7 +67,11 @@ class Lesson:
     controls: tuple[str, ...]
     sample: str | None
     experiments: tuple[Experiment, ...]
-    """The lesson's start, then what it offers to try."""
+    """The lesson's start, then what it offers to try. The question is about the first of those."""
+    steps: tuple[Step, ...] = ()
+    """They lead up to the lesson's own text, which counts as the last step."""
+    pause_at: int | None = None
+    """The frame, from 1, at which each run pauses, before its first frames scroll out of the plots."""
 
 
 class Faulty(NamedTuple):
@@ -68,8 +81,8 @@ class Faulty(NamedTuple):
     message: str
 
 
-def lessons() -> list[Lesson | Faulty]:
-    """The built-in lessons, then those in the folder that DAMAP_LESSONS names, each group by file name."""
+def lessons() -> dict[int, Lesson | Faulty]:
+    """By number, from 0: the built-in lessons, then those in the folder DAMAP_LESSONS, each group by file name."""
     found = _in_folder(ASSETS / "lessons")
     if folder := os.environ.get(FOLDER_VARIABLE, "").strip().strip('"'):
         try:
@@ -77,7 +90,7 @@ def lessons() -> list[Lesson | Faulty]:
         except OSError as error:
             own = [Faulty("Your lessons", f"The folder in {FOLDER_VARIABLE} cannot be read: {error.strerror}.")]
         found += own or [Faulty("Your lessons", f"The folder in {FOLDER_VARIABLE} holds no .toml file.")]
-    return found
+    return dict(enumerate(found))
 
 
 def read_lesson(file: Traversable) -> Lesson:
@@ -152,15 +165,37 @@ def _lesson(table: dict[str, Any]) -> Lesson:
     if not isinstance(tries := table.get("try", {}), dict):
         raise InputError('Write each thing to try as a line [try."Its label"], with its settings below it.')
     others = (_experiment(f'[try."{name}"]', start._replace(label=name), tries[name], sample) for name in tries)
+    views = _views(_names("plots", table.get("plots", ["metres", "nmse", "vrs"])))
+    if not (isinstance(steps := table.get("steps", []), list) and all(isinstance(step, dict) for step in steps)):
+        raise InputError("Write each step as a line [[steps]], with its title and text below it.")
+    if not re.fullmatch(r"[1-9][0-9]{0,5}", pause_at := str(table.get("pause_at", 1)).strip()):
+        raise InputError(f"pause_at is {table['pause_at']!r}, but must be the number of a frame, from 1.")
     return Lesson(
         **{key: _text(key, table[key]) for key in ("title", "text", "question", "explanation")},
         choices=choices,
         answer=int(answer),
-        views=_views(_names("plots", table.get("plots", ["metres", "nmse", "vrs"]))),
+        views=views,
         controls=controls,
         sample=sample,
         experiments=(start, *others),
+        steps=tuple(_step(number, step, start, views, sample) for number, step in enumerate(steps, 1)),
+        pause_at=int(pause_at) if "pause_at" in table else None,
     )
+
+
+def _step(number: int, stated: dict[str, Any], start: Experiment, views: dict[str, str], sample: str | None) -> Step:
+    try:
+        _check_known("key", table := _by_key(stated), _STEP_KEYS)
+        if missing := [key for key in ("title", "text") if key not in table]:
+            raise InputError(f"A step needs {' and '.join(missing)}.")
+        titled = start._replace(label=_text("title", table["title"]))
+        return Step(
+            _text("text", table["text"]),
+            _views(_names("plots", table["plots"])) if "plots" in table else views,
+            _experiment("[steps.settings]", titled, table.get("settings", {}), sample),
+        )
+    except InputError as error:
+        raise InputError(f"Step {number}: {error}") from error
 
 
 def _experiment(place: str, base: Experiment, stated: Any, sample: str | None) -> Experiment:

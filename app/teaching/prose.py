@@ -84,7 +84,7 @@ class _Markdown(MarkdownIt):
             return False
 
 
-_MARKDOWN = _Markdown("commonmark", {"html": False}).disable("image")
+_MARKDOWN = _Markdown("commonmark", {"html": False}).disable("image").enable("table")
 _MARKDOWN.use(dollarmath_plugin, allow_labels=False, allow_space=False, allow_digits=False, double_inline=True)
 _MARKDOWN.add_render_rule("link_open", _link)
 for _rule in ("math_inline", "math_inline_double", "math_block"):

@@ -24,7 +24,7 @@ class Tracked(NamedTuple):
         return mean_db(self.errors[first:last])
 
 
-LESSONS = dict(enumerate(lessons(), 1))
+LESSONS = lessons()
 
 
 def experiment(number, label):

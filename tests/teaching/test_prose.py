@@ -71,7 +71,7 @@ def test_html_stays_text_and_only_web_and_mail_links_are_made():
 
 
 def test_the_built_in_lessons_are_typeset_whole():
-    for lesson in lessons():
+    for lesson in lessons().values():
         texts = LessonTexts.of(lesson)
         markup = texts.opening + texts.question + texts.explanation
         written = lesson.text + lesson.question + lesson.explanation
@@ -80,6 +80,6 @@ def test_the_built_in_lessons_are_typeset_whole():
 
 
 def test_a_title_stays_text_and_choices_with_formulas_get_letters():
-    texts = LessonTexts.of(replace(lessons()[0], title="<i>$$a$$", text="a", question="b", choices=("$x$", "1 < 2")))
+    texts = LessonTexts.of(replace(lessons()[1], title="<i>$$a$$", text="a", question="b", choices=("$x$", "1 < 2")))
     assert not formulas(texts.opening) and "i" not in dict(elements(texts.opening))
     assert (texts.choices, formulas(texts.question)) == (["A", "B"], ["x"])
