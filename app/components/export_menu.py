@@ -21,7 +21,7 @@ from damap_app.runs.remote import spawn
 from damap_app.runs.rig import TrackerError
 from damap_core import InputError, Scenario
 
-_PLOTS = {"map": "Map", "nmse": "Curves", "visibility": "VRs"}
+_PLOTS = {"wave": "Waves", "map": "Map", "nmse": "Curves", "visibility": "VRs"}
 _FIELD = {"size": "small", "margin": 0, "stylesheets": [UNSEEN_LABEL]}
 _ROW = {"flex-wrap": "wrap", "gap": "6px", "padding": "8px 0"}
 _RULE = ":host(:not(.first)) { border-top: 1px solid var(--da-line); }"

@@ -13,7 +13,7 @@ from damap_app.components.blueprints import blueprint
 from damap_app.components.icons import icon
 from damap_app.components.readouts import legend, readouts
 from damap_app.components.web import ASSETS, script, styles
-from damap_app.plots.live import VIEWS, Moment, offered
+from damap_app.plots.live import TRACKING, VIEWS, Moment, offered
 from damap_app.plots.palette import method_label
 from damap_app.runs.player import PACES
 from damap_app.runs.run import HISTORY, Run
@@ -69,14 +69,15 @@ class Replay:
             **{name: icon(name) for name in ("play", "pause", "back", "forward", "restart", "theme")},
             "bokeh": "\n".join(Resources("inline", components=["bokeh"], log_level="warn").js_raw),
             "data": json.dumps(data).replace("<", "\\u003c"),
-            "script": script("plots", "line", "scene", "cards", "stage", "replay"),
+            "script": script("plots", "waves", "line", "scene", "cards", "stage", "replay"),
         }
         return (ASSETS / "replay.html").read_text("utf-8").format(**parts)
 
 
 def _views(run: Run) -> dict[str, list[str]]:
     """Pictures of the VRs over time would double the file."""
-    return {name: [view for view in offered(name, run.scenario) if view != "pictures"] for name in VIEWS}
+    names = TRACKING if run.recording else VIEWS
+    return {name: [view for view in offered(name, run.scenario) if view != "pictures"] for name in names}
 
 
 def _message(moment: Moment) -> dict[str, Any]:

@@ -20,7 +20,7 @@ from damap_app.components.painter import Painter, document
 from damap_app.components.transport import Transport
 from damap_app.components.web import script, styles
 from damap_app.components.widgets import segments, tool
-from damap_app.plots.live import VIEWS, offered
+from damap_app.plots.live import TRACKING, VIEWS, offered
 from damap_app.runs.line import Line
 from damap_app.runs.player import Player
 from damap_app.runs.record import Edit
@@ -47,13 +47,14 @@ class Stage(JSComponent):
     plan = param.Dict(doc="The `plots`, those that are `switched`, and whether there are `readouts`.")
     progress = param.String(None, doc="The player's.")
 
-    _esm = script("plots", "line", "scene", "cards", "stage")
+    _esm = script("plots", "waves", "line", "scene", "cards", "stage")
     _stylesheets = styles("base", "stage")
 
 
 class LiveView(pn.viewable.Viewer):
     """Plays `setup`, or the sidebar's, while `page` is on show. `actions` ends the transport bar."""
 
+    wave = param.Selector(objects=list(VIEWS["wave"]))
     map = param.Selector(objects=list(VIEWS["map"]))
     nmse = param.Selector(objects=list(VIEWS["nmse"]))
     visibility = param.Selector(objects=list(VIEWS["visibility"]))
@@ -65,7 +66,7 @@ class LiveView(pn.viewable.Viewer):
         context: Context,
         page: str,
         setup: Setup | None = None,
-        plots: Sequence[str] = tuple(VIEWS),
+        plots: Sequence[str] = TRACKING,
         readouts: bool = True,
         actions: Any = None,
     ) -> None:

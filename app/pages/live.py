@@ -27,6 +27,6 @@ def create(context: Context) -> LiveView:
         return Export(context.scenario, context.methods, player.newest + 1, view.figures, **course)
 
     player.param.watch(note_edits, "index")
-    view: LiveView = LiveView(context, "live", actions=ExportMenu(played))
+    view: LiveView = LiveView(context, "live", plots=tuple(VIEWS), actions=ExportMenu(played))
     keep_in_link(context, "live", view, *VIEWS)
     return view

@@ -26,6 +26,8 @@ PLOTS = {
     "grid": ("map", "grid"),
     "delay": ("map", "delay"),
     "directions": ("map", "sky"),
+    "wave": ("wave", "wave"),
+    "focus": ("wave", "focus"),
     "nmse": ("nmse", "curves"),
     "vrs": ("visibility", "lines"),
     "vrs-over-time": ("visibility", "pictures"),

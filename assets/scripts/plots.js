@@ -1,6 +1,7 @@
 // The browser's copies of the plots in app/components/blueprints.py, and the frames that fill them.
 
 const plotView = (id) => Bokeh.index.find_one_by_id(id)
+const layerOf = (figure, name) => figure.renderers.find(({data_source}) => data_source.name.endsWith(`.${name}`))
 
 function toData(view, {clientX, clientY}) {
   const {left, top} = view.el.getBoundingClientRect()
@@ -45,12 +46,14 @@ function plotHolder(holder) {
     if (!built.has(figure)) {
       const element = h("div.figure")
       holder.prepend(element)
-      built.set(figure, {element, views: await Bokeh.embed.embed_item({doc: JSON.parse(json), root_id: figure}, element)})
+      const views = await Bokeh.embed.embed_item({doc: JSON.parse(json), root_id: figure}, element)
+      built.set(figure, {element, views, json, move: waveMotion(views.roots[0].model, element)})
     }
     built.forEach(({element}, id) => { element.hidden = id !== figure })
     const plot = built.get(figure)
     const {model} = plot.views.roots[0]
     model.document.apply_json_patch({events: changes})
+    plot.move()
     // Most layers are empty, and Bokeh would still prepare each of them for every paint.
     for (const layer of model.renderers) layer.visible = Boolean(layer.data_source.get_length())
     if (plot.look !== look) restyle(model, plot.element)

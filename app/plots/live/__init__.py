@@ -12,15 +12,19 @@ from damap_app.plots.live.fan import BeamMap, FanMap
 from damap_app.plots.live.nmse import NmsePlot
 from damap_app.plots.live.support import DelayMap, GridMap, SkyMap
 from damap_app.plots.live.visibility import VisibilityLines, VisibilityPanels, VisibilityPictures
+from damap_app.plots.live.wave import FocusView, WaveView
 from damap_app.runs.run import Run
 from damap_core import System
 
 VIEWS: dict[str, dict[str, type[LivePlot]]] = {
+    "wave": {"wave": WaveView, "focus": FocusView},
     "map": {"fan": FanMap, "beam": BeamMap, "grid": GridMap, "delay": DelayMap, "sky": SkyMap},
     "nmse": {"curves": NmsePlot},
     "visibility": {"lines": VisibilityLines, "panels": VisibilityPanels, "pictures": VisibilityPictures},
 }
 """Each plot's views; the first that suits the array is its default."""
+TRACKING = ("map", "nmse", "visibility")
+"""The plots that need no simulated scene."""
 
 
 def offered(name: str, system: System) -> list[str]:
@@ -31,7 +35,7 @@ def offered(name: str, system: System) -> list[str]:
 class LivePlots:
     """The named plots, each in its default view."""
 
-    def __init__(self, names: Sequence[str] = tuple(VIEWS)) -> None:
+    def __init__(self, names: Sequence[str] = TRACKING) -> None:
         self.plots = {name: next(iter(VIEWS[name].values()))() for name in names}
 
     @property

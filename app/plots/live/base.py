@@ -173,6 +173,11 @@ def floats(values: Any) -> np.ndarray:
     return np.asarray(values, np.float32)
 
 
+def coarse(values: Any, steps: int = 1024) -> np.ndarray:
+    """To multiples of 1 / `steps`, a power of two, so that they deflate to few bytes."""
+    return floats(np.rint(np.asarray(values) * steps) / steps)
+
+
 def signed(value: float, digits: int = 1) -> str:
     """A number with a real minus sign; a dash for NaN."""
     return f"{value:z.{digits}f}".replace("-", "−") if value == value else "–"

@@ -58,8 +58,7 @@ class FanMap(SupportMap):
         return "Polar-domain support", map_caption(moment, hint)
 
     def place(self, moment: Moment, paths: Paths) -> np.ndarray:
-        towards = directions(paths) * (np.pi / 180)
-        return _point(np.sin(towards.real), paths.range_m * np.cos(towards.imag), moment.run.reach_m)
+        return from_above(paths, moment.run.reach_m)
 
     def true_points(self, moment: Moment) -> dict[int, complex]:
         return moment.record.positions
@@ -89,7 +88,7 @@ class FanMap(SupportMap):
             key, color = moment.selected, moment.color(moment.selected)
             source = self.visit(moment, moment.record).get(key, 0j)
             bars.append(_bar(-_STRIP * reach, _STRIP * reach, strip_y, GREY, 0.25, 9))
-            for left, right in _stretches(lit.reshape(-1, scenario._lattice.columns).any(axis=0)):
+            for left, right in stretches(lit.reshape(-1, scenario._lattice.columns).any(axis=0)):
                 bars.append(_bar(left * _STRIP * reach, right * _STRIP * reach, strip_y, color, 1, 9))
                 xs, ys = floats([source.real, left * half, right * half]), floats([source.imag, 0, 0])
                 wedges.append({"xs": xs, "ys": ys, "color": color, "alpha": 0.6})
@@ -148,12 +147,18 @@ def reached(moment: Moment, key: int | None) -> np.ndarray | None:
     return truth.visibility[moment.true_row[key]] > (LIT if moment.record.blockers else 0)
 
 
+def from_above(paths: Paths, reach_m: float) -> np.ndarray:
+    """(paths,) points on the floor, in metres."""
+    towards = directions(paths) * (np.pi / 180)
+    return _point(np.sin(towards.real), paths.range_m * np.cos(towards.imag), reach_m)
+
+
 def _point(cos_angle: Any, range_m: Any, reach_m: float) -> Any:
     """What lies beyond the map is drawn on its rim."""
     return np.minimum(range_m, reach_m) * np.exp(1j * np.arccos(np.clip(cos_angle, -1, 1)))
 
 
-def _stretches(lit: np.ndarray) -> np.ndarray:
+def stretches(lit: np.ndarray) -> np.ndarray:
     """(stretches, 2) ends of the runs of lit antennas, with the array from −1 to 1."""
     return np.flatnonzero(np.diff(lit, prepend=False, append=False)).reshape(-1, 2) * 2 / len(lit) - 1
 

@@ -68,7 +68,7 @@ class SupportMap(LivePlot):
             "trails": [*self.trails(moment), *_tethers(moment, true_points, points)],
             "truth": [_ring(moment, key, point) for key, point in true_points.items()],
             **estimates,
-            "names": _names(moment, named, size, [*obstacles, *doubts, *chances]),
+            "names": place_names(moment, named, size, [*obstacles, *doubts, *chances]),
         }
 
     def over_angle(self, moment: Moment, image: np.ndarray, bottom: float, top: float) -> dict[str, Any]:
@@ -225,7 +225,7 @@ def _ring(moment: Moment, key: int, point: complex) -> Columns:
     }
 
 
-def _names(
+def place_names(
     moment: Moment, points: dict[int, complex], size: complex, obstacles: Sequence[complex]
 ) -> Iterator[Columns]:
     """Each name goes above its path, or below, or, unless it matters, nowhere if others are in the way."""
