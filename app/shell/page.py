@@ -1,6 +1,7 @@
 """One tab: the header, the sidebar, and each page from the moment it is first opened."""
 
 import ctypes
+import gc
 import importlib
 import sys
 from typing import Any
@@ -8,6 +9,8 @@ from typing import Any
 import panel as pn
 import panel_material_ui as pmui
 import param
+from bokeh.settings import settings
+from panel.io.resources import LOCAL_DIST
 from panel.util import edit_readonly
 from threadpoolctl import threadpool_limits
 
@@ -32,6 +35,10 @@ _SIDEBAR_WAIT_MS = 1500
 threadpool_limits(1)
 # The event loop gives up the interpreter at every write, and by default would wait 5 ms to get it back from the engine.
 sys.setswitchinterval(0.0005)
+# Python's own threshold of 700 objects would look for garbage a hundred times in one tab's opening.
+gc.set_threshold(50_000, 5, 5)
+# Bokeh checks the signature of each callback of each widget, which only a developer needs.
+settings.perform_error_diagnostics = pn.config.autoreload
 
 
 class Shell:
@@ -128,6 +135,9 @@ def create() -> pmui.Page:
     context = Context()
     apply_query(context, {key: values[-1].decode(errors="replace") for key, values in pn.state.session_args.items()})
     if pn.state.curdoc:
+        # Panel takes its style sheets from the internet until it has served the session's HTML. It never does that
+        # for a session which a slow browser's socket has to make anew.
+        pn.state.curdoc.template_variables["dist_url"] = "/".join(filter(None, (pn.state.rel_path, LOCAL_DIST)))
         # Bokeh would try to resume a session that is lost, and say so in a notice of its own. tab.js starts a new one.
         pn.state.curdoc.config.update(reconnect_session=False, notify_connection_status=False, notifications=None)
         pn.state.on_session_destroyed(lambda _: _close(context))

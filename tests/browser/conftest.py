@@ -12,7 +12,7 @@ from urllib.parse import parse_qsl, urlsplit
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-PATIENCE_MS = 60_000
+PATIENCE_MS = int(os.environ.get("DAMAP_TEST_PATIENCE_MS", 60_000))
 expect.set_options(timeout=PATIENCE_MS)
 
 
@@ -43,37 +43,46 @@ def server():
 
 
 @pytest.fixture(scope="module")
-def browser():
-    """Per module, since no other test can run an event loop while Playwright has one."""
+def profile(tmp_path_factory):
+    """A Chromium whose cache outlasts it, since compiling the page's scripts takes longer than most tests.
+
+    Per module, since no other test can run an event loop while Playwright has one.
+    """
     found = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    flags = ["--disable-gpu", "--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost"]
     with sync_playwright() as playwright:
-        chromium = playwright.chromium.launch(executable_path=found, args=["--disable-gpu", "--disable-quic"])
-        yield chromium
-        chromium.close()
+        folder = tmp_path_factory.getbasetemp() / "chromium"
+        context = playwright.chromium.launch_persistent_context(folder, executable_path=found, args=flags)
+        yield context
+        context.close()
+
+
+@pytest.fixture(scope="module")
+def browser(profile):
+    return profile.browser
 
 
 @pytest.fixture
-def open_app(request, browser):
+def open_app(request, profile):
     """`open_app("snr_db=5")` gives a new tab. `url` opens something else than the shared server, a file too."""
-    faults, contexts = [], []
+    faults, opened = [], []
 
-    def refuse(route):
-        faults.append(f"outside request: {route.request.url}")
-        route.abort()
+    def check(sent):
+        address = urlsplit(sent.url)
+        if address.scheme in ("http", "https") and address.hostname != "localhost":
+            faults.append(f"outside request: {sent.url}")
 
     def note(message):
         # A page whose server has been stopped keeps asking for it.
         if message.type == "error" and "ERR_CONNECTION_REFUSED" not in message.text:
             faults.append(f"console: {message.text}")
 
-    def is_outside(address):
-        return urlsplit(address).scheme in ("http", "https") and urlsplit(address).hostname != "localhost"
-
     def open_tab(query="", size=(1440, 900), url=None, **device):
-        contexts.append(browser.new_context(viewport={"width": size[0], "height": size[1]}, **device))
-        contexts[-1].set_default_timeout(PATIENCE_MS)
-        contexts[-1].route(is_outside, refuse)
-        page = contexts[-1].new_page()
+        page = (profile.browser if device else profile).new_page(**device)
+        opened.append(page)
+        page.set_viewport_size({"width": size[0], "height": size[1]})
+        page.set_default_timeout(PATIENCE_MS)
+        page.on("request", check)
         page.on("pageerror", lambda error: faults.append(f"page error: {error}"))
         page.on("console", note)
         page.goto((url or request.getfixturevalue("server")) + (f"?{query.lstrip('?')}" if query else ""))
@@ -81,8 +90,9 @@ def open_app(request, browser):
 
     yield open_tab
     seen = list(faults)
-    for context in contexts:
-        context.close()
+    for page in opened:
+        page.close()
+    profile.clear_cookies()
     assert not seen
 
 

@@ -23,10 +23,10 @@ def test_the_fading_preset_draws_doubt_on_every_map_and_inside_the_frame(open_li
         tab.until(lambda: tab.layer("map", "doubt")["text"] == labels)
 
     page.get_by_role("tab", name="Inside a frame").click()
-    expect(page.locator(".inside")).to_have_attribute("data-kind", "mix")
-    expect(page.locator("[data-kind=whole_grid]")).to_be_hidden()
-    page.get_by_text("Channel estimation", exact=True).click()
-    expect(page.locator(".inside")).to_have_attribute("data-kind", "support")
+    expect(page.locator(".part.lit.mix")).to_be_visible()
+    expect(page.locator(".part.whole_grid")).to_be_hidden()
+    page.locator(".part.support").click()
+    expect(page.locator(".part.lit.support")).to_be_visible()
     tab.click("Temporal module: Next prior")
     expect(page.locator(".fact")).to_contain_text(f"{len(labels)} in doubt")
 
@@ -47,11 +47,11 @@ def test_the_paper_to_the_letter_shows_its_progress_and_the_whole_grid_sharpenin
     page.get_by_role("tab", name="Inside a frame").click()
     inside, fact = page.locator(".inside"), page.locator(".fact")
     expect(inside.locator(".tracking")).to_contain_text("Tracking frame 1")
-    expect(inside).to_have_attribute("data-kind", "mix")
+    expect(inside.locator(".part.lit.mix")).to_be_visible()
     tab.click("Channel estimation: Whole grid")
     for step in (1, 5, 12, 40):
         expect(fact).to_contain_text(f"after step {step}:")
-        expect(page.locator(".diagram [aria-current]")).to_have_text("Whole grid")
+        expect(page.locator(".part.lit")).to_contain_text("Whole grid")
         expect(page.locator(".picture h3:visible").first).to_contain_text(f"⟨s⟩ after step {step},")
         expect(page.locator(".trace h3").first).to_contain_text("NMSE: ")
         expect(page.locator(".formula [data-mjx-error], .formula [fill=red]")).to_have_count(0)
@@ -60,15 +60,15 @@ def test_the_paper_to_the_letter_shows_its_progress_and_the_whole_grid_sharpenin
     first, *_, last, total = (int(n.replace(",", "")) for n in re.findall(r"\d[\d,]*", told.partition(":")[2]))
     assert total == 256 * 21 * 64
     assert 0 < last < first / 10
-    expect(inside).to_have_attribute("data-kind", "support")
+    expect(inside.locator(".part.lit.support")).to_be_visible()
 
     tab.click("Channel estimation: Whole grid")
-    expect(inside).to_have_attribute("data-kind", "whole_grid")
+    expect(inside.locator(".part.lit.whole_grid")).to_be_visible()
     tab.click("Next frame")
     expect(fact).to_contain_text("First frame")
     tab.click("First frame")
-    expect(inside).to_have_attribute("data-frame", "1")
-    expect(inside).to_have_attribute("data-kind", "whole_grid")
+    expect(inside.locator(".frame")).to_contain_text("Frame 1")
+    expect(inside.locator(".part.lit.whole_grid")).to_be_visible()
 
 
 def test_few_pilots_a_prediction_and_a_fault_from_the_sidebar(open_live):
