@@ -30,3 +30,12 @@ function freeKeysAfterClicks() {
     if (event.detail > 0) event.composedPath().find((node) => node.matches?.("button"))?.blur()
   })
 }
+
+// A button that makes the nearest `.card` around it fill the screen, and brings it back.
+function fillButton() {
+  const onclick = (event) => (document.fullscreenElement
+    ? document.exitFullscreen()
+    : event.composedPath().find((node) => node.matches?.(".card")).requestFullscreen())
+  const label = "Fill the screen"
+  return h("button.fill", {type: "button", title: label, "aria-label": label, hidden: document.fullscreenEnabled ? null : "", onclick})
+}
