@@ -9,7 +9,7 @@ class FillScreen(JSComponent):
     """Put one among the children of a box with the class "card". It takes no room, and sits in the top right corner."""
 
     _esm = script() + "export const render = fillButton"
-    _stylesheets = [*styles("base"), ":host { position: absolute !important; inset: 6px 6px auto auto; z-index: 1; }"]
+    _stylesheets = styles("base", "fill_screen")
 
     def __init__(self) -> None:
         super().__init__(margin=0)
