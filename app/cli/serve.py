@@ -1,6 +1,8 @@
 """Open the dashboard in a browser."""
 
 import argparse
+import asyncio
+import contextlib
 import errno
 import gc
 import ipaddress
@@ -41,6 +43,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from damap_app.pages.compare_workers import prepare_opening
+
     if not 0 <= args.port <= 65535:
         raise InputError(f"--port is {args.port}, but must be from 0 to 65535.")
     password = _password()
@@ -70,7 +74,11 @@ def run(args: argparse.Namespace) -> int:
     loop = server.io_loop.asyncio_loop
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: loop.call_soon_threadsafe(loop.stop))
+    opening = loop.create_task(prepare_opening())
     server.io_loop.start()
+    opening.cancel()
+    with contextlib.suppress(asyncio.CancelledError, InputError):
+        loop.run_until_complete(opening)
     return 0
 
 

@@ -73,6 +73,7 @@ class Context(Setup):
 
     page = param.Selector(objects=list(PAGES), doc="The page on show. Set it to go to another.")
     lesson = param.Integer(None, doc="The open lesson, from 0.")
+    upload = param.Parameter(None, doc="The `Export` of the file on Your data, while that can be read.")
     dark = param.Boolean(False)
     presenting = param.Boolean(False, doc="Large type and no sidebar.")
     notices = param.List(doc="The latest (number, kind, text) of `notify`.")

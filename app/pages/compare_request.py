@@ -1,5 +1,6 @@
 """What the Compare page is asked to draw: its plan, its bounds, and the command that does the same."""
 
+import re
 import shlex
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -8,7 +9,9 @@ from typing import Any
 
 import param
 
-from damap_app.components.limits import check_size, searched_points
+from damap_app.components.downloads import Export
+from damap_app.components.limits import check_size, check_whole_grid, searched_points
+from damap_app.pages.compare_file import SweptFile
 from damap_core import InputError, Scenario
 from damap_core.experiments.charts import METRICS, Chart, setting_label, sweep_charts
 from damap_core.experiments.figures import FIGURES
@@ -16,8 +19,9 @@ from damap_core.experiments.plan import Plan, all_methods, cell, split_values
 from damap_core.experiments.plugins import is_own
 from damap_core.experiments.trials import ORACLE, Row
 
-OWN = "own"
-"""The user's own sweep, beside the figures' names."""
+QUICK, OWN, FILE = "quick", "own", "file"
+"""Beside the figures' names: what the page opens with, and the user's own sweeps of the simulator and of a file."""
+_QUICK_SNRS_DB, _QUICK_FRAMES = (-10, 0, 10, 20), 4
 METHOD_SETS = {"paper": "The paper's and the sidebar's", "sidebar": "The sidebar's only", "all": "All"}
 MOST_POINTS, MOST_RUNS = 24, 3000
 MOST_WORK, MOST_WORK_PER_RUN = 30_000, 800
@@ -26,6 +30,7 @@ _GRID_POINTS_PER_WORK = 17_000
 """A frame of IF-VBI over so many points of the whole grid is one unit of work."""
 _WORK_OF_A_HARD_FRAME = 4
 """With a fault or with too few pilots, a method searches for longer."""
+_FAIR = "All methods see the same channels and noise."
 _PAPER = ("damap", "damap-iid", "alternating-map", "two-stage-mp", "turbo-oamp", "omp")
 _SUGGESTED = {
     "antennas": "32, 64, 128, 256, 512",
@@ -72,26 +77,51 @@ class Request:
     plan: Plan
     charts: Callable[[Plan, Sequence[Row]], list[Chart]]
     command: str
+    file: SweptFile | None = None
 
     @classmethod
-    def of(cls, choices: dict[str, Any], scenario: Scenario, sidebar: Sequence[str]) -> "Request":
+    def of(
+        cls, choices: dict[str, Any], scenario: Scenario, sidebar: Sequence[str], upload: Export | None = None
+    ) -> "Request":
         """From the page's choices, as the browser sent them. Raises InputError for a mistake in them."""
+        if choices["figure"] == QUICK:
+            return cls.quick(scenario, sidebar, choices["metric"])
         wanted = {"paper": (*_PAPER, *sidebar), "all": all_methods()}.get(choices["methods"], sidebar)
         methods = [method for method in all_methods() if method in (*wanted, ORACLE)]
         if figure := FIGURES.get(name := choices["figure"]):
             plan = figure.plan(scenario, methods, choices["trials"])
-            command = _command(["figures", "--only", name], scenario.changed(), plan, "figures")
+            command = _command(["figures", "--only", name], _flags(scenario.changed()), plan, "figures")
             return cls(name, figure.title, figure.caption, plan, figure.charts, command)
         key, metric = choices["key"], choices["metric"]
-        plan = Plan(scenario, {key: split_values(key, choices["values"])}, methods, choices["trials"])
+        vary = {key: split_values(key, choices["values"])}
+        if name == OWN:
+            return cls._sweep(Plan(scenario, vary, methods, choices["trials"]), metric, _FAIR)
+        file = SweptFile.of(choices["channel"], upload, scenario, key)
+        trials = choices["trials"] if "snr_db" in (key, *file.settings) else 1
+        plan = Plan(file.channel, vary, [name for name in methods if name != ORACLE], trials, settings=file.settings)
+        return cls._sweep(plan, metric, file.note, file)
+
+    @classmethod
+    def quick(cls, scenario: Scenario, sidebar: Sequence[str], metric: str = "nmse_db") -> "Request":
+        """A few seconds of work at the defaults."""
+        short = scenario.replace(frames=min(scenario.frames, _QUICK_FRAMES))
+        methods = [method for method in all_methods() if method in (*sidebar, ORACLE)]
+        caption = "A first look, from one short run of the sidebar's methods. The figures above average longer ones."
+        return cls._sweep(Plan(short, {"snr_db": _QUICK_SNRS_DB}, methods, 1), metric, caption)
+
+    @classmethod
+    def _sweep(cls, plan: Plan, metric: str, caption: str, file: SweptFile | None = None) -> "Request":
+        (key,) = plan.vary
         values = ("|" if isinstance(Scenario.declared()[key], param.String) else ",").join(map(cell, plan.vary[key]))
+        flags = file.flags(key) if file else _flags(plan.fixed)
         return cls(
             "sweep",
             f"{METRICS[metric].partition(' (')[0]} against {setting_label(key)}",
-            "All methods see the same channels and noise.",
+            caption,
             plan,
             partial(sweep_charts, metric=metric),
-            _command(["sweep", "--vary", f"{key}={values}"], plan.fixed, plan, "results.csv"),
+            _command(["sweep", "--vary", f"{key}={values}"], flags, plan, "results.csv"),
+            file,
         )
 
     def check_bounds(self) -> None:
@@ -102,8 +132,10 @@ class Request:
                 f"This is {len(points)} values and {len(plan)} runs, "
                 f"but the page allows at most {MOST_POINTS} and {MOST_RUNS}."
             )
+        if self.file:
+            self.file.check_size()
         for scenario in points:
-            check_size(scenario)
+            (check_whole_grid if self.file else check_size)(scenario)
         works = [_work(scenario, method) for scenario in points for method in plan.methods]
         excess = max(sum(works) * plan.trials / MOST_WORK, max(works) / MOST_WORK_PER_RUN)
         if excess > 1:
@@ -113,8 +145,10 @@ class Request:
             )
 
 
-def suggested_values(key: str) -> str:
+def suggested_values(key: str, for_file: bool = False) -> str:
     """Values worth trying for a setting, as the user would type them."""
+    if for_file and key == "frames":
+        return "1, 3, 10"
     parameter = Scenario.declared()[key]
     if isinstance(parameter, param.Selector):
         return ", ".join(parameter.objects)
@@ -133,10 +167,17 @@ def _work(scenario: Scenario, method: str) -> float:
     return scenario.frames * size * max(scenario.paths / 4, 1) * iterations
 
 
-def _command(start: list[str], settings: dict[str, Any], plan: Plan, out: str) -> str:
-    words = ["damap", *start, "--methods", ",".join(plan.methods), "--trials", str(plan.trials)]
-    words += [word for key, value in settings.items() for word in ("--" + key.replace("_", "-"), cell(value))]
+def _flags(settings: dict[str, Any]) -> list[str]:
+    return [word for key, value in settings.items() for word in ("--" + key.replace("_", "-"), cell(value))]
+
+
+def _quoted(word: str) -> str:
+    """Double quotes suit every shell, unless a file's name holds something that they would expand."""
+    return shlex.quote(word) if shlex.quote(word) == word or re.search(r'[$`"\\!]', word) else f'"{word}"'
+
+
+def _command(start: list[str], flags: list[str], plan: Plan, out: str) -> str:
+    words = ["damap", *start, "--methods", ",".join(plan.methods), "--trials", str(plan.trials), *flags]
     if any(map(is_own, plan.methods)):
         words += ["--plugin", "YOUR_PLUGIN.py"]
-    # Double quotes suit every shell, and checked settings hold nothing that they would expand.
-    return " ".join(word if shlex.quote(word) == word else f'"{word}"' for word in [*words, "--out", out])
+    return " ".join(map(_quoted, [*words, "--out", out]))

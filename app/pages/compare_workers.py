@@ -2,12 +2,15 @@
 
 import asyncio
 from collections import OrderedDict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from damap_app.components.context import default_methods
+from damap_app.pages.compare_request import Request
 from damap_app.runs.workers import Worker, WorkerDied
-from damap_core import InputError
+from damap_core import InputError, Scenario
 from damap_core.experiments import plugins
 from damap_core.experiments.plan import Plan
 from damap_core.experiments.trials import Job, Row, run_job
@@ -31,9 +34,9 @@ class SharedWorkers:
         """Hand each job's key and measurements to `deliver`. Cancelling this ends its jobs."""
         own_trackers, missing = plugins.pack(plan.methods), []
         for key, job in plan.jobs():
-            if job in self._kept:
-                self._kept.move_to_end(job)
-                deliver(key, self._kept[job])
+            if (name := _without_frames(job)) in self._kept:
+                self._kept.move_to_end(name)
+                deliver(key, self._kept[name])
             else:
                 missing.append((key, job))
 
@@ -54,10 +57,16 @@ class SharedWorkers:
                 while self._resting:
                     self._resting.pop().kill()
 
+    def forget(self, digests: Collection[str]) -> None:
+        """Drop what was measured on these recordings."""
+        for job in [job for job in self._kept if job.recording and job.recording.digest in digests]:
+            self._kept_rows -= len(self._kept.pop(job))
+
     async def _result(self, job: Job, own_trackers: bytes) -> list[Row]:
+        name = _without_frames(job)
         async with self._turns:
-            if job in self._kept:  # another tab got there first
-                return self._kept[job]
+            if name in self._kept:  # another tab got there first
+                return self._kept[name]
             worker = self._resting.pop() if self._resting else Worker(background=True)
             try:
                 rows = await worker.call(partial(run_job, job, own_trackers))
@@ -67,12 +76,23 @@ class SharedWorkers:
                     raise InputError(f"{error} Resume to try again.") from error
                 raise
             self._resting.append(worker)
-        if job not in self._kept:
-            self._kept[job] = rows
+        if name not in self._kept:
+            self._kept[name] = rows
             self._kept_rows += len(rows)
         while self._kept_rows > KEPT_ROWS:
             self._kept_rows -= len(self._kept.popitem(last=False)[1])
         return rows
 
 
+def _without_frames(job: Job) -> Job:
+    """An equal job that keeps no file in memory."""
+    nothing: Any = None
+    return job._replace(recording=job.recording and replace(job.recording, channel=nothing))
+
+
 WORKERS = SharedWorkers()
+
+
+async def prepare_opening() -> None:
+    """Compute what the page opens with, so that no tab has to wait for it."""
+    await WORKERS.run(Request.quick(Scenario(), default_methods()).plan, lambda key, rows: None)

@@ -35,6 +35,7 @@ class YourData(pn.viewable.Viewer):
 
     def __init__(self, context: Context) -> None:
         super().__init__()
+        self._context = context
         self._draft = _sample_draft(next(iter(SAMPLES)))
         self._snr_db: float | None = _SAMPLE_SNR_DB
         self._overruled = frozenset[str]()
@@ -53,6 +54,8 @@ class YourData(pn.viewable.Viewer):
         self._outcome = boxes.box("outcome", self._summary, self._findings.layout, self._refusal, self._view)
         self._layout = boxes.page(self._form.layout, self._outcome)
         self._show()
+        self._share()
+        self._setup.param.watch(self._share, "scenario")
         context.on_close(self._close)
 
     def __panel__(self) -> pn.Column:
@@ -119,6 +122,7 @@ class YourData(pn.viewable.Viewer):
         if shown.noise_error:
             self._snr_db, self._noise_error = None, shown.noise_error
         self._play()
+        self._share()
         self._live.player.playing = opened.channel is not None
         self._busy = False
         await self._boxes.change(self._show)
@@ -149,6 +153,9 @@ class YourData(pn.viewable.Viewer):
         files = tuple(name for name, _ in self._opened_draft.files)
         choices = self._snr_db, self._opened_draft.sample, tuple(sorted(self._overruled)), files
         return Export(setup.scenario, setup.methods, len(channel), figures, channel, *choices)
+
+    def _share(self, *_: Any) -> None:
+        self._context.upload = self._export()
 
     def _close(self) -> None:
         if self._task:

@@ -1,19 +1,25 @@
 import asyncio
+import gc
 import os
 import shlex
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import psutil
 import pytest
 
 import damap_core as damap
 from damap_app.cli import main
+from damap_app.components.downloads import Export
 from damap_app.pages import compare_workers
+from damap_app.pages.compare_choices import Choices
 from damap_app.pages.compare_request import Request, suggested_values
 from damap_app.pages.compare_workers import SharedWorkers
 from damap_app.runs.workers import Worker
 from damap_core.experiments.figures import FIGURES
 from damap_core.experiments.plan import Plan
+from damap_core.experiments.recording import FILE_SWEEP_SETTINGS
 from damap_core.experiments.sweep_file import origins
 from damap_core.figures.chart_files import chart_file
 
@@ -22,7 +28,11 @@ SMALL = damap.Scenario(antennas=16, subcarriers=8, frames=1)
 
 
 def test_every_figure_and_every_suggestion_is_within_bounds_at_the_defaults():
-    asked = [{"figure": name} for name in FIGURES]
+    asked = [{"figure": name} for name in (*FIGURES, "quick")]
+    asked += [
+        {"figure": "file", "channel": "rt_street_screen", "key": key, "values": suggested_values(key, for_file=True)}
+        for key in FILE_SWEEP_SETTINGS
+    ]
     asked += [
         {"key": key, "values": suggested_values(key)} for key in damap.Scenario.declared() if key != "predict_frames"
     ]
@@ -57,6 +67,82 @@ def test_the_command_runs_what_the_page_would(tmp_path, monkeypatch):
     assert [(row["user_m"], row["method"], row["trial"]) for row in rows] == list(request.plan.order())
     assert rows[0]["settings"] == origins(request.plan)["ls"]["settings"]
     assert chart_file(request.charts(request.plan, rows), "png", "", "").startswith(b"\x89PNG")
+
+
+def upload(folder, name="my $HOME.npz", snr_db=None):
+    """Three frames of 8 subcarriers and 16 antennas, as Your data hands them over."""
+    frames = np.array([frame.channel for frame in damap.simulate(SMALL.replace(frames=3))])
+    np.savez(folder / name, H=frames.transpose(2, 0, 1), subcarrier_spacing_hz=120e3, frame_interval_s=0.05)
+    channel = damap.load_channel(folder / name, axes="antenna,frame,subcarrier", conjugate=True, carrier_hz=7e9)
+    scenario = damap.Scenario(**channel.system.changed(), speed_kmh=9)
+    return Export(scenario, ["ls"], 3, {}, channel, snr_db, overruled=("uncalibrated",), files=(name,))
+
+
+OF_FILE = CHOICES | {"figure": "file", "channel": "yours", "methods": "sidebar", "trials": 2, "metric": "beam_gain"}
+
+
+@pytest.mark.parametrize(("key", "values", "snr_db"), [("snr_db", "0,10", None), ("max_iterations", "1,2", 0.0)])
+def test_the_command_sweeps_the_file_as_the_page_would(tmp_path, monkeypatch, key, values, snr_db):
+    monkeypatch.chdir(tmp_path)
+    sidebar = damap.Scenario(frames=2, seed=4, stop_early=False, paths=7, snr_db=17)
+    request = Request.of(OF_FILE | {"key": key, "values": values}, sidebar, ["ls"], upload(tmp_path, snr_db=snr_db))
+    assert request.plan.methods == ("ls",)
+    assert "first 2 of 3 frames" in request.caption
+    assert "'my $HOME.npz'" in request.command
+    assert main([*shlex.split(request.command)[1:], "--jobs", "1"]) == 0
+    rows = damap.load_sweep("results.csv")
+    assert rows[0]["settings"] == request.plan.settings
+    assert {"speed_kmh=9", "seed=4", "frames=2", "overrule=uncalibrated"} <= set(request.plan.settings.split())
+    assert [round(row["nmse_db"] / 5) * 5 for row in rows] == [0, 0, *[-10 if snr_db is None else 0] * 2]
+    (chart,) = request.charts(request.plan, rows)
+    assert all(0.2 < point.mean < 1 for point in chart.curves["ls"])
+
+
+def test_a_file_that_cannot_be_swept_says_why(tmp_path):
+    choices = OF_FILE | {"key": "max_iterations"}
+    with pytest.raises(damap.InputError, match="holds no file"):
+        Request.of(choices, SMALL, ["ls"], None)
+    with pytest.raises(damap.InputError, match="needs added noise"):
+        Request.of(choices, SMALL, ["ls"], upload(tmp_path))
+
+
+def test_a_file_is_offered_only_what_applies_to_it():
+    choices = Choices(figure="own", metric="missed_paths")
+    choices.figure = "file"
+    assert (choices.key, choices.values, choices.metric) == ("snr_db", "-10, 0, 10, 20", "nmse_db")
+    assert set(choices.param.key.objects) == set(FILE_SWEEP_SETTINGS)
+    assert list(choices.param.metric.objects) == ["nmse_db", "beam_gain", "iterations", "ms_per_frame"]
+    assert "antennas" in Choices().param.key.objects  # another tab's
+    choices.figure = "own"
+    choices.param.update(key="antennas", metric="missed_paths")
+
+
+def test_a_link_with_trials_and_no_figure_means_the_figure_against_snr():
+    choices = Choices()
+    choices.trials = 10
+    assert choices.figure == "snr"
+    choices.figure = "quick"
+    assert (choices.figure, choices.trials) == ("quick", 3)
+
+
+def test_results_hold_no_file_and_can_be_forgotten(tmp_path, monkeypatch):
+    made = []
+    monkeypatch.setattr(compare_workers, "Worker", lambda **how: made.append(Worker(**how)) or made[-1])
+
+    async def sweeps():
+        shared, workers = SharedWorkers(1), []
+        for forget in (False, True, False):
+            plan = Plan(upload(tmp_path).channel, {"snr_db": [0]}, ["ls"], 1)
+            await shared.run(plan, lambda key, rows: None)
+            workers.append(len(made))
+            shared.forget([plan.recording.digest] * forget)
+        return shared, workers, weakref.ref(plan.recording.channel)
+
+    with ThreadPoolExecutor(1) as thread:
+        _shared, workers, channel = thread.submit(asyncio.run, sweeps()).result()
+    gc.collect()
+    assert workers == [1, 1, 2]
+    assert channel() is None
 
 
 def test_tabs_take_turns_share_results_and_leave_no_process(monkeypatch):
