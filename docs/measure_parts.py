@@ -4,7 +4,7 @@ python docs/measure_parts.py adaptive|damap
 """
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from typing import Any
@@ -105,7 +105,7 @@ DAMAP_PARTS: dict[str, Part] = {
 TABLES = {"adaptive": (ADAPTIVE_PARTS, ADAPTIVE_CASES, range(5)), "damap": (DAMAP_PARTS, DAMAP_CASES, range(3))}
 
 
-def errors(method: str, name: str, case: Case, seed: int) -> list[float]:
+def errors(method: str, name: str, case: Case, seed: int) -> Iterator[float]:
     """Each frame's NMSE without the part `name`."""
     if isinstance(case, Scenario):
         system, priors = case.system, case.priors
@@ -119,7 +119,8 @@ def errors(method: str, name: str, case: Case, seed: int) -> list[float]:
     fresh = partial(make_tracker, method, system, priors, part if isinstance(part, Options) else None)
     with nullcontext() if isinstance(part, Options) else part, threadpool_limits(1):
         kept = fresh()
-        return [nmse((fresh() if name == FORGETFUL else kept).step(frame).channel, channel) for frame, channel in pairs]
+        for frame, channel in pairs:
+            yield nmse((fresh() if name == FORGETFUL else kept).step(frame).channel, channel)
 
 
 def _row(method: str, name: str) -> np.ndarray:

@@ -1,8 +1,11 @@
 """The manual against the code: generated pages are current, links lead somewhere, and the examples run."""
 
+import operator
 import re
 import runpy
 import shlex
+from contextlib import closing
+from itertools import islice
 from pathlib import Path
 
 import pytest
@@ -85,12 +88,20 @@ def test_each_switch_of_the_parts_table_changes_the_result():
     cases = [
         Scenario(antennas=128, subcarriers=32, frames=5, power_correlation=12),
         Scenario(antennas=512, rf_chains=128, paths=9, snr_db=20, vr_model="visible", frames=1, seed=40200),
-        ("rt_street_screen", 20),
+        ("rt_street_screen", 10),
     ]
+
+    def errors(part, case):
+        return closing(script["errors"]("adaptive", part, case, getattr(case, "seed", 0)))
+
+    def is_idle(part, case, before):
+        with errors(part, case) as after:
+            return all(map(operator.eq, after, before))
+
     for case in cases:
-        seed = getattr(case, "seed", 0)
-        before = script["errors"]("adaptive", whole, case, seed)
-        parts = [part for part in parts if script["errors"]("adaptive", part, case, seed) == before]
+        with errors(whole, case) as run:
+            before = list(islice(run, 8))
+        parts = [part for part in parts if is_idle(part, case, before)]
     assert not parts
 
 
