@@ -4,35 +4,50 @@ import base64
 import gzip
 import html
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from bokeh.resources import Resources
 
 from damap_app.components.blueprints import blueprint
 from damap_app.components.icons import icon
+from damap_app.components.painter import document
 from damap_app.components.readouts import legend, readouts
 from damap_app.components.web import ASSETS, script, styles
 from damap_app.plots.live import TRACKING, VIEWS, Moment, offered
 from damap_app.plots.palette import method_label
 from damap_app.runs.player import PACES
 from damap_app.runs.run import HISTORY, Run
-from damap_app.runs.wire import pack
+from damap_app.runs.wire import joined, pack
 from damap_core import InputError
 
 MOST_FRAMES = HISTORY
 MOST_BYTES = 25 * 10**6
 _SHELL_BYTES = 2 * 10**6
 """Covers Bokeh, the scripts and the empty plots."""
+SCRIPTS = ("plots", "waves", "line", "scene", "cards", "stage", "replay")
+
+Views = Mapping[str, Sequence[str]]
+"""By plot, the views to record."""
 
 
 class Replay:
-    """Do each of `jobs` in turn, then ask for the `page`. `source` is a sentence on a recording's origin."""
+    """Do each of `jobs` in turn, then ask for the `page`. `source` is a sentence on a recording's origin.
 
-    def __init__(self, run: Run, frames: int, source: str = "") -> None:
+    `previous` is the `opening` of a run to show faintly behind this one.
+    """
+
+    def __init__(
+        self,
+        run: Run,
+        frames: int,
+        source: str = "",
+        views: Views | None = None,
+        previous: tuple[dict[str, float], ...] = (),
+    ) -> None:
         if frames > MOST_FRAMES:
             raise InputError(f"frames is {frames}, but a replay holds at most {MOST_FRAMES}.")
-        self._run, self._source = run, source
+        self._run, self._source, self._views, self._previous = run, source, views or _views(run), previous
         self._frames: list[str] = []
         self._method = run.methods[0]
         # Every frame is tracked before any is drawn, so that curves and axes span the whole run.
@@ -40,38 +55,50 @@ class Replay:
         self.jobs += [self._draw_frame] * frames
 
     def _draw_frame(self) -> None:
-        moment = Moment.of(self._run, len(self._frames), newest=self._run.count - 1)
-        packed: dict[str, Any] = pack(_message(moment))
-        text = packed["text"].encode()
-        whole = len(text).to_bytes(4, "little") + text + packed["buffer"]
-        self._frames.append(base64.b64encode(gzip.compress(whole, 6, mtime=0)).decode())
+        moment = Moment.of(self._run, len(self._frames), newest=self._run.count - 1, previous=self._previous)
+        self._frames.append(stored(_message(moment, self._views)))
         self._method = moment.method
         if sum(map(len, self._frames)) > MOST_BYTES - _SHELL_BYTES:
             fitting = len(self._frames) - 1
             raise InputError(f"A replay holds at most {MOST_BYTES / 1e6:g} MB: here that is about {fitting} frames.")
 
+    def data(self) -> dict[str, Any]:
+        """With the `furniture`, what `replay` in assets/scripts/replay.js plays."""
+        labels = {name: {view: VIEWS[name][view].label for view in views} for name, views in self._views.items()}
+        return {"views": labels, "frames": self._frames}
+
     def page(self) -> str:
-        run, views = self._run, _views(self._run)
+        run = self._run
         settings = {key: value for key, value in run.scenario.changed().items() if key != "frames"}
         stated = ", ".join(f"{key} = {value}" for key, value in settings.items())
         about = f"{self._source} {stated and f'{stated}.'}".strip() or "The paper's setting."
-        labels = {name: {view: VIEWS[name][view].label for view in views[name]} for name in views}
-        data = {
-            "views": labels,
-            "documents": {view: blueprint(name, view).with_id(view) for name in views for view in views[name]},
-            "frames": self._frames,
-        }
         parts = {
             "about": html.escape(f"{about} The paths and numbers are those of {method_label(self._method)}."),
             "logo": base64.b64encode((ASSETS / "logo.svg").read_bytes()).decode(),
             "style": "\n".join(styles("page", "base", "stage", "replay")),
-            "paces": "".join(f"<option value={pace}{' selected' * (pace == 12)}>{pace} / s</option>" for pace in PACES),
-            **{name: icon(name) for name in ("play", "pause", "back", "forward", "restart", "theme")},
+            "theme": icon("theme"),
             "bokeh": "\n".join(Resources("inline", components=["bokeh"], log_level="warn").js_raw),
-            "data": json.dumps(data).replace("<", "\\u003c"),
-            "script": script("plots", "waves", "line", "scene", "cards", "stage", "replay"),
+            "data": json.dumps(self.data() | furniture(self._views)).replace("<", "\\u003c"),
+            "script": script(*SCRIPTS),
         }
         return (ASSETS / "replay.html").read_text("utf-8").format(**parts)
+
+
+def stored(message: dict[str, Any]) -> str:
+    """The inverse is `restored` in assets/scripts/replay.js."""
+    packed = pack(message, rounded=True)
+    return base64.b64encode(gzip.compress(joined(packed["text"], packed["buffer"]), 6, mtime=0)).decode()
+
+
+def furniture(views: Views) -> dict[str, Any]:
+    """What all replays have in common: the empty plots, and plain stand-ins for the page's widgets."""
+    names = ("play", "pause", "back", "forward", "restart")
+    paces = "".join(f"<option value={pace}{' selected' * (pace == 12)}>{pace} / s</option>" for pace in PACES)
+    controls = (ASSETS / "replay_controls.html").read_text("utf-8")
+    return {
+        "documents": {view: document(name, view, view) for name in views for view in views[name]},
+        "controls": controls.format(paces=paces, **{name: icon(name) for name in names}),
+    }
 
 
 def _views(run: Run) -> dict[str, list[str]]:
@@ -80,10 +107,10 @@ def _views(run: Run) -> dict[str, list[str]]:
     return {name: [view for view in offered(name, run.scenario) if view != "pictures"] for name in names}
 
 
-def _message(moment: Moment) -> dict[str, Any]:
+def _message(moment: Moment, recorded: Views) -> dict[str, Any]:
     """As the live view's, but with every view of each plot, and with nothing to select or drag."""
     cards = {}
-    for name, views in _views(moment.run).items():
+    for name, views in recorded.items():
         for view in views:
             plot = blueprint(name, view).plot
             title, caption = plot.describe(moment)
@@ -95,7 +122,7 @@ def _message(moment: Moment) -> dict[str, Any]:
                 "view": view,
                 "figure": view,
                 "text": [title, caption.removeprefix("Drag a ring; the tracker follows. ")],
-                "sources": {source.id: columns for source, columns in drawing.items()},
+                "sources": {source.name: columns for source, columns in drawing.items()},
             }
     scene = {"paths": [], "selected": None, "handles": [], "reach": moment.run.reach_m, "edited": False}
     return {"cards": cards, "readouts": readouts(moment), "legend": legend(moment), "scene": scene}
