@@ -100,15 +100,19 @@ class ExportMenu(JSComponent):
         self._channel_row = row("Channel", "", file("channel", ".npz", "Channel as .npz"))
         results = [file(kind, f".{kind}", f"Result as .{kind}") for kind in ("npz", "mat")]
         tables = [file(f"{each}s", f"Per {each}", f"Table per {each}") for each in ("frame", "path")]
-        images = [
-            button(_PLOTS[name], partial(self._picture, name), description=f"{_PLOTS[name]} as PNG")
-            for name in export.figures
-        ]
+        images = {
+            kind: [
+                button(_PLOTS[name], partial(self._picture, name, kind), description=f"{_PLOTS[name]} as {kind}")
+                for name in export.figures
+            ]
+            for kind in ("PNG", "SVG")
+        }
         self.content.objects = [
             _row(self._frames_about, self._frames, css_classes=["first"]),
             row("Result", "Channel and paths", self._method, *results),
             row("Tables", "CSV of every method", *tables),
-            row("Images", "PNG, as on the page", *images),
+            row("PNG", "As on the page", *images["PNG"]),
+            row("SVG", "For print", *images["SVG"]),
             row("Replay", f"Up to {MOST_FRAMES} frames that play offline", file("replay", ".html", "Replay as .html")),
             self._scenario_row,
             self._channel_row,
@@ -129,9 +133,9 @@ class ExportMenu(JSComponent):
         self._note[0].object = f'<div role="{"alert" if fault else "status"}" style="{style}">{html.escape(text)}</div>'
         self._note.visible = bool(text)
 
-    def _picture(self, name: str) -> None:
+    def _picture(self, name: str, kind: str) -> None:
         if export := self._current():
-            self._send_msg({"figure": export.figures[name].id, "name": f"{export.stem}_{name}.png"})
+            self._send_msg({"figure": export.figures[name].id, "name": f"{export.stem}_{name}.{kind.lower()}"})
 
     def _copy(self) -> None:
         if export := self._current():

@@ -4,6 +4,7 @@ import base64
 import gzip
 import html
 import json
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -121,7 +122,7 @@ def _message(moment: Moment, recorded: Views) -> dict[str, Any]:
             cards[view] = {
                 "view": view,
                 "figure": view,
-                "text": [title, caption.removeprefix("Drag a ring; the tracker follows. ")],
+                "text": [title, re.sub(r"Drag [^.]*\. ?", "", caption).strip()],
                 "sources": {source.name: columns for source, columns in drawing.items()},
             }
     scene = {"paths": [], "selected": None, "handles": [], "reach": moment.run.reach_m, "edited": False}

@@ -7,6 +7,7 @@ import json
 import logging
 import uuid
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -21,6 +22,7 @@ from damap_app.components.transport import Transport
 from damap_app.components.web import script, styles
 from damap_app.components.widgets import segments, tool
 from damap_app.plots.live import TRACKING, VIEWS, offered
+from damap_app.plots.live.sketch import unsketched, unsketched_blocker
 from damap_app.runs.line import Line
 from damap_app.runs.player import Player
 from damap_app.runs.record import Edit
@@ -231,15 +233,23 @@ class LiveView(pn.viewable.Viewer):
             case "method" | "selected":
                 setattr(self, do, value)
             case "edit":
-                self._edit(Edit(value["action"], value["thing"], int(value["key"]), complex(value["x"], value["y"])))
+                edit = Edit(value["action"], value["thing"], int(value["key"]), complex(value["x"], value["y"]))
+                self._edit(edit, value.get("sketch"))
             case "reset":
                 self._setup.change(**dict.fromkeys(_LAYOUT, ""))
 
-    def _edit(self, edit: Edit) -> None:
+    def _edit(self, edit: Edit, sketch: dict[str, Any] | None) -> None:
+        """With `sketch`, the position is one in the wave view, whose `reach` and `lead` path it names."""
         run = self.player.run
         if run.recording or not run.history or not cmath.isfinite(edit.position):
             return
         record = run.until(self.player.newest)[-1]
+        if sketch and edit.thing == "path":
+            edit = replace(edit, position=unsketched(edit.position, sketch["reach"]))
+        elif sketch:
+            if (source := record.positions.get(sketch["lead"])) is None:
+                return
+            edit = replace(edit, position=unsketched_blocker(edit.position, source, sketch["reach"], run.scenario))
         count, most = (
             (len(record.positions), MOST["paths"]) if edit.thing == "path" else (len(record.blockers), _MOST_BLOCKERS)
         )

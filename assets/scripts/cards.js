@@ -30,15 +30,18 @@ function laneClicks(holder, send, now) {
   })
 }
 
-function card(name, switcher, send) {
+// `scene` is the view's `sceneTools`. They stand in the card that is named by `scene.home`.
+function card(name, switcher, send, scene) {
   let state = null
   const [title, caption] = [h("h2"), h("p.caption")]
   const holder = h("div.plot", {role: "img"})
   const plots = plotHolder(holder)
-  const makeFooter = {nmse: () => legendRow(send), map: () => sceneTools(holder, send)}[name]
-  const [footer, showFooter] = makeFooter ? makeFooter() : [null, () => {}]
+  const [legend, showLegend] = name === "nmse" ? legendRow(send) : [null, () => {}]
+  const tools = name === scene.home ? scene.tools : null
+  if (name === "map" || name === "wave") scene.attach(name, holder)
   if (name === "visibility") laneClicks(holder, send, () => state)
-  const header = h("div.head", {title: "Ctrl + wheel zooms, dragging pans, and a double click resets."}, title, caption, switcher)
+  const hint = "Ctrl + wheel zooms, dragging pans, and a double click resets."
+  const header = h("div.head", {title: hint}, title, caption, name === "wave" ? tools : null, switcher, fillButton())
 
   function show(next) {
     const {text} = next.cards[name]
@@ -47,9 +50,10 @@ function card(name, switcher, send) {
       setText(title, text[0])
       setText(caption, text[1])
       holder.ariaLabel = text.join(". ")
-      showFooter(state)
+      caption.classList.toggle("warns", /⚠|withheld|Found:/.test(text[1]))
+      showLegend(state)
     }
     return plots.show(next.cards[name], next.look)
   }
-  return {element: h(`section.card.${name}`, {}, header, holder, footer), show, remove: plots.remove}
+  return {element: h(`section.card.${name}`, {}, header, holder, name === "map" ? tools : legend), show, remove: plots.remove}
 }

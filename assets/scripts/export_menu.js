@@ -10,7 +10,7 @@ export function render({model}) {
   })
   model.on("msg:custom", async ({script, figure, name}) => {
     if (script) return model.send_msg({copied: await copy(script)})
-    h("a", {href: plotImage(Bokeh.index.find_one_by_id(figure)), download: name}).click()
+    h("a", {href: await plotImage(Bokeh.index.find_one_by_id(figure), name.slice(-3)), download: name}).click()
   })
   return h("div", {}, opener, menu)
 }

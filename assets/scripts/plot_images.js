@@ -1,56 +1,56 @@
 // A plot of the live view as a picture that stands alone: on its card's colour, with its title and legend.
 
-// Each legend entry's place, in as many centred rows as the width needs.
-function legendRows(pen, entries, width) {
-  const rows = [[]]
-  const span = (row) => row.reduce((sum, entry) => sum + entry.width, 0)
-  for (const entry of entries) {
-    const sized = {...entry, width: pen.measureText(entry.label).width + 42}
-    if (rows.at(-1).length && span(rows.at(-1)) + sized.width > width) rows.push([])
-    rows.at(-1).push(sized)
-  }
-  return rows.filter((row) => row.length).map((row) => ({row, left: (width - span(row)) / 2}))
+function shape(name, attributes, ...children) {
+  const element = document.createElementNS("http://www.w3.org/2000/svg", name)
+  for (const [key, value] of Object.entries(attributes)) element.setAttribute(key, value)
+  element.append(...children)
+  return element
 }
 
-function plotImage(view) {
-  const card = view.el.closest(".card")
-  const plot = view.export("png", true).canvas
+// A canvas holds only pixels, so an unseen copy of the plot is drawn as SVG.
+async function vectorCopy(view) {
   const {width, height} = view.bbox
-  const [margin, top, line] = [14, 58, 22]
+  const holder = document.body.appendChild(h("div", {style: `position: fixed; left: 100vw; width: ${width}px; height: ${height}px`}))
+  const doc = view.model.document.to_json(false)
+  doc.roots[0].attributes.output_backend = "svg"
+  const views = await Bokeh.embed.embed_item({doc, root_id: view.model.id}, holder)
+  const [copy] = views.roots
+  await copy.ready
+  const svg = copy.export("svg").ctx.get_svg()
+  Bokeh.documents.splice(Bokeh.documents.indexOf(copy.model.document), 1)
+  views.clear()
+  holder.remove()
+  return svg
+}
+
+// Gives a data URL. `format` is "svg" or "png".
+async function plotImage(view, format) {
+  const card = view.el.closest(".card")
   const style = getComputedStyle(card)
   const colour = (name) => style.getPropertyValue(`--da-${name}`)
-  const canvas = h("canvas")
-  const pen = canvas.getContext("2d")
-  const font = (weight, size) => { pen.font = `${weight} ${size}px ${style.fontFamily}` }
-
-  font(400, 12)
-  const legend = legendRows(pen, [...card.querySelectorAll(".legend > *")].map((entry) => ({
-    label: entry.textContent, colour: entry.style.getPropertyValue("--color"), dashed: entry.matches(".bound"),
-  })), width)
-  const scale = plot.width / width
-  canvas.width = (width + 2 * margin) * scale
-  canvas.height = (top + height + legend.length * line + margin) * scale
-  pen.scale(scale, scale)
-  pen.fillStyle = colour("card")
-  pen.fillRect(0, 0, canvas.width / scale, canvas.height / scale)
-  pen.translate(margin, 0)
-  pen.drawImage(plot, 0, top, width, height)
-  font(700, 14)
-  pen.fillStyle = colour("ink")
-  pen.fillText(card.querySelector("h2").textContent, 0, 26, width)
-  font(400, 12)
-  pen.fillStyle = colour("muted")
-  pen.fillText(card.querySelector(".caption").textContent, 0, 46, width)
-  pen.lineWidth = 2.5
-  legend.forEach(({row, left}, index) => {
-    const y = top + height + (index + 0.6) * line
-    for (const entry of row) {
-      pen.strokeStyle = entry.colour
-      pen.setLineDash(entry.dashed ? [5, 3] : [])
-      pen.stroke(new Path2D(`M${left + 8} ${y}h20`))
-      pen.fillText(entry.label, left + 34, y + 4)
-      left += entry.width
-    }
-  })
-  return canvas.toDataURL("image/png")
+  const text = (x, y, words, look = {}) => shape("text", {x, y, fill: colour("muted"), "font-size": 12, ...look}, words)
+  const {width, height} = view.bbox
+  const lines = card.querySelector(".caption").textContent.match(new RegExp(`\\S.{0,${Math.floor(width / 6)}}(?=\\s|$)`, "g")) ?? []
+  const [margin, top] = [14, 24 + 16 * lines.length]
+  const parts = [text(0, 12, card.querySelector("h2").textContent, {fill: colour("ink"), "font-size": 14, "font-weight": 700})]
+  parts.push(...lines.map((line, at) => text(0, 31 + 16 * at, line)))
+  const waves = view.el.closest(".figure").querySelector(".waves")
+  if (waves) parts.push(shape("image", {y: top, width, height, href: waves.toDataURL()}))
+  parts.push(shape("g", {transform: `translate(0 ${top})`}, await vectorCopy(view)))
+  let bottom = top + height
+  for (const entry of card.querySelectorAll(".legend > *")) {
+    const [x, y] = [entry.offsetLeft - entry.parentNode.offsetLeft, top + height + 14 + entry.offsetTop - entry.parentNode.offsetTop]
+    const pen = {stroke: entry.style.getPropertyValue("--color"), "stroke-width": 2.5, "stroke-dasharray": entry.matches(".bound") ? "5 3" : "none"}
+    parts.push(shape("path", {d: `M${x} ${y}h18`, ...pen}), text(x + 23, y + 4, entry.textContent))
+    bottom = y + 6
+  }
+  const size = {width: width + 2 * margin, height: bottom + 2 * margin}
+  const inner = shape("g", {transform: `translate(${margin} ${margin})`, "font-family": style.fontFamily}, ...parts)
+  const whole = new XMLSerializer().serializeToString(shape("svg", size, shape("rect", {...size, fill: colour("card")}), inner))
+  const image = h("img", {src: `data:image/svg+xml,${encodeURIComponent(whole)}`})
+  if (format === "svg") return image.src
+  await image.decode()
+  const canvas = h("canvas", {width: 3 * size.width, height: 3 * size.height})
+  canvas.getContext("2d").drawImage(image, 0, 0, canvas.width, canvas.height)
+  return canvas.toDataURL()
 }

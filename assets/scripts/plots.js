@@ -20,7 +20,9 @@ function unpack({text, buffer}) {
   for (const card of Object.values(message.cards)) {
     card.changes = Object.entries(card.sources).map(([id, columns]) => {
       const entries = Object.entries(columns).map(([name, column]) => [name, revive(column)])
-      return {kind: "ModelChanged", model: {id}, attr: "data", new: {type: "map", entries}}
+      const text = JSON.stringify(columns)
+      const change = {kind: "ModelChanged", model: {id}, attr: "data", new: {type: "map", entries}}
+      return {id, change, print: text.includes('{"$"') ? NaN : text}
     })
   }
   return message
@@ -28,10 +30,12 @@ function unpack({text, buffer}) {
 
 // A canvas does not follow the page's type size or theme by itself.
 function restyle(figure, element) {
-  const {fontSize, color} = getComputedStyle(element)
+  const style = getComputedStyle(element)
+  const {fontSize, color} = style
   const size = `${0.9 * parseFloat(fontSize)}px`
   for (const model of figure.references()) {
     if (model.type === "Text") model.text_font_size = {value: size}
+    if (model.type === "Text" && model.tags.length) model.text_color = {value: style.getPropertyValue(model.tags[0])}
     for (const label of model.type === "LinearAxis" ? ["axis_label", "major_label"] : []) {
       model.setv({[`${label}_text_font_size`]: size, [`${label}_text_color`]: color})
     }
@@ -41,26 +45,34 @@ function restyle(figure, element) {
 // Shows one plot at a time in `holder`. A plot is built when it is first shown, and keeps its zoom.
 function plotHolder(holder) {
   const built = new Map()
+  // Type grows and shrinks with the plot.
+  const resized = new ResizeObserver(() => built.forEach(({views, element}) => restyle(views.roots[0].model, element)))
+  resized.observe(holder)
 
   async function show({figure, document: json, changes = []}, look) {
     if (!built.has(figure)) {
       const element = h("div.figure")
       holder.prepend(element)
       const views = await Bokeh.embed.embed_item({doc: JSON.parse(json), root_id: figure}, element)
-      built.set(figure, {element, views, json, move: waveMotion(views.roots[0].model, element)})
+      built.set(figure, {element, views, prints: {}, move: waveMotion(views.roots[0], element)})
     }
     built.forEach(({element}, id) => { element.hidden = id !== figure })
     const plot = built.get(figure)
     const {model} = plot.views.roots[0]
-    model.document.apply_json_patch({events: changes})
+    // Many layers are as they were. One with arrays has no print to tell by.
+    const fresh = changes.filter(({id, print}) => plot.prints[id] !== print)
+    for (const {id, print} of fresh) plot.prints[id] = print
+    model.document.apply_json_patch({events: fresh.map(({change}) => change)})
     plot.move()
     // Most layers are empty, and Bokeh would still prepare each of them for every paint.
-    for (const layer of model.renderers) layer.visible = Boolean(layer.data_source.get_length())
+    for (const layer of model.renderers) layer.visible = !layer.tags.length && Boolean(layer.data_source.get_length())
     if (plot.look !== look) restyle(model, plot.element)
     plot.look = look
   }
 
-  const remove = () => built.forEach(({views}) => {
+  const remove = () => built.forEach(({views, element}) => {
+    resized.disconnect()
+    element.remove()
     Bokeh.documents.splice(Bokeh.documents.indexOf(views.roots[0].model.document), 1)
     views.clear()
   })

@@ -1,4 +1,4 @@
-// Selecting paths on the map and editing the scene, by pointer or keyboard.
+// Selecting paths on the map or in the wave view, and editing the scene, by pointer or keyboard.
 
 const GRIP_PX = 15
 const DRAG_EVERY_MS = 70
@@ -19,63 +19,16 @@ function freeSpot({handles, reach}) {
   return spots.reduce((best, spot) => (room(spot) > room(best) ? spot : best))
 }
 
-function sceneTools(holder, send) {
+function sceneTools(send) {
   let state = null
   let blocker = null // the selected blocker; the server knows only of a selected path
-  const inMetres = () => state?.simulated && ["fan", "beam"].includes(state.cards.map.view)
-  const edit = (action, {thing, key = 0, x = 0, y = 0}) => send("edit", {action, thing, key, x, y})
+  const edit = (action, {thing, key = 0, x = 0, y = 0, sketch = null}) => send("edit", {action, thing, key, x, y, sketch})
   const chosen = () => state.scene.handles.find(({thing, key}) => (
     blocker == null ? thing === "path" && key === state.scene.selected : thing === "blocker" && key === blocker))
   const choose = (handle) => {
     blocker = handle?.thing === "blocker" ? handle.key : null
     send("selected", handle?.thing === "path" ? handle.key : null)
     show(state)
-  }
-
-  function handleAt(event) {
-    const view = state && plotView(state.cards.map.figure)
-    if (!view) return null
-    const {left, top} = view.el.getBoundingClientRect()
-    const away = ({x, y}) => Math.hypot(
-      left + view.frame.x_scale.compute(x) - event.clientX, top + view.frame.y_scale.compute(y) - event.clientY)
-    const names = view.model.renderers.find(({data_source}) => data_source.name.endsWith(".names"))?.data_source.data ?? {x: []}
-    const handles = inMetres() ? state.scene.handles : names.x.map((x, at) => ({thing: "path", key: names.key[at], x, y: names.y[at]}))
-    return handles.filter((handle) => away(handle) < GRIP_PX).sort((a, b) => away(a) - away(b))[0] ?? null
-  }
-
-  const ghost = h("div.ghost", {hidden: true})
-  holder.append(ghost)
-  let drag = null
-  // Listening on the way down keeps a press on a handle from reaching Bokeh, which would pan.
-  holder.addEventListener("pointerdown", (event) => {
-    const handle = event.button === 0 && handleAt(event)
-    drag = {handle, from: event, moved: false, sent: 0}
-    if (!handle) return
-    event.stopPropagation()
-    holder.setPointerCapture(event.pointerId)
-  }, true)
-  // A swipe scrolls the page, unless it starts on a handle.
-  holder.addEventListener("touchstart", (event) => drag?.handle && event.preventDefault(), {passive: false})
-  holder.addEventListener("dragstart", (event) => event.preventDefault())
-  const moveTo = (event) => {
-    drag.sent = event.timeStamp
-    edit("move", {...drag.handle, ...onMap(toData(plotView(state.cards.map.figure), event), state.scene.reach)})
-  }
-  holder.addEventListener("pointermove", (event) => {
-    if (!drag) return holder.classList.toggle("grip", Boolean(handleAt(event)))
-    drag.moved ||= Math.hypot(event.clientX - drag.from.clientX, event.clientY - drag.from.clientY) > 3
-    if (!(drag.moved && drag.handle && inMetres())) return
-    const {left, top} = holder.getBoundingClientRect()
-    ghost.style.translate = `${event.clientX - left}px ${event.clientY - top}px`
-    ghost.hidden = false
-    if (event.timeStamp - drag.sent > DRAG_EVERY_MS) moveTo(event)
-  }, true)
-  holder.addEventListener("pointerup", (event) => {
-    if (drag?.moved && drag.handle && inMetres()) moveTo(event)
-    else if (drag && state && !drag.moved) choose(drag.handle || null)
-  }, true)
-  for (const end of ["pointerup", "pointercancel"]) {
-    holder.addEventListener(end, () => { drag = null; ghost.hidden = true }, true)
   }
 
   const remove = () => {
@@ -87,19 +40,75 @@ function sceneTools(holder, send) {
     const {x, y} = state.scene.handles.find(({thing, key}) => thing === "path" && key === (state.scene.selected ?? 0)) ?? {x: 0, y: 10}
     edit("add", {thing: "blocker", x: 0.4 * x, y: 0.4 * y})
   }
-  holder.tabIndex = 0
-  holder.addEventListener("keydown", (event) => {
-    const handle = state?.simulated && chosen()
-    const nudge = NUDGES[event.key]
-    if (event.key === "Escape") choose(null)
-    else if (handle && ["Delete", "Backspace"].includes(event.key)) remove()
-    else if (handle && nudge) {
-      const stride = state.scene.reach * (event.shiftKey ? 0.0025 : 0.025)
-      Object.assign(handle, onMap([handle.x + stride * nudge[0], handle.y + stride * nudge[1]], state.scene.reach))
-      edit("move", handle)
-    } else return
-    event.preventDefault()
-  })
+
+  // Lets the pointer and the keys work on the plot of the card `name`.
+  function attach(name, holder) {
+    const movable = () => state?.simulated && ["fan", "beam", "wave", "focus"].includes(state.cards[name].view)
+
+    function handleAt(event) {
+      const view = state && plotView(state.cards[name].figure)
+      if (!view) return null
+      const {left, top} = view.el.getBoundingClientRect()
+      const away = ({x, y}) => Math.hypot(
+        left + view.frame.x_scale.compute(x) - event.clientX, top + view.frame.y_scale.compute(y) - event.clientY)
+      const {data} = layerOf(view.model, name === "wave" ? "handles" : "names").data_source
+      const drawn = data.x.map((x, at) => ({thing: data.thing?.[at] ?? "path", key: data.key[at], lead: data.lead?.[at], x, y: data.y[at]}))
+      const handles = name === "map" && movable() ? state.scene.handles : drawn
+      return handles.filter((handle) => away(handle) < GRIP_PX).sort((a, b) => away(a) - away(b))[0] ?? null
+    }
+
+    const ghost = h("div.ghost", {hidden: true})
+    holder.append(ghost)
+    let drag = null
+    // Listening on the way down keeps a press on a handle from reaching Bokeh, which would pan.
+    holder.addEventListener("pointerdown", (event) => {
+      const handle = event.button === 0 && handleAt(event)
+      drag = {handle, from: event, moved: false, sent: 0}
+      if (!handle) return
+      event.stopPropagation()
+      holder.setPointerCapture(event.pointerId)
+    }, true)
+    // A swipe scrolls the page, unless it starts on a handle.
+    holder.addEventListener("touchstart", (event) => drag?.handle && event.preventDefault(), {passive: false})
+    holder.addEventListener("dragstart", (event) => event.preventDefault())
+    const moveTo = (event) => {
+      drag.sent = event.timeStamp
+      const [point, {reach}] = [toData(plotView(state.cards[name].figure), event), state.scene]
+      // The server turns a point of the sketch into metres.
+      const sketch = name === "wave" ? {reach, lead: drag.handle.lead} : null
+      edit("move", {...drag.handle, ...onMap(point, sketch ? 1 : reach), sketch})
+    }
+    holder.addEventListener("pointermove", (event) => {
+      if (!drag) return holder.classList.toggle("grip", Boolean(handleAt(event)))
+      drag.moved ||= Math.hypot(event.clientX - drag.from.clientX, event.clientY - drag.from.clientY) > 3
+      if (!(drag.moved && drag.handle && movable())) return
+      const {left, top} = holder.getBoundingClientRect()
+      ghost.style.translate = `${event.clientX - left}px ${event.clientY - top}px`
+      ghost.hidden = false
+      if (event.timeStamp - drag.sent > DRAG_EVERY_MS) moveTo(event)
+    }, true)
+    holder.addEventListener("pointerup", (event) => {
+      if (drag?.moved && drag.handle && movable()) moveTo(event)
+      else if (drag && state && !drag.moved) choose(drag.handle || null)
+    }, true)
+    for (const end of ["pointerup", "pointercancel"]) {
+      holder.addEventListener(end, () => { drag = null; ghost.hidden = true }, true)
+    }
+
+    holder.tabIndex = 0
+    holder.addEventListener("keydown", (event) => {
+      const handle = state?.simulated && chosen()
+      const nudge = NUDGES[event.key]
+      if (event.key === "Escape") choose(null)
+      else if (handle && ["Delete", "Backspace"].includes(event.key)) remove()
+      else if (handle && nudge) {
+        const stride = state.scene.reach * (event.shiftKey ? 0.0025 : 0.025)
+        Object.assign(handle, onMap([handle.x + stride * nudge[0], handle.y + stride * nudge[1]], state.scene.reach))
+        edit("move", handle)
+      } else return
+      event.preventDefault()
+    })
+  }
 
   const tool = (text, title, onclick) => h("button.small", {type: "button", title, onclick}, text)
   const picker = h("select", {
@@ -132,5 +141,5 @@ function sceneTools(holder, send) {
     editing[2].disabled = !chosen() || value === "path 0"
     editing[3].disabled = !state.scene.edited
   }
-  return [h("div.scene-tools", {}, picker, editing), show]
+  return {tools: h("div.scene-tools", {}, picker, editing), attach, show}
 }

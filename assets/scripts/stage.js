@@ -34,7 +34,8 @@ function stage(model, frames) {
   const bar = h("div.transport", {}, model.get_child("transport"), counter, working, model.get_child("actions"))
   const [readouts, showReadouts] = readoutRow()
   const switches = model.get_child("switches")
-  const cards = model.plan.plots.map((name) => card(name, switches[model.plan.switched.indexOf(name)], send))
+  const scene = {...sceneTools(send), home: model.plan.plots.length > 3 ? "wave" : "map"}
+  const cards = model.plan.plots.map((name) => card(name, switches[model.plan.switched.indexOf(name)], send, scene))
   const failure = h("div.failure", {role: "alert", hidden: true})
   const plots = h("div.plots", {"data-plots": model.plan.plots.toSorted().join(" ")}, cards.map(({element}) => element))
   const root = h("div.live", {}, bar, failure, model.plan.readouts ? readouts : null, plots)
@@ -49,6 +50,7 @@ function stage(model, frames) {
     setText(failure, state.error && `The run stopped. ${state.error}\nChange a setting or restart to go on.`)
     root.classList.toggle("waiting", state.index < 0)
     if (state.readouts) showReadouts(state)
+    if (state.scene) scene.show(state)
     await Promise.all(cards.map(({show}) => show(state)))
     // Bokeh paints in the next animation frame. A hidden tab has none, and so its run rests.
     if (state.index >= 0) await new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)))

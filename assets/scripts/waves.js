@@ -1,41 +1,47 @@
-// The wave view's moving wavefronts. They are made here from the frame's cones, so they cost the server nothing.
+// The wave view's moving crests. They are painted here, under the plot, and so cost the server nothing.
 
-const WAVELENGTH = 0.062 // in radii of the sketch
-const PERIOD_MS = 1100
-const TICK_MS = 40
-const IDLE_MS = 250 // while frames come faster than this, the fronts move with them and need no paint of their own
+const CRESTS = 13 // from the bottom of the plot to its top
+const PERIOD_MS = 1300
+const TICK_MS = 45
 
-// The arcs, `turn` of a period on. A cone runs from its source towards `left` and `right` on the array, down to `floor`.
-function wavefronts(cones, turn) {
-  const arcs = {x: [], y: [], radius: [], start: [], end: [], color: [], alpha: []}
-  const add = (...values) => Object.values(arcs).forEach((column, at) => column.push(values[at]))
-  const down = -Math.PI / 2
-  cones.left.forEach((left, row) => {
-    const [x, y, color, alpha, speed] = ["x", "y", "color", "alpha", "speed"].map((name) => cones[name][row])
-    const [from, to] = [left, cones.right[row]].map((end) => Math.atan2(end - x, y))
-    const depth = y - cones.floor[row]
-    const first = row === 0 || cones.lane[row - 1] !== cones.lane[row]
-    for (let radius = WAVELENGTH * (speed > 0 ? turn : 1 - turn); radius < 1.6; radius += WAVELENGTH) {
-      const ripple = 1 - radius / (3.5 * WAVELENGTH)
-      const landed = Math.acos(Math.min(depth / radius, 1)) // within this angle of straight down, the front has arrived
-      if (first && speed > 0 && ripple > 0 && radius < y) add(x, y, radius, 0, 2 * Math.PI, color, 0.7 * alpha * ripple)
-      for (const [start, end] of [[from, Math.min(to, -landed)], [Math.max(from, landed), to]]) {
-        if (start < end) add(x, y, radius, down + start, down + end, color, alpha)
-      }
+// Fills each outline of the layer "waves" with crests about its source, `turn` of a period on.
+function paintWaves(canvas, view, turn) {
+  const [waves, tank] = ["waves", "tank"].map((name) => layerOf(view.model, name).data_source.data)
+  const place = (x, y) => [view.frame.x_scale.compute(x), view.frame.y_scale.compute(y)]
+  const {width, height} = Object.assign(canvas, {width: view.bbox.width, height: view.bbox.height})
+  const [pen, wavelength] = [canvas.getContext("2d"), height / CRESTS]
+  const [[left, top], [right, bottom]] = [place(tank.left[0], tank.top[0]), place(tank.right[0], tank.bottom[0])]
+  if (!(right > left && wavelength > 1)) return
+  pen.rect(left, top, right - left, bottom - top)
+  pen.clip()
+  waves.fade.forEach((fade, row) => {
+    const [x, y] = place(waves.x[row], waves.y[row])
+    const first = Math.floor(Math.max(Math.hypot(x - width / 2, y - height / 2) - width, 0) / wavelength)
+    const count = fade || Math.ceil((2 * width) / wavelength)
+    const crests = pen.createRadialGradient(x, y, first * wavelength, x, y, (first + count) * wavelength)
+    const shift = waves.speed[row] > 0 ? turn : 1 - turn
+    for (let half = -2; half <= 2 * count; half++) {
+      const at = Math.min(Math.max((half / 2 + shift) / count, 0), 1)
+      const strength = waves.alpha[row] * (half % 2 ? (fade ? 0 : 0.1) : 1) * (fade ? (1 - at) ** 2 : 1)
+      crests.addColorStop(at, waves.color[row] + Math.round(255 * strength).toString(16).padStart(2, "0"))
     }
+    pen.fillStyle = crests
+    pen.fill(new Path2D(`M${waves.xs[row].map((across, at) => place(across, waves.ys[row][at])).join(" ")}`))
   })
-  return arcs
 }
 
-// Gives the function to call after each frame. It does nothing for a plot without cones.
-function waveMotion(figure, element) {
-  const [cones, fronts] = ["cones", "fronts"].map((name) => layerOf(figure, name)?.data_source)
+// Keeps the crests moving while `element` is on show. Gives the function to call after each frame.
+function waveMotion(view, element) {
+  if (!layerOf(view.model, "waves")) return () => {}
+  const canvas = h("canvas.waves")
+  element.prepend(canvas)
   let timer = null
-  const move = (wait) => {
+  return function move() {
     clearTimeout(timer)
     const still = matchMedia("(prefers-reduced-motion: reduce)").matches
-    fronts.data = wavefronts(cones.data, still ? 0.5 : (performance.now() / PERIOD_MS) % 1)
-    if (!still) timer = setTimeout(() => requestAnimationFrame(() => element.checkVisibility() && move(TICK_MS)), wait)
+    const seen = element.checkVisibility() && !document.hidden
+    if (seen) paintWaves(canvas, view, still ? 0.5 : (performance.now() / PERIOD_MS) % 1)
+    // A still picture must yet follow the plot's size and zoom.
+    if (element.isConnected) timer = setTimeout(move, seen && !still ? TICK_MS : 10 * TICK_MS)
   }
-  return () => cones && move(IDLE_MS)
 }

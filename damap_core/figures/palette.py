@@ -4,24 +4,24 @@ import zlib
 
 GREY = "#8a94a3"
 
-PATH_COLORS = ("#2f8fdd", "#e69f00", "#12a97f", "#d473b1", "#dd5f1b", "#8f7be8", "#35bcd4", "#a3a324")
-"""After Okabe and Ito, at a lightness that suits both themes."""
+PATH_COLORS = ("#0aa5cf", "#e3a400", "#e268b8", "#1fa874", "#ae8cf7", "#86b81c", "#f58a7c", "#2ccbbd")
+"""Paths are bright and methods deep, so that no path looks like a method."""
 
 _METHODS = {
     "damap": ("DA-MAP", "#4c6ef5"),
     "adaptive": ("Adaptive", "#f0671f"),
-    "damap-iid": ("DA-MAP, i.i.d. prior", "#22b1d0"),
+    "damap-iid": ("DA-MAP, i.i.d. prior", "#0f7fa8"),
     "ls": ("Least squares", GREY),
-    "svd": ("SVD shrinkage", "#b08a5a"),
-    "nomp": ("NOMP", "#12a97f"),
-    "omp": ("OMP", "#a3a324"),
-    "turbo-oamp": ("Turbo-OAMP", "#d473b1"),
-    "two-stage-mp": ("Two-stage MP", "#e6ab00"),
-    "two-stage-mp-binary": ("Two-stage MP, binary", "#b5651d"),
-    "alternating-map": ("Alternating MAP", "#a463e0"),
+    "svd": ("SVD shrinkage", "#a8804f"),
+    "nomp": ("NOMP", "#2b8222"),
+    "omp": ("OMP", "#7f8400"),
+    "turbo-oamp": ("Turbo-OAMP", "#c22f86"),
+    "two-stage-mp": ("Two-stage MP", "#c92a35"),
+    "two-stage-mp-binary": ("Two-stage MP, binary", "#9a5a2a"),
+    "alternating-map": ("Alternating MAP", "#9648d0"),
     "oracle": ("Oracle bound", "#6f7b8c"),
 }
-SPARE = ("#e0457b", "#5fa83a", "#1f9aa0", "#b5309e", "#7d6fd1")
+SPARE = ("#d6336c", "#5c8a12", "#0c7f78", "#b5309e", "#6f5fc6")
 
 
 def method_label(method: str) -> str:

@@ -11,6 +11,7 @@ from damap_app.plots.live.base import Drawing, LivePlot, Moment
 from damap_app.plots.live.fan import BeamMap, FanMap
 from damap_app.plots.live.nmse import NmsePlot
 from damap_app.plots.live.support import DelayMap, GridMap, SkyMap
+from damap_app.plots.live.table import PathTable
 from damap_app.plots.live.visibility import VisibilityLines, VisibilityPanels, VisibilityPictures
 from damap_app.plots.live.wave import FocusView, WaveView
 from damap_app.runs.run import Run
@@ -20,7 +21,12 @@ VIEWS: dict[str, dict[str, type[LivePlot]]] = {
     "wave": {"wave": WaveView, "focus": FocusView},
     "map": {"fan": FanMap, "beam": BeamMap, "grid": GridMap, "delay": DelayMap, "sky": SkyMap},
     "nmse": {"curves": NmsePlot},
-    "visibility": {"lines": VisibilityLines, "panels": VisibilityPanels, "pictures": VisibilityPictures},
+    "visibility": {
+        "lines": VisibilityLines,
+        "panels": VisibilityPanels,
+        "pictures": VisibilityPictures,
+        "table": PathTable,
+    },
 }
 """Each plot's views; the first that suits the array is its default."""
 TRACKING = ("map", "nmse", "visibility")

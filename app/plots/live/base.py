@@ -20,6 +20,8 @@ Drawing = dict[models.ColumnDataSource, Columns]
 
 _FONT = {"text_font": "Roboto, sans-serif", "text_font_size": "0.88em"}
 TEXT = {key: value(setting) for key, setting in _FONT.items()}
+INK, MUTED, UNSEEN = "--da-ink", "--da-muted", "unseen"
+"""Tags for the browser: text in one of the theme's colours, and a layer that is never drawn."""
 DIMMED = 0.42
 """The opacity of the other paths while one is selected."""
 
@@ -141,6 +143,12 @@ class LivePlot(ABC):
         self.figure.renderers.append(renderer)
         return renderer
 
+    def unseen(self, name: str, *columns: str) -> None:
+        """A source for the browser's scripts alone."""
+        renderer = self.layer(name, models.Scatter(x="x", y="y"))
+        renderer.update(tags=[UNSEEN], visible=False)
+        renderer.data_source.data = {column: [] for column in columns}
+
     def hover(self, renderers: list[models.GlyphRenderer], tooltips: Any = "@tip", **options: Any) -> None:
         self.figure.add_tools(models.HoverTool(renderers=renderers, tooltips=tooltips, **options))
 
@@ -171,11 +179,6 @@ def extent(x: tuple[float, float], y: tuple[float, float]) -> Columns:
 def floats(values: Any) -> np.ndarray:
     """Single precision is plenty for drawing."""
     return np.asarray(values, np.float32)
-
-
-def coarse(values: Any, steps: int = 1024) -> np.ndarray:
-    """To multiples of 1 / `steps`, a power of two, so that they deflate to few bytes."""
-    return floats(np.rint(np.asarray(values) * steps) / steps)
 
 
 def signed(value: float, digits: int = 1) -> str:

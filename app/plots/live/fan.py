@@ -45,6 +45,8 @@ class FanMap(SupportMap):
         )
         self.hover([self.layer("blockers", grips)])
         self.add_paths()
+        rim = notes.clone(text_baseline="bottom", y_offset=-6, text_color="color")
+        self.layer("rim", rim).level = "annotation"
         focus = models.Scatter(
             x="x", y="y", marker="diamond", size=30, fill_color=None, line_color="color", line_width=1.5
         )
@@ -52,10 +54,9 @@ class FanMap(SupportMap):
 
     def describe(self, moment: Moment) -> tuple[str, str]:
         hint = "Shade is observed power." if moment.run.recording else "Drag a ring; the tracker follows."
-        found = moment.outcome.paths
-        if moment.run.scenario.rows > 1 and found and np.isinf(found.range_m).all():
+        if _rangeless(moment):
             hint = "Too small to tell distance: dots lie on the rim."
-        return "Polar-domain support", map_caption(moment, hint)
+        return "Where the tracker finds the paths", map_caption(moment, hint)
 
     def place(self, moment: Moment, paths: Paths) -> np.ndarray:
         return from_above(paths, moment.run.reach_m)
@@ -95,10 +96,11 @@ class FanMap(SupportMap):
             notes.append(_note(0, -0.025 * reach, f"{moment.label(key)} reaches {lit.sum()} of {len(lit)} antennas"))
         size = f"{scenario.blocker_width_m:g} m wide" + f", {scenario.blocker_height_m:g} m tall" * (scenario.rows > 1)
         return {
-            "extent": extent((-1.03 * reach, 1.03 * reach), (-0.14 * reach, 1.07 * reach)),
+            "extent": extent((-1.03 * reach, 1.03 * reach), (-0.14 * reach, 1.13 * reach)),
             **_floor(reach),
             "power": [{"image": polar, "x": -reach, "y": 0, "dw": 2 * reach, "dh": reach, **geometry}],
             "notes": notes,
+            "rim": _rim_notes(moment),
             "reach": wedges,
             "bars": bars,
             "blockers": [
@@ -130,6 +132,26 @@ class BeamMap(FanMap):
             tip = f"The beam focuses {f'at {focus[1]:.1f} m' if focus[1] < 1e5 else 'in the far field'}"
             content["focus"] = [{"x": point.real, "y": point.imag, "color": method_color(moment.method), "tip": tip}]
         return content
+
+
+def _rangeless(moment: Moment) -> bool:
+    found = moment.outcome.paths
+    return bool(moment.run.scenario.rows > 1 and found and np.isinf(found.range_m).all())
+
+
+def _rim_notes(moment: Moment) -> list[Columns]:
+    """Why each estimate on the rim is there, as far as there is room to say it."""
+    found, reach, notes = moment.outcome.paths, moment.run.reach_m, list[Columns]()
+    if not found or _rangeless(moment):
+        return notes
+    points, keys = from_above(found, reach), {index: key for key, index in moment.outcome.stands_for.items()}
+    for index in sorted(np.flatnonzero(abs(points) > 0.9999 * reach).tolist(), key=lambda index: index not in keys):
+        x, y = float(np.clip(points[index].real, -0.72 * reach, 0.72 * reach)), points[index].imag
+        if all(abs(x - other["x"]) > 0.75 * reach or abs(y - other["y"]) > 0.1 * reach for other in notes):
+            range_m = found.range_m[index]
+            text = f"off the map: {range_m:.0f} m" if range_m < 1e4 else "looks flat: no range"
+            notes.append({**_note(x, y, text), "color": moment.color(keys[index]) if index in keys else GREY})
+    return notes
 
 
 def reached(moment: Moment, key: int | None) -> np.ndarray | None:

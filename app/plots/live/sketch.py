@@ -1,96 +1,127 @@
 """The physical scene as a sketch: an enlarged array, and each path's cone of waves with the shadows in it.
 
-The sketch has the radius 1. Directions from the array's centre are true, and distance grows as the square of the radius.
+The scene runs from −1 to 1 across and from 0 to 1 up, and stretches with its card. Distance from the array's centre
+grows as the cube of the radius, which leaves room for what is near.
 """
 
 from collections import defaultdict
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from bokeh import models
 
-from damap_app.plots.live.base import TEXT, Columns, LivePlot, Moment, coarse
-from damap_app.plots.live.fan import LIT, from_above, reached, stretches
-from damap_app.plots.live.support import place_names
+from damap_app.plots.live.base import INK, MUTED, TEXT, Columns, LivePlot, Moment
+from damap_app.plots.live.fan import LIT, reached, stretches
+from damap_app.plots.live.support import directions, place_names
 from damap_app.plots.live.wavefront import middle_row
 from damap_app.plots.palette import GREY
+from damap_core import Paths, System
 from damap_core.simulation.blockers import shadow
 from damap_core.simulation.scene import USER
 
-HALF = 0.46
+HALF = 0.56
 """Half the drawn array's width."""
-BOTTOM = -0.25
-_LANES = (-0.045, -0.16)
+SIDE, TOP, BOTTOM = 1.05, 1.06, -0.25
+"""The picture's edges."""
+DOTS = 41
+"""So many antennas are drawn, at most."""
+_LANES = (-0.05, -0.14)
 """Between these heights, each path has a lane that shows its lit antennas."""
 _MOST_CELLS = 128
 _SHADED = 0.5
 """The amplitude at the edge of a knife edge's geometric shadow."""
-_OVERHANG = 1.1
-"""A blocker is drawn only this far, in half widths of the array, since it is enlarged as the array is."""
+_FARTHEST = 12
+"""The radius at which a plane wave's source is put: from there its fronts look straight."""
+_NIGHT = "#05080f"
+
+Rows = dict[str, list[Columns]]
 
 
-def sketched(point_m: Any, reach_m: float) -> Any:
-    """Where a point x + jy is drawn. The inverse is in assets/scripts/scene.js."""
-    return np.sqrt(np.minimum(abs(point_m) / reach_m, 1)) * np.exp(1j * np.angle(point_m))
+def sketched(point_m: Any, reach_m: float, farthest: float = 1) -> Any:
+    """Where a point x + jy is drawn."""
+    return np.minimum(np.cbrt(abs(point_m) / reach_m), farthest) * np.exp(1j * np.angle(point_m))
+
+
+def unsketched(at: complex, reach_m: float) -> complex:
+    return at * abs(at) ** 2 * reach_m if abs(at) < 1 else at / abs(at) * reach_m
+
+
+def sketched_blocker(blocker_m: complex, source_m: complex, reach_m: float, system: System) -> complex:
+    """Where a point between a source and the array is drawn, so that its shadow falls on the right antennas."""
+    share = blocker_m.imag / source_m.imag
+    thrown = HALF * (blocker_m.real - share * source_m.real) / (1 - share) / _half_m(system)
+    return complex(thrown + (sketched(source_m, reach_m) - thrown) * np.sqrt(share))
+
+
+def unsketched_blocker(at: complex, source_m: complex, reach_m: float, system: System) -> complex:
+    source = sketched(source_m, reach_m)
+    height = float(np.clip(at.imag / source.imag, 0.1, 0.9))
+    thrown_m = (at.real - height * source.real) / (1 - height) / HALF * _half_m(system)
+    return complex(thrown_m + (source_m - thrown_m) * height**2)
+
+
+def on_floor(paths: Paths, index: int) -> complex:
+    """A path's source from above, in metres. That of a plane wave is very far away."""
+    towards = directions(paths)[index] * (np.pi / 180)
+    return complex(min(paths.range_m[index] * np.cos(towards.imag), 1e9) * 1j * np.exp(-1j * towards.real))
 
 
 class Sketch(LivePlot):
     def __init__(self) -> None:
-        super().__init__(None, None, match_aspect=True)
-        self.figure.min_border_right = 4
-        line = {"xs": "xs", "ys": "ys", "line_color": "color", "line_alpha": "alpha"}
+        super().__init__(None, None)
+        self.figure.min_border = self.figure.min_border_right = 0
+        tank = models.Quad(left="left", right="right", bottom="bottom", top="top", border_radius=8, line_color=None)
+        self.layer("tank", tank.clone(fill_color="#6c82c4", fill_alpha=0.08))
+        # The browser fills each outline in "waves" with crests, and moves them: see assets/scripts/waves.js.
+        self.unseen("waves", "x", "y", "xs", "ys", "color", "alpha", "speed", "fade")
+        self.unseen("handles", "x", "y", "thing", "key", "lead")
+        line = {"xs": "xs", "ys": "ys", "line_color": "color", "line_alpha": "alpha", "line_width": "width"}
         self.layer("areas", models.Patches(xs="xs", ys="ys", fill_color="color", fill_alpha="alpha", line_color=None))
-        self.layer("dashes", models.MultiLine(**line, line_dash=[4, 4], line_width="width"))
-        self.layer("lines", models.MultiLine(**line, line_width="width", line_join="round"))
-        # The browser alone turns "cones" into "fronts", and moves them: see assets/scripts/waves.js.
-        lanes = models.Segment(x0="left", x1="right", y0="lane", y1="lane", line_color="color", line_alpha="lit")
-        self.layer("cones", lanes.clone(line_width=4))
-        fronts = models.Arc(x="x", y="y", radius="radius", start_angle="start", end_angle="end", line_width=1.6)
-        self.layer("fronts", fronts.clone(line_color="color", line_alpha="alpha")).level = "overlay"
-        marks = models.Scatter(x="x", y="y", size="size", line_color="color", line_alpha="alpha", line_width=2)
-        self.layer("sources", marks.clone(fill_color="color", fill_alpha="fill"))
-        words = models.Text(x="x", y="y", text="text", text_color="color", text_baseline="middle", **TEXT)
-        self.layer("notes", words.clone(text_align="align"))
-        self.layer(
-            "names", words.clone(y_offset="offset", text_alpha="alpha", text_align="center", text_font_style="bold")
-        )
+        self.layer("dashes", models.MultiLine(**line, line_dash=[4, 4]))
+        self.layer("lines", models.MultiLine(**line, line_cap="round", line_join="round"))
+        marks = models.Scatter(x="x", y="y", size="size", fill_color="color", fill_alpha="fill", line_color=None)
+        self.layer("antennas", marks)
+        self.layer("sources", marks.clone(line_color="color", line_alpha="alpha", line_width=2))
+        words = models.Text(x="x", y="y", text="text", text_align="align", text_baseline="middle", **TEXT)
+        self.layer("notes", words.clone(tags=[MUTED]))
+        self.layer("headings", words.clone(tags=[INK], text_font_style="bold"))
+        self.layer("names", words.clone(text_color="color", y_offset="offset", text_font_style="bold"))
 
-    def scene(self, moment: Moment, estimated: bool, outwards: bool = False) -> dict[str, list[Columns]]:
-        """The rows of every layer. The waves are the truth's or the estimate's, and run to the array or from it."""
-        run, record, found = moment.run, moment.record, moment.outcome.paths
-        rows: dict[str, list[Columns]] = defaultdict(list)
-        guesses = {}
-        if found:
-            points = sketched(from_above(found, run.reach_m), run.reach_m)
-            guesses = {key: complex(points[index]) for key, index in moment.outcome.stands_for.items()}
-        true = {key: complex(sketched(at, run.reach_m)) for key, at in record.positions.items()}
-        named, lead = true or guesses, featured(moment)
-        top, lowest = _LANES
-        pitch = min((top - lowest) / max(len(named) - 1, 1), 0.026)
-        for lane, (key, at) in enumerate(named.items()):
-            color, opacity = moment.color(key), moment.opacity(key)
-            seen = not true or key in moment.true_row
-            size, alpha = 15 if key == lead else 11, opacity * (1 if seen else 0.45)
-            mark = {"x": round(at.real, 3), "y": round(at.imag, 3), "size": size, "color": color, "alpha": alpha}
-            rows["sources"].append(mark | {"fill": 0 if outwards or not seen else opacity})
-            if true and key != USER and not outwards:
-                rows["dashes"].append(stroke([true[USER], at], color, 0.4 * opacity, 1))
-            look = {"lane": round(top - lane * pitch, 3), "color": color, "speed": -1 if outwards else 1}
-            look["alpha"] = 0.95 if key == lead else round(0.5 * opacity, 2)
-            if estimated and found and key in guesses:
-                visibility = middle_row(found.visibility[moment.outcome.stands_for[key]], run.scenario)
-                _shine(rows, guesses[key], visibility > LIT * visibility.max(), look)
-            elif not estimated and (lit := reached(moment, key)) is not None and seen:
-                lit = middle_row(lit, run.scenario)
-                _shine(rows, at, lit & ~_block(rows, moment, key, at, look), look)
-        rows["names"] += place_names(moment, named, complex(2.2, 1.3), ())
-        for name, fixed in _ground(run.reach_m).items():
-            rows[name][:0] = fixed
-        scenario = run.scenario
-        width = f"{2 * scenario.antenna_x_m.max():.3g} m"
-        what = f"{scenario.antennas} antennas" if scenario.rows == 1 else "The panel's middle row"
-        rows["notes"].append(note(1j * (BOTTOM + 0.04), f"{what}, {width}. Coloured where a path arrives."))
+    def scene(self, moment: Moment, outwards: bool = False) -> Rows:
+        """The sources' waves run to the array. With `outwards`, the array sends the estimated waves back."""
+        run, outcome, reach = moment.run, moment.outcome, moment.run.reach_m
+        rows: Rows = defaultdict(list)
+        found = outcome.paths
+        guesses = {key: on_floor(found, index) for key, index in outcome.stands_for.items()} if found else {}
+        true, lead = moment.record.positions, featured(moment)
+        points = {key: complex(sketched(at, reach)) for key, at in (true or guesses).items()}
+        pitch = min((_LANES[0] - _LANES[1]) / max(len(points) - 1, 1), 0.028)
+        bright = np.zeros(run.scenario._lattice.columns, bool)
+        for lane, (key, at) in enumerate(points.items()):
+            color, seen = moment.color(key), not true or key in moment.true_row
+            look = {"color": color, "alpha": 0.8 if key == lead else round(0.42 * moment.opacity(key), 2)}
+            lit = np.zeros_like(bright)
+            if found and key in guesses and (outwards or not true):
+                visibility = middle_row(found.visibility[outcome.stands_for[key]], run.scenario)
+                lit = visibility > LIT * visibility.max()
+                _shine(rows, complex(sketched(guesses[key], reach, _FARTHEST)), lit, look, outwards=outwards)
+            elif true and not outwards and (reaches := reached(moment, key)) is not None:
+                lit = middle_row(reaches, run.scenario) & ~_block(rows, moment, key, look)
+                _shine(rows, at, lit, look)
+                beside = [-SIDE, -HALF, at, HALF, SIDE, complex(SIDE, TOP), complex(-SIDE, TOP)]
+                rows["waves"].append(_wave(at, beside, look | {"alpha": 0.4}, fade=14 if key == lead else 2.5))
+                if key != USER:
+                    rows["dashes"].append(stroke([points[USER], at], color, 0.6 * moment.opacity(key), 1.2))
+            height = 1j * (_LANES[0] - lane * pitch)
+            rows["lines"] += [stroke(ends + height, color, 1, 3.5) for ends in _spans(lit)]
+            bright = lit if key == lead else bright
+            source = dot(at, color, 17 if key == lead else 12, int(seen and not outwards))
+            rows["sources"].append(source | {"alpha": 1 if seen else 0.45})
+            rows["handles"].append(note(at, thing="path", key=key, lead=lead))
+        rows["names"] += _names(moment, points)
+        rows["antennas"] += antennas(np.array([-HALF, HALF]), bright, GREY if lead is None else moment.color(lead))
+        rows["tank"] = [{"left": -SIDE, "right": SIDE, "bottom": 0, "top": TOP}]
+        _explain(rows, run.scenario)
         return rows
 
 
@@ -101,61 +132,107 @@ def featured(moment: Moment) -> int | None:
 
 
 def stroke(points: Any, color: str, alpha: float = 1, width: float = 1) -> Columns:
-    line = np.asarray(points, complex)
-    return {"xs": coarse(line.real), "ys": coarse(line.imag), "color": color, "alpha": round(alpha, 2), "width": width}
+    return {**_outline(points), "color": color, "alpha": round(alpha, 2), "width": width}
 
 
-def note(at: complex, text: str, align: str = "center", color: str = GREY) -> Columns:
-    return {"x": round(at.real, 3), "y": round(at.imag, 3), "text": text, "align": align, "color": color}
+def note(at: complex, text: str = "", align: str = "center", **more: Any) -> dict[str, Any]:
+    return {"x": round(at.real, 3), "y": round(at.imag, 3), "text": text, "align": align, **more}
 
 
-def _spans(antennas: np.ndarray) -> list[list[float]]:
-    """The ends of each run of chosen antennas, on the drawn array."""
-    return (HALF * stretches(antennas[:: -(-len(antennas) // _MOST_CELLS)])).round(3).tolist()
+def dot(at: complex, color: str, size: float, fill: float = 1) -> dict[str, Any]:
+    return {"x": round(at.real, 3), "y": round(at.imag, 3), "color": color, "size": size, "fill": fill}
 
 
-def _shine(rows: dict[str, list[Columns]], at: complex, lit: np.ndarray, look: Columns, floor: float = 0) -> None:
-    """Cones from `at` towards the `lit` antennas. They end at the height `floor`."""
-    outline = []
-    for left, right in _spans(lit):
-        place = {"x": round(at.real, 3), "y": round(at.imag, 3), "floor": round(floor, 3), "lit": int(not floor)}
-        rows["cones"].append({"left": left, "right": right, **place, **look})
-        outline += [at, *(end + (at - end) * (floor and floor / at.imag) for end in (left, right))]
-    if outline:
-        rows["areas"].append(stroke(outline, look["color"], 0.14 * look["alpha"]))
+def antennas(line: np.ndarray, lit: np.ndarray, color: str) -> list[Columns]:
+    """Dots for a few of the antennas, evenly along the points of `line`. Those that are `lit` are in `color`."""
+    count = min(DOTS, len(lit))
+    shares = (np.arange(count) + 0.5) / count
+    points, chosen = np.interp(shares, np.linspace(0, 1, len(line)), line), lit[(shares * len(lit)).astype(int)]
+    return [
+        dot(at, color, 7) if on else dot(at, GREY, 5, 0.7)
+        for at, on in zip(points.tolist(), chosen.tolist(), strict=True)
+    ]
 
 
-def _block(rows: dict[str, list[Columns]], moment: Moment, key: int, at: complex, look: Columns) -> np.ndarray:
-    """Draw each blocker where it cuts the path's cone, and its shadow. Gives the antennas that lie in one."""
+def _half_m(system: System) -> float:
+    return system._lattice.columns * system.spacing_m / 2
+
+
+def _outline(points: Any) -> Columns:
+    line = np.asarray(points, complex).round(3)
+    return {"xs": line.real.tolist(), "ys": line.imag.tolist()}
+
+
+def _wave(at: complex, outline: Any, look: Columns, speed: int = 1, fade: float = 0) -> Columns:
+    """Crests that spread from `at`, or with a `speed` of −1 close in on it. They die within `fade` wavelengths."""
+    return {"x": round(at.real, 3), "y": round(at.imag, 3), **_outline(outline), **look, "speed": speed, "fade": fade}
+
+
+def _spans(chosen: np.ndarray) -> np.ndarray:
+    """(runs, 2) the ends of each run of chosen antennas, on the drawn array."""
+    return HALF * stretches(chosen[:: -(-len(chosen) // _MOST_CELLS)])
+
+
+def _shine(rows: Rows, at: complex, lit: np.ndarray, look: Columns, floor: float = 0, outwards: bool = False) -> None:
+    """Waves between `at` and the `lit` antennas. They end at the share `floor` of its height."""
+    outline = np.array([[at, *(ends + (at - ends) * floor)] for ends in _spans(lit)]).ravel()
+    if outline.size:
+        rows["waves"].append(_wave(at, outline, look, -1 if outwards else 1))
+        if outwards:  # past its focus, a beam spreads again
+            rows["waves"].append(_wave(at, 2 * at - outline, look, fade=3))
+
+
+def _block(rows: Rows, moment: Moment, key: int, look: Columns) -> np.ndarray:
+    """Draw the blockers as the path `key` meets them, and their shadows. Gives the antennas that lie in one.
+
+    The enlarged array bends the rays, so a blocker has a place of its own in each path's cone.
+    """
     scenario, truth, source = moment.run.scenario, moment.record.truth, moment.record.positions[key]
-    assert truth is not None
-    row, half_m = moment.true_row[key], scenario.antenna_x_m.max() or scenario.spacing_m
-    height = np.zeros(1) if truth.cos_vertical is None else (truth.cos_vertical * truth.range_m)[[row]]
-    dark = np.zeros(scenario._lattice.columns, bool)
-    for blocker in sorted(moment.record.blockers, key=lambda blocker: -blocker.imag):
-        shaded = middle_row(shadow(np.array([source]), height, blocker, scenario)[0], scenario) < _SHADED
-        if not shaded.any():
+    dark, lead, reach = np.zeros(scenario._lattice.columns, bool), featured(moment), moment.run.reach_m
+    if truth is None or key not in moment.true_row:
+        return dark
+    at = complex(sketched(source, reach))
+    height = np.zeros(1) if truth.cos_vertical is None else (truth.cos_vertical * truth.range_m)[[moment.true_row[key]]]
+    for number, blocker in sorted(enumerate(moment.record.blockers), key=lambda each: -each[1].imag):
+        if blocker.imag >= source.imag:
             continue
-        share = blocker.imag / source.imag
-        edges = blocker.real + np.array([-0.5, 0.5]) * scenario.blocker_width_m
-        thrown = HALF * np.clip((edges - share * source.real) / (1 - share) / half_m, -_OVERHANG, _OVERHANG)
-        screen = thrown + (at - thrown) * np.sqrt(share)
-        _shine(rows, at, shaded & ~dark, look, screen[0].imag)
-        for left, right in _spans(shaded):
-            ends = np.array([left, right])
-            rows["areas"].append(stroke([*ends, *(ends + (at - ends) * np.sqrt(share))[::-1]], GREY, 0.3))
-        rows["lines"].append(stroke(screen, GREY, 1, 6))
-        if key == featured(moment):
-            rows["notes"].append(note(screen[1] + 0.02, "Blocker", "left"))
+        shaded = middle_row(shadow(np.array([source]), height, blocker, scenario)[0], scenario) < _SHADED
+        edges = blocker + np.array([-0.5, 0.5]) * scenario.blocker_width_m
+        screen = np.array([sketched_blocker(edge, source, reach, scenario) for edge in edges])
+        screen.real, floor = screen.real.clip(-1, 1), screen[0].imag / at.imag
+        _shine(rows, at, shaded & ~dark, look, floor)
+        if key == lead and screen[0] != screen[1]:
+            rows["lines"].append(stroke(screen, GREY, 1, 8))
+            rows["headings"].append(note(screen.mean() + 0.06j, "Blocker"))
+            rows["handles"].append(note(screen.mean(), thing="blocker", key=number, lead=lead))
+            for ends in _spans(shaded):
+                rows["areas"].append(stroke([*ends, *(ends + (at - ends) * floor)[::-1]], _NIGHT, 0.22))
+        elif shaded.any():
+            rows["lines"] += [stroke(ends + (at - ends) * floor, GREY, 0.7, 3) for ends in _spans(shaded)]
         dark |= shaded
     return dark
 
 
-@lru_cache(8)
-def _ground(reach_m: float) -> dict[str, list[Columns]]:
-    arc = np.exp(1j * np.linspace(0, np.pi, 33))
-    rings = [stroke(radius * arc, GREY, 0.25) for radius in (0.5, 1)]
-    return {
-        "lines": [*rings, stroke([-HALF, HALF], GREY, 1, 6)],
-        "notes": [note(-0.95 - 0.05j, f"{reach_m:g} m"), note(-0.58 - 0.05j, f"{reach_m / 4:g} m")],
-    }
+def _names(moment: Moment, points: dict[int, complex]) -> list[Columns]:
+    """A simulated path is named for what it comes from."""
+    names = []
+    for row in place_names(moment, points, complex(1.2, 1.1), ()):
+        key, label = row["key"], moment.label(row["key"])
+        text = label.replace("Path", "Scatterer") if moment.record.positions else label
+        at = complex(np.clip(row["x"], -0.92, 0.92), row["y"])
+        offset = abs(row["offset"]) if at.imag > 0.92 else row["offset"]
+        names.append(note(at, row["text"] and text, color=moment.color(key), offset=offset))
+    return names
+
+
+def _explain(rows: Rows, system: System) -> None:
+    what = f"{system.antennas} antennas" if system.rows == 1 else "A panel's middle row"
+    rows["headings"].append(note(complex(-HALF - 0.04, -0.06), "The array", "right"))
+    rows["notes"] += [
+        note(1j * (BOTTOM + 0.055), f"{what}, {2 * _half_m(system):.3g} m wide, coloured where each wave arrives"),
+        note(
+            complex(0.03 - SIDE, TOP - 0.06),
+            f"The array and the {1e3 * system.wavelength_m:.3g} mm wavelength are drawn enlarged",
+            "left",
+        ),
+    ]

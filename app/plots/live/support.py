@@ -134,10 +134,7 @@ class DelayMap(SupportMap):
         return "Angle and delay", map_caption(moment, "A near path smears over many angles.")
 
     def place(self, moment: Moment, paths: Paths) -> np.ndarray:
-        spectra = moment.run.spectra
-        earliest, latest = spectra.delay_span_s
-        delay = np.minimum((paths.delay_s - earliest) % spectra.delay_period_s + earliest, latest)
-        return paths.cos_angle + 1e6j * delay
+        return paths.cos_angle + 1e6j * np.minimum(unwrapped_delay_s(moment, paths), moment.run.spectra.delay_span_s[1])
 
     def content(self, moment: Moment) -> dict[str, Any]:
         earliest, latest = moment.run.spectra.delay_span_s
@@ -177,6 +174,12 @@ def directions(paths: Paths) -> np.ndarray:
     up = np.zeros(len(paths)) if paths.cos_vertical is None else paths.cos_vertical.clip(-1, 1)
     ahead = np.sqrt(np.maximum(1 - paths.cos_angle**2 - up**2, 0))
     return np.degrees(np.arctan2(paths.cos_angle, ahead)) + 1j * np.degrees(np.arcsin(up))
+
+
+def unwrapped_delay_s(moment: Moment, paths: Paths) -> np.ndarray:
+    """Delays repeat, so one just short of the period is given as one just before 0."""
+    earliest = moment.run.spectra.delay_span_s[0]
+    return (paths.delay_s - earliest) % moment.run.spectra.delay_period_s + earliest
 
 
 def map_caption(moment: Moment, hint: str) -> str:

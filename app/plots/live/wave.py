@@ -5,19 +5,33 @@ from typing import Any
 
 import numpy as np
 
-from damap_app.plots.live.base import Columns, Moment, extent
-from damap_app.plots.live.sketch import BOTTOM, Sketch, featured, note, sketched, stroke
-from damap_app.plots.live.wavefront import RAYLEIGH_TURNS, Wavefront
+from damap_app.plots.live.base import Moment, extent
+from damap_app.plots.live.fan import reached
+from damap_app.plots.live.sketch import (
+    BOTTOM,
+    SIDE,
+    TOP,
+    Rows,
+    Sketch,
+    antennas,
+    dot,
+    featured,
+    note,
+    on_floor,
+    sketched,
+    stroke,
+)
+from damap_app.plots.live.wavefront import RAYLEIGH_TURNS, Wavefront, middle_row
 from damap_app.plots.palette import GREY, method_color, method_label
 
-CHART = (complex(1.2, 0.24), complex(1.9, 0.86))
+CHART = (complex(1.28, 0.32), complex(2.02, 0.9))
 """The chart's lower left and upper right corners."""
-_LINE = 0.075
+_RULER = -0.08
+"""The height of the ruler from near to far."""
+_DECADES = (-2.4, 1.4)
+"""What the ruler spans, in powers of ten of the Rayleigh distance."""
 _CURVE_POINTS = 33
-_ENLARGED = "Array and wavelength are drawn enlarged."
-_EXTENT = extent((-1.03, 1.97), (BOTTOM, 1.07))
-
-Rows = dict[str, list[Columns]]
+_EXTENT = extent((-SIDE, 2.08), (BOTTOM, TOP))
 
 
 class WaveView(Sketch):
@@ -25,38 +39,32 @@ class WaveView(Sketch):
 
     def describe(self, moment: Moment) -> tuple[str, str]:
         if moment.record.truth is None:
-            return "The waves, as estimated", f"{_warning(moment) or 'Each reaches only some antennas.'} {_ENLARGED}"
-        return "Curved waves reach parts of the array", f"Drag a dot closer, and its wave bends more. {_ENLARGED}"
+            pathless = moment.outcome.paths is None and "This method finds no paths to draw."
+            return "The waves, as estimated", pathless or _warning(moment) or "Each reaches only some of the antennas."
+        line = "The user's wave arrives directly and by way of scatterers, and each may miss some antennas."
+        return "Radio waves on their way to a very large array", f"{line} Drag the user closer: its wave bends more."
 
     def content(self, moment: Moment) -> dict[str, Any]:
-        rows = self.scene(moment, estimated=moment.record.truth is None)
-        key, true, found = _wavefronts(moment)
-        _heading(rows, "Phase across the array")
+        rows, (key, true, found) = self.scene(moment), _wavefronts(moment)
         if key is None or not (shown := true or found):
-            return _finished(rows, "No path to show." if key is None else f"{moment.label(key)} reaches no antenna.")
+            return _finished(rows, "Phase across the array", _absence(moment, key))
         lag, color, scenario = shown.lag_turns(), moment.color(key), moment.run.scenario
-        # The scale holds still down to an eighth of the map's radius, so that dragging bends the curve.
-        usual = RAYLEIGH_TURNS * max(scenario.rayleigh_distance_m / (moment.run.reach_m / 8), 4)
-        most = 2.0 ** max(math.floor(math.log2(usual)), math.ceil(math.log2(max(lag.max(), 1e-9))))
-
-        def curve(turns: np.ndarray) -> np.ndarray:
-            across = np.linspace(0, 1, _CURVE_POINTS)
-            return _charted(across, np.interp(across, np.linspace(0, 1, len(turns)), turns) / most)
-
-        rows["areas"].append(stroke([*curve(lag), _charted(1, 0), _charted(0, 0)], color, 0.14))
+        # The scale holds still down to a sixth of the map's radius, so that dragging bends the curve.
+        usual = RAYLEIGH_TURNS * max(scenario.rayleigh_distance_m / (moment.run.reach_m / 6), 4)
+        most, across = max(0.7 * usual, lag.max()), np.linspace(0, 1, _CURVE_POINTS)
+        curve = _charted(across, np.interp(across, np.linspace(0, 1, len(lag)), lag) / most)
+        step = 2.0 ** math.floor(math.log2(most / 1.5))
+        _axis(rows, {turns / most: f"{round(360 * turns, 1):g}°" for turns in np.arange(0, most, step)})
+        rows["areas"].append(stroke([*curve, _charted(1, 0), _charted(0, 0)], color, 0.12))
         rows["dashes"].append(stroke(_charted(np.arange(2), 0), GREY, 1, 2))
-        rows["lines"].append(stroke(curve(lag), color, 1, 3))
-        _axis(rows, {0: "0°", 0.5: f"{180 * most:g}°", 1: f"{360 * most:g}°"})
-        rows["notes"].append(note(_charted(0.5, 0) - 0.055j, "the best plane wave"))
-        near = shown.range_m < scenario.rayleigh_distance_m
-        where = f"{moment.label(key)} at {shown.range_m:.1f} m" if shown.range_m < 1e5 else moment.label(key)
-        return _finished(
-            rows,
-            f"{where}: ends lag {360 * lag.max():.0f}°",
-            f"{'Near field: inside' if near else 'Far field: beyond'} the",
-            f"Rayleigh distance, {_metres(scenario.rayleigh_distance_m)}",
-            color=color,
-        )
+        rows["lines"].append(stroke(curve, color, 1, 2))
+        if (lit := reached(moment, key)) is not None:
+            rows["antennas"] += antennas(curve, middle_row(lit, scenario), color)
+        which = f"{'True' if true else 'Estimated'} wave: ends lag {360 * lag.max():.0f}°"
+        rows["names"].append(_words(_charted(0.5, min(lag.max() / most + 0.12, 1.05)), which, color))
+        rows["notes"].append(note(_charted(0.5, 0) - 0.07j, "Best plane wave"))
+        _ruler(rows, moment.label(key), shown.range_m, scenario.rayleigh_distance_m, color)
+        return _finished(rows, "Phase across the array")
 
 
 class FocusView(Sketch):
@@ -66,38 +74,35 @@ class FocusView(Sketch):
 
     def describe(self, moment: Moment) -> tuple[str, str]:
         gain = moment.outcome.beam_gain
-        worth = f"Its beam delivers {gain:.1%} of the power that perfect knowledge would." if gain == gain else ""
-        pathless = "It finds no paths to draw." if moment.outcome.paths is None else _ENLARGED
-        return f"Where {method_label(moment.method)} would focus", f"{worth} {_warning(moment) or pathless}".strip()
+        worth = f"That delivers {gain:.1%} of the power that perfect knowledge would." if gain == gain else ""
+        remark = "This method finds no paths to draw." if moment.outcome.paths is None else _warning(moment)
+        line = f"The array sends the estimated waves back. {worth} {remark}".strip()
+        return f"Where the array would focus with {method_label(moment.method)}", line
 
     def content(self, moment: Moment) -> dict[str, Any]:
-        rows = self.scene(moment, estimated=True, outwards=True)
-        key, true, found = _wavefronts(moment)
-        _heading(rows, "Beam gain along the path")
+        rows, (key, true, found) = self.scene(moment, outwards=True), _wavefronts(moment)
         if key is None or not (target := true or found):
-            return _finished(rows, "No path to show." if key is None else f"{moment.label(key)} reaches no antenna.")
+            return _finished(rows, "Beam gain along the path", _absence(moment, key))
         reach, color = moment.run.reach_m, moment.color(key)
-        ranges = _ranges_m(target, reach, moment.run.scenario.rayleigh_distance_m)
+        ranges = _ranges_m(target, reach)
         beams = np.array([target.beam(), target.beam(plane=True), (found or target).beam()])
         perfect, plane, estimated = target.gains(beams, ranges)
         _, plane_there, there = target.gains(beams, np.array([target.range_m]))[:, 0]
-        across = np.sqrt(ranges / reach)
+        across, ink = np.sqrt(ranges / reach), method_color(moment.method)
         _axis(rows, {0: "0", 0.5: "50%", 1: "100%"})
-        rows["notes"] += [note(_charted(at, 0) - 0.055j, f"{reach * at**2:g} m") for at in (0, 0.5, 1)]
-        rows["dashes"].append(stroke(_charted(across, plane), GREY, 1, 1.5))
-        lines = [f"{moment.label(key)}: not found", "", f"Dashed: a plane wave, {plane_there:.0%}"]
+        rows["notes"] += [note(_charted(at, 0) - 0.07j, f"{reach * at**2:g} m") for at in (0, 0.5, 1)]
         if true:
-            rows["areas"].append(stroke(_charted(np.r_[across[0], across, 1], np.r_[0, perfect, 0]), color, 0.25))
-            lines[1] = "Filled: perfect knowledge"
+            rows["areas"].append(stroke(_charted(np.r_[across[0], across, 1], np.r_[0, perfect, 0]), color, 0.3))
+            rows["notes"].append(note(_key(rows, 0, "lines", color, 0.3, 9), "Perfect knowledge: 100%", "left"))
         if found:
-            rows["lines"].append(stroke(_charted(across, estimated), method_color(moment.method), 1, 2))
-            bright = ranges[estimated >= estimated.max() / 2][[0, -1]]
-            shape = "a spot" if bright[1] < ranges[-1] else "a beam"
-            lines[0] = f"{moment.label(key)}: {shape}" + f", {there:.0%} of perfect" * bool(true)
-            cos = target.geometry[0, 0]
-            towards = moment.record.positions.get(key) or complex(cos, math.sqrt(max(1 - cos**2, 0)))
-            rows["lines"].append(stroke(sketched(bright * towards / abs(towards), reach), color, 0.45, 9))
-        return _finished(rows, *lines, color=color)
+            rows["lines"].append(stroke(_charted(across, estimated), ink, 1, 2))
+            share = f": {there:.0%}" * bool(true)
+            rows["notes"].append(note(_key(rows, 1, "lines", ink), method_label(moment.method) + share, "left"))
+        rows["dashes"].append(stroke(_charted(across, plane), GREY, 1, 1.5))
+        rows["notes"].append(note(_key(rows, 2, "dashes", GREY), f"A plane wave: {plane_there:.0%}", "left"))
+        verdict = _spot(rows, moment, key, found) if found else "not found"
+        rows["names"].append(_words(complex(CHART[0].real, 0.11), f"{moment.label(key)}: {verdict}", color, "left"))
+        return _finished(rows, "Beam gain along the path")
 
 
 def _wavefronts(moment: Moment) -> tuple[int | None, Wavefront | None, Wavefront | None]:
@@ -109,11 +114,54 @@ def _wavefronts(moment: Moment) -> tuple[int | None, Wavefront | None, Wavefront
     return key, true, None
 
 
-def _ranges_m(target: Wavefront, reach_m: float, rayleigh_m: float) -> np.ndarray:
+def _ranges_m(target: Wavefront, reach_m: float) -> np.ndarray:
     """Even steps on the chart, and finer ones through the focus, which a large array makes very short."""
-    inverse = 1 / target.range_m + np.linspace(-20, 20, 21) / max(rayleigh_m, 1e-9)
+    inverse = 1 / target.range_m + np.linspace(-20, 20, 21) / max(target.array.system.rayleigh_distance_m, 1e-9)
     even = reach_m * np.linspace(0.1, 1, 46) ** 2
     return np.unique(np.r_[even, 1 / inverse[(1 / reach_m < inverse) & (inverse < 1 / even[0])]])
+
+
+def _spot(rows: Rows, moment: Moment, key: int, found: Wavefront) -> str:
+    """Draw a glow where the estimate's beam has at least half its gain, and say what shape that has."""
+    assert moment.outcome.paths is not None
+    near, far = found.depth_m()
+    source, reach = on_floor(moment.outcome.paths, moment.outcome.stands_for[key]), moment.run.reach_m
+    if near < reach:
+        ends = sketched(np.array([near, min(far, reach)]) * source / min(found.range_m, 1e9), reach)
+        rows["lines"] += [stroke(ends, moment.color(key), 0.16, width) for width in (30, 22, 15, 9, 4)]
+    return "a beam" if far == np.inf else f"a spot, {_metres(far - near)} deep"
+
+
+def _ruler(rows: Rows, label: str, range_m: float, rayleigh_m: float, color: str) -> None:
+    """Where the source stands between the near field and the far, on a logarithmic scale."""
+    decades = np.log10(min(range_m, 1e9) / max(rayleigh_m, 1e-9))
+    start, border, end, at = _charted(np.interp([-9, 0, 9, decades], _DECADES, (0, 1)), 0).real + 1j * _RULER
+    for left, right, shade, text in ((start, border, color, "Near field"), (border, end, GREY, "Far")):
+        rows["areas"].append(
+            stroke(np.array([left, right, right, left]) + 0.04j * np.array([1, 1, -1, -1]), shade, 0.2)
+        )
+        rows["notes"].append(note((left + right) / 2, text))
+    rows["lines"].append(stroke([border + 0.04j, border - 0.07j], GREY, 1, 2))
+    rows["notes"].append(note(end - 0.115j, f"Rayleigh distance: {_metres(rayleigh_m)}", "right"))
+    rows["antennas"].append(dot(at + 0.04j, color, 10))
+    where = f"{label} at {_metres(range_m)}" if range_m < 1e5 else f"{label}: no range"
+    above = complex(np.clip(at.real, start.real + 0.16, end.real - 0.2), _RULER + 0.11)
+    rows["names"].append(_words(above, where, color))
+
+
+def _key(rows: Rows, row: int, layer: str, color: str, alpha: float = 1, width: float = 2) -> complex:
+    """Draw a sample of a curve under the chart. Gives the place for its words."""
+    at = complex(CHART[0].real, 0.01 - 0.095 * row)
+    rows[layer].append(stroke([at, at + 0.06], color, alpha, width))
+    return at + 0.1
+
+
+def _words(at: complex, text: str, color: str, align: str = "center") -> dict[str, Any]:
+    return note(at, text, align, color=color, offset=0)
+
+
+def _absence(moment: Moment, key: int | None) -> str:
+    return "No path to show." if key is None else f"{moment.label(key)} reaches no antenna."
 
 
 def _warning(moment: Moment) -> str:
@@ -131,19 +179,13 @@ def _charted(across: Any, up: Any) -> Any:
     return low + across * (high - low).real + 1j * up * (high - low).imag
 
 
-def _heading(rows: Rows, text: str) -> None:
-    at = _charted(0.45, 1) + 0.12j
-    rows["notes"].append(note(at, text))
-
-
 def _axis(rows: Rows, ticks: dict[float, str]) -> None:
     for up, text in ticks.items():
         rows["lines"].append(stroke(_charted(np.arange(2), up), GREY, 0.2))
-        rows["notes"].append(note(_charted(0, up) - 0.02, text, "right"))
+        rows["notes"].append(note(_charted(0, up) - 0.025, text, "right"))
 
 
-def _finished(rows: Rows, *lines: str, color: str = GREY) -> dict[str, Any]:
-    """With `lines` of text under the chart, the first in `color`."""
-    for row, text in enumerate(lines):
-        rows["notes"].append(note(_charted(0.4, 0) - 1j * (0.2 + row * _LINE), text, color=GREY if row else color))
+def _finished(rows: Rows, heading: str, absence: str = "") -> dict[str, Any]:
+    rows["headings"].append(note(_charted(0.5, 0).real + 1j * (TOP - 0.04), heading))
+    rows["notes"] += [note(_charted(0.5, 0.5), absence)] * bool(absence)
     return {**rows, "extent": _EXTENT}

@@ -10,6 +10,8 @@ from damap_core.model.paths import geometry_of
 
 RAYLEIGH_TURNS = 1 / 16
 """By this the array's ends lag a plane wave, for a source straight ahead at the Rayleigh distance."""
+_DEFOCUS = np.geomspace(4, 400, 25)
+"""Differences in Rayleigh distance / range at which to look for half the gain. A whole line loses it at about 7."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +50,15 @@ class Wavefront:
         channels = self.visibility * phasor(-self.array.wavenumber * self.array.detour_m(self._moved(ranges_m)))
         most = np.vecdot(beams, beams).real[:, None] * (self.visibility @ self.visibility)
         return abs(beams.conj() @ channels.T) ** 2 / np.maximum(most, 1e-300)
+
+    def depth_m(self) -> tuple[float, float]:
+        """The nearest and farthest range at which this path's own beam has half its gain. A beam has no far end."""
+        # The gain depends on the difference in 1 / range alone, nearly, and is the same to either side.
+        differences = _DEFOCUS / max(self.array.system.rayleigh_distance_m, 1e-9)
+        gains = self.gains(self.beam()[None], 1 / (1 / self.range_m + differences))[0]
+        half = float(np.interp(-0.5, -np.minimum.accumulate(gains), differences))
+        beyond = 1 / self.range_m - half
+        return 1 / (1 / self.range_m + half), 1 / beyond if beyond > 0 else np.inf
 
     def _moved(self, ranges_m: np.ndarray) -> np.ndarray:
         geometry = np.repeat(self.geometry, len(ranges_m), axis=0)
