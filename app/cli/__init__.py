@@ -10,7 +10,7 @@ from typing import NoReturn
 
 from damap_app.cli.streams import OutputLostError, guarded_streams
 
-COMMANDS = ("serve", "simulate", "track", "plot", "sweep", "figures", "replay", "bench")
+COMMANDS = ("serve", "simulate", "track", "plot", "sweep", "figures", "replay", "site", "bench")
 """Each is a module here with `add_arguments(parser)` and `run(args)`, whose docstring is its help."""
 
 

@@ -11,6 +11,6 @@ QUIET_S = 2.0
 """A run that ends sooner shows no bar."""
 
 
-def with_progress(frames: Iterable[T], count: int) -> Iterable[T]:
+def with_progress(frames: Iterable[T], count: int, unit: str = "frame") -> Iterable[T]:
     interval_s = 0.2 if sys.stderr.isatty() else QUIET_S  # a log file keeps every update
-    return tqdm(frames, total=count, unit="frame", delay=QUIET_S, mininterval=interval_s, leave=False)
+    return tqdm(frames, total=count, unit=unit, delay=QUIET_S, mininterval=interval_s, leave=False)

@@ -1,0 +1,91 @@
+"""Putting the site together: its pages, one copy of its libraries, and the runs that worker processes record."""
+
+import json
+import re
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, wait
+from functools import partial
+
+from bokeh.resources import Resources
+
+from damap_app.components.replay import SCRIPTS, furniture
+from damap_app.components.web import ASSETS, script
+from damap_app.plots.live import VIEWS
+from damap_app.runs.workers import Worker
+from damap_app.teaching.lessons import Faulty, Lesson, lessons
+from damap_app.website.inside import record_inside
+from damap_app.website.lessons import lesson_file, lesson_page
+from damap_app.website.markup import TABS, box, page, sheets, text, view
+from damap_app.website.recordings import lesson_runs, record_lesson, record_live, run_file
+from damap_core import InputError, methods
+from damap_core.experiments import plugins
+from damap_core.experiments.workers import core_count
+
+_MOST_WORKERS = 6
+_WELCOME = (
+    "<p><b>A phone's radio wave reaches a very long antenna array</b>, curved and partly in shadow. A tracker works out "
+    "from noisy signals where each wave comes from, so that the array can focus on the phone.</p>"
+)
+
+
+class Site:
+    """`files` holds the text of each file by its name, and is whole once `record` has ended."""
+
+    def __init__(self, most_frames: int) -> None:
+        found: dict[int, Lesson] = {}
+        for number, lesson in lessons().items():
+            if isinstance(lesson, Faulty):
+                raise InputError(lesson.message)
+            found[number] = lesson
+        self.files = _pages(found) | sheets() | _libraries()
+        runs = ["live", "inside", *(run for numbered in found.items() for run in lesson_runs(*numbered))]
+        self.names = [*self.files, *map(run_file, runs)]
+        self.jobs: list[Callable[[], dict[str, str]]] = [
+            partial(record_live, most_frames),
+            partial(record_inside, most_frames),
+            *(partial(record_lesson, *numbered, most_frames) for numbered in found.items()),
+        ]
+
+    def record(self) -> Iterator[None]:
+        """Do the jobs, and yield after each."""
+        own_trackers, jobs = plugins.pack(methods()), iter(self.jobs)
+        workers = [Worker() for _ in range(min(core_count(), _MOST_WORKERS))]
+        try:
+            running = {worker.submit(partial(plugins.unpack, own_trackers)): worker for worker in workers}
+            while running:
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    worker = running.pop(future)
+                    if job := next(jobs, None):
+                        running[worker.submit(job)] = worker
+                    if files := future.result():
+                        self.files |= files
+                        yield
+        finally:
+            for worker in workers:
+                worker.kill()
+
+
+def _pages(found: dict[int, Lesson]) -> dict[str, str]:
+    start = f'<a class="action" href="{TABS["learn"]}">Start the first lesson</a>'
+    live = box("row welcome", text(_WELCOME), start) + view()
+    inside = box("inside", box("row transport"), box("recorded"))
+    return {
+        TABS["live"]: page("live", "Near-field channel tracking", live),
+        TABS["inside"]: page("inside", "Inside a frame", inside),
+        **{lesson_file(number): lesson_page(number, found) for number in found},
+    }
+
+
+def _libraries() -> dict[str, str]:
+    """Our own is a plain script, since a page that is opened from a disk may load no module."""
+    bokeh, *formulas = Resources(
+        "inline", components=["bokeh", "bokeh-widgets", "bokeh-mathjax"], log_level="warn"
+    ).js_raw
+    own = re.sub(r"^export ", "", script(*SCRIPTS, "site"), flags=re.MULTILINE)
+    shared = json.dumps(furniture({name: list(views) for name, views in VIEWS.items()}))
+    return {
+        "lib/bokeh.js": f"{bokeh}\n{formulas.pop()}",
+        "lib/look.js": (ASSETS / "scripts" / "site_look.js").read_text("utf-8"),
+        "lib/formulas.js": "\n".join(formulas),
+        "lib/site.js": f'"use strict"\nconst [recorded, furniture] = [{{}}, {shared}]\n{{\n{own}}}\n',
+    }

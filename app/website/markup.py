@@ -1,0 +1,96 @@
+"""The app's boxes and style sheets as plain HTML and CSS, and the frame around each page of the site."""
+
+import base64
+import re
+from html import escape
+from importlib.resources import files
+from typing import Any
+
+import panel as pn
+import panel_material_ui as pmui
+
+from damap_app.components.context import PAGES
+from damap_app.components.icons import icon
+from damap_app.components.web import ASSETS, styles
+
+TABS = {"live": "index.html", "inside": "inside.html", "learn": "lesson-0.html"}
+_FORMULA = re.compile(r'(?<=<span aria-hidden="true">)\\[(\[][^<]*')
+
+
+def page(tab: str, title: str, body: str) -> str:
+    """`body` is HTML. One with a formula also loads the library that typesets it."""
+    libraries = ["bokeh", *["formulas"] * (tab == "inside" or bool(_FORMULA.search(body))), "site"]
+    logo = base64.b64encode((ASSETS / "logo.svg").read_bytes()).decode()
+    parts = {
+        "title": escape(title),
+        "logo": f"data:image/svg+xml;base64,{logo}",
+        "sheet": tab,
+        "scripts": "".join(f'<script defer src="lib/{name}.js"></script>' for name in libraries),
+        "tabs": "".join(
+            f'<a href="{file}"{" aria-current=page" * (key == tab)}>{PAGES[key]}</a>' for key, file in TABS.items()
+        ),
+        "body": as_written(body),
+        **{name: icon(name) for name in ("present", "theme")},
+    }
+    return (ASSETS / "site.html").read_text("utf-8").format(**parts)
+
+
+def as_written(markup: str) -> str:
+    """The browser parses a formula before it is typeset, and must not take a & in it for an entity."""
+    return _FORMULA.sub(lambda found: found[0].replace("&", "&amp;"), markup)
+
+
+def box(classes: str, *children: str, attributes: str = "") -> str:
+    return f'<div class="box {classes}" {attributes}>{"".join(children)}</div>'
+
+
+def text(markup: str, classes: str = "") -> str:
+    return f'<div class="html {classes}">{markup}</div>'
+
+
+def view(*sheets: str) -> str:
+    """The place of a live view. As in the app, it has style sheets of its own."""
+    links = "".join(f'<link rel="stylesheet" href="lib/{name}.css">' for name in ("view", *sheets))
+    return box("view", f'<template shadowrootmode="open">{links}</template>')
+
+
+def static(part: Any, attributes: dict[Any, str]) -> str:
+    """Panel's `part` as it stands now. Of buttons and plots, only those with `attributes` are drawn."""
+    if not part.visible:
+        return ""
+    look = "; ".join(f"{key}: {value}" for key, value in part.styles.items())
+    if isinstance(part, pn.Column):
+        inner = "".join(static(child, attributes) for child in part)
+    elif isinstance(part, pn.pane.HTML):
+        inner = part.object or ""
+    elif part not in attributes:
+        return ""
+    elif isinstance(part, pmui.Button):
+        stated = f'title="{escape(part.description or "")}" {attributes[part]}{" disabled" * part.disabled}'
+        inner = f'<button class="MuiButton-root" {stated}>{escape(part.label)}</button>'
+    else:
+        return f"<div {attributes[part]}></div>"
+    return f'<div class="{" ".join(part.css_classes)}" style="{escape(look)}">{inner}</div>'
+
+
+def sheets() -> dict[str, str]:
+    """By file name. What the app spreads over many shadow roots here styles one document, in which links are buttons."""
+    files = {"lib/site.css": _fonts() + "\n".join(styles("page", "base", "replay", "site"))}
+    for tab in TABS:
+        sheet = "\n".join(styles("boxes", *[tab] * (tab != "live"))).replace(":host(", ":is(")
+        sheet = re.sub(r"(?<![\w.-])button\b", ":is(button, a)", sheet)
+        files[f"lib/{tab}.css"] = sheet.replace('[aria-pressed="true"]', ':is([aria-pressed="true"], [aria-current])')
+    return files | {
+        "lib/view.css": "\n".join(styles("base", "stage", "replay")),
+        "lib/lesson_view.css": styles("lesson_view")[0],
+    }
+
+
+def _fonts() -> str:
+    """The app's own, within the sheet: some browsers load no font from a file."""
+    rules = []
+    for font in sorted(files("panel_material_ui").joinpath("dist").iterdir(), key=str):
+        if found := re.fullmatch(r"roboto-(?:latin|greek)-(\d+)-normal.*\.woff2", font.name):
+            source = f"url(data:font/woff2;base64,{base64.b64encode(font.read_bytes()).decode()})"
+            rules.append(f"@font-face {{ font-family: Roboto; font-weight: {found[1]}; src: {source}; }}\n")
+    return "".join(rules)
