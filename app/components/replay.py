@@ -122,7 +122,7 @@ def _message(moment: Moment, recorded: Views) -> dict[str, Any]:
             cards[view] = {
                 "view": view,
                 "figure": view,
-                "text": [title, re.sub(r"Drag [^.]*\. ?", "", caption).strip()],
+                "text": [title, re.sub(r"Drag [^.]*\.\s?", "", caption).strip()],
                 "sources": {source.name: columns for source, columns in drawing.items()},
             }
     scene = {"paths": [], "selected": None, "handles": [], "reach": moment.run.reach_m, "edited": False}

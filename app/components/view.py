@@ -15,6 +15,7 @@ import panel as pn
 import param
 from panel.custom import Children, JSComponent
 
+from damap_app.components.boxes import flag
 from damap_app.components.context import Context, Setup
 from damap_app.components.limits import MOST
 from damap_app.components.painter import Painter, document
@@ -50,7 +51,7 @@ class Stage(JSComponent):
     progress = param.String(None, doc="The player's.")
 
     _esm = script("plots", "waves", "line", "scene", "cards", "stage")
-    _stylesheets = styles("base", "stage")
+    _stylesheets = styles("base", "stage", "present")
 
 
 class LiveView(pn.viewable.Viewer):
@@ -62,6 +63,7 @@ class LiveView(pn.viewable.Viewer):
     visibility = param.Selector(objects=list(VIEWS["visibility"]))
     method = param.String(None, doc="Whose paths, VRs and numbers are shown. By default the first that finds paths.")
     selected = param.Integer(None, doc="The highlighted path.")
+    horizon = param.Integer(0, doc="The frames that the NMSE's axis spans at first, if not the whole history.")
 
     def __init__(
         self,
@@ -107,6 +109,7 @@ class LiveView(pn.viewable.Viewer):
         self.player.param.watch(lambda event: setattr(self._stage, "progress", event.new), "progress")
         context.param.watch(self._refresh, ["page", "dark", "presenting"])
         context.on_close(self.close)
+        self._refresh()
 
     def __panel__(self) -> Stage:
         return self._stage
@@ -152,6 +155,7 @@ class LiveView(pn.viewable.Viewer):
         return chosen if chosen in views else views[0]
 
     def _refresh(self, *_: Any) -> None:
+        flag(self._stage, "presenting", self._context.presenting)
         self._forget_plan()
         self._next_frame()
 
@@ -179,7 +183,7 @@ class LiveView(pn.viewable.Viewer):
         if self._plan is None or self._plan[0] is not run:
             views = tuple((name, self._view(name)) for name in self._names)
             edited = any(getattr(self._setup.scenario, key) for key in _LAYOUT)
-            self._plan = run, Painter(views, self.method, self.selected, edited), self._head()
+            self._plan = run, Painter(views, self.method, self.selected, edited, self.horizon), self._head()
         _, painter, head = self._plan
         drawn = self.player.drawn(painter)
         drawn.add_done_callback(partial(self._drawn, run, head | {"index": index}), context=contextvars.Context())

@@ -2,10 +2,9 @@
 
 function legendRow(send) {
   const row = h("div.chip-row.legend", {role: "group", "aria-label": "Method on show"})
-  const title = "Show this method's paths, VRs and numbers"
   const entry = ({key, label, color, chosen, dash, tip}) => chosen == null
     ? h("span.bound", {style: `--color: ${color}; --dash: ${dash}`, title: tip}, label)
-    : h("button.chip", {type: "button", style: `--color: ${color}`, title, onclick: () => send("method", key)}, label)
+    : h("button.chip", {type: "button", style: `--color: ${color}`, title: `${tip} Click to see its paths, VRs and numbers.`, onclick: () => send("method", key)}, label)
   return [row, ({legend}) => {
     const keys = legend.map(({key}) => key).join()
     if (row.dataset.keys !== keys) row.replaceChildren(...legend.map(entry))

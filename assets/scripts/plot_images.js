@@ -30,7 +30,8 @@ async function plotImage(view, format) {
   const colour = (name) => style.getPropertyValue(`--da-${name}`)
   const text = (x, y, words, look = {}) => shape("text", {x, y, fill: colour("muted"), "font-size": 12, ...look}, words)
   const {width, height} = view.bbox
-  const lines = card.querySelector(".caption").textContent.match(new RegExp(`\\S.{0,${Math.floor(width / 6)}}(?=\\s|$)`, "g")) ?? []
+  const caption = card.querySelector(".caption").textContent.replace(/Drag [^.]*\./, "")
+  const lines = caption.match(new RegExp(`\\S.{0,${Math.floor(width / 6)}}(?=\\s|$)`, "g")) ?? []
   const [margin, top] = [14, 24 + 16 * lines.length]
   const parts = [text(0, 12, card.querySelector("h2").textContent, {fill: colour("ink"), "font-size": 14, "font-weight": 700})]
   parts.push(...lines.map((line, at) => text(0, 31 + 16 * at, line)))

@@ -35,7 +35,9 @@ function restyle(figure, element) {
   const size = `${0.9 * parseFloat(fontSize)}px`
   for (const model of figure.references()) {
     if (model.type === "Text") model.text_font_size = {value: size}
-    if (model.type === "Text" && model.tags.length) model.text_color = {value: style.getPropertyValue(model.tags[0])}
+    for (const [property, colour] of model.tags.map((tag) => tag.split(" "))) {
+      if (colour) model[property] = {value: style.getPropertyValue(colour)}
+    }
     for (const label of model.type === "LinearAxis" ? ["axis_label", "major_label"] : []) {
       model.setv({[`${label}_text_font_size`]: size, [`${label}_text_color`]: color})
     }

@@ -20,8 +20,8 @@ Drawing = dict[models.ColumnDataSource, Columns]
 
 _FONT = {"text_font": "Roboto, sans-serif", "text_font_size": "0.88em"}
 TEXT = {key: value(setting) for key, setting in _FONT.items()}
-INK, MUTED, UNSEEN = "--da-ink", "--da-muted", "unseen"
-"""Tags for the browser: text in one of the theme's colours, and a layer that is never drawn."""
+INK, MUTED, ON_CARD = "text_color --da-ink", "text_color --da-muted", "background_fill_color --da-card"
+"""A text's tags, by which the browser gives it a colour of the theme."""
 DIMMED = 0.42
 """The opacity of the other paths while one is selected."""
 
@@ -39,6 +39,8 @@ class Moment:
     newest: int = 0
     """Curves go on to this frame, if it is later."""
     previous: tuple[dict[str, float], ...] = ()
+    horizon: int = 0
+    """Until the run has more frames than this, an axis of frames spans just so many."""
 
     @classmethod
     def of(cls, run: Run, index: int, method: str | None = None, **choices: Any) -> "Moment":
@@ -146,7 +148,7 @@ class LivePlot(ABC):
     def unseen(self, name: str, *columns: str) -> None:
         """A source for the browser's scripts alone."""
         renderer = self.layer(name, models.Scatter(x="x", y="y"))
-        renderer.update(tags=[UNSEEN], visible=False)
+        renderer.update(tags=["unseen"], visible=False)
         renderer.data_source.data = {column: [] for column in columns}
 
     def hover(self, renderers: list[models.GlyphRenderer], tooltips: Any = "@tip", **options: Any) -> None:

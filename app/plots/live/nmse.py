@@ -106,6 +106,8 @@ def _found(moment: Moment) -> str:
 def _window(moment: Moment, newest: int) -> tuple[int, int]:
     """The frames on the axis. It moves in a few large steps, and never past the frame on show."""
     recording = moment.run.recording
+    if newest <= moment.horizon <= HISTORY:
+        return 0, moment.horizon
     if recording and len(recording.observed) <= HISTORY:
         return 0, len(recording.observed)
     first = max(math.ceil((newest - HISTORY) / _WINDOW_STEP), 0) * _WINDOW_STEP

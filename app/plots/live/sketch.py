@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from bokeh import models
 
-from damap_app.plots.live.base import INK, MUTED, TEXT, Columns, LivePlot, Moment
+from damap_app.plots.live.base import INK, MUTED, ON_CARD, TEXT, Columns, LivePlot, Moment
 from damap_app.plots.live.fan import LIT, reached, stretches
 from damap_app.plots.live.support import directions, place_names
 from damap_app.plots.live.wavefront import middle_row
@@ -69,7 +69,7 @@ def on_floor(paths: Paths, index: int) -> complex:
 class Sketch(LivePlot):
     def __init__(self) -> None:
         super().__init__(None, None)
-        self.figure.min_border = self.figure.min_border_right = 0
+        self.figure.min_border = self.figure.min_border_right = 3
         tank = models.Quad(left="left", right="right", bottom="bottom", top="top", border_radius=8, line_color=None)
         self.layer("tank", tank.clone(fill_color="#6c82c4", fill_alpha=0.08))
         # The browser fills each outline in "waves" with crests, and moves them: see assets/scripts/waves.js.
@@ -85,7 +85,8 @@ class Sketch(LivePlot):
         words = models.Text(x="x", y="y", text="text", text_align="align", text_baseline="middle", **TEXT)
         self.layer("notes", words.clone(tags=[MUTED]))
         self.layer("headings", words.clone(tags=[INK], text_font_style="bold"))
-        self.layer("names", words.clone(text_color="color", y_offset="offset", text_font_style="bold"))
+        names = words.clone(tags=[ON_CARD], text_color="color", y_offset="offset", text_font_style="bold")
+        self.layer("names", names.clone(background_fill_alpha=0.8, padding=(3, 1)))
 
     def scene(self, moment: Moment, outwards: bool = False) -> Rows:
         """The sources' waves run to the array. With `outwards`, the array sends the estimated waves back."""
@@ -118,10 +119,11 @@ class Sketch(LivePlot):
             source = dot(at, color, 17 if key == lead else 12, int(seen and not outwards))
             rows["sources"].append(source | {"alpha": 1 if seen else 0.45})
             rows["handles"].append(note(at, thing="path", key=key, lead=lead))
+        rows["waves"].sort(key=lambda wave: wave["alpha"])
         rows["names"] += _names(moment, points)
         rows["antennas"] += antennas(np.array([-HALF, HALF]), bright, GREY if lead is None else moment.color(lead))
         rows["tank"] = [{"left": -SIDE, "right": SIDE, "bottom": 0, "top": TOP}]
-        _explain(rows, run.scenario)
+        _explain(rows, run.scenario, outwards)
         return rows
 
 
@@ -202,8 +204,8 @@ def _block(rows: Rows, moment: Moment, key: int, look: Columns) -> np.ndarray:
         screen.real, floor = screen.real.clip(-1, 1), screen[0].imag / at.imag
         _shine(rows, at, shaded & ~dark, look, floor)
         if key == lead and screen[0] != screen[1]:
-            rows["lines"].append(stroke(screen, GREY, 1, 8))
-            rows["headings"].append(note(screen.mean() + 0.06j, "Blocker"))
+            rows["lines"].append(stroke(screen, GREY, 1 if shaded.any() else 0.3, 8))
+            rows["headings" if shaded.any() else "notes"].append(note(screen.mean() - 0.06j, "Blocker"))
             rows["handles"].append(note(screen.mean(), thing="blocker", key=number, lead=lead))
             for ends in _spans(shaded):
                 rows["areas"].append(stroke([*ends, *(ends + (at - ends) * floor)[::-1]], _NIGHT, 0.22))
@@ -220,19 +222,20 @@ def _names(moment: Moment, points: dict[int, complex]) -> list[Columns]:
         key, label = row["key"], moment.label(row["key"])
         text = label.replace("Path", "Scatterer") if moment.record.positions else label
         at = complex(np.clip(row["x"], -0.92, 0.92), row["y"])
-        offset = abs(row["offset"]) if at.imag > 0.92 else row["offset"]
-        names.append(note(at, row["text"] and text, color=moment.color(key), offset=offset))
+        offset = abs(row["offset"]) if at.imag > 0.85 else row["offset"]
+        names += [note(at, text, color=moment.color(key), offset=offset)] * bool(offset)
     return names
 
 
-def _explain(rows: Rows, system: System) -> None:
+def _explain(rows: Rows, system: System, outwards: bool) -> None:
+    lit = "where it sends each wave" if outwards else "where each wave arrives"
     what = f"{system.antennas} antennas" if system.rows == 1 else "A panel's middle row"
     rows["headings"].append(note(complex(-HALF - 0.04, -0.06), "The array", "right"))
     rows["notes"] += [
-        note(1j * (BOTTOM + 0.055), f"{what}, {2 * _half_m(system):.3g} m wide, coloured where each wave arrives"),
+        note(1j * (BOTTOM + 0.055), f"{what}, {2 * _half_m(system):.3g} m wide, coloured {lit}"),
         note(
             complex(0.03 - SIDE, TOP - 0.06),
-            f"The array and the {1e3 * system.wavelength_m:.3g} mm wavelength are drawn enlarged",
+            f"Not to scale: the array and the {1e3 * system.wavelength_m:.3g} mm wavelength are drawn enlarged",
             "left",
         ),
     ]

@@ -186,13 +186,15 @@ def map_caption(moment: Moment, hint: str) -> str:
     """A warning takes the place of the hint."""
     if cause := moment.record.no_geometry:
         hint = f"⚠ {cause}: the estimated angles and ranges mean nothing."
-    return f"{hint} {key_line(moment)}"
+    return f"{hint}\n{key_line(moment)}"
 
 
 def key_line(moment: Moment) -> str:
     if moment.outcome.paths is None:
         return "This method finds no paths."
-    return f"● estimate  {KEY}" if moment.record.truth is None else f"○ true  ● estimate  {KEY}  × false"
+    return "\N{EN SPACE}".join(
+        ["● estimate", KEY] if moment.record.truth is None else ["○ true", "● estimate", KEY, "× false"]
+    )
 
 
 def _where(paths: Paths, index: int) -> str:

@@ -27,7 +27,7 @@ class PathTable(LivePlot):
         self.layer("found", words.clone(tags=[INK]))
 
     def describe(self, moment: Moment) -> tuple[str, str]:
-        line = "Angles are from straight ahead. P: the probability that the path exists."
+        line = "Angles are from straight ahead.\nP is the probability that the path exists."
         if cause := moment.record.no_geometry:
             line = f"⚠ {cause}: the estimated angles and ranges mean nothing."
         total = len(_pairs(moment))

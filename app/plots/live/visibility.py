@@ -88,7 +88,7 @@ class VisibilityLines(LivePlot):
             if moment.outcome.paths is None
             else "Line: estimate. Band: its doubt (±2σ)."
         )
-        return "Visibility regions", f"How strongly each antenna sees each path. {filled}{lines}{_left_out(moment)}"
+        return "Visibility regions", f"How strongly each antenna sees each path.\n{filled}{lines}{_left_out(moment)}"
 
     def content(self, moment: Moment) -> dict[str, Any]:
         scenario, keys = moment.run.scenario, _lanes(moment)

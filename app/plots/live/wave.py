@@ -42,6 +42,8 @@ class WaveView(Sketch):
             pathless = moment.outcome.paths is None and "This method finds no paths to draw."
             return "The waves, as estimated", pathless or _warning(moment) or "Each reaches only some of the antennas."
         line = "The user's wave arrives directly and by way of scatterers, and each may miss some antennas."
+        if moment.record.blockers:
+            line = "The user's wave arrives directly and by way of scatterers. A blocker throws a shadow on the array."
         return "Radio waves on their way to a very large array", f"{line} Drag the user closer: its wave bends more."
 
     def content(self, moment: Moment) -> dict[str, Any]:
@@ -96,7 +98,7 @@ class FocusView(Sketch):
             rows["notes"].append(note(_key(rows, 0, "lines", color, 0.3, 9), "Perfect knowledge: 100%", "left"))
         if found:
             rows["lines"].append(stroke(_charted(across, estimated), ink, 1, 2))
-            share = f": {there:.0%}" * bool(true)
+            share = f": {there:.1%}" * bool(true)
             rows["notes"].append(note(_key(rows, 1, "lines", ink), method_label(moment.method) + share, "left"))
         rows["dashes"].append(stroke(_charted(across, plane), GREY, 1, 1.5))
         rows["notes"].append(note(_key(rows, 2, "dashes", GREY), f"A plane wave: {plane_there:.0%}", "left"))
@@ -127,8 +129,11 @@ def _spot(rows: Rows, moment: Moment, key: int, found: Wavefront) -> str:
     near, far = found.depth_m()
     source, reach = on_floor(moment.outcome.paths, moment.outcome.stands_for[key]), moment.run.reach_m
     if near < reach:
-        ends = sketched(np.array([near, min(far, reach)]) * source / min(found.range_m, 1e9), reach)
-        rows["lines"] += [stroke(ends, moment.color(key), 0.16, width) for width in (30, 22, 15, 9, 4)]
+        start, end = sketched(np.array([near, min(far, reach)]) * source / min(found.range_m, 1e9), reach)
+        turn, length = np.linspace(0, 2 * np.pi, 16, endpoint=False), abs(end - start) / 2
+        oval = (start + end) / 2 + start / abs(start) * (length * np.cos(turn) + 0.05j * np.sin(turn))
+        heart = sketched(source, reach)
+        rows["areas"] += [stroke(heart + size * (oval - heart), moment.color(key), 0.25) for size in (1, 0.75, 0.5)]
     return "a beam" if far == np.inf else f"a spot, {_metres(far - near)} deep"
 
 
@@ -142,10 +147,10 @@ def _ruler(rows: Rows, label: str, range_m: float, rayleigh_m: float, color: str
         )
         rows["notes"].append(note((left + right) / 2, text))
     rows["lines"].append(stroke([border + 0.04j, border - 0.07j], GREY, 1, 2))
-    rows["notes"].append(note(end - 0.115j, f"Rayleigh distance: {_metres(rayleigh_m)}", "right"))
-    rows["antennas"].append(dot(at + 0.04j, color, 10))
+    rows["notes"].append(note(border - 0.115j, f"Rayleigh distance: {_metres(rayleigh_m)}"))
+    rows["antennas"].append(dot(at + 0.055j, color, 10))
     where = f"{label} at {_metres(range_m)}" if range_m < 1e5 else f"{label}: no range"
-    above = complex(np.clip(at.real, start.real + 0.16, end.real - 0.2), _RULER + 0.11)
+    above = complex(np.clip(at.real, start.real + 0.16, end.real - 0.2), _RULER + 0.125)
     rows["names"].append(_words(above, where, color))
 
 
