@@ -3,9 +3,11 @@
 import base64
 import gzip
 import html
+import itertools
 import json
 import re
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from bokeh.resources import Resources
@@ -35,7 +37,8 @@ Views = Mapping[str, Sequence[str]]
 class Replay:
     """Do each of `jobs` in turn, then ask for the `page`. `source` is a sentence on a recording's origin.
 
-    `previous` is the `opening` of a run to show faintly behind this one.
+    `previous` is the `opening` of a run to show faintly behind this one. With `every_method`, a click in the legend
+    shows that method's paths.
     """
 
     def __init__(
@@ -45,19 +48,21 @@ class Replay:
         source: str = "",
         views: Views | None = None,
         previous: tuple[dict[str, float], ...] = (),
+        every_method: bool = False,
     ) -> None:
         if frames > MOST_FRAMES:
             raise InputError(f"frames is {frames}, but a replay holds at most {MOST_FRAMES}.")
         self._run, self._source, self._views, self._previous = run, source, views or _views(run), previous
         self._frames: list[str] = []
-        self._method = run.methods[0]
+        self._method, self._every_method = run.methods[0], every_method
         # Every frame is tracked before any is drawn, so that curves and axes span the whole run.
         self.jobs: list[Callable[[], object]] = [run.step] * frames
         self.jobs += [self._draw_frame] * frames
 
     def _draw_frame(self) -> None:
         moment = Moment.of(self._run, len(self._frames), newest=self._run.count - 1, previous=self._previous)
-        self._frames.append(stored(_message(moment, self._views)))
+        others = [replace(moment, method=other) for other in self._run.methods if other != moment.method]
+        self._frames.append(stored(_message([moment, *others * self._every_method], self._views)))
         self._method = moment.method
         if sum(map(len, self._frames)) > MOST_BYTES - _SHELL_BYTES:
             fitting = len(self._frames) - 1
@@ -108,22 +113,23 @@ def _views(run: Run) -> dict[str, list[str]]:
     return {name: [view for view in offered(name, run.scenario) if view != "pictures"] for name in names}
 
 
-def _message(moment: Moment, recorded: Views) -> dict[str, Any]:
-    """As the live view's, but with every view of each plot, and with nothing to select or drag."""
+def _message(moments: Sequence[Moment], recorded: Views) -> dict[str, Any]:
+    """As the live view's, but with several views and methods, and with nothing to select or drag."""
     cards = {}
     for name, views in recorded.items():
-        for view in views:
+        for view, moment in itertools.product(views, moments):  # like beside like, where gzip finds it
             plot = blueprint(name, view).plot
             title, caption = plot.describe(moment)
             drawing = plot.draw(moment)
             if name == "nmse":  # the live axis leaves room for frames to come
                 limits = next(source for source in drawing if source.name.endswith(".extent"))
                 drawing[limits] = {**drawing[limits], "x": [0, moment.newest + 2]}
-            cards[view] = {
+            cards[f"{moment.method} {view}"] = {
                 "view": view,
                 "figure": view,
                 "text": [title, re.sub(r"Drag [^.]*\.\s?", "", caption).strip()],
                 "sources": {source.name: columns for source, columns in drawing.items()},
             }
-    scene = {"paths": [], "selected": None, "handles": [], "reach": moment.run.reach_m, "edited": False}
-    return {"cards": cards, "readouts": readouts(moment), "legend": legend(moment), "scene": scene}
+    scene = {"paths": [], "selected": None, "handles": [], "reach": moments[0].run.reach_m, "edited": False}
+    methods = [{"key": moment.method, "readouts": readouts(moment), "legend": legend(moment)} for moment in moments]
+    return {"cards": cards, "methods": methods, "scene": scene}

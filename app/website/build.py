@@ -23,8 +23,8 @@ from damap_core.experiments.workers import core_count
 
 _MOST_WORKERS = 6
 _WELCOME = (
-    "<p><b>A phone's radio wave reaches a very long antenna array</b>, curved and partly in shadow. A tracker works out "
-    "from noisy signals where each wave comes from, so that the array can focus on the phone.</p>"
+    "<p><b>A phone's radio wave reaches a very long antenna array</b>, curved and partly in shadow. A tracker works "
+    "out from noisy signals where each wave comes from, so that the array can focus on the phone.</p>"
 )
 
 
@@ -68,7 +68,7 @@ class Site:
 def _pages(found: dict[int, Lesson]) -> dict[str, str]:
     start = f'<a class="action" href="{TABS["learn"]}">Start the first lesson</a>'
     live = box("row welcome", text(_WELCOME), start) + view()
-    inside = box("inside", box("row transport"), box("recorded"))
+    inside = box("inside", box("row transport"), box("recorded"), box("", attributes="hidden"))
     return {
         TABS["live"]: page("live", "Near-field channel tracking", live),
         TABS["inside"]: page("inside", "Inside a frame", inside),

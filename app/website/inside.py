@@ -37,7 +37,7 @@ def record_inside(most_frames: int) -> dict[str, str]:
     steps = []
     for walk, frame, start in zip(walks, views, starts, strict=True):
         frames = "".join(
-            f'<button name="seek" value="{first + 1}" aria-pressed="{str(first == start).lower()}">Frame {number}</button>'
+            f'<button name="seek" value="{first + 1}" aria-pressed={json.dumps(first == start)}>Frame {number}</button>'
             for number, first in enumerate(starts, 1)
         )
         for at, view in enumerate(frame):
@@ -62,6 +62,8 @@ class _Parts:
         self.documents = {}
         self._changing: dict[tuple[Any, str], None] = {}
         for plot in self._plots.values():
+            for model in plot.references():
+                model.tags = []  # HoloViews' own, which a live plot's script would misread
             for layer in plot.renderers:
                 layer.data_source.name = layer.name
             (watched := Document()).add_root(plot)

@@ -2,6 +2,7 @@
 
 import base64
 import re
+from collections.abc import Iterable
 from html import escape
 from importlib.resources import files
 from typing import Any
@@ -12,8 +13,11 @@ import panel_material_ui as pmui
 from damap_app.components.context import PAGES
 from damap_app.components.icons import icon
 from damap_app.components.web import ASSETS, styles
+from damap_app.shell.about import about
 
 TABS = {"live": "index.html", "inside": "inside.html", "learn": "lesson-0.html"}
+PRESENTING = 'data-projected="presenting"'
+"""The attribute of an element that gets this class in Present."""
 _FORMULA = re.compile(r'(?<=<span aria-hidden="true">)\\[(\[][^<]*')
 
 
@@ -29,6 +33,7 @@ def page(tab: str, title: str, body: str) -> str:
         "tabs": "".join(
             f'<a href="{file}"{" aria-current=page" * (key == tab)}>{PAGES[key]}</a>' for key, file in TABS.items()
         ),
+        "about": _apart("about", ["about"], about().object.replace("?lesson=0", TABS["learn"])),
         "body": as_written(body),
         **{name: icon(name) for name in ("present", "theme")},
     }
@@ -49,9 +54,14 @@ def text(markup: str, classes: str = "") -> str:
 
 
 def view(*sheets: str) -> str:
-    """The place of a live view. As in the app, it has style sheets of its own."""
-    links = "".join(f'<link rel="stylesheet" href="lib/{name}.css">' for name in ("view", *sheets))
-    return box("view", f'<template shadowrootmode="open">{links}</template>')
+    """The place of a live view."""
+    return _apart("box view", ("view", *sheets))
+
+
+def _apart(classes: str, sheets: Iterable[str], markup: str = "") -> str:
+    """A part that has style sheets of its own, as it has in the app."""
+    links = "".join(f'<link rel="stylesheet" href="lib/{name}.css">' for name in sheets)
+    return f'<div class="{classes}" {PRESENTING}><template shadowrootmode="open">{links}{markup}</template></div>'
 
 
 def static(part: Any, attributes: dict[Any, str]) -> str:
@@ -74,14 +84,15 @@ def static(part: Any, attributes: dict[Any, str]) -> str:
 
 
 def sheets() -> dict[str, str]:
-    """By file name. What the app spreads over many shadow roots here styles one document, in which links are buttons."""
-    files = {"lib/site.css": _fonts() + "\n".join(styles("page", "base", "replay", "site"))}
+    """By file name. What the app spreads over shadow roots here styles one document, whose links count as buttons."""
+    texts = {"lib/site.css": _fonts() + "\n".join(styles("page", "base", "replay", "site"))}
     for tab in TABS:
         sheet = "\n".join(styles("boxes", *[tab] * (tab != "live"))).replace(":host(", ":is(")
         sheet = re.sub(r"(?<![\w.-])button\b", ":is(button, a)", sheet)
-        files[f"lib/{tab}.css"] = sheet.replace('[aria-pressed="true"]', ':is([aria-pressed="true"], [aria-current])')
-    return files | {
-        "lib/view.css": "\n".join(styles("base", "stage", "replay")),
+        texts[f"lib/{tab}.css"] = sheet.replace('[aria-pressed="true"]', ':is([aria-pressed="true"], [aria-current])')
+    return texts | {
+        "lib/view.css": "\n".join(styles("base", "stage", "present", "replay")),
+        "lib/about.css": "\n".join(styles("base", "about")),
         "lib/lesson_view.css": styles("lesson_view")[0],
     }
 

@@ -6,9 +6,9 @@ from typing import Any
 from damap_app.components.context import default_methods
 from damap_app.components.replay import MOST_FRAMES, Replay
 from damap_app.pages.learn import LessonSetup
-from damap_app.plots.live import offered
+from damap_app.plots.live import VIEWS, offered
 from damap_app.runs.run import Run
-from damap_app.teaching.lessons import Experiment, Lesson
+from damap_app.teaching.lessons import Lesson, Step
 from damap_core import Scenario
 
 LESSON_FRAMES = 40
@@ -28,35 +28,40 @@ def record_live(most_frames: int) -> dict[str, str]:
     return _played("live", Replay(Run(Scenario(), default_methods()), min(most_frames, MOST_FRAMES)))
 
 
-def lesson_runs(number: int, lesson: Lesson) -> dict[str, tuple[Experiment, dict[str, str]]]:
-    """By name, each run and its views: first those of the steps, then the start and the things to try."""
-    runs = [(step.experiment, step.views) for step in lesson.steps]
-    runs += [(experiment, lesson.views) for experiment in lesson.experiments]
-    return {f"lesson-{number}-{at}": run for at, run in enumerate(runs)}
+def lesson_runs(number: int, lesson: Lesson) -> list[str]:
+    """The names of its runs: first those of the steps, then the start and the things to try."""
+    return [f"lesson-{number}-{at}" for at in range(len(lesson.steps) + len(lesson.experiments))]
 
 
 def record_lesson(number: int, lesson: Lesson, most_frames: int) -> dict[str, str]:
     """Each thing to try has the lesson's start faintly behind it."""
+    words = " ".join((lesson.text, lesson.question, lesson.explanation))
+    parts = [*lesson.steps, *(Step(words, lesson.views, experiment) for experiment in lesson.experiments)]
     files: dict[str, str] = {}
     setup, start = LessonSetup(lesson), tuple[dict[str, float], ...]()
-    for name, (experiment, views) in lesson_runs(number, lesson).items():
-        setup.load(experiment.scenario, experiment.methods)
+    for at, (name, part) in enumerate(zip(lesson_runs(number, lesson), parts, strict=True)):
+        setup.load(part.experiment.scenario, part.experiment.methods)
         run = Run(setup.scenario, setup.methods, setup.recording)
         frames = min(lesson.pause_at or LESSON_FRAMES, most_frames, MOST_FRAMES)
         frames = min(frames, len(run.recording.observed)) if run.recording else frames
-        suited = {plot: [_suited(plot, view, run)] for plot, view in views.items()}
-        files |= _played(name, Replay(run, frames, views=suited, previous=start))
-        if experiment is lesson.experiments[0]:
+        replay = Replay(run, frames, views=_views(part, run), previous=start, every_method=True)
+        files |= _played(name, replay, readouts=at >= len(lesson.steps))
+        if at == len(lesson.steps):
             start = run.opening
     return files
 
 
-def _suited(plot: str, view: str, run: Run) -> str:
-    views = offered(plot, run.scenario)
-    return view if view in views else views[0]
+def _views(part: Step, run: Run) -> dict[str, list[str]]:
+    """Of each plot, the view that the lesson opens with, and then those that its text names in bold."""
+    views = {}
+    for plot, stated in part.views.items():
+        suited = offered(plot, run.scenario)
+        first = stated if stated in suited else suited[0]
+        views[plot] = [first, *(v for v in suited if v != first and f"**{VIEWS[plot][v].label}**" in part.text)]
+    return views
 
 
-def _played(name: str, replay: Replay) -> dict[str, str]:
+def _played(name: str, replay: Replay, readouts: bool = True) -> dict[str, str]:
     for job in replay.jobs:
         job()
-    return as_script(name, replay.data())
+    return as_script(name, replay.data() | {"readouts": readouts})

@@ -55,18 +55,19 @@ function replay(run, holder) {
   const switched = Object.keys(views).filter((name) => Object.keys(run.views[name]).length > 1)
   const buttons = switched.map((name) => Object.entries(run.views[name]).map(([value, label]) => h("button", {name, value}, label)))
   const controls = [...Object.assign(h("div"), {innerHTML: run.controls}).children]
-  let [frames, show] = [run.frames, null]
+  let [frames, show, method] = [run.frames, null, null]
 
   async function draw(index) {
     for (const button of buttons.flat()) button.ariaPressed = views[button.name] === button.value
     const frame = await restored(frames[index])
-    const cards = Object.entries(views).map(([name, view]) => [name, {...frame.cards[view], document: run.documents[view]}])
-    const state = {...frame, index, length: frames.length, error: "", look: look(), cards: Object.fromEntries(cards)}
+    const shown = frame.methods.find(({key}) => key === method) ?? frame.methods[0]
+    const cards = Object.entries(views).map(([name, view]) => [name, {...frame.cards[`${shown.key} ${view}`], document: run.documents[view]}])
+    const state = {...frame, ...shown, index, length: frames.length, error: "", look: look(), cards: Object.fromEntries(cards)}
     await new Promise((answer) => show(state, answer))
-    for (const button of holder.querySelectorAll(".legend button")) button.disabled = true
+    for (const button of holder.querySelectorAll(".legend button")) button.disabled = frame.methods.length < 2
   }
 
-  const choose = (name, view) => { if (name in views) views[name] = view }
+  const choose = (name, value) => (name === "method" ? (method = value) : name in views && (views[name] = value))
   const act = deck([...controls, ...buttons.flat()], () => frames.length, draw, {playing: true, pace: 12, choose})
   const children = {transport: controls.slice(0, -1), actions: controls.at(-1), switches: buttons.map((row) => h("div.switch", {}, row))}
   const plan = {plots: Object.keys(views), switched, readouts: run.readouts ?? true}

@@ -24,7 +24,7 @@ async function play(name) {
   for (const button of all("[data-run]")) button.ariaPressed = button.dataset.run === name
   const run = await fetched(name)
   if (wanted !== name) return
-  const key = JSON.stringify(run.views)
+  const key = JSON.stringify([run.views, run.readouts])
   if (!players.has(key)) {
     const holder = all(".view")[0].shadowRoot.appendChild(h("div.replay"))
     players.set(key, [holder, replay({...furniture, ...run}, holder)])
@@ -32,44 +32,61 @@ async function play(name) {
   players.forEach(([holder, load], other) => load((holder.hidden = other !== key) ? null : run.frames))
 }
 
-function lesson(article) {
-  const open = (number) => all(".step").forEach((step, at) => (step.hidden = at !== number) || play(step.dataset.start))
-  article.onclick = ({target}) => {
-    if (target.dataset.run) play(target.dataset.run)
-    if (target.dataset.step) open(Number(target.dataset.step))
-    if (target.matches(".reveal")) all("fieldset")[0].disabled = true
-    if (target.matches(".reveal, [data-step]")) all(".answer, .step").findLast((part) => part.checkVisibility()).focus({preventScroll: true})
-    if (target.matches(".reveal, input")) article.scrollTop = article.scrollHeight
+function lesson(column) {
+  const [parts, tries] = [[...column.children], all("[data-run]")]
+  const choose = (button) => button && play(button.dataset.run)
+  function go(at) {
+    parts.forEach((part, other) => part.classList.toggle("now", other === at))
+    all(".turn").forEach((row, other) => { row.hidden = other !== at })
+    const {start} = parts[at].dataset
+    if (start && start !== wanted) play(start)
+    if (at === parts.length - 1) all("fieldset")[0].disabled = true
+    // The answer stands beside what the question is about, even if the student has not tried it.
+    if (at === parts.length - 1 && tries[0]?.ariaPressed === "true") choose(tries[1])
+    if (document.activeElement.matches("[data-go]")) column.focus({preventScroll: true})
+    column.scrollTop = start ? 0 : parts[at].offsetTop
   }
-  document.onkeydown = (event) => all("[data-key]").find((button) => button.dataset.key === event.key && button.checkVisibility())?.click()
-  typeset(article)
-  open(0)
+  column.parentNode.onclick = ({target}) => (target.dataset.go ? go(Number(target.dataset.go)) : choose(target.closest("[data-run]")))
+  column.onchange = () => html.hasAttribute("data-presenting") || go(parts.length - 2)
+  // A clicker shows the question's run before the answer, and the other runs after it.
+  document.onkeydown = (event) => {
+    const [next, turn] = [all("[data-run][aria-pressed=true] + *")[0], all(`[data-key="${CSS.escape(event.key)}"]`).find((button) => button.checkVisibility())]
+    const due = event.key === "PageDown" && next?.checkVisibility() && (next === tries[1] || parts.at(-1).matches(".now"))
+    if (due || turn) event.preventDefault(), (due ? next : turn).click()
+  }
+  typeset(column)
+  go(0)
 }
 
 async function inside(root) {
   const {documents, steps} = await fetched("inside")
-  const [[bar, body], place, plots] = [root.children, h("div.place"), new Map()]
+  const [[bar, body, parking], place, plots] = [root.children, h("div.place"), new Map()]
   const controls = [...Object.assign(h("div"), {innerHTML: furniture.controls}).children].slice(0, -1)
   bar.append(...controls, place)
   const act = deck(controls, () => steps.length, async (index) => {
     const [step, focused] = [await restored(steps[index]), document.activeElement.id]
+    parking.append(...all("[data-plot]")) // a plot that left the page would lose its colours
     ;[place.innerHTML, body.innerHTML] = [step.place, step.markup]
     document.getElementById(focused)?.focus()
     typeset(body)
-    await Promise.all(all("[data-plot]").map((slot) => {
+    await Promise.all(all("[data-plot]", body).map((slot) => {
       const figure = slot.dataset.plot
       if (!plots.has(figure)) plots.set(figure, [slot, plotHolder(slot)])
       slot.replaceWith(plots.get(figure)[0])
-      return plots.get(figure)[1].show({figure, document: documents[figure], changes: step.changes[figure]}, look())
+      return plots.get(figure)[1].show({figure, document: documents[figure], changes: step.changes[figure].map((change) => ({change, print: NaN}))}, look())
     }))
     root.dataset.step = index + 1
   }, {playing: false, pace: 0.55})
   root.onclick = ({target}) => target.matches("button[name=seek]") && act("seek", target.value)
   shortcuts({on() {}}, root, act)
+  document.onkeydown = ({key}) => key.startsWith("Page") && act("step", key === "PageUp" ? -1 : 1)
   act("seek", 1)
 }
 
-const [article, walk] = [".article", ".inside"].map((selector) => document.querySelector(selector))
-if (article) lesson(article)
+const project = () => all("[data-projected]").forEach((part) => part.classList.toggle(part.dataset.projected, html.hasAttribute("data-presenting")))
+onLook(project)
+project()
+const [column, walk] = [".article > .parts", ".inside"].map((selector) => document.querySelector(selector))
+if (column) lesson(column)
 else if (walk) inside(walk)
 else play("live")
