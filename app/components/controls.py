@@ -1,5 +1,6 @@
 """Panel widgets for the settings of a setup, made from their declarations. widgets.py has those for any parameter."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -46,8 +47,11 @@ class Control(pn.viewable.Viewer):
     def _make(self, shown: Field, look: dict[str, Any]) -> Any:
         look |= {"label": shown.label, "description": shown.doc, "value": shown.value, "size": "small"}
         if shown.kind == "chips":
-            colors = (f"button:nth-of-type({at}) {{ --color: {color}; }}" for at, color in enumerate(shown.colors, 1))
-            sheets = [_STYLE, _CHIPS, "".join(colors)]
+            chips = (
+                f"button:nth-of-type({at}) {{ --color: {color}; --about: {_css_text(about)}; }}"
+                for at, (color, about) in enumerate(zip(shown.colors, shown.abouts, strict=True), 1)
+            )
+            sheets = [_STYLE, _CHIPS, "".join(chips)]
             return pmui.CheckButtonGroup(options=shown.options, variant="outlined", stylesheets=sheets, **look)
         look["stylesheets"] = [_STYLE, *look.get("stylesheets", ())]
         if shown.kind == "switch":
@@ -85,6 +89,10 @@ class Control(pn.viewable.Viewer):
             self.widget.param.update(value=shown.value, **state)
         finally:
             self._showing = False
+
+
+def _css_text(text: str) -> str:
+    return '"' + re.sub(r"[^\w .,:-]", lambda found: f"\\{ord(found[0]):06x} ", text) + '"'
 
 
 class Controls(pn.viewable.Viewer):

@@ -9,7 +9,7 @@ import param
 import damap_core
 from damap_app.components.context import Setup, adjusted, whole_columns
 from damap_app.components.limits import MOST_FORECAST_SAMPLES, MOST_MIXED, check_size
-from damap_app.plots.palette import method_color, method_label
+from damap_app.plots.palette import method_about, method_color, method_label
 from damap_core import InputError, Scenario
 from damap_core.model.priors import Chain
 
@@ -20,6 +20,8 @@ _BUDGETS = (1, 2, 3, 4, 6, 8, 12, 16, 32)
 _JITTERS_S = (0, 1e-8, 2e-8, 5e-8, 1e-7, 2e-7, 4e-7, 1e-6)
 _SIZELESS = ("snr_db", "speed_kmh", "seed", "_p01", "_p10", "user_m", "scatterers_m", "blockers_m")
 """Settings that move often and have no bearing on which sizes fit."""
+_IN_EFFECT = {"rf_chains": "chain_count", "pilots": "pilots_sent"}
+"""Their controls show what the other settings make of them."""
 _NOTES = {"frames": " The live run goes on until it is paused; this is the length of a trial on the Compare page."}
 
 
@@ -35,6 +37,7 @@ class Field(NamedTuple):
     unset: str | None = None
     """A slider's word for None."""
     colors: tuple[str, ...] = ()
+    abouts: tuple[str, ...] = ()
 
 
 def field(key: str, setup: Setup) -> Field:
@@ -43,9 +46,10 @@ def field(key: str, setup: Setup) -> Field:
         names = damap_core.methods()
         doc = "The trackers that run side by side, on the same channel and noise."
         options = {method_label(name): name for name in names}
-        return Field("chips", "Methods", doc, list(setup.methods), options, colors=tuple(map(method_color, names)))
+        colors, abouts = (tuple(map(of, names)) for of in (method_color, method_about))
+        return Field("chips", "Methods", doc, list(setup.methods), options, colors=colors, abouts=abouts)
     scenario, declared = setup.scenario, Scenario.declared()[key]
-    value = scenario.chain_count if key == "rf_chains" else getattr(scenario, key)
+    value = getattr(scenario, _IN_EFFECT.get(key, key))
     label, doc = declared.label.removesuffix(" N_RF"), declared.doc + _NOTES.get(key, "")
     if isinstance(declared, param.Boolean):
         return Field("switch", label, doc, value)
@@ -135,6 +139,8 @@ def _hint(key: str, scenario: Scenario) -> str:
         return f"{scenario.aperture_m:.2f} m {across}, Rayleigh distance {distance:,.{0 if distance >= 10 else 1}f} m"
     if key == "rf_chains":
         return f"{scenario.subarray_size} antennas per chain, {scenario.pilots_sent} pilots"
+    if key == "pilots":
+        return f"Decoding takes at least {scenario.subarray_size}" if scenario.decodable else "Held to the pilot budget"
     if key == "pilot_budget" and not scenario.decodable:
         return f"{scenario.pilots_sent / scenario.subarray_size:.0%} of each frame is heard; no bound"
     if key == "snr_db" and not scenario.decodable:

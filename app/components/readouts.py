@@ -6,7 +6,7 @@ from typing import Any
 from damap_app.plots.live.base import Moment, signed
 from damap_app.plots.live.doubt import LIKELY, SURE
 from damap_app.plots.live.support import false_paths
-from damap_app.plots.palette import GREY, method_color, method_label
+from damap_app.plots.palette import GREY, method_about, method_color, method_label
 from damap_core.experiments.metrics import mean_db
 
 _AVERAGED = 20
@@ -48,6 +48,7 @@ def legend(moment: Moment) -> list[dict[str, Any]]:
     """The curves of the NMSE plot. `chosen` is None for those that are no method, and have no paths to show."""
     entries: list[dict[str, Any]] = [
         {"key": key, "label": method_label(key), "color": method_color(key), "chosen": key == moment.method}
+        | {"tip": method_about(key)}
         for key in moment.run.methods
     ]
 

@@ -1,4 +1,4 @@
-"""The bar on top: the pages, copy link, presentation mode and theme."""
+"""The bar on top: the pages, About, copy link, presentation mode and theme."""
 
 from typing import Any
 
@@ -8,6 +8,7 @@ import panel_material_ui as pmui
 from damap_app.components.context import PAGES, Context
 from damap_app.components.web import ASSETS, styles
 from damap_app.components.widgets import ICON_ONLY, tool
+from damap_app.shell.about import about
 
 _BRAND = f"<h1>{(ASSETS / 'logo.svg').read_text('utf-8')}<span><b>DA-MAP</b> Explorer</span></h1>"
 _BRAND_STYLE = """
@@ -24,16 +25,17 @@ _TABS = {
 }
 
 
-def header(context: Context, first: Any, last: Any) -> pn.Row:
-    """`first` and `last` are put at its ends."""
+def header(context: Context, first: Any, middle: Any) -> pn.Row:
+    """`first` is put at its start, and `middle` in the room after the pages."""
     return pn.Row(
         first,
         pn.pane.HTML(_BRAND, margin=0, css_classes=["brand"], stylesheets=[_BRAND_STYLE], disable_math=True),
         _tabs(context),
+        middle,
+        about(),
         tool("Copy link", "link", css_classes=["copy-link"]),  # tab.js copies, which only a click in the browser may
         _switch(context, "presenting", ("Present", "Stop presenting"), "present"),
         _switch(context, "dark", ("Dark theme", "Light theme"), "theme", sx=ICON_ONLY),
-        last,
         sizing_mode="stretch_width",
         stylesheets=styles("header"),
     )

@@ -33,6 +33,8 @@ class Tab(JSComponent):
         self.param.update(address=address, **{name: getattr(self._context, name) for name in _SHARED})
 
     def _handle_msg(self, message: dict[str, Any]) -> None:
+        if message.get("lesson") == 0:
+            self._context.lesson = 0
         if message.get("page") in PAGES:
             self._context.page = message["page"]
         if message.get("narrow"):

@@ -28,6 +28,16 @@ async function reloadWhenServed() {
   else setTimeout(reloadWhenServed, RETRY_MS)
 }
 
+// One line offers the first lesson, until that or any other has been opened or the line dismissed.
+function welcome(model) {
+  const stored = (use) => { try { return use(localStorage) } catch { return null } } // a browser may forbid it
+  const done = () => { line.remove(); stored((store) => store.setItem("damap-welcomed", "yes")) }
+  const start = h("button.start", {type: "button", onclick: () => model.send_msg({page: "learn", lesson: 0})}, "Start with five short steps")
+  const line = h("div.welcome", {}, "New here?", start, h("button", {type: "button", "aria-label": "No, thanks", onclick: done}, "×"))
+  follow(model, "address", () => model.address.page === "learn" && done())
+  return model.address.page === "learn" || stored((store) => store.getItem("damap-welcomed")) ? null : line
+}
+
 export function render({model}) {
   const board = h("div.notices", {role: "status"})
   let seen = -1
@@ -55,5 +65,5 @@ export function render({model}) {
   const report = () => innerWidth < 640 && model.send_msg({narrow: true})
   if (model.document.is_idle) report()
   else model.document.idle.connect(() => setTimeout(report))
-  return h("div", {}, board)
+  return h("div", {}, welcome(model), board)
 }

@@ -9,7 +9,7 @@ from damap_core.trackers.base import Estimate, ObservingTracker
 
 
 class Adaptive(ObservingTracker):
-    """Learns noise, motion, shadows and ripple from the frames, and also estimates what paths do not explain."""
+    """Tracks paths, but learns noise, motion, shadows and ripple from the frames, and also fits what is left."""
 
     def __init__(self, system: System, priors: Priors | None = None, options: Options | None = None) -> None:
         super().__init__(system, priors, options)

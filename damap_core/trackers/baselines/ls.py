@@ -7,7 +7,7 @@ from damap_core.trackers.noise import noise_floor
 
 
 class LeastSquares(Tracker):
-    """The reference that every other method has to beat. It ignores the geometry."""
+    """Takes the noisy frame as it is. This is the reference that every other method has to beat."""
 
     def track(self, frame: np.ndarray) -> Estimate:
         return Estimate(frame, noise_floor(frame))

@@ -8,7 +8,10 @@ from damap_core.trackers.baselines.pursuit import Pursuit
 
 
 class Nomp(Pursuit):
-    """It has no VRs, so it spends several paths on one that is partly hidden."""
+    """Newtonised OMP: finds spherical waves that reach every antenna alike, in each frame anew.
+
+    It has no VRs, so it spends several paths on one that is partly hidden.
+    """
 
     most_paths = 48
 

@@ -11,7 +11,9 @@ _BATCH_ENTRIES = 2**20
 
 
 class Omp(Tracker):
-    """It ignores the geometry: one antenna sees a stationary channel whatever the VRs.
+    """Orthogonal matching pursuit: finds the strongest delays of each antenna alone.
+
+    It ignores the geometry: one antenna sees a stationary channel whatever the VRs.
 
     An iteration adds a tap to each antenna that still needs one.
     """

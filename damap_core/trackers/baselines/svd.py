@@ -11,7 +11,10 @@ from damap_core.trackers.noise import SMALLEST_VARIANCE, noise_floor
 
 
 class SvdShrinkage(Tracker):
-    """Each frame alone, ignoring the geometry. The shrinker minimises the Frobenius error as the frame grows."""
+    """Keeps the strongest patterns of each frame, its singular vectors, and knows nothing of paths.
+
+    The shrinker minimises the Frobenius error as the frame grows.
+    """
 
     def _track_observed(self, seen: Observation, elapsed_s: float) -> Estimate:
         weighting = seen.weighting

@@ -15,7 +15,7 @@ _TOLERANCE = 1.5
 
 
 class TurboOamp(Tracker):
-    """All antennas share the delay taps, but each has its own gains: it uses no angle or range, and no memory."""
+    """Finds delays that clusters of antennas share. It uses no angle or range, and no memory."""
 
     def track(self, frame: np.ndarray) -> Estimate:
         subcarriers, antennas = frame.shape

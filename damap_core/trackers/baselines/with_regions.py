@@ -52,7 +52,7 @@ class _WithRegions(Pursuit):
 
 
 class TwoStageMp(_WithRegions):
-    """Stage 1 finds the VRs of coarse paths. Stage 2 refines the paths under those VRs, which it never revisits."""
+    """Message passing finds the VRs of coarse paths. A second stage refines the paths, but never those VRs."""
 
     _continuous = True
 
@@ -77,13 +77,13 @@ class TwoStageMp(_WithRegions):
 
 
 class TwoStageMpBinary(TwoStageMp):
-    """As the paper's figure of VRs describes it: it tells only how likely an antenna is to see a path."""
+    """Two-stage MP as in the paper's figure of VRs: it tells only how likely an antenna is to see a path."""
 
     _continuous = False
 
 
 class AlternatingMap(_WithRegions):
-    """DA-MAP's forerunner: the same three modules in turn, but with VRs of 0 and 1, and each frame alone."""
+    """DA-MAP's forerunner: finds paths and VRs in turn, but with VRs of only 0 and 1, and in each frame anew."""
 
     def _fit(self) -> int:
         best, samples = np.inf, self._seen.samples

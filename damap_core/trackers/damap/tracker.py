@@ -19,7 +19,7 @@ from damap_core.trackers.search import PathSearch
 
 
 class DaMap(ObservingTracker):
-    """The paper's tracker: sparse paths with continuous visibility regions, under Markov priors."""
+    """The paper's tracker: follows a few paths and the antennas that see each, with Markov priors as its memory."""
 
     _markov: ClassVar[bool] = True
 
