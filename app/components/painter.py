@@ -20,9 +20,12 @@ class Painter:
     selected: int | None = None
     edited: bool = False
     """Whether the scene was placed by hand."""
+    horizon: int = 0
 
     def __call__(self, run: Run, index: int, newest: int, previous: tuple[dict[str, float], ...]) -> bytes:
-        moment = Moment.of(run, index, self.method, selected=self.selected, newest=newest, previous=previous)
+        moment = Moment.of(
+            run, index, self.method, selected=self.selected, newest=newest, previous=previous, horizon=self.horizon
+        )
         cards = {}
         for name, view in self.views:
             plot = blueprint(name, view).plot

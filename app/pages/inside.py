@@ -9,13 +9,12 @@ from typing import Any
 import panel as pn
 import panel_material_ui as pmui
 import param
-from panel.custom import JSComponent
 
 from damap_app.components.boxes import Boxes, flag
 from damap_app.components.context import Context
 from damap_app.components.icons import icon
 from damap_app.components.link import keep_in_link
-from damap_app.components.web import ASSETS
+from damap_app.components.step_keys import StepKeys
 from damap_app.components.widgets import ICON_ONLY, tool
 from damap_app.pages.inside_parts import Diagram, Plots
 from damap_app.plots.inside.walk import Walk
@@ -30,10 +29,6 @@ DWELL_S = 1.8
 _LATEST_FRAME = 1000
 """A link's frame is reached by tracking every frame before it."""
 _LAST = -1
-
-
-class StepKeys(JSComponent):
-    _esm = (ASSETS / "scripts" / "inside.js").read_text("utf-8")
 
 
 class InsidePage(pn.viewable.Viewer):
@@ -80,8 +75,6 @@ class InsidePage(pn.viewable.Viewer):
         look = {"size": "small", **boxes.look("scrubber")}
         self._scrubber = pmui.IntSlider.from_param(self.param.step, end=self.step + 1, show_value=False, **look)
         self._counter, self._frame, self._progress = (boxes.html(name) for name in ("counter", "frame", "tracking"))
-        keys = StepKeys(**boxes.look("unseen"))
-        keys.on_msg(lambda event: self._press(1 if event.data > 0 else -1) if event.data else self._toggle())
         transport = boxes.box(
             "row transport",
             self._play,
@@ -92,7 +85,7 @@ class InsidePage(pn.viewable.Viewer):
             self._progress,
             boxes.box("row card frames", self._earlier, self._frame, later),
             first,
-            keys,
+            StepKeys(self._press, self._toggle, **boxes.look("unseen")),
         )
         self._failure = boxes.html("failure")
         self._failure.visible = False

@@ -1,6 +1,7 @@
 """The Learn page: a lesson's text and question beside its own live view."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from enum import IntEnum
 from html import escape
 from typing import Any
 
@@ -11,6 +12,7 @@ import param
 from damap_app.components.boxes import Boxes, flag, label
 from damap_app.components.context import Context, Setup
 from damap_app.components.controls import Controls
+from damap_app.components.step_keys import StepKeys
 from damap_app.components.view import LiveView
 from damap_app.components.web import styles
 from damap_app.components.widgets import button
@@ -18,6 +20,7 @@ from damap_app.runs.rig import Recording
 from damap_app.runs.samples import load_sample
 from damap_app.teaching.lesson_texts import LessonTexts, heading
 from damap_app.teaching.lessons import Faulty, Lesson, lessons
+from damap_app.teaching.prose import prose
 from damap_core import Scenario
 from damap_core.io.playback import play
 
@@ -43,62 +46,179 @@ class LessonSetup(Setup):
             self.recording = Recording.of(play(load_sample(self._sample), self.scenario.snr_db, self.scenario.seed))
 
 
+class Part(IntEnum):
+    """Of a lesson. The steps that lead up to its text count back from there: −1 is the last of them."""
+
+    READ, PREDICT, TRY, ANSWER = range(4)
+
+
+_ONWARD: dict[int, str] = {Part.TRY: "Show the answer", Part.ANSWER: "Next lesson"}
+
+
 class Progress(param.Parameterized):
     """What the student has done in a lesson. It outlasts a visit to another."""
 
+    part = param.Integer(None)
     choice = param.Integer(None, doc="From 0.")
-    revealed = param.Boolean(False)
+
+
+class Scene:
+    """A live view that pauses at the frame `pause_at`, and plays again when the run starts anew."""
+
+    def __init__(self, context: Context, setup: Setup, views: dict[str, str], pause_at: int | None, **options: Any):
+        self.live = LiveView(context, "learn", setup, tuple(views), **options)
+        self.live.param.update({plot: view for plot, view in views.items() if plot in self.live.param})
+        self.live.horizon, self._resting = pause_at or 0, False
+        self.live.__panel__().stylesheets = styles("lesson_view")
+        self.live.player.param.watch(self._rest, "index")
+
+    def _rest(self, event: param.parameterized.Event) -> None:
+        player = self.live.player
+        if event.old < self.live.horizon - 1 <= event.new and player.playing:
+            self._resting, player.playing = True, False
+        elif event.new < 0 and self._resting:
+            self._resting, player.playing = False, True
 
 
 class Article:
-    """One lesson: read, predict, try, and then see the answer."""
+    """One lesson: read, predict, try, and then see the answer. A projector has room for one of these at a time.
 
-    def __init__(self, context: Context, boxes: Boxes, lesson: Lesson, progress: Progress, onward: list[Any]) -> None:
-        self._boxes, self._lesson, self._progress = boxes, lesson, progress
-        self._setup, self._texts, self._onward = LessonSetup(lesson), LessonTexts.of(lesson), onward
-        self.live = LiveView(context, "learn", self._setup, tuple(lesson.views))
-        self.live.param.update({plot: view for plot, view in lesson.views.items() if plot in self.live.param})
-        self.live.__panel__().stylesheets = styles("lesson_view")
+    `turn` goes to the lesson before or after.
+    """
+
+    def __init__(
+        self,
+        context: Context,
+        boxes: Boxes,
+        lesson: Lesson,
+        progress: Progress,
+        turn: Callable[[int], None],
+        last: bool,
+    ) -> None:
+        self._context, self._boxes, self._lesson, self._progress = context, boxes, lesson, progress
+        self._setup, self._texts, self._turn, self._last = LessonSetup(lesson), LessonTexts.of(lesson), turn, last
+        self._scene: Scene | None = None
+        self._step: int | None = None
+        """Whose run is on show: a step's part, or 0 for the lesson's own."""
         options = {label(choice): at for at, choice in enumerate(self._texts.choices)}
         self._choices = pmui.RadioBoxGroup(
             label="Your prediction", options=options, size="small", **boxes.look("guess")
         )
         self._choices.value = progress.choice
-        self._choices.param.watch(lambda event: self._advance(choice=event.new), "value")
-        self._locked = boxes.html("", '<p class="muted">Make a prediction, and the controls appear.</p>')
-        self._trying, self._answer = (boxes.box(f"section {name}", visible=False) for name in ("trying", "answer"))
-        self.layout = boxes.box(
-            "card article",
-            boxes.html("", self._texts.opening, mathematics=True),
-            boxes.box("section", boxes.html("", self._texts.question, mathematics=True), self._choices, self._locked),
-            self._trying,
-            self._answer,
+        self._choices.param.watch(self._choose, "value")
+        self._opening = boxes.html("opening", mathematics=True)
+        self._question = boxes.html("", self._texts.question, mathematics=True)
+        self._predicting, self._trying, self._answer = (
+            boxes.box(f"section {name}") for name in ("predicting", "trying", "answer")
         )
-        self._advance()
+        self._predicting.objects = [self._question, self._choices]
+        self._column = boxes.box("parts", self._opening, self._predicting, self._trying, self._answer)
+        self._back = button("Back", lambda: self.move(-1), variant="text")
+        self._onward = button("Next", self._go_on, variant="contained")
+        self.layout = boxes.box("card article", self._column, boxes.box("row turn", self._back, self._onward))
+        self.view = boxes.box("view")
+        self._go(-len(lesson.steps) if progress.part is None else progress.part)
 
-    def _advance(self, **done: Any) -> None:
+    def close(self) -> None:
+        if self._scene:
+            self._scene.live.close()
+
+    def move(self, by: int) -> None:
+        """A key's press. The question's experiment comes before the answer, and the others after it."""
+        part, count = self._progress.part, len(self._lesson.experiments)
+        tried = self._experiments.value if part >= Part.TRY else None
+        if part == Part.ANSWER and tried is not None and 1 <= tried + by < count:
+            self._load(tried + by)
+        elif part == Part.TRY and by > 0 and tried == 0 and count > 1:
+            self._load(1)
+        elif part + by > Part.ANSWER or part + by < -len(self._lesson.steps):
+            self._turn(by)
+        else:
+            with pn.io.hold():
+                self._go(self._beside(by))
+                if self._progress.part == Part.TRY and by > 0:
+                    self._load(min(1, count - 1))
+                elif part == Part.TRY and by < 0:
+                    self._load(0)
+
+    def _beside(self, by: int) -> int:
+        """The next part that looks different: with room, the question stands below the text from the start."""
+        part = self._progress.part
+        if not self._context.presenting and {part, part + by} == {Part.READ, Part.PREDICT}:
+            part += by
+        return int(max(part + by, -len(self._lesson.steps)))
+
+    def _go_on(self) -> None:
+        if (part := self._progress.part) == Part.ANSWER:
+            self._turn(1)
+        else:
+            self._go(self._beside(1) if part < Part.TRY else Part.ANSWER)
+
+    def _choose(self, event: param.parameterized.Event) -> None:
+        self._progress.choice = event.new
+        self._go(Part.PREDICT if self._context.presenting else Part.TRY)
+
+    def _go(self, part: int) -> None:
         """Each part is built when the student gets to it."""
-        boxes, progress, right = self._boxes, self._progress, self._lesson.answer - 1
-        progress.param.update(**done)
+        lesson, self._progress.part = self._lesson, part
         with pn.io.hold():
-            if progress.choice is not None and not self._trying.visible:
-                self._trying.param.update(objects=self._things_to_try(), visible=True)
-                self._locked.visible = False
-            if progress.revealed and not self._answer.visible:
-                verdict = heading(3, "As you predicted" if progress.choice == right else "Not what you predicted")
-                said = boxes.html("", f'<div role="status">{verdict}</div>{self._texts.explanation}', mathematics=True)
-                self._answer.param.update(objects=[said, *self._onward], visible=True)
-                self._reveal.visible = False
-                marks = {progress.choice: ('"✗" / "wrong"', "var(--da-alert)"), right: ('"✓" / "right"', "#12a97f")}
-                sx = {
-                    f"& label:nth-of-type({at + 1})": {"--verdict": color, "&::after": {"content": mark}}
-                    for at, (mark, color) in marks.items()
-                }
-                self._choices.param.update(disabled=True, sx=sx)
-            if done:
-                self.layout.scroll_to(3 if progress.revealed else 2)
-            if "revealed" in done and self._onward:
-                self._onward[0].focus()
+            if (step := min(part, 0)) != self._step:
+                self.close()
+                if step:
+                    _, views, (_, scenario, methods) = lesson.steps[step]
+                    setup = LessonSetup(lesson)
+                    setup.load(scenario, methods)
+                    self._scene = Scene(self._context, setup, views, None, readouts=False)
+                else:
+                    self._scene = Scene(self._context, self._setup, lesson.views, lesson.pause_at)
+                self._step, self.view.objects = step, [self._scene.live]
+                self._opening.object = self._texts.steps[step] if step else self._texts.opening
+            if part >= Part.TRY and not self._trying.objects:
+                self._trying.objects = self._things_to_try()
+            if part == Part.ANSWER:
+                self._reveal()
+            self.fit()
+            if part >= Part.TRY and not self._context.presenting:
+                self._column.scroll_to(part)
+
+    def fit(self) -> None:
+        """Show the parts so far, or on a projector the present one."""
+        part, alone = self._progress.part, self._context.presenting
+        self._opening.visible = part <= Part.READ or not alone
+        self._predicting.visible = part in (Part.PREDICT, Part.TRY) if alone else part >= Part.READ
+        self._choices.visible = part == Part.PREDICT or not alone
+        self._trying.visible, self._answer.visible = part >= Part.TRY, part == Part.ANSWER
+        for extra in self._trying.objects[::2]:  # its heading and its controls
+            extra.visible = part == Part.TRY or not alone
+        flag(self._column, "alone", alone)
+        self._back.visible = part > -len(self._lesson.steps) and (
+            alone or bool(self._lesson.steps) or part > Part.PREDICT
+        )
+        asking = self._progress.choice is None and (part == Part.PREDICT or (part == Part.READ and not alone))
+        self._onward.param.update(
+            label="Skip the prediction" if asking else _ONWARD.get(part, "Next"),
+            variant="text" if asking else "contained",
+            visible=not (self._last and part == Part.ANSWER),
+        )
+
+    def _reveal(self) -> None:
+        """The plots then show what the question is about, even if the student has not tried it."""
+        choice, right = self._progress.choice, self._lesson.answer - 1
+        if self._experiments.value == 0 and len(self._lesson.experiments) > 1:
+            self._load(1)
+        if self._answer.objects:
+            return
+        verdict = {None: "The answer", right: "As you predicted"}.get(choice, "Not what you predicted")
+        stated = f'<p class="right">{prose(self._lesson.choices[right], inline=True)}</p>'
+        said = f'<div role="status">{heading(3, verdict)}{stated}</div>{self._texts.explanation}'
+        self._answer.objects = [self._boxes.html("", said, mathematics=True)]
+        marks = {choice: ('"✗" / "wrong"', "var(--da-alert)"), right: ('"✓" / "right"', "#12a97f")}
+        sx = {
+            f"& label:nth-of-type({at + 1})": {"--verdict": color, "&::after": {"content": mark}}
+            for at, (mark, color) in marks.items()
+            if at is not None
+        }
+        self._choices.param.update(disabled=True, sx=sx)
 
     def _things_to_try(self) -> list[Any]:
         boxes, experiments = self._boxes, self._lesson.experiments
@@ -109,11 +229,10 @@ class Article:
             label="Things to try", options=options, visible=len(options) > 1, **boxes.look("choices soft")
         )
         self._match()
-        self._experiments.param.watch(self._try, "value")
+        self._experiments.param.watch(lambda event: self._load(event.new), "value")
         self._setup.param.watch(self._match, ["scenario", "methods"])
-        self._reveal = button("Show the answer", lambda: self._advance(revealed=True), variant="contained")
         controls = Controls(self._setup, self._lesson.controls)
-        return [boxes.html("", heading(2, "Try it")), self._experiments, controls, self._reveal]
+        return [boxes.html("", heading(2, "Try it")), self._experiments, controls.__panel__()]
 
     def _as_tried(self, at: int) -> tuple[Scenario, tuple[str, ...]]:
         """A student who has drawn a new seed keeps it, unless the lesson itself changes it."""
@@ -122,10 +241,10 @@ class Article:
             scenario = scenario.replace(seed=self._setup.scenario.seed)
         return scenario, methods
 
-    def _try(self, event: param.parameterized.Event) -> None:
-        if event.new is not None and self._as_tried(event.new) != (self._setup.scenario, self._setup.methods):
-            self._setup.load(*self._as_tried(event.new))
-            self.live.player.playing = True
+    def _load(self, at: int | None) -> None:
+        if self._scene and at is not None and self._as_tried(at) != (self._setup.scenario, self._setup.methods):
+            self._setup.load(*self._as_tried(at))
+            self._scene.live.player.playing = True
 
     def _match(self, *_: Any) -> None:
         now, numbers = (self._setup.scenario, self._setup.methods), range(len(self._lesson.experiments))
@@ -156,13 +275,30 @@ class LearnPage(pn.viewable.Viewer):
             label="Lessons", options=titles, value=context.lesson, sx=sx, **self._boxes.look("choices lessons")
         )
         self._menu.param.watch(lambda event: setattr(context, "lesson", event.new), "value")
-        self._body = self._boxes.box("lesson")
-        self._layout = self._boxes.page(self._menu, self._body)
+        self._text, self._view = self._boxes.box("text"), self._boxes.box("evidence")
+        keys = StepKeys(
+            lambda by: self._article.move(by) if self._article else self._turn(by), **self._boxes.look("unseen")
+        )
+        self._body = self._boxes.box("lesson", self._menu, self._text, self._view, keys)
+        self._layout = self._boxes.page(self._body)
         context.param.watch(self._show, "lesson")
+        context.param.watch(self._fit, "presenting")
         self._show()
+        self._fit()
 
     def __panel__(self) -> pn.Column:
         return self._layout
+
+    def _turn(self, by: int) -> None:
+        if self._context.lesson + by in self._lessons:
+            self._context.lesson += by
+
+    def _fit(self, *_: Any) -> None:
+        with pn.io.hold():
+            for part in (self._body, self._menu):
+                flag(part, "presenting", self._context.presenting)
+            if self._article:
+                self._article.fit()
 
     def _show(self, *_: Any) -> None:
         context, boxes, number = self._context, self._boxes, self._context.lesson
@@ -170,21 +306,18 @@ class LearnPage(pn.viewable.Viewer):
             return
         lesson = self._lessons[number]
         if self._article:
-            self._article.live.close()
+            self._article.close()
         self._article = None
         with pn.io.hold():
             self._menu.value = number
-            flag(self._body, "broken", isinstance(lesson, Faulty))
             if isinstance(lesson, Faulty):
                 fault = f'<h2>{escape(lesson.title)}</h2><p class="alert" role="alert">{escape(lesson.message)}</p>'
                 cure = '<p class="muted">Mend it and reload this page. The other lessons still work.</p>'
-                self._body.objects = [boxes.box("card article", boxes.html("fault", fault + cure))]
+                self._text.objects, self._view.objects = [boxes.html("card fault", fault + cure)], []
                 return
-            onward = [button("Next lesson", lambda: setattr(context, "lesson", number + 1), variant="contained")]
-            self._article = Article(
-                context, boxes, lesson, self._progress[number], onward[: max(self._lessons) - number]
-            )
-            self._body.objects = [self._article.layout, boxes.box("view", self._article.live)]
+            last = number == max(self._lessons)
+            self._article = Article(context, boxes, lesson, self._progress[number], self._turn, last)
+            self._text.objects, self._view.objects = [self._article.layout], [self._article.view]
 
 
 def create(context: Context) -> LearnPage:

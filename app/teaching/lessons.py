@@ -219,7 +219,9 @@ def _views(names: tuple[str, ...]) -> dict[str, str]:
     _check_known("plot", names, PLOTS)
     views = dict(PLOTS[name] for name in names)
     if not 0 < len(views) == len(names):
-        raise InputError("plots must hold one to three plots: at most one map, one nmse and one of the VRs.")
+        raise InputError(
+            "plots must hold one to four plots: at most one of the waves, one map, one nmse and one of the VRs."
+        )
     return {plot: views[plot] for plot, _ in PLOTS.values() if plot in views}
 
 

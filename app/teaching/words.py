@@ -1,7 +1,6 @@
 """What is said beside a step: the general text of assets/steps.toml, and what happened in this frame."""
 
 import tomllib
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,8 +9,9 @@ from damap_app.components.web import ASSETS
 from damap_app.plots.inside.walk import Step, Walk
 from damap_app.plots.live.base import signed
 from damap_app.plots.live.doubt import SURE
-from damap_core.experiments.metrics import to_db, vr_nmse
+from damap_core.experiments.metrics import best_scale, to_db
 
+_CLEAR_GAIN_DB = 0.3
 _TEXTS = tomllib.loads((ASSETS / "steps.toml").read_text("utf-8"))
 
 
@@ -46,25 +46,45 @@ def _fact(walk: Walk, step: Step) -> str:
             new, dropped = int(walk.details(step.stage)["new"].sum()), len(walk.dropped(step.stage))
             return _holding(walk, step.stage, "kept", {"new": new}) + (f" {dropped} dropped." if dropped else "")
         case "module_a" | "module_b" if len(walk.truth) and len(found):
-            details, detected = walk.details(step.stage), walk.detected(step.stage)
-            if not detected.any():
-                return "No path is strong enough for VR detection: each VR stays at its prior."
-            noisy, clean = (
-                signed(to_db(vr_nmse(replace(found, visibility=regions), walk.truth, scenario)))
-                for regions in (
-                    np.where(detected[:, None], details["observed"], details["denoised"]),
-                    details["denoised"],
-                )
-            )
-            if step.kind == "module_a":
-                return f"The NMSE of these VRs is {noisy} dB."
-            return f"The NMSE of the VRs {_change(noisy, clean)} dB."
+            return _cleaning(walk, step)
         case "grid" if len(found) and len(walk.truth):
             before, after = map(signed, walk.nmse_db[step.stage - 1 : step.stage + 1])
-            return f"The channel's NMSE {_change(before, after)} dB."
+            if before == after:
+                return f"This move gains next to nothing: the channel's NMSE stays at {after} dB."
+            return f"The channel's NMSE goes from {before} to {after} dB."
         case "prior":
             return _holding(walk, step.stage, f"handed to frame {walk.inspection.index + 2}")
     return "There is no path to work on." if not len(found) else "No true path is there: this fits noise."
+
+
+def _cleaning(walk: Walk, step: Step) -> str:
+    """Only the VRs that the modules worked on are scored. A path that is not found yet would drown their gain."""
+    details, detected = walk.details(step.stage), walk.detected(step.stage)
+    if not detected.any():
+        return "No path is strong enough for VR detection: each VR stays at its prior."
+    truths = dict(zip(walk.truth.id.tolist(), walk.truth.visibility, strict=True))
+    scored = {
+        row: truths[name.key]
+        for row, name in enumerate(walk.names(step.stage))
+        if detected[row] and name.key is not None
+    }
+    if not scored:
+        return "No estimate is at a true path yet, so these VRs cannot be scored."
+    noisy, clean = (
+        to_db(
+            sum(np.sum((truth - best_scale(found[row], truth) * found[row]) ** 2) for row, truth in scored.items())
+            / sum(np.sum(truth**2) for truth in scored.values())
+        )
+        for found in (details["observed"], details["denoised"])
+    )
+    which = "these VRs" if len(scored) == len(truths) else f"the VR{'s' * (len(scored) > 1)} found so far"
+    if step.kind == "module_a":
+        return f"The error of {which} is {signed(noisy)} dB."
+    if clean < noisy - _CLEAR_GAIN_DB:
+        return f"It cuts the error of {which} from {signed(noisy)} to {signed(clean)} dB."
+    return (
+        f"Little to gain here: {signed(noisy)} to {signed(clean)} dB. It helps most in later frames, and at a low SNR."
+    )
 
 
 def _holding(walk: Walk, stage: int, verb: str, of_which: dict[str, int] | None = None) -> str:
@@ -88,10 +108,6 @@ def _likely_points(walk: Walk, stage: int) -> str:
     if counts == [0]:
         text = f"None of the {points:,} points is likely: there is nothing new to find."
     return f"{text} Press “First frame” to see a search from nothing." if walk.inspection.index else text
-
-
-def _change(before: str, after: str) -> str:
-    return f"stays at {after}" if before == after else f"goes from {before} to {after}"
 
 
 def _count(number: int, noun: str) -> str:

@@ -27,7 +27,7 @@ function setText(element, text) {
 // A button that was clicked with the mouse would keep Space and the arrows from playing and stepping.
 function freeKeysAfterClicks() {
   document.addEventListener("click", (event) => {
-    if (event.detail > 0) event.composedPath().find((node) => node.matches?.("button"))?.blur()
+    if (event.detail > 0) event.composedPath().find((node) => node.matches?.("button, input[type=radio]"))?.blur()
   })
 }
 

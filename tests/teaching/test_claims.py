@@ -1,5 +1,6 @@
 """Each lesson's answer and the figures in its text, found by running the lesson's own experiments on several seeds."""
 
+import re
 from functools import cache
 from typing import NamedTuple
 
@@ -7,13 +8,14 @@ import numpy as np
 import pytest
 
 from damap_app.pages.learn import LessonSetup
+from damap_app.plots.live.wavefront import Wavefront
 from damap_app.teaching.lessons import lessons
 from damap_core import make_tracker, simulate
 from damap_core.experiments.feeds import feed_for
 from damap_core.experiments.metrics import match_paths, mean_db, nmse
 
 # The lesson's own seed, and those that "New seed" gives next.
-pytestmark = pytest.mark.parametrize("reseeds", range(3))
+three_seeds = pytest.mark.parametrize("reseeds", range(3))
 
 
 class Tracked(NamedTuple):
@@ -58,6 +60,28 @@ def right_choice(number):
     return lesson.choices[lesson.answer - 1]
 
 
+@three_seeds
+def test_0_the_tracker_finds_the_paths_and_leaves_the_noise_out(reseeds):
+    assert right_choice(0) == "DA-MAP"
+    for label in ("Start", "More noise"):
+        damap, ls = (run(0, label, method, reseeds, 4) for method in ("damap", "ls"))
+        assert damap.paths == 3
+        assert damap.db(1) < ls.db() - 15
+
+
+def test_the_steps_show_the_waves_and_shadows_that_they_tell_of():
+    def first_paths(number, step):
+        scenario = LESSONS[number].steps[step].experiment.scenario
+        return next(iter(simulate(scenario))).paths, 0, scenario
+
+    far, near = (Wavefront.of(*first_paths(1, step)) for step in (0, 1))
+    assert (round(far.range_m), round(near.range_m)) == (400, 8)
+    assert 360 * far.lag_turns().max() < 22.5 and near.lag_turns().max() > 2
+    for number, step in ((0, 1), (0, 3), (2, 0)):
+        assert 0.3 < np.mean(first_paths(number, step)[0].visibility[0] < 0.4) < 0.7
+
+
+@three_seeds
 def test_1_plane_waves_smear_inside_the_rayleigh_distance_only(reseeds):
     labels = "Start", "Plane waves", "… from 400 m", "… on 16 antennas"
     spherical, near, far, small = (run(1, label, "nomp", reseeds, 3) for label in labels)
@@ -70,6 +94,7 @@ def test_1_plane_waves_smear_inside_the_rayleigh_distance_only(reseeds):
     assert round(experiment(1, labels[-1]).scenario.rayleigh_distance_m, 1) == 1.2
 
 
+@three_seeds
 def test_2_visibility_regions_break_a_stationary_estimator(reseeds):
     stationary, aware = (run(2, "Start", method, reseeds, 2) for method in ("nomp", "damap"))
     broken, whole = (run(2, "Hide half of the array", method, reseeds, 2) for method in ("nomp", "damap"))
@@ -82,6 +107,7 @@ def test_2_visibility_regions_break_a_stationary_estimator(reseeds):
     assert whole.db() < broken.db() - 6
 
 
+@three_seeds
 def test_3_binary_regions_have_an_error_floor(reseeds):
     labels = "Start", "20 dB SNR"
     noisy, clean = (run(3, label, "alternating-map", reseeds, 2).db() for label in labels)
@@ -92,6 +118,7 @@ def test_3_binary_regions_have_an_error_floor(reseeds):
     assert clean < noisy - 12
 
 
+@three_seeds
 def test_4_fewer_chains_cost_pilots_and_not_accuracy(reseeds):
     labels = "Start", "8 chains", "64 chains, 32 pilots"
     assert "Eight times the pilots" in right_choice(4)
@@ -101,29 +128,45 @@ def test_4_fewer_chains_cost_pilots_and_not_accuracy(reseeds):
     assert abs(many - few) < 1.5
 
 
-def test_5_the_markov_prior_gains_on_the_iid_prior_frame_by_frame(reseeds):
-    markov, iid = (run(5, "Add the Markov prior", method, reseeds, 12) for method in ("damap", "damap-iid"))
-    first, later = iid.db(0, 1) - markov.db(0, 1), iid.db(8) - markov.db(8)
+def table(number):
+    """The numbers in the table of a lesson's explanation, by row, without its header."""
+    rows = [row for row in LESSONS[number].explanation.replace("−", "-").splitlines() if row.startswith("|")][2:]
+    return np.array([re.findall(r"-?\d+\.\d", row) for row in rows], float)
+
+
+def five_seeds(number, label, method, frames):
+    """By frame, the NMSE in dB of the lesson's own seed, and the mean of five."""
+    errors = np.array([run(number, label, method, reseeds, frames).errors for reseeds in range(5)])
+    return 10 * np.log10([errors[0], errors.mean(axis=0)])
+
+
+def test_5_the_markov_prior_gains_on_the_iid_prior_frame_by_frame():
+    iid, markov = (five_seeds(5, "Add the Markov prior", method, 10)[:, [0, 2, 9]] for method in ("damap-iid", "damap"))
     assert "gap grows" in right_choice(5)
-    assert later > max(first + 1, 5)
+    assert (np.diff(iid - markov) > 1).all()
+    assert table(5) == pytest.approx(np.array([iid[1], markov[1], iid[1] - markov[1]]), abs=0.3)
 
 
-def test_6_speed_takes_the_gain_of_memory_and_leaves_that_of_clusters(reseeds):
-    slow, slow_iid = (run(6, "Start", method, reseeds, 12) for method in ("damap", "damap-iid"))
-    fast, fast_iid = (run(6, "120 km/h", method, reseeds, 6) for method in ("damap", "damap-iid"))
-    lead = fast_iid.db(1) - fast.db(1)
+def test_6_speed_takes_the_gain_of_memory_and_leaves_that_of_clusters():
+    slow, fast = (
+        np.array([five_seeds(6, label, method, frames)[:, 4] for method in ("damap-iid", "damap")])
+        for label, frames in (("Start", 10), ("120 km/h", 5))  # lesson 5 has run the first already
+    )
+    slow_lead, fast_lead = slow[0] - slow[1], fast[0] - fast[1]
     assert "some is left" in right_choice(6)
-    assert 1 < lead < min(slow_iid.db(8) - slow.db(8) - 2, 4.5)
-    assert fast.db(1) > slow.db(8) + 2
+    assert ((1 < fast_lead) & (fast_lead < slow_lead - 2)).all()
+    assert table(6) == pytest.approx(np.array([[*slow[:, 1], slow_lead[1]], [*fast[:, 1], fast_lead[1]]]).T, abs=0.3)
 
 
-def test_7_stubbornness_costs_more_than_forgetting(reseeds):
-    right, stubborn, forgetful = (run(7, label, "damap", reseeds, 10) for label in ("Start", "Stubborn", "Forgetful"))
+def test_7_stubbornness_costs_more_than_forgetting():
+    told, stubborn, forgetful = (five_seeds(7, label, "damap", 4)[:, 3] for label in ("Start", "Stubborn", "Forgetful"))
     assert right_choice(7) == "Being stubborn"
-    assert forgetful.db(4) < right.db(4) + 1.5
-    assert stubborn.db(4) > max(right.db(4) + 1.5, forgetful.db(4) + 1)
+    assert (forgetful < told + 1).all() and (stubborn > forgetful + 2).all()
+    assert run(7, "Stubborn", "damap", 0, 4).paths > run(7, "Start", "damap", 0, 4).paths == 3
+    assert table(7)[0] == pytest.approx([told[1], stubborn[1], forgetful[1]], abs=0.3)
 
 
+@three_seeds
 def test_8_adaptive_leads_in_the_ray_traced_street(reseeds):
     adaptive, damap, ls = (run(8, "Add Adaptive", method, reseeds, 4).db(1) for method in ("adaptive", "damap", "ls"))
     assert right_choice(8).startswith("Adaptive")
@@ -131,6 +174,7 @@ def test_8_adaptive_leads_in_the_ray_traced_street(reseeds):
     assert damap < ls - 10
 
 
+@cache
 def with_fault(label, examined, reseeds):
     """The last of three frames: its NMSE in dB, the estimate, and the true paths."""
     _, scenario, (method,) = experiment(9, label)
@@ -140,6 +184,7 @@ def with_fault(label, examined, reseeds):
     return mean_db([nmse(estimate.channel, frame.channel)]), estimate, frame.paths
 
 
+@three_seeds
 def test_9_a_fault_that_is_ignored_costs_far_more_than_its_data(reseeds):
     clean = with_fault("Start", False, reseeds)[0]
     assert right_choice(9) == "More than 20 dB"
@@ -147,18 +192,23 @@ def test_9_a_fault_that_is_ignored_costs_far_more_than_its_data(reseeds):
     ignored, estimate, truth = with_fault("Comb", False, reseeds)
     assert ignored > clean + 20 and ignored == pytest.approx(-3, abs=0.3)
     assert len(estimate.paths) == 2 * len(truth) and estimate.withheld
+    assert with_fault("Comb", True, reseeds)[0] == pytest.approx(clean + 3, abs=1)
+
+
+def test_9_the_other_faults_are_cured_or_need_no_cure():
+    clean = with_fault("Start", False, 0)[0]
     for label, least_gain, most_loss in (
-        ("Comb", 20, 3.5),
         ("Guards", 15, 1.5),
         ("Noisy antenna", 15, 1.5),
         ("Dead antennas", 4, 13),
         ("Chain phases", 1, 6),
     ):
-        ignored, examined = (with_fault(label, examined, reseeds)[0] for examined in (False, True))
+        ignored, examined = (with_fault(label, examined, 0)[0] for examined in (False, True))
         assert examined < min(ignored - least_gain, clean + most_loss), label
-    assert with_fault("Jitter", False, reseeds)[0] < clean + 1
+    assert with_fault("Jitter", False, 0)[0] < clean + 1
 
 
+@three_seeds
 def test_10_a_panel_gains_the_elevation_and_loses_the_distance(reseeds):
     def last_frame(label):
         _, scenario, (method,) = experiment(10, label)

@@ -20,6 +20,20 @@ def test_a_file_of_format_1_is_read():
     )
 
 
+def test_a_step_starts_from_the_lessons_own_settings_and_plots(tmp_path):
+    steps = (
+        '[[steps]]\ntitle = "A"\ntext = "a"\n[[steps]]\ntitle = "B"\ntext = "b"\nplots = ["focus"]\nsettings.paths = 1'
+    )
+    (tmp_path / "own.toml").write_text(f"pause_at = 9\n{TEXT}\n{steps}", "utf-8")
+    lesson = read_lesson(tmp_path / "own.toml")
+    _, start, methods = lesson.experiments[0]
+    assert lesson.pause_at == 9
+    assert lesson.steps == (
+        ("a", lesson.views, ("A", start, methods)),
+        ("b", {"wave": "focus"}, ("B", start.replace(paths=1), methods)),
+    )
+
+
 @pytest.mark.parametrize(
     "data",
     [
@@ -50,6 +64,8 @@ def test_a_file_reads_the_same_as_people_save_and_type_it(tmp_path, data):
         ('"nmse", ', '"vrs", ', "one of the VRs"),
         ('"nmse", ', '"nmes", ', "Did you mean 'nmse'"),
         ('["snr_db"]', '["snr"]', "no setting 'snr'"),
+        ("answer = 2", "answer = 2\npause_at = 0", "number of a frame"),
+        ("answer = 2", 'answer = 2\nsteps = [{title = "A"}]', "Step 1: A step needs text"),
         ("[settings]", "", "methods is a setting"),
         ("antennas = 64", "antennas = 4096", r"\[settings\].*at most 1024"),
         ("snr_db = -7.5", "rf_chains = 7", r'\[try."Less signal"\].*must divide'),

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -62,6 +64,15 @@ def test_module_b_is_drawn_nearer_to_the_truth_than_module_a():
     truth = layers["areas"][-1]["ys"][:128]
     noisy, clean = (np.linalg.norm(line["ys"] - truth) for line in layers["lines"])
     assert clean < 0.7 * noisy
+
+
+def test_module_bs_headline_gives_its_gain_while_most_paths_are_still_missing():
+    walk = walk_of(antennas=256, subcarriers=64, snr_db=-10, max_iterations=1)
+    step = next(step for step in walk.steps if step.kind == "module_b")
+    assert len(walk.paths(step.stage)) < len(walk.truth)
+    said = words(walk, step)["fact"].replace("−", "-")
+    before, after = map(float, re.fullmatch(r"It cuts .* found so far from (\S+) to (\S+) dB.", said).groups())
+    assert after < before - 2 < -6
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,16 @@
+// Reports `model.keys` while its page is on show, unless the focus is on something that uses the key itself.
+// A clicker has only PageUp and PageDown, so those go past any control but an open menu.
+export function render({model}) {
+  const marker = document.createElement("span")
+  const listener = (event) => {
+    if (!model.keys.includes(event.key) || !marker.checkVisibility() || event.ctrlKey || event.altKey || event.metaKey) return
+    const controls = event.key.startsWith("Page") ? "" : `, input, textarea, [role=combobox], [role=tab]${event.key === " " ? ", button, a" : ""}`
+    if (event.composedPath()[0].matches(`li, [role=option], [role=menuitem]${controls}`)) return
+    event.preventDefault()
+    event.stopPropagation()
+    model.send_msg(event.key)
+  }
+  document.addEventListener("keydown", listener, true)
+  model.on("remove", () => document.removeEventListener("keydown", listener, true))
+  return marker
+}
