@@ -52,7 +52,10 @@ def profile(tmp_path_factory):
     flags = ["--disable-gpu", "--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost"]
     with sync_playwright() as playwright:
         folder = tmp_path_factory.getbasetemp() / "chromium"
-        context = playwright.chromium.launch_persistent_context(folder, executable_path=found, args=flags)
+        # Moving wavefronts would keep a core busy, even in a paused tab.
+        context = playwright.chromium.launch_persistent_context(
+            folder, executable_path=found, args=flags, reduced_motion="reduce"
+        )
         yield context
         context.close()
 
@@ -78,7 +81,7 @@ def open_app(request, profile):
             faults.append(f"console: {message.text}")
 
     def open_tab(query="", size=(1440, 900), url=None, **device):
-        page = (profile.browser if device else profile).new_page(**device)
+        page = profile.browser.new_page(**{"reduced_motion": "reduce"} | device) if device else profile.new_page()
         opened.append(page)
         page.set_viewport_size({"width": size[0], "height": size[1]})
         page.set_default_timeout(PATIENCE_MS)
@@ -158,19 +161,30 @@ class LiveTab:
             self.page.wait_for_timeout(30)
         return result
 
-    def rest_at(self, frame):
-        """Restart, paused, and step to `frame`."""
+    def pause(self):
+        """A playing tab leaves the browser little time for anything else."""
         self.click("Step forward")
         expect(self.page.get_by_role("button", name="Play", exact=True)).to_be_visible()
+
+    def rest_at(self, frame):
+        """Restart, paused, and step to `frame`."""
+        self.pause()
         self.until(lambda: self.frame > 1)
         self.click("Restart")
         self.until(lambda: self.frame == 1)
         self.step_to(frame)
 
     def step_to(self, frame):
+        button = self.live.get_by_role("button", name="Step forward").bounding_box()
         while (shown := self.frame) < frame:
-            self.click("Step forward")
+            self.page.mouse.click(button["x"] + 10, button["y"] + 10)
             self.until(lambda shown=shown: self.frame > shown)
+
+
+@pytest.fixture
+def live_tab():
+    """Gives the LiveTab of a page that is open already."""
+    return LiveTab
 
 
 @pytest.fixture

@@ -3,10 +3,64 @@ import re
 from playwright.sync_api import expect
 
 
-def test_the_fading_preset_draws_doubt_on_every_map_and_inside_the_frame(open_live):
-    tab = open_live("antennas=32&subcarriers=8")
+def test_the_page_as_it_opens_and_its_presets(open_live):
+    tab = open_live()
+    it_starts_by_itself_and_fits_the_window(tab)
+    methods_presets_and_the_link(tab)
+    fading_draws_doubt_on_every_map_and_inside_the_frame(tab)
+    tab.page.go_back()
+    the_paper_to_the_letter_shows_its_progress_and_the_whole_grid_sharpening(tab)
+    tab.page.go_back()
+    few_pilots_a_prediction_and_a_fault(tab)
+    a_refused_value_is_taken_back(tab)
+
+
+def it_starts_by_itself_and_fits_the_window(tab):
+    tab.until(lambda: tab.frame > 22)
+    tab.pause()
+    assert set(tab.layer("nmse", "curves")["label"]) >= {"DA-MAP", "Least squares"}
+    assert tab.layer("nmse", "oracle")["label"] == ["Oracle bound"]
+    assert max(tab.layer("map", "power")["image"][0]) > 30
+    assert tab.layer("visibility", "truth")["ys"]
+    assert tab.layer("visibility", "doubt")["ys"]
+    for last in (tab.page.locator(".card.visibility"), tab.page.get_by_text("More", exact=True)):
+        expect(last).to_be_in_viewport(ratio=1)
+
+
+def methods_presets_and_the_link(tab):
+    page, methods = tab.page, tab.control("methods")
+    for method, left in (("Adaptive", "damap,ls"), ("DA-MAP", "ls"), ("SVD shrinkage", "ls,svd")):
+        methods.get_by_role("button", name=method, exact=True).click()
+        tab.until(lambda left=left: tab.query.get("methods") == left)
+    tab.until(lambda: tab.layer("nmse", "curves")["label"] == ["Least squares", "SVD shrinkage"])
+    methods.get_by_role("button", name="SVD shrinkage").click()
+    tab.until(lambda: tab.query["methods"] == "ls" and page.locator(".legend button").count() == 1)
+    methods.get_by_role("button", name="Least squares").click()
+    expect(methods.locator("label")).to_contain_text("Keep at least one method")
+    expect(methods.get_by_role("button", pressed=True)).to_have_text("Least squares")
+    tab.choose("preset", "Moving blockers")
+    tab.until(lambda: tab.layer("map", "blockers")["x"])
+    assert tab.query == {"vr_model": "blockers"}
+    tab.click("New seed")
+    tab.until(lambda: tab.query.get("seed") == "1")
+    page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    tab.click("Copy link")
+    expect(page.locator(".notices")).to_contain_text("Link copied")
+    assert page.evaluate("navigator.clipboard.readText()") == page.url
+    tab.step_to(2)
+
+
+def a_refused_value_is_taken_back(tab):
+    expect(tab.control("carrier_hz")).to_have_count(0)
+    for fold in ("More", "System"):
+        tab.click(fold)
+    tab.type("carrier_hz", "28")
+    expect(tab.control("carrier_hz").get_by_text("for 28 GHz give 28e9")).to_be_visible()
+    expect(tab.control("carrier_hz").get_by_role("textbox")).to_have_value("2.8e10")
+
+
+def fading_draws_doubt_on_every_map_and_inside_the_frame(tab):
     page = tab.page
-    tab.rest_at(2)
     tab.choose("preset", "Fading into the noise")
     tab.until(lambda: tab.query.get("snr_db") == "-20" and tab.frame == 1)
     while not (labels := tab.layer("map", "doubt")["text"]):
@@ -31,10 +85,8 @@ def test_the_fading_preset_draws_doubt_on_every_map_and_inside_the_frame(open_li
     expect(page.locator(".fact")).to_contain_text(f"{len(labels)} in doubt")
 
 
-def test_the_paper_to_the_letter_shows_its_progress_and_the_whole_grid_sharpening(open_live):
-    tab = open_live("antennas=32&subcarriers=8")
+def the_paper_to_the_letter_shows_its_progress_and_the_whole_grid_sharpening(tab):
     page, working = tab.page, tab.page.locator(".live .tracking")
-    tab.rest_at(1)
     tab.choose("preset", "The paper, to the letter")
     expect(working).to_have_text(re.compile(r"Tracking frame 1, iteration [2-9]"))
     expect(page.locator(".legend button")).to_have_text(["DA-MAP", "Least squares"])
@@ -71,18 +123,17 @@ def test_the_paper_to_the_letter_shows_its_progress_and_the_whole_grid_sharpenin
     expect(inside.locator(".part.lit.whole_grid")).to_be_visible()
 
 
-def test_few_pilots_a_prediction_and_a_fault_from_the_sidebar(open_live):
-    tab = open_live("antennas=32&subcarriers=8")
+def few_pilots_a_prediction_and_a_fault(tab):
     page, caption = tab.page, tab.page.locator(".nmse .caption")
     tab.choose("preset", "Two pilots only")
-    expect(page.locator(".readout[data-label=Pilots]")).to_contain_text("of 4 to decode")
+    expect(tab.live.locator(".readout[data-label=Pilots]")).to_contain_text("of 4 to decode")
     expect(page.locator(".legend .bound")).to_have_count(0)
     tab.type("rf_chains", "128")
     expect(page.locator(".legend .bound")).to_have_text(["Oracle bound"])
 
     tab.choose("preset", "Predicting ahead")
     expect(page.locator(".legend .bound")).to_have_text(["Predicted", "Held", "Oracle bound"])
-    tab.until(lambda: tab.frame > 12)
+    tab.step_to(13)
     held, predicted = tab.layer("nmse", "foreseen")["ys"]
     assert predicted[12] < held[12] - 10
 

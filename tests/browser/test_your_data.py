@@ -34,8 +34,22 @@ def played_to_the_end(page, frames):
     expect(page.locator(".counter:visible")).to_have_text(f"Frame {frames} of {frames}")
 
 
-def test_a_sample_plays_then_a_50_mb_upload_tracks_with_no_invented_truth(open_app, tmp_path):
-    page = open_app()
+@pytest.mark.filterwarnings("ignore:part9.npz")
+def test_exports_and_uploads(open_live, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    tab = open_live("antennas=32&subcarriers=16&snr_db=7&seed=3&methods=damap")
+    tab.rest_at(2)
+    for step in (
+        the_live_page_exports_what_it_shows,
+        a_sample_plays_then_a_50_mb_upload_tracks_with_no_invented_truth,
+        a_file_is_corrected_step_by_step_and_its_exports_give_the_pages_numbers,
+        several_files_in_fft_order_are_cured_overruled_and_exported,
+    ):
+        step(tab.page, tmp_path)
+        tab.page.keyboard.press("Escape")
+
+
+def a_sample_plays_then_a_50_mb_upload_tracks_with_no_invented_truth(page, tmp_path):
     page.get_by_role("tab", name="Your data").click()
     expect(page.get_by_text("Ray-traced with Sionna RT")).to_be_visible()
     expect(page.locator(".readout:visible").first).to_contain_text("NMSE")
@@ -54,11 +68,10 @@ def test_a_sample_plays_then_a_50_mb_upload_tracks_with_no_invented_truth(open_a
     assert shown_db(page) == pytest.approx(-10.4, abs=0.5)
 
 
-def test_a_file_is_corrected_step_by_step_and_its_exports_give_the_pages_numbers(open_app, tmp_path, monkeypatch):
+def a_file_is_corrected_step_by_step_and_its_exports_give_the_pages_numbers(page, tmp_path):
     channel = truth(antennas=48, subcarriers=32, frames=3, paths=3, seed=2)
     name = "<img src=x onerror=alert(1)> **a** $$x$$.mat"
     savemat(tmp_path / "a.mat", {"near": np.stack([0 * channel.T, channel.T.conj()]), "far": channel})
-    page = open_app("page=your_data")
     upload = {"name": name, "mimeType": "application/octet-stream", "buffer": (tmp_path / "a.mat").read_bytes()}
     page.locator("input[type=file]").set_input_files(upload)
     refusal = page.locator(".refused")
@@ -99,7 +112,6 @@ def test_a_file_is_corrected_step_by_step_and_its_exports_give_the_pages_numbers
     assert shown_db(page) == pytest.approx(10 * np.log10(error), abs=0.051) and error < 0.05
     script = download(page, "Script as .py", tmp_path)
     script.write_text(script.read_text().replace(repr(name), "'a.mat'"))  # not every system allows that name
-    monkeypatch.chdir(tmp_path)
     names = runpy.run_path(str(script))
     page.keyboard.press("Escape")
     page.get_by_role("button", name="Export").click()
@@ -108,16 +120,7 @@ def test_a_file_is_corrected_step_by_step_and_its_exports_give_the_pages_numbers
     assert rows == pytest.approx([row.nmse_db for row in names["result"].table], abs=1e-6)
 
 
-def test_the_live_page_exports_what_it_shows(open_app, tmp_path):
-    page = open_app("antennas=32&subcarriers=16&snr_db=7&seed=3&methods=damap")
-    live = page.locator(".live:visible")
-    page.get_by_label("Pause").click()
-    expect(page.get_by_label("Play", exact=True)).to_be_visible()
-    page.get_by_label("Restart").click()
-    expect(live).to_have_attribute("data-frame", "1")
-    page.get_by_label("Step forward").click()
-    expect(live).to_have_attribute("data-frame", "2")
-
+def the_live_page_exports_what_it_shows(page, tmp_path):
     page.get_by_role("button", name="Export").click()
     expect(page.get_by_label("Frames to export")).to_have_value("2")
     scenario = damap.load_scenario(download(page, "Scenario as .toml", tmp_path))
@@ -136,15 +139,13 @@ def test_the_live_page_exports_what_it_shows(open_app, tmp_path):
     expect(page.get_by_text("at most 400 can be downloaded")).to_be_visible()
 
 
-@pytest.mark.filterwarnings("ignore:part9.npz")
-def test_several_files_in_fft_order_are_cured_overruled_and_exported(open_app, tmp_path, monkeypatch):
+def several_files_in_fft_order_are_cured_overruled_and_exported(page, tmp_path):
     scenario = damap.Scenario(antennas=64, subcarriers=32, frames=4, snr_db=10, paths=2, seed=3, guard_subcarriers=4)
     frames = np.fft.ifftshift([frame.observed for frame in damap.simulate(scenario)], axes=1)
     frames[..., 16] = 0
     files = [tmp_path / "part10.npz", tmp_path / "part9.npz"]
     for file, part in zip(files, (frames[2:], frames[:2]), strict=True):
         np.savez(file, Y=part, **SCALARS)
-    page = open_app("page=your_data")
     page.locator("input[type=file]").set_input_files(files)
     found = page.locator(".findings")
     expect(found.locator("h2")).to_contain_text("Subcarriers in FFT order")
@@ -168,5 +169,4 @@ def test_several_files_in_fft_order_are_cured_overruled_and_exported(open_app, t
     assert result.settings["overrule"] == ["dead-antennas"]
     script = download(page, "Script as .py", tmp_path)
     assert all(word in script.read_text() for word in ("fft_order=True", "dead-antennas", "'part9.npz', 'part10.npz'"))
-    monkeypatch.chdir(tmp_path)
     assert len(runpy.run_path(str(script))["result"].table) == 4
