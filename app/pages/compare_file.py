@@ -48,7 +48,7 @@ class SweptFile(NamedTuple):
             truth = "Y is tracked with its own noise and scored against H, so there is one trial."
         settings["frames"] = min(sidebar.frames, len(channel))
         if key != "frames" and sidebar.frames < len(channel):
-            note += f" Only its first {sidebar.frames} of {len(channel)} frames are used: the sidebar's More sets that."
+            note += f" Of its {len(channel)} frames, {sidebar.frames} are used: see Frames in the sidebar, under More."
         return cls(channel, settings, names, f"{truth} {note}")
 
     def check_size(self) -> None:
