@@ -7,6 +7,7 @@ from html import escape
 import panel as pn
 
 from damap_app.components.boxes import Boxes, apart, flag
+from damap_app.components.fill_screen import FillScreen
 from damap_app.components.widgets import button
 from damap_app.plots.inside.canvas import Pane
 from damap_app.plots.inside.drawing import Canvas
@@ -54,7 +55,7 @@ class Plots:
     def __init__(self, boxes: Boxes, name: str) -> None:
         self._boxes, self._canvases = boxes, list[Canvas]()
         self._caption, self._panes = boxes.html("muted caption"), boxes.box("panes")
-        self.layout = boxes.box(f"card {name}", self._caption, self._panes)
+        self.layout = boxes.box(f"card {name}", self._caption, self._panes, FillScreen())
 
     def prepare(self, count: int) -> None:
         """Make so many plots, which takes too long for the event loop."""

@@ -52,7 +52,11 @@ class Part(IntEnum):
     READ, PREDICT, TRY, ANSWER = range(4)
 
 
-_ONWARD: dict[int, str] = {Part.TRY: "Show the answer", Part.ANSWER: "Next lesson"}
+_NONE = {"\u200b": None}
+_HIDE_NONE = {"& > :last-child": {"display": "none !important"}}
+"""Panel's radio groups fall back on their first option. One that is unseen lets none be chosen."""
+_ONWARD: dict[int, str] = {Part.TRY: "Try it", Part.ANSWER: "Show the answer", Part.ANSWER + 1: "Next lesson"}
+"""By the part that the button leads to."""
 
 
 class Progress(param.Parameterized):
@@ -100,11 +104,15 @@ class Article:
         self._scene: Scene | None = None
         self._step: int | None = None
         """Whose run is on show: a step's part, or 0 for the lesson's own."""
-        options = {label(choice): at for at, choice in enumerate(self._texts.choices)}
+        options = {label(choice): at for at, choice in enumerate(self._texts.choices)} | _NONE
         self._choices = pmui.RadioBoxGroup(
-            label="Your prediction", options=options, size="small", **boxes.look("guess")
+            label="Your prediction",
+            options=options,
+            value=progress.choice,
+            size="small",
+            sx=_HIDE_NONE,
+            **boxes.look("guess"),
         )
-        self._choices.value = progress.choice
         self._choices.param.watch(self._choose, "value")
         self._opening = boxes.html("opening", mathematics=True)
         self._question = boxes.html("", self._texts.question, mathematics=True)
@@ -131,7 +139,7 @@ class Article:
             self._load(tried + by)
         elif part == Part.TRY and by > 0 and tried == 0 and count > 1:
             self._load(1)
-        elif part + by > Part.ANSWER or part + by < -len(self._lesson.steps):
+        elif not -len(self._lesson.steps) <= self._beside(by) <= Part.ANSWER:
             self._turn(by)
         else:
             with pn.io.hold():
@@ -146,17 +154,18 @@ class Article:
         part = self._progress.part
         if not self._context.presenting and {part, part + by} == {Part.READ, Part.PREDICT}:
             part += by
-        return int(max(part + by, -len(self._lesson.steps)))
+        return int(part + by)
 
     def _go_on(self) -> None:
-        if (part := self._progress.part) == Part.ANSWER:
+        if self._progress.part == Part.ANSWER:
             self._turn(1)
         else:
-            self._go(self._beside(1) if part < Part.TRY else Part.ANSWER)
+            self._go(self._beside(1))
 
     def _choose(self, event: param.parameterized.Event) -> None:
         self._progress.choice = event.new
-        self._go(Part.PREDICT if self._context.presenting else Part.TRY)
+        if not self._context.presenting:
+            self._go(Part.TRY)
 
     def _go(self, part: int) -> None:
         """Each part is built when the student gets to it."""
@@ -191,15 +200,9 @@ class Article:
         for extra in self._trying.objects[::2]:  # its heading and its controls
             extra.visible = part == Part.TRY or not alone
         flag(self._column, "alone", alone)
-        self._back.visible = part > -len(self._lesson.steps) and (
-            alone or bool(self._lesson.steps) or part > Part.PREDICT
-        )
-        asking = self._progress.choice is None and (part == Part.PREDICT or (part == Part.READ and not alone))
-        self._onward.param.update(
-            label="Skip the prediction" if asking else _ONWARD.get(part, "Next"),
-            variant="text" if asking else "contained",
-            visible=not (self._last and part == Part.ANSWER),
-        )
+        self._back.visible = self._beside(-1) >= -len(self._lesson.steps)
+        self._onward.label = _ONWARD.get(self._beside(1), "Next")
+        self._onward.visible = not (self._last and part == Part.ANSWER)
 
     def _reveal(self) -> None:
         """The plots then show what the question is about, even if the student has not tried it."""
@@ -218,15 +221,20 @@ class Article:
             for at, (mark, color) in marks.items()
             if at is not None
         }
-        self._choices.param.update(disabled=True, sx=sx)
+        self._choices.param.update(disabled=True, sx=sx | _HIDE_NONE)
 
     def _things_to_try(self) -> list[Any]:
         boxes, experiments = self._boxes, self._lesson.experiments
         # The spaces keep apart two of one name.
         names = [label(experiment.label) for experiment in experiments]
-        options = {name + " " * names[:at].count(name): at for at, name in enumerate(names)}
+        options = {name + " " * names[:at].count(name): at for at, name in enumerate(names)} | _NONE
         self._experiments = pmui.RadioButtonGroup(
-            label="Things to try", options=options, visible=len(options) > 1, **boxes.look("choices soft")
+            label="Things to try",
+            options=options,
+            value=0,
+            sx=_HIDE_NONE,
+            visible=len(names) > 1,
+            **boxes.look("choices soft"),
         )
         self._match()
         self._experiments.param.watch(lambda event: self._load(event.new), "value")

@@ -18,6 +18,7 @@ def about() -> pn.pane.HTML:
         '<button type="button" popovertarget="about">About</button>'
         '<div id="about" popover role="dialog" aria-label="About">'
         '<button type="button" popovertarget="about" aria-label="Close">×</button>'
-        f"{(ASSETS / 'about.html').read_text('utf-8')}<details><summary>The methods</summary><dl>{methods}</dl></details></div>"
+        f"{(ASSETS / 'about.html').read_text('utf-8')}"
+        f"<details><summary>The methods</summary><dl>{methods}</dl></details></div>"
     )
     return pn.pane.HTML(markup, margin=0, css_classes=["about"], stylesheets=styles("base", "about"), disable_math=True)

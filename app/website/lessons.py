@@ -30,10 +30,8 @@ def lesson_page(number: int, lessons: Mapping[int, Lesson]) -> str:
     onward = f'<a class="action" href="{lesson_file(number + 1)}" data-key="PageDown">Next lesson</a>'
     turns = (
         *(_back(at - 1) + _onward("Next", at + 1) for at in range(read)),
-        _back(read - 1)
-        + _onward("Next", read + 1, "projected")
-        + _onward("Skip the prediction", read + 2, "quiet roomy"),
-        _back(read) + _onward("Next", read + 2),
+        _back(read - 1) + _onward("Next", read + 1, "projected") + _onward("Try it", read + 2, "roomy"),
+        _back(read) + _onward("Try it", read + 2),
         _back(read + 1, "projected") + _back(read, "roomy") + _onward("Show the answer", read + 3),
         _back(read + 2) + onward * (number + 1 in lessons),
     )

@@ -35,6 +35,7 @@ function card(name, switcher, send, scene) {
   const [title, caption] = [h("h2"), h("p.caption")]
   const holder = h("div.plot", {role: "img"})
   const plots = plotHolder(holder)
+  const showPlot = name === "wave" ? sparingly(plots, holder) : plots.show
   const [legend, showLegend] = name === "nmse" ? legendRow(send) : [null, () => {}]
   const tools = name === scene.home ? scene.tools : null
   if (name === "map" || name === "wave") scene.attach(name, holder)
@@ -52,7 +53,14 @@ function card(name, switcher, send, scene) {
       caption.classList.toggle("warns", /⚠|withheld|Found:/.test(text[1]))
       showLegend(state)
     }
-    return plots.show(next.cards[name], next.look)
+    return showPlot(next.cards[name], next.look)
   }
-  return {element: h(`section.card.${name}`, {}, header, holder, name === "map" ? tools : legend), show, remove: plots.remove}
+  const element = h(`section.card.${name}`, {}, header, holder, name === "map" ? tools : legend)
+  // The style sheet sizes type by the card. Container queries would, too, but they slow down each of Bokeh's paints.
+  new ResizeObserver(([{contentRect: {width, height}}]) => requestAnimationFrame(() => {
+    element.style.cssText = `--width: ${width}px; --height: ${height}px`
+    element.classList.toggle("low", height < 15.5 * parseFloat(getComputedStyle(element).fontSize))
+    plots.restyle()
+  })).observe(element)
+  return {element, show, remove: plots.remove}
 }

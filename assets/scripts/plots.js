@@ -47,9 +47,6 @@ function restyle(figure, element) {
 // Shows one plot at a time in `holder`. A plot is built when it is first shown, and keeps its zoom.
 function plotHolder(holder) {
   const built = new Map()
-  // Type grows and shrinks with the plot.
-  const resized = new ResizeObserver(() => built.forEach(({views, element}) => restyle(views.roots[0].model, element)))
-  resized.observe(holder)
 
   async function show({figure, document: json, changes = []}, look) {
     if (!built.has(figure)) {
@@ -73,10 +70,9 @@ function plotHolder(holder) {
   }
 
   const remove = () => built.forEach(({views, element}) => {
-    resized.disconnect()
     element.remove()
     Bokeh.documents.splice(Bokeh.documents.indexOf(views.roots[0].model.document), 1)
     views.clear()
   })
-  return {show, remove}
+  return {show, remove, restyle: () => built.forEach(({views, element}) => element.isConnected && restyle(views.roots[0].model, element))}
 }

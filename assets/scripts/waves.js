@@ -2,18 +2,22 @@
 
 const CRESTS = 13 // from the bottom of the plot to its top
 const PERIOD_MS = 1300
-const TICK_MS = 45
+const TICK_MS = 40
+const BETWEEN_FRAMES_MS = 130 // while frames come faster than this, the crests move with them and need no paint of their own
+const SKETCH_EVERY_MS = 240
 
 // Fills each outline of the layer "waves" with crests about its source, `turn` of a period on.
 function paintWaves(canvas, view, turn) {
   const [waves, tank] = ["waves", "tank"].map((name) => layerOf(view.model, name).data_source.data)
   const place = (x, y) => [view.frame.x_scale.compute(x), view.frame.y_scale.compute(y)]
-  const {width, height} = Object.assign(canvas, {width: view.bbox.width, height: view.bbox.height})
+  const {width, height} = view.bbox
+  if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, {width, height})
   const [pen, wavelength] = [canvas.getContext("2d"), height / CRESTS]
   const [[left, top], [right, bottom]] = [place(tank.left[0], tank.top[0]), place(tank.right[0], tank.bottom[0])]
   if (!(right > left && wavelength > 1)) return
-  pen.rect(left, top, right - left, bottom - top)
-  pen.clip()
+  pen.reset()
+  const within = (x, y, across, down) => pen.clip(new Path2D(`M${[x, y].map(Math.round)}h${Math.round(across)}v${Math.round(down)}H${Math.round(x)}`))
+  within(left, top, right - left, bottom - top)
   waves.fade.forEach((fade, row) => {
     const [x, y] = place(waves.x[row], waves.y[row])
     const first = Math.floor(Math.max(Math.hypot(x - width / 2, y - height / 2) - width, 0) / wavelength)
@@ -25,8 +29,11 @@ function paintWaves(canvas, view, turn) {
       const strength = waves.alpha[row] * (half % 2 ? (fade ? 0 : 0.1) : 1) * (fade ? (1 - at) ** 2 : 1)
       crests.addColorStop(at, waves.color[row] + Math.round(255 * strength).toString(16).padStart(2, "0"))
     }
+    pen.save()
+    if (fade) within(x - fade * wavelength, y - fade * wavelength, 2 * fade * wavelength, 2 * fade * wavelength)
     pen.fillStyle = crests
     pen.fill(new Path2D(`M${waves.xs[row].map((across, at) => place(across, waves.ys[row][at])).join(" ")}`))
+    pen.restore()
   })
 }
 
@@ -35,13 +42,31 @@ function waveMotion(view, element) {
   if (!layerOf(view.model, "waves")) return () => {}
   const canvas = h("canvas.waves")
   element.prepend(canvas)
-  let timer = null
-  return function move() {
+  let [timer, inView] = [null, true]
+  // Asking the element at each tick would make the browser lay out the page.
+  new IntersectionObserver((changes) => { inView = changes.at(-1).isIntersecting }).observe(element)
+  return function move(wait = BETWEEN_FRAMES_MS) {
     clearTimeout(timer)
     const still = matchMedia("(prefers-reduced-motion: reduce)").matches
-    const seen = element.checkVisibility() && !document.hidden
+    const seen = inView && !document.hidden
     if (seen) paintWaves(canvas, view, still ? 0.5 : (performance.now() / PERIOD_MS) % 1)
     // A still picture must yet follow the plot's size and zoom.
-    if (element.isConnected) timer = setTimeout(move, seen && !still ? TICK_MS : 10 * TICK_MS)
+    if (element.isConnected) timer = setTimeout(move, seen && !still ? wait : 10 * TICK_MS, TICK_MS)
+  }
+}
+
+// As `plots.show`, but while frames come fast the sketch skips some, unless the pointer is on it. The last is always drawn.
+function sparingly(plots, holder) {
+  let [timer, drawnAt, shown] = [null, 0, null]
+  return function show(card, look) {
+    clearTimeout(timer)
+    const wait = drawnAt + SKETCH_EVERY_MS - performance.now()
+    if (wait > 0 && shown === card.figure + look && !holder.matches(":hover")) {
+      timer = setTimeout(() => holder.querySelector(".figure") && show(card, look), wait + BETWEEN_FRAMES_MS)
+      return plots.show({figure: card.figure}, look)
+    }
+    drawnAt = performance.now()
+    shown = card.changes && card.figure + look
+    return plots.show(card, look)
   }
 }

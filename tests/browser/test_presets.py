@@ -83,6 +83,7 @@ def fading_draws_doubt_on_every_map_and_inside_the_frame(tab):
     expect(page.locator(".part.lit.support")).to_be_visible()
     tab.click("Temporal module: Next prior")
     expect(page.locator(".fact")).to_contain_text(f"{len(labels)} in doubt")
+    page.locator(".part.mix").click()
 
 
 def the_paper_to_the_letter_shows_its_progress_and_the_whole_grid_sharpening(tab):

@@ -5,7 +5,6 @@ from playwright.sync_api import expect
 
 from damap_app.cli import main
 from damap_app.plots.live.base import signed
-from damap_app.teaching.lessons import lessons
 from damap_core import Scenario, make_tracker, simulate
 from damap_core.experiments.metrics import nmse, to_db
 
@@ -57,23 +56,54 @@ def test_stepping_through_the_frame_and_step_that_a_link_names(open_app):
     expect(page.locator(".fact")).to_contain_text("0 paths handed to frame 2.")
 
 
-def test_every_lesson_opens_and_can_be_answered(open_app):
-    page = open_app("lesson=1")
-    for number, lesson in enumerate(lessons(), 1):
-        if number > 1:
-            page.keyboard.press("Enter")
-        expect(page.locator(".article h2")).to_have_text(lesson.title)
-        expect(page.locator(".live")).to_have_attribute("data-frame", re.compile("^[1-9]"))
-        expect(page.locator(".live .card")).to_have_count(len(lesson.views))
-        expect(page.locator(".article .control:visible")).to_have_count(0)
-        press(page, "Pause")
-        page.get_by_role("radio").nth(lesson.answer - 1).click()
-        expect(page.locator(".article .control:visible")).to_have_count(len(lesson.controls))
-        press(page, "Show the answer")
-        expect(page.locator(".answer h3")).to_contain_text("As you predicted")
-        expect(page.locator(".article .math:not(:has(svg)), .article [data-mjx-error]")).to_have_count(0)
-        if number < len(lessons()):
-            page.get_by_role("button", name="Next lesson").focus()
+def test_a_first_visit_leads_to_the_lessons_where_a_student_can_experiment(open_live):
+    tab = open_live(QUERY, locale="en")  # a device option gives a browser that has not been here before
+    page = tab.page
+    tab.pause()
+    press(page, "About")
+    about = page.get_by_role("dialog", name="About")
+    expect(about.get_by_role("link", name="Exploiting")).to_have_attribute("href", "https://arxiv.org/abs/2412.19475")
+    page.keyboard.press("Escape")
+    expect(about).to_be_hidden()
+    expect(page.locator(".legend .chip").last).to_have_attribute("title", re.compile("^Takes the noisy frame as it is"))
+    chip = tab.control("methods").get_by_role("button", name="NOMP")
+    chip.hover()
+    assert "Newtonised OMP: finds" in chip.evaluate("(chip) => getComputedStyle(chip, '::after').content")
+
+    press(page, "Start with five short steps")
+    expect(page.locator(".article .count")).to_have_text("Step 1 of 5")
+    expect(page.locator(".live:visible .card.wave canvas").first).to_be_visible()
+    expect(page.locator(".welcome")).to_have_count(0)
+
+    press(page, "4 Few RF chains")
+    expect(page.get_by_role("radio")).to_have_count(3)
+    expect(page.get_by_role("radio", checked=True)).to_have_count(0)
+    page.get_by_role("radio", name="Eight times the pilots").click()
+    chains, pilots = (page.locator(f".article .key-{key}").get_by_role("textbox") for key in ("rf_chains", "pilots"))
+    chains.fill("16")
+    chains.press("Enter")
+    expect(pilots).to_have_value("16")
+    expect(page.locator(".trying [aria-pressed=true]:visible")).to_have_count(0)
+    press(page, "8 chains")
+    expect(pilots).to_have_value("32")
+    expect(tab.live.locator("[data-label=Pilots] .value")).to_have_text("32")
+    press(page, "Show the answer")
+    expect(page.locator(".answer h3")).to_contain_text("As you predicted")
+
+    # An answer comes with its evidence, which stays in sight.
+    press(page, "Next lesson")
+    press(page, "Try it")
+    press(page, "Show the answer")
+    expect(tab.live.locator(".legend .chip")).to_have_count(2)
+    expect(tab.live.get_by_role("button", name="Play", exact=True)).to_be_visible()
+    expect(tab.live).to_have_attribute("data-frame", "20")
+    assert tab.layer("nmse", "extent")["x"] == [0, 21]
+    markov, iid = tab.layer("nmse", "curves")["ys"]
+    assert iid[-1] - markov[-1] > iid[0] - markov[0] + 2
+
+    page.goto(page.url.split("?")[0] + f"?{QUERY}")
+    tab.until(lambda: tab.frame > 0)
+    expect(page.locator(".welcome")).to_have_count(0)
 
 
 def test_a_lecturers_own_lessons(serving, open_live, tmp_path):

@@ -62,11 +62,11 @@ def right_choice(number):
 
 @three_seeds
 def test_0_the_tracker_finds_the_paths_and_leaves_the_noise_out(reseeds):
-    assert right_choice(0) == "DA-MAP"
-    for label in ("Start", "More noise"):
-        damap, ls = (run(0, label, method, reseeds, 4) for method in ("damap", "ls"))
-        assert damap.paths == 3
-        assert damap.db(1) < ls.db() - 15
+    before, now = (run(0, label, "ls", reseeds, 3).db() for label in ("Start", "More noise"))
+    damap = run(0, "More noise", "damap", reseeds, 3)
+    assert "Still less" in right_choice(0)
+    assert [before, now] == pytest.approx([-10, 0], abs=0.3)
+    assert damap.paths == 3 and damap.db(1) < -20
 
 
 def test_the_steps_show_the_waves_and_shadows_that_they_tell_of():
@@ -76,8 +76,8 @@ def test_the_steps_show_the_waves_and_shadows_that_they_tell_of():
 
     far, near = (Wavefront.of(*first_paths(1, step)) for step in (0, 1))
     assert (round(far.range_m), round(near.range_m)) == (400, 8)
-    assert 360 * far.lag_turns().max() < 22.5 and near.lag_turns().max() > 2
-    for number, step in ((0, 1), (0, 3), (2, 0)):
+    assert round(360 * far.lag_turns().max()) == 18 and near.lag_turns().max() > 2
+    for number, step in ((0, 1), (2, 0)):
         assert 0.3 < np.mean(first_paths(number, step)[0].visibility[0] < 0.4) < 0.7
 
 
@@ -154,7 +154,7 @@ def test_6_speed_takes_the_gain_of_memory_and_leaves_that_of_clusters():
     )
     slow_lead, fast_lead = slow[0] - slow[1], fast[0] - fast[1]
     assert "some is left" in right_choice(6)
-    assert ((1 < fast_lead) & (fast_lead < slow_lead - 2)).all()
+    assert ((fast_lead > 1) & (fast_lead < slow_lead - 2)).all()
     assert table(6) == pytest.approx(np.array([[*slow[:, 1], slow_lead[1]], [*fast[:, 1], fast_lead[1]]]).T, abs=0.3)
 
 

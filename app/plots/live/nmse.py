@@ -23,6 +23,7 @@ class NmsePlot(LivePlot):
         super().__init__("Frame", "dB")
         self.figure.min_border_top = 10
         self.x_axis.ticker = models.BasicTicker(min_interval=1)
+        self.y_axis.major_label_policy = models.NoOverlap(min_distance=1)
         line = {"xs": "xs", "ys": "ys", "line_color": "color", "line_join": "round"}
         span = {"left": "left", "right": "right", "bottom": "bottom", "top": "top"}
         self.layer("selected", models.Quad(**span, fill_color="color", fill_alpha=0.12, line_color=None))

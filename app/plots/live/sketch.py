@@ -86,7 +86,7 @@ class Sketch(LivePlot):
         self.layer("notes", words.clone(tags=[MUTED]))
         self.layer("headings", words.clone(tags=[INK], text_font_style="bold"))
         names = words.clone(tags=[ON_CARD], text_color="color", y_offset="offset", text_font_style="bold")
-        self.layer("names", names.clone(background_fill_alpha=0.8, padding=(3, 1)))
+        self.layer("names", names.clone(background_fill_alpha=0.8, padding=(4, 1), border_radius=4))
 
     def scene(self, moment: Moment, outwards: bool = False) -> Rows:
         """The sources' waves run to the array. With `outwards`, the array sends the estimated waves back."""
@@ -222,7 +222,7 @@ def _names(moment: Moment, points: dict[int, complex]) -> list[Columns]:
         key, label = row["key"], moment.label(row["key"])
         text = label.replace("Path", "Scatterer") if moment.record.positions else label
         at = complex(np.clip(row["x"], -0.92, 0.92), row["y"])
-        offset = abs(row["offset"]) if at.imag > 0.85 else row["offset"]
+        offset = 1.15 * (abs(row["offset"]) if at.imag > 0.85 else row["offset"])
         names += [note(at, text, color=moment.color(key), offset=offset)] * bool(offset)
     return names
 

@@ -1,0 +1,100 @@
+"""One lecture in one tab: every lesson by a clicker's key, then every page, each at both sizes of a projector."""
+
+import re
+
+from playwright.sync_api import expect
+
+from damap_app.teaching.lessons import lessons
+
+WIDTHS = (1024, 1366)
+# The form of Your data is a sidebar, and may scroll. Hidden labels are a pixel wide.
+CUT_OFF = """async () => {
+  await new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)))
+  const faults = []
+  const visit = (element) => {
+    const style = getComputedStyle(element)
+    if (style.display === "none" || element.matches(".form, .figure, svg, .MuiTouchRipple-root")) return
+    const box = element.getBoundingClientRect()
+    if (style.position === "absolute" && box.width <= 1) return
+    const name = `${element.className} "${element.textContent.slice(0, 30)}"`
+    const [wide, high] = [element.scrollWidth - element.clientWidth, element.scrollHeight - element.clientHeight]
+    if (style.overflowY !== "visible" && !element.matches(".plot, legend") && Math.max(wide, high) > 2) {
+      faults.push(`${name} hides ${wide} × ${high} px`)
+    }
+    if (element.matches(".card, button") && (box.right > innerWidth || box.bottom > innerHeight)) {
+      faults.push(`${name} leaves the window`)
+    }
+    if (element.matches(".plot, .pane") && box.height < 95) faults.push(`${name} is ${box.height} px high`)
+    const size = parseFloat(style.fontSize)
+    const words = [...element.childNodes].some((node) => node.nodeType === Node.TEXT_NODE && node.data.trim())
+    if (words && 0 < size && size < 14.5) faults.push(`${name} has type of ${size} px`)
+    for (const child of [...element.children, ...(element.shadowRoot?.children ?? [])]) visit(child)
+  }
+  visit(document.body)
+  return faults
+}"""
+
+
+class Projector:
+    def __init__(self, page):
+        self.page, self.faults = page, {}
+
+    def look(self, what):
+        """At the size that the window has, and then at the other."""
+        for width in sorted(WIDTHS, key=lambda width: width != self.page.viewport_size["width"]):
+            self.page.set_viewport_size({"width": width, "height": 768})
+            # A plot takes a moment to follow the window.
+            if all(faults := self.page.evaluate(CUT_OFF) for _ in range(3)):
+                self.faults[what, width] = faults
+
+
+def test_a_clicker_leads_through_every_lesson_and_nothing_is_cut_off_on_any_page(open_app):
+    page = open_app("lesson=0&present=true&antennas=64&subcarriers=16&seed=3", size=(1024, 768))
+    projector, article, live = Projector(page), page.locator(".article"), page.locator(".live:visible")
+    for number, lesson in lessons().items():
+        parts = [("h2", step.experiment.label, step.views) for step in lesson.steps]
+        parts += [
+            (shown, words, lesson.views)
+            for shown, words in (
+                ("h2", lesson.title),
+                (".predicting:has(.guess:visible) h3", "Predict"),
+                (".trying [aria-pressed=true]", lesson.experiments[1].label),
+                (".answer h3", "The answer"),
+            )
+        ]
+        for shown, words, views in parts:
+            expect(article.locator(f"{shown}:visible")).to_contain_text(words)
+            expect(live).to_have_attribute("data-frame", re.compile("^[1-9]"))
+            expect(live.locator(".card")).to_have_count(len(views))
+            expect(article.locator(".math:visible:not(:has(svg)), [data-mjx-error]")).to_have_count(0)
+            projector.look(f"lesson {number}, {words}")
+            page.keyboard.press("PageDown")
+        for experiment in lesson.experiments[2:]:
+            expect(article.locator(".trying [aria-pressed=true]")).to_contain_text(experiment.label)
+            page.keyboard.press("ArrowRight")
+    page.keyboard.press("PageUp")
+    expect(article.locator(".trying [aria-pressed=true]")).to_contain_text(lesson.experiments[-2].label)
+
+    page.get_by_role("tab", name="Live").click()
+    expect(live.locator(".wave h2")).not_to_be_empty()
+    projector.look("Live")
+    page.get_by_role("tab", name="Inside a frame").click()
+    for step in range(1, 8):
+        expect(page.locator(".inside .counter")).to_contain_text(f"Step {step} of")
+        expect(page.locator(".formula .math:not(:has(svg))")).to_have_count(0)
+        projector.look(f"Inside a frame, step {step}")
+        page.keyboard.press("PageDown")
+    page.get_by_role("button", name="Temporal module: Next prior").click()
+    expect(page.locator(".words h2")).to_contain_text("Temporal module")
+    projector.look("Inside a frame, last step")
+    page.get_by_role("tab", name="Compare").click()
+    expect(page.locator(".compare .count")).to_contain_text("Finished")
+    projector.look("Compare")
+    page.get_by_role("tab", name="Your data").click()
+    expect(live).to_have_attribute("data-frame", re.compile("^[1-9]"))
+    projector.look("Your data")
+    assert projector.faults == {}
+
+    # The check can fail: this window is too low.
+    page.set_viewport_size({"width": 1024, "height": 400})
+    assert page.evaluate(CUT_OFF)
