@@ -73,6 +73,7 @@ DAMAP_CASES: dict[str, Case] = {
     **{f"{snr} dB".replace("-", "−"): Scenario(snr_db=snr, frames=10) for snr in (-20, -10, 0, 10)},
     "30 km/h": Scenario(speed_kmh=30, frames=10),
     "Street": ("rt_street_screen", 10),
+    "Crowd": Scenario(antennas=128, subcarriers=32, paths=8, snr_db=30, frames=4),
 }
 
 
@@ -99,6 +100,7 @@ DAMAP_PARTS: dict[str, Part] = {
         damap_algorithm, PLACE_SAMPLES=0, fitted_samples=lambda found: np.zeros(len(found.visibility))
     ),
     "Positive precision": patch.object(vr_detection, "_LEAST_PRECISION", 1e-6),
+    "Holding at zero": patch.object(vr_detection, "_HOLDINGS", 0),
     "Screen and all repairs": Options(support_search="full"),
     "Everything": Options(support_search="full", wavefront="fresnel", grid_update="gradient"),
 }

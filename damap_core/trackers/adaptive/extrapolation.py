@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-_MOST_FRAMES, _ORDER = 14, 6
+_MOST_FRAMES, _ORDER = 28, 12
 _MOST_STORED = 2**24
 """Samples, so that very large frames keep fewer of them."""
 _FEWEST_FRAMES = 4

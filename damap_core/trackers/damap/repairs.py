@@ -37,8 +37,8 @@ _STALE = 1.15
 """By this factor the estimated noise may rise above the floor before a frame is fitted afresh."""
 _CLEARLY_BETTER = 0.98
 """The share of the tracked fit's noise that a fresh one must get under."""
-_STRUGGLING, _PARTIAL_REFITS = 15, 3
-"""A frame that took so many iterations and stays above the floor is refitted in part, up to so many times."""
+_STRUGGLING, _FAR_ABOVE, _PARTIAL_REFITS = 15, 2, 3
+"""A frame that stays above the floor after so many iterations, or by this factor, is refitted in part, so often."""
 _TANGLED = 0.5
 """Paths whose delay responses overlap by more than this are refitted together."""
 
@@ -51,7 +51,7 @@ def repaired_update(start: Fit) -> tuple[Fit, State]:
     floor = floor_of(fit.seen, quiet_delays)
     if prior.frames and fit.noise > _STALE * prior.usual_excess * floor:
         fit = _better(fit, afresh(start, fit))
-    for _ in range(_PARTIAL_REFITS * (fit.iteration >= _STRUGGLING)):
+    for _ in range(_PARTIAL_REFITS * (fit.iteration >= _STRUGGLING or fit.noise > _FAR_ABOVE * floor)):
         before, fit = fit, _better(fit, in_part(fit)) if fit.noise > _STALE * floor else fit
         if fit is before:
             break
@@ -72,6 +72,8 @@ def in_part(tracked: Fit) -> Fit:
         return tracked
     left = dictionary.band.conj() @ tracked.seen.less(tracked.channel).matched
     wrong = abs(dictionary.delay_overlap[np.vecdot(left, left).real.argmax()]) > _TANGLED
+    if wrong.all() and not len(tracked.prior.points):  # it began from nothing, and would only repeat itself
+        return tracked
     identities = tracked.identities.also_offering(points.id[wrong], points.geometry[wrong])
     fit = tracked.holding(points.take(~wrong)).but(identities=identities, setbacks=0, fall=0.0, iteration=0)
     return update(admit(fit.but(noise=fit.seen.less(fit.channel).energy / fit.seen.samples)), repair)

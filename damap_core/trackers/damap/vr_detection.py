@@ -14,6 +14,10 @@ _LEAST_PRECISION = 1.0
 """Module B's extrinsic precision can turn negative where it is torn; u is of order 1, so it knows at least this."""
 _SETTLED = 0.02
 """Turbo-CS ends when Module A's message moves by less than this share of its variance."""
+_HOLDINGS, _HELD_VARIANCE = 3, 1e-12
+"""How often negative values are held at zero, by a prior of this variance, while the others are found again."""
+_HARMLESS = 10.0
+"""Negative values whose χ² is under this, per path, are only cut off."""
 _MOST_BY_HAND = 24
 """Larger matrices are inverted faster by LAPACK."""
 
@@ -44,7 +48,7 @@ class Detection(NamedTuple):
     """The outcome of Turbo-CS."""
 
     visibility: np.ndarray
-    """û: Module A's posterior mean, cut off at zero."""
+    """û: Module A's posterior mean, under the constraint u ≥ 0."""
     variance: np.ndarray
     observed: Message
     """From Module A to Module B: a noisy view of u."""
@@ -183,7 +187,24 @@ def turbo_cs(
         posterior, _, latest = module_a(returned)
         if np.mean((latest.mean - observed.mean) ** 2 / observed.variance) < _SETTLED:
             break
-    return Detection(np.maximum(posterior.mean, 0), posterior.variance, observed, denoised, belief, returned)
+    visibility = non_negative(module_a, returned, posterior.mean)
+    return Detection(visibility, posterior.variance, observed, denoised, belief, returned)
+
+
+def non_negative(module_a: AntennaLmmse, prior: Message, mean: np.ndarray) -> np.ndarray:
+    """Module A's posterior `mean`, made to keep u ≥ 0.
+
+    Among paths that share a delay, one's negative value makes up for another's excess. Cutting it off alone would
+    spoil the fit, so it is held at zero while the others are found again.
+    """
+    held = np.zeros(mean.shape, bool)
+    for _ in range(_HOLDINGS):
+        below = module_a.stacked(mean.clip(max=0))
+        if np.einsum("lkm,lm,km->", module_a.information, below, below) < _HARMLESS * len(mean):
+            break
+        held |= mean < 0
+        mean = module_a(Message(prior.mean * ~held, np.where(held, _HELD_VARIANCE, prior.variance)))[0].mean
+    return mean.clip(0)
 
 
 def fitted_samples(detection: Detection) -> np.ndarray:

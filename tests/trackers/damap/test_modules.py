@@ -3,7 +3,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, optimize, stats
 from scipy.special import expit, logit
 
 from damap_core import Options, Priors
@@ -21,6 +21,7 @@ from damap_core.trackers.damap.vr_detection import (
     Message,
     extrinsic,
     fitted_samples,
+    non_negative,
     structured_inference,
     turbo_cs,
 )
@@ -55,6 +56,25 @@ def test_antenna_chain_survives_a_long_array_of_overwhelming_evidence():
     truth = np.random.default_rng(0).random((2, 16384)) < 0.5
     evidence = np.where(truth, 1e9, -1e9)
     np.testing.assert_array_equal(evidence + chain_log_odds(evidence, 0.0, 0.0) > 0, truth)
+
+
+def test_vrs_of_paths_at_one_delay_come_close_to_the_constrained_optimum(small_fit):
+    dictionary, gain, visibility = small_fit
+    geometry = dictionary.geometry * [1, 1, 0]
+    placed, prior = dictionary.moved(geometry), Message(np.full((3, 24), 0.5), np.full((3, 24), 0.3))
+    frame = placed.channel(gain, visibility * (visibility > 1.2) * 2)
+    module_a = AntennaLmmse(Dictionary(placed.array, placed.seen.of(frame), geometry), gain, 0.002)
+    free = module_a(prior)[0].mean
+    costs = np.zeros(3)
+    for m in range(24):
+        sensing = placed.band.T * gain * placed.steering[:, m] * np.sqrt(2 / 0.002)
+        heard = frame[:, m] * np.sqrt(2 / 0.002)
+        g = np.r_[sensing.real, sensing.imag, np.eye(3) / np.sqrt(0.3)]
+        y = np.r_[heard.real, heard.imag, prior.mean[:, m] / np.sqrt(0.3)]
+        tried = optimize.nnls(g, y)[0], non_negative(module_a, prior, free)[:, m], free[:, m].clip(0)
+        costs += [np.sum((g @ u - y) ** 2) for u in tried]
+    best, held, cut_off = costs
+    assert best <= held + 1e-6 < 1.1 * best < 0.1 * cut_off
 
 
 def test_module_a_is_the_papers_real_lmmse_and_its_extrinsic_message(small_fit):
