@@ -25,9 +25,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from damap_app.components.replay import Replay
     from damap_app.runs.rig import TrackerError
     from damap_app.runs.run import Run
-    from damap_app.components.replay import Replay
 
     scenario = scenario_from(args)
     check_target(args.out, [args.scenario])
