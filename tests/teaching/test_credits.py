@@ -8,8 +8,9 @@ from damap_core.experiments.metrics import mean_db, nmse
 from damap_core.model.array import Array
 from damap_core.model.dictionary import misfit, solve_gains
 from damap_core.simulation import simulator
+from damap_core.trackers import base
 from damap_core.trackers.adaptive.ripple import SmoothModel
-from damap_core.trackers.damap import algorithm, repairs, tracker, vr_detection
+from damap_core.trackers.damap import algorithm, antenna_chain, repairs, tracker
 from damap_core.trackers.damap.channel_estimation import Gains
 from damap_core.trackers.damap.state import State
 from damap_core.trackers.damap.temporal_prediction import TemporalPrior
@@ -106,7 +107,7 @@ def test_module_b_gains_from_the_neighbours_in_a_first_frame(loss_db):
     def alone(evidence, p01, p10):
         return np.full(evidence.shape, np.log(p01 / p10))
 
-    assert loss_db(SMALL.replace(snr_db=-3), (vr_detection, "chain_log_odds", alone)) > 1
+    assert loss_db(SMALL.replace(snr_db=-3), (antenna_chain, "chain_log_odds", alone)) > 1
 
 
 def test_module_b_gains_from_the_last_frame(loss_db):
@@ -146,7 +147,7 @@ def test_the_temporal_module_forgets_as_fast_as_the_user_moves(loss_db):
 
 def test_spherical_wavefronts_keep_a_near_path_one_path(with_and_without):
     near = SMALL.replace(antennas=256, subcarriers=4, paths=1, user_m="2,7.75", vr_model="visible", snr_db=10)
-    runs = with_and_without(near, (tracker, "Array", lambda system, wavefront: Array(system, "planar")))
+    runs = with_and_without(near, (base, "Array", lambda system, wavefront: Array(system, "planar")))
     spherical, planar = ([len(estimate.paths) for estimate, _ in run] for run in runs)
     assert spherical == [1, 1, 1]
     assert min(planar) >= 4
