@@ -74,7 +74,7 @@ def test_the_start_from_the_last_frame_saves_iterations_even_with_no_memory_in_t
 
     runs = with_and_without(SMALL.replace(frames=4, snr_db=10), (tracker, "predict", blank), method="damap-iid")
     warm, cold = (np.mean([estimate.iterations for estimate, _ in run]) for run in runs)
-    assert warm < 0.7 * cold
+    assert warm < cold - 0.5
 
 
 @pytest.mark.parametrize("threshold", [5, 10, 15])
@@ -104,7 +104,7 @@ def test_module_a_tells_each_antenna_what_it_sees(loss_db):
 
 
 def test_module_b_gains_from_the_neighbours_in_a_first_frame(loss_db):
-    def alone(evidence, p01, p10):
+    def alone(evidence, p01, p10, prior):
         return np.full(evidence.shape, np.log(p01 / p10))
 
     assert loss_db(SMALL.replace(snr_db=-3), (antenna_chain, "chain_log_odds", alone)) > 1

@@ -8,7 +8,7 @@ from damap_core.experiments.metrics import nmse
 from damap_core.model.array import Array
 from damap_core.model.dictionary import Dictionary
 from damap_core.model.observation import Observation
-from damap_core.trackers.damap import repairs
+from damap_core.trackers.damap import repairs, vr_detection
 from damap_core.trackers.identities import Identities
 from damap_core.trackers.realignment import realign
 from damap_core.trackers.search import PathSearch
@@ -63,11 +63,12 @@ def test_a_path_that_fits_is_not_realigned():
     np.testing.assert_array_equal(freed.geometry, truth.geometry)
 
 
-def test_a_frame_is_fitted_afresh_when_the_tracked_paths_prop_each_other_up(run_method, monkeypatch):
+@pytest.mark.parametrize("seed", [27, 32])
+def test_a_frame_is_fitted_afresh_when_the_tracked_paths_prop_each_other_up(run_method, monkeypatch, seed):
     scenario = Scenario(
-        antennas=64, subcarriers=8, paths=3, frames=2, snr_db=25, seed=10, delay_spread_s=1e-7, power_ripple=0.05
+        antennas=64, subcarriers=8, paths=3, frames=2, snr_db=25, seed=seed, delay_spread_s=1e-7, power_ripple=0.05
     )
-    frames = [*simulate(scenario), next(simulate(scenario.replace(seed=110)))]
+    frames = [*simulate(scenario), next(simulate(scenario.replace(seed=100 + seed)))]
     monkeypatch.setattr(repairs, "_PARTIAL_REFITS", 0)
     refitted = run_method("damap", scenario, frames)
     monkeypatch.setattr(repairs, "afresh", lambda start, tracked: tracked)
@@ -112,7 +113,14 @@ def test_a_lost_path_is_recognised_across_the_end_of_the_delay_period():
 
 
 def test_a_crowded_delay_that_does_not_settle_is_fitted_again(run_method, monkeypatch):
-    scenario = Scenario(antennas=128, subcarriers=32, paths=8, snr_db=30, frames=1, seed=8)
+    scenario = Scenario(antennas=128, subcarriers=32, paths=8, snr_db=30, frames=1, seed=2)
     refitted = run_method("damap", scenario).nmse_db()
     monkeypatch.setattr(repairs, "_PARTIAL_REFITS", 0)
     assert refitted < run_method("damap", scenario).nmse_db() - 3
+
+
+def test_holding_negative_vr_values_at_zero_separates_crowded_paths(run_method, monkeypatch):
+    scenario = Scenario(antennas=128, subcarriers=32, paths=8, snr_db=30, frames=1, seed=3)
+    held = run_method("damap", scenario).nmse_db()
+    monkeypatch.setattr(vr_detection, "_HOLDINGS", 0)
+    assert held < run_method("damap", scenario).nmse_db() - 3

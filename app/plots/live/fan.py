@@ -89,7 +89,7 @@ class FanMap(SupportMap):
             key, color = moment.selected, moment.color(moment.selected)
             source = self.visit(moment, moment.record).get(key, 0j)
             bars.append(_bar(-_STRIP * reach, _STRIP * reach, strip_y, GREY, 0.25, 9))
-            for left, right in stretches(lit.reshape(-1, scenario._lattice.columns).any(axis=0)):
+            for left, right in stretches(lit.reshape(-1, scenario._lattice.columns).max(axis=0)):
                 bars.append(_bar(left * _STRIP * reach, right * _STRIP * reach, strip_y, color, 1, 9))
                 xs, ys = floats([source.real, left * half, right * half]), floats([source.imag, 0, 0])
                 wedges.append({"xs": xs, "ys": ys, "color": color, "alpha": 0.6})
