@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 from damap_app.teaching.lessons import lessons
 
 WIDTHS = (1024, 1366)
-# The form of Your data is a sidebar, and may scroll. Hidden labels are a pixel wide.
+# The form of Your data is a sidebar, and may scroll. Hidden labels are a pixel wide. Bokeh clips its own frame.
 CUT_OFF = """async () => {
   await new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)))
   const faults = []
@@ -18,7 +18,7 @@ CUT_OFF = """async () => {
     if (style.position === "absolute" && box.width <= 1) return
     const name = `${element.className} "${element.textContent.slice(0, 30)}"`
     const [wide, high] = [element.scrollWidth - element.clientWidth, element.scrollHeight - element.clientHeight]
-    if (style.overflowY !== "visible" && !element.matches(".plot, legend") && Math.max(wide, high) > 2) {
+    if (style.overflowY !== "visible" && !element.matches(".plot, legend, .bk-CartesianFrame") && Math.max(wide, high) > 2) {
       faults.push(`${name} hides ${wide} × ${high} px`)
     }
     if (element.matches(".card, button") && (box.right > innerWidth || box.bottom > innerHeight)) {
@@ -93,7 +93,7 @@ def test_a_clicker_leads_through_every_lesson_and_nothing_is_cut_off_on_any_page
     page.get_by_role("tab", name="Your data").click()
     expect(live).to_have_attribute("data-frame", re.compile("^[1-9]"))
     projector.look("Your data")
-    assert projector.faults == {}
+    assert not projector.faults, "\n".join(map(str, projector.faults.items()))
 
     # The check can fail: this window is too low.
     page.set_viewport_size({"width": 1024, "height": 400})

@@ -6,7 +6,7 @@ PAGES = {
     "Inside a frame": ".inside canvas",
     "Compare": ".compare canvas",
     "Your data": ".your-data .readout",
-    "Learn": ".learn .readout",
+    "Learn": ".learn canvas.waves",
 }
 MODELS = "Bokeh.documents[0].all_models.size"
 CLIPPED = """(parts) => parts.filter((one) => one.scrollWidth > one.clientWidth + 1).map((one) => one.textContent)"""

@@ -128,7 +128,8 @@ def test_a_lecturers_own_lessons(serving, open_live, tmp_path):
         tab.until(lambda: tab.query == {"lesson": "12"})
         press(page, "11 More noise")
         expect(page.get_by_role("radio", name="Nothing")).to_be_checked()
-        expect(tab.control("snr_db").get_by_role("textbox")).to_have_value("2.5")
+        expect(page.locator(".answer h3")).to_contain_text("Not what you predicted")
+        expect(tab.control("snr_db").get_by_role("textbox")).to_have_value(re.compile("[-−]7.5"))
         tab.until(lambda: tab.frame > 0)
         page.close()
 

@@ -9,7 +9,7 @@ CRESTS = "(canvas) => canvas.toDataURL()"
 
 
 def test_the_waves_move_bend_when_dragged_take_a_shadow_and_can_be_enlarged_and_saved(open_live):
-    tab = open_live(SCENE)
+    tab = open_live(SCENE, reduced_motion="no-preference")
     page, card = tab.page, tab.page.locator(".card.wave")
 
     def lag():

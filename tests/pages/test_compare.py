@@ -87,7 +87,7 @@ def test_the_command_sweeps_the_file_as_the_page_would(tmp_path, monkeypatch, ke
     sidebar = damap.Scenario(frames=2, seed=4, stop_early=False, paths=7, snr_db=17)
     request = Request.of(OF_FILE | {"key": key, "values": values}, sidebar, ["ls"], upload(tmp_path, snr_db=snr_db))
     assert request.plan.methods == ("ls",)
-    assert "first 2 of 3 frames" in request.caption
+    assert "Of its 3 frames, 2 are used" in request.caption
     assert "'my $HOME.npz'" in request.command
     assert main([*shlex.split(request.command)[1:], "--jobs", "1"]) == 0
     rows = damap.load_sweep("results.csv")

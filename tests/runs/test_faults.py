@@ -91,7 +91,8 @@ def test_the_sliders_offer_only_what_the_page_runs():
     for scenario in (damap.Scenario(pilot_budget=2), damap.Scenario(rf_chains=8), SMALL.replace(subcarriers=8)):
         setup = Setup(scenario=scenario)
         for key in ("rf_chains", "pilot_budget", "guard_subcarriers", "dead_antennas", "predict_frames"):
-            for stop in field(key, setup)["stops"]:
-                Setup(scenario=scenario).change(**{key: stop})
+            slider = field(key, setup)
+            for stop in slider.options:
+                Setup(scenario=scenario).change(**{key: None if stop == slider.unset else int(stop)})
     with pytest.raises(damap.InputError, match="too few pilots to decode"):
         Setup().change(pilot_budget=2, rf_chains=8)
