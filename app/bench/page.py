@@ -1,6 +1,7 @@
 """The page under load, on loopback and for a bounded time: one real browser, a class of clients, and many visits."""
 
 import asyncio
+import math
 import shutil
 import statistics
 import sys
@@ -21,25 +22,14 @@ _WINDOW_S = 10
 _FORGOTTEN_S = 32
 """Bokeh discards a session 15 s after its tab has closed, and Panel collects the garbage up to 10 s after that."""
 _IDLE_PERCENT = 10
-_UNTIL_PAINTED = """new Promise((done) => {
-  const shown = (root) => [...root.querySelectorAll("*")].some((node) =>
-    node.dataset?.frame > 0 || (node.shadowRoot && shown(node.shadowRoot)))
-  const look = () => (shown(document) ? done() : setTimeout(look, 50))
-  look()
-})"""
-_RATE = """(live, seconds) => new Promise((done) => {
-  const paints = []
-  const watcher = new MutationObserver(() => {
-    paints.push([performance.now() / 1000, +live.dataset.frame])
-    const [time, frames] = [0, 1].map((at) => paints.at(-1)[at] - paints[0][at])
-    if (time > seconds) done(frames / time, watcher.disconnect())
-  })
-  watcher.observe(live, {attributeFilter: ["data-frame"]})
-})"""
-_TIME_NEXT_KEY = """(live) => { window.answered = new Promise((done) => addEventListener("keydown", ({timeStamp}) => {
-  const check = () => live.dataset.frame === "1" && done(performance.now() - timeStamp)
-  new MutationObserver(check).observe(live, {attributeFilter: ["data-frame"]})
-}, {once: true, capture: true})) }"""
+_PAINTED = '.live[data-frame]:not([data-frame="0"])'
+_KEEP_LOG = """(live) => {
+  window.log = []
+  addEventListener("keydown", ({timeStamp}) => log.push([timeStamp, 0]), true)
+  const note = () => log.push([performance.now(), +live.dataset.frame || -1])
+  new MutationObserver(note).observe(live, {attributeFilter: ["data-frame"]})
+}"""
+"""Notes the milliseconds and the number of each painted frame. A key's press has the number 0."""
 
 
 def run_page_bench(part: str = "all") -> list[Figure]:
@@ -73,13 +63,22 @@ async def _browser(server: Server) -> AsyncIterator[Figure]:
             page = await chromium.new_page(viewport={"width": 1440, "height": 900})
             started = time.perf_counter()
             await page.goto(server.url + query)
-            await asyncio.wait_for(page.evaluate(_UNTIL_PAINTED), PATIENCE_S)
-            return page, time.perf_counter() - started
+            async with asyncio.timeout(PATIENCE_S):
+                while not await page.locator(_PAINTED).count():
+                    await asyncio.sleep(0.05)
+            seconds = time.perf_counter() - started
+            await page.locator(".live").evaluate(_KEEP_LOG)
+            return page, seconds
+
+        async def logged(page: Any, seconds: float) -> list[list[float]]:
+            await asyncio.sleep(seconds)
+            return list(await page.evaluate("log.splice(0)"))
 
         async def rate(page: Any) -> float:
-            await asyncio.sleep(2)
+            await logged(page, 2)
+            (began, first), *_, (ended, last) = await logged(page, _WINDOW_S)
             # To a tenth, since a tab at the usual pace of 12 shows 12 and no more.
-            return round(await asyncio.wait_for(page.locator(".live").evaluate(_RATE, _WINDOW_S), PATIENCE_S), 1)
+            return round(1e3 * (last - first) / (ended - began), 1)
 
         openings = []
         for seed in (2, 1, 0):  # so that no opening finds its run made
@@ -92,10 +91,9 @@ async def _browser(server: Server) -> AsyncIterator[Figure]:
         answers = []
         await page.get_by_role("slider", name="SNR (dB)").focus()
         for _ in range(7):
-            await page.locator(".live").evaluate(_TIME_NEXT_KEY)
             await page.keyboard.press("ArrowRight")
-            answers.append(await asyncio.wait_for(page.evaluate("window.answered"), PATIENCE_S))
-            await asyncio.sleep(1)
+            times = {number: ms for ms, number in await logged(page, 1.5)}
+            answers.append(times.get(1, math.inf) - times[0])
         yield Figure("Moved slider to painted frame, median of 7", statistics.median(answers), "ms", at_most=250)
         await page.close()
         page, _ = await opened("?rows=16")

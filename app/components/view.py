@@ -5,11 +5,12 @@ import cmath
 import contextvars
 import json
 import logging
+import math
 import uuid
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import panel as pn
 import param
@@ -33,6 +34,8 @@ from damap_core.simulation.scene import USER
 
 _LAYOUT = ("user_m", "scatterers_m", "blockers_m")
 _MOST_BLOCKERS = 8
+_SPOTS = [cmath.rect(share, math.radians(at)) for share in (0.35, 0.55, 0.75) for at in (45, 68, 90, 112, 135)]
+"""Places for a new scatterer, spread over a map of radius 1."""
 
 
 class Figure(NamedTuple):
@@ -239,10 +242,25 @@ class LiveView(pn.viewable.Viewer):
             case "edit":
                 edit = Edit(value["action"], value["thing"], int(value["key"]), complex(value["x"], value["y"]))
                 self._edit(edit, value.get("sketch"))
+            case "add":
+                self._add(value)
             case "reset":
                 self._setup.change(**dict.fromkeys(_LAYOUT, ""))
 
-    def _edit(self, edit: Edit, sketch: dict[str, Any] | None) -> None:
+    def _add(self, thing: Literal["path", "blocker"]) -> None:
+        """A scatterer goes where there is most room, and a blocker in the way of the selected path or the user."""
+        run = self.player.run
+        if run.recording or not run.history:
+            return
+        taken = run.until(self.player.newest)[-1].positions
+        if thing == "path":
+            spots = [run.reach_m * spot for spot in _SPOTS]
+            at = max(spots, key=lambda spot: min((abs(spot - other) for other in taken.values()), default=0))
+        else:
+            at = 0.4 * taken.get(USER if self.selected is None else self.selected, 10j)
+        self._edit(Edit("add", thing, position=at))
+
+    def _edit(self, edit: Edit, sketch: dict[str, Any] | None = None) -> None:
         """With `sketch`, the position is one in the wave view, whose `reach` and `lead` path it names."""
         run = self.player.run
         if run.recording or not run.history or not cmath.isfinite(edit.position):

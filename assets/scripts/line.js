@@ -5,12 +5,14 @@ function split(buffer) {
   return {text: new TextDecoder().decode(buffer.slice(4, end)), buffer: buffer.slice(end)}
 }
 
+const unzipped = async (bytes, format) => unpack(split(
+  await new Response(new Response(bytes).body.pipeThrough(new DecompressionStream(format))).arrayBuffer()))
+
 async function inflate(frame) {
   const {text, buffer} = split(frame)
   const head = JSON.parse(text)
   if (!buffer.byteLength) return head
-  const stream = new Response(buffer).body.pipeThrough(new DecompressionStream("deflate"))
-  const body = unpack(split(await new Response(stream).arrayBuffer()))
+  const body = await unzipped(buffer, "deflate")
   for (const [name, card] of Object.entries(head.cards)) Object.assign(card, body.cards[name])
   return {...body, ...head}
 }

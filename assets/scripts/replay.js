@@ -4,11 +4,7 @@ const html = document.documentElement
 const look = () => html.getAttributeNames().join()
 const onLook = (listener) => new MutationObserver(listener).observe(html, {attributes: true})
 
-async function restored(text) {
-  const bytes = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0))
-  const stream = new Response(bytes).body.pipeThrough(new DecompressionStream("gzip"))
-  return unpack(split(await new Response(stream).arrayBuffer()))
-}
+const restored = (text) => unzipped(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)), "gzip")
 
 // Moves through `count()` frames with the `controls`. `draw(index)` shows one, and `choose` takes any other action.
 function deck(controls, count, draw, {playing, pace, choose = () => {}}) {

@@ -11,14 +11,6 @@ function onMap([x, y], reach) {
   return {x: x * shrink, y: y * shrink}
 }
 
-// Of a few spots spread over the fan, the one farthest from everything else.
-function freeSpot({handles, reach}) {
-  const spots = [0.35, 0.55, 0.75].flatMap((share) => [45, 68, 90, 112, 135].map((degrees) => (
-    {x: share * reach * Math.cos((degrees * Math.PI) / 180), y: share * reach * Math.sin((degrees * Math.PI) / 180)})))
-  const room = (spot) => Math.min(...handles.map(({x, y}) => Math.hypot(x - spot.x, y - spot.y)))
-  return spots.reduce((best, spot) => (room(spot) > room(best) ? spot : best))
-}
-
 function sceneTools(send) {
   let state = null
   let blocker = null // the selected blocker; the server knows only of a selected path
@@ -35,10 +27,6 @@ function sceneTools(send) {
     const handle = chosen()
     if (handle) edit("remove", handle)
     choose(null)
-  }
-  const addBlocker = () => {
-    const {x, y} = state.scene.handles.find(({thing, key}) => thing === "path" && key === (state.scene.selected ?? 0)) ?? {x: 0, y: 10}
-    edit("add", {thing: "blocker", x: 0.4 * x, y: 0.4 * y})
   }
 
   // Lets the pointer and the keys work on the plot of the card `name`.
@@ -117,8 +105,8 @@ function sceneTools(send) {
     onchange: () => choose(picker.value ? {thing: picker.value.split(" ")[0], key: Number(picker.value.split(" ")[1])} : null),
   })
   const editing = [
-    tool("Add path", "Add a scatterer", () => edit("add", {thing: "path", ...freeSpot(state.scene)})),
-    tool("Add blocker", "Put a screen in the way of the selected path, or the user's", addBlocker),
+    tool("Add path", "Add a scatterer", () => send("add", "path")),
+    tool("Add blocker", "Put a screen in the way of the selected path, or the user's", () => send("add", "blocker")),
     tool("Remove", "Remove the selected scatterer or blocker", remove),
     tool("Reset scene", "Let the seed place everything again", () => send("reset")),
   ]

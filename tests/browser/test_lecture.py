@@ -7,18 +7,21 @@ from playwright.sync_api import expect
 from damap_app.teaching.lessons import lessons
 
 WIDTHS = (1024, 1366)
-# The form of Your data is a sidebar, and may scroll. Hidden labels are a pixel wide. Bokeh clips its own frame.
+# The form of Your data is a sidebar, and may scroll. Hidden labels are a pixel wide.
+# Some parts of libraries clip by design.
 CUT_OFF = """async () => {
   await new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)))
   const faults = []
+  const meant = ".plot, legend, .bk-CartesianFrame, .MuiTabs-scroller, .MuiSwitch-root, mjx-assistive-mml"
   const visit = (element) => {
     const style = getComputedStyle(element)
     if (style.display === "none" || element.matches(".form, .figure, svg, .MuiTouchRipple-root")) return
     const box = element.getBoundingClientRect()
     if (style.position === "absolute" && box.width <= 1) return
-    const name = `${element.className} "${element.textContent.slice(0, 30)}"`
+    const name = `${element.localName}.${element.className} "${element.textContent.slice(0, 30)}"`
     const [wide, high] = [element.scrollWidth - element.clientWidth, element.scrollHeight - element.clientHeight]
-    if (style.overflowY !== "visible" && !element.matches(".plot, legend, .bk-CartesianFrame") && Math.max(wide, high) > 2) {
+    const clips = style.overflowY !== "visible" || element.matches("[role=tablist]")
+    if (clips && !element.matches(meant) && Math.max(wide, high) > 2) {
       faults.push(`${name} hides ${wide} × ${high} px`)
     }
     if (element.matches(".card, button") && (box.right > innerWidth || box.bottom > innerHeight)) {

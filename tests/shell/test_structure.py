@@ -9,11 +9,11 @@ SCRIPT_WORDS = re.compile(r"\b(const|let) \w+ = |\) => |\bcb_obj\b|\bexport func
 
 
 def scripts():
-    """Each script file, each script in a page, and each string in the Python source that reads as JavaScript."""
+    """Each script file, each script written in a page, and each string in the Python source that reads as JavaScript."""
     for path in (ROOT / "assets").rglob("*.js"):
         yield path.read_text("utf-8")
     for path in (ROOT / "assets").rglob("*.html"):
-        yield from re.findall(r"<script[^>]*>(.*?)</script>", path.read_text("utf-8"), re.DOTALL)
+        yield from re.findall(r"<script[^>]*>(?!{\w+}<)(.*?)</script>", path.read_text("utf-8"), re.DOTALL)
     for path in (*(ROOT / "app").rglob("*.py"), *(ROOT / "damap_core").rglob("*.py")):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.Constant) and isinstance(node.value, str) and SCRIPT_WORDS.search(node.value):

@@ -235,7 +235,7 @@ def _explain(rows: Rows, system: System, outwards: bool) -> None:
         note(1j * (BOTTOM + 0.055), f"{what}, {2 * _half_m(system):.3g} m wide, coloured {lit}"),
         note(
             complex(0.03 - SIDE, TOP - 0.06),
-            f"Not to scale: the array and the {1e3 * system.wavelength_m:.3g} mm wavelength are drawn enlarged",
+            f"The array and the {1e3 * system.wavelength_m:.3g} mm wavelength are drawn enlarged",
             "left",
         ),
     ]
