@@ -4,7 +4,8 @@ function legendRow(send) {
   const row = h("div.chip-row.legend", {role: "group", "aria-label": "Method on show"})
   const entry = ({key, label, color, chosen, dash, tip}) => chosen == null
     ? h("span.bound", {style: `--color: ${color}; --dash: ${dash}`, title: tip}, label)
-    : h("button.chip", {type: "button", style: `--color: ${color}`, title: `${tip} Click to see its paths, VRs and numbers.`, onclick: () => send("method", key)}, label)
+    : h("button.chip", {type: "button", style: `--color: ${color}`, title: `${tip} Click to see its paths, VRs and numbers.`,
+      onclick: () => send("method", key)}, label)
   return [row, ({legend}) => {
     const keys = legend.map(({key}) => key).join()
     if (row.dataset.keys !== keys) row.replaceChildren(...legend.map(entry))
@@ -40,8 +41,8 @@ function card(name, switcher, send, scene) {
   const tools = name === scene.home ? scene.tools : null
   if (name === "map" || name === "wave") scene.attach(name, holder)
   if (name === "visibility") laneClicks(holder, send, () => state)
-  const hint = "Ctrl + wheel zooms, dragging pans, and a double click resets."
-  const header = h("div.head", {title: hint}, title, caption, name === "wave" ? tools : null, switcher, fillButton())
+  const header = h("div.head", {}, title, caption, name === "wave" ? tools : null, switcher, fillButton())
+  header.title = "Ctrl + wheel zooms, dragging pans, and a double click resets."
 
   function show(next) {
     const {text} = next.cards[name]

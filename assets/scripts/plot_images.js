@@ -41,8 +41,8 @@ async function plotImage(view, format) {
   let bottom = top + height
   for (const entry of card.querySelectorAll(".legend > *")) {
     const [x, y] = [entry.offsetLeft - entry.parentNode.offsetLeft, top + height + 14 + entry.offsetTop - entry.parentNode.offsetTop]
-    const pen = {stroke: entry.style.getPropertyValue("--color"), "stroke-width": 2.5, "stroke-dasharray": entry.matches(".bound") ? "5 3" : "none"}
-    parts.push(shape("path", {d: `M${x} ${y}h18`, ...pen}), text(x + 23, y + 4, entry.textContent))
+    const pen = {stroke: entry.style.getPropertyValue("--color"), "stroke-dasharray": entry.matches(".bound") ? "5 3" : "none"}
+    parts.push(shape("path", {d: `M${x} ${y}h18`, "stroke-width": 2.5, ...pen}), text(x + 23, y + 4, entry.textContent))
     bottom = y + 6
   }
   const size = {width: width + 2 * margin, height: bottom + 2 * margin}

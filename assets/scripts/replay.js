@@ -57,7 +57,7 @@ function replay(run, holder) {
     for (const button of buttons.flat()) button.ariaPressed = views[button.name] === button.value
     const frame = await restored(frames[index])
     const shown = frame.methods.find(({key}) => key === method) ?? frame.methods[0]
-    const cards = Object.entries(views).map(([name, view]) => [name, {...frame.cards[`${shown.key} ${view}`], document: run.documents[view]}])
+    const cards = Object.entries(views).map(([name, id]) => [name, {...frame.cards[`${shown.key} ${id}`], document: run.documents[id]}])
     const state = {...frame, ...shown, index, length: frames.length, error: "", look: look(), cards: Object.fromEntries(cards)}
     await new Promise((answer) => show(state, answer))
     for (const button of holder.querySelectorAll(".legend button")) button.disabled = frame.methods.length < 2

@@ -24,8 +24,7 @@ function sceneTools(send) {
   }
 
   const remove = () => {
-    const handle = chosen()
-    if (handle) edit("remove", handle)
+    if (chosen()) edit("remove", chosen())
     choose(null)
   }
 
@@ -79,9 +78,7 @@ function sceneTools(send) {
       if (drag?.moved && drag.handle && movable()) moveTo(event)
       else if (drag && state && !drag.moved) choose(drag.handle || null)
     }, true)
-    for (const end of ["pointerup", "pointercancel"]) {
-      holder.addEventListener(end, () => { drag = null; ghost.hidden = true }, true)
-    }
+    for (const end of ["pointerup", "pointercancel"]) holder.addEventListener(end, () => { drag = null; ghost.hidden = true }, true)
 
     holder.tabIndex = 0
     holder.addEventListener("keydown", (event) => {

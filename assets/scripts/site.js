@@ -47,10 +47,11 @@ function lesson(column) {
     column.scrollTop = start ? 0 : parts[at].offsetTop
   }
   column.parentNode.onclick = ({target}) => (target.dataset.go ? go(Number(target.dataset.go)) : choose(target.closest("[data-run]")))
-  column.onchange = () => html.hasAttribute("data-presenting") || go(parts.length - 2)
+  column.onchange = () => "presenting" in html.dataset || go(parts.length - 2)
   // A clicker shows the question's run before the answer, and the other runs after it.
   document.onkeydown = (event) => {
-    const [next, turn] = [all("[data-run][aria-pressed=true] + *")[0], all(`[data-key="${CSS.escape(event.key)}"]`).find((button) => button.checkVisibility())]
+    const [next] = all("[data-run][aria-pressed=true] + *")
+    const turn = all(`[data-key="${CSS.escape(event.key)}"]`).find((button) => button.checkVisibility())
     const due = event.key === "PageDown" && next?.checkVisibility() && (next === tries[1] || parts.at(-1).matches(".now"))
     if (due || turn) event.preventDefault(), (due ? next : turn).click()
   }
@@ -73,7 +74,8 @@ async function inside(root) {
       const figure = slot.dataset.plot
       if (!plots.has(figure)) plots.set(figure, [slot, plotHolder(slot)])
       slot.replaceWith(plots.get(figure)[0])
-      return plots.get(figure)[1].show({figure, document: documents[figure], changes: step.changes[figure].map((change) => ({change, print: NaN}))}, look())
+      const changes = step.changes[figure].map((change) => ({change, print: NaN}))
+      return plots.get(figure)[1].show({figure, document: documents[figure], changes}, look())
     }))
     root.dataset.step = index + 1
   }, {playing: false, pace: 0.55})
@@ -83,7 +85,7 @@ async function inside(root) {
   act("seek", 1)
 }
 
-const project = () => all("[data-projected]").forEach((part) => part.classList.toggle(part.dataset.projected, html.hasAttribute("data-presenting")))
+const project = () => all("[data-projected]").forEach((one) => one.classList.toggle(one.dataset.projected, "presenting" in html.dataset))
 onLook(project)
 project()
 const [column, walk] = [".article > .parts", ".inside"].map((selector) => document.querySelector(selector))

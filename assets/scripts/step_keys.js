@@ -4,8 +4,8 @@ export function render({model}) {
   const marker = document.createElement("span")
   const listener = (event) => {
     if (!model.keys.includes(event.key) || !marker.checkVisibility() || event.ctrlKey || event.altKey || event.metaKey) return
-    const controls = event.key.startsWith("Page") ? "" : `, input, textarea, [role=combobox], [role=tab]${event.key === " " ? ", button, a" : ""}`
-    if (event.composedPath()[0].matches(`li, [role=option], [role=menuitem]${controls}`)) return
+    const controls = `, input, textarea, [role=combobox], [role=tab]${event.key === " " ? ", button, a" : ""}`
+    if (event.composedPath()[0].matches(`li, [role=option], [role=menuitem]${event.key.startsWith("Page") ? "" : controls}`)) return
     event.preventDefault()
     event.stopPropagation()
     model.send_msg(event.key)

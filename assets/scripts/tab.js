@@ -32,7 +32,7 @@ async function reloadWhenServed() {
 function welcome(model) {
   const stored = (use) => { try { return use(localStorage) } catch { return null } } // a browser may forbid it
   const done = () => { line.remove(); stored((store) => store.setItem("damap-welcomed", "yes")) }
-  const start = h("button.start", {type: "button", onclick: () => model.send_msg({page: "learn", lesson: 0})}, "Start with five short steps")
+  const start = h("button.start", {onclick: () => model.send_msg({page: "learn", lesson: 0})}, "Start with five short steps")
   const line = h("div.welcome", {}, "New here?", start, h("button", {type: "button", "aria-label": "No, thanks", onclick: done}, "×"))
   follow(model, "address", () => model.address.page === "learn" && done())
   return model.address.page === "learn" || stored((store) => store.getItem("damap-welcomed")) ? null : line

@@ -16,7 +16,7 @@ function paintWaves(canvas, view, turn) {
   const [[left, top], [right, bottom]] = [place(tank.left[0], tank.top[0]), place(tank.right[0], tank.bottom[0])]
   if (!(right > left && wavelength > 1)) return
   pen.reset()
-  const within = (x, y, across, down) => pen.clip(new Path2D(`M${[x, y].map(Math.round)}h${Math.round(across)}v${Math.round(down)}H${Math.round(x)}`))
+  const within = (...box) => (pen.beginPath(), pen.rect(...box.map(Math.round)), pen.clip())
   within(left, top, right - left, bottom - top)
   waves.fade.forEach((fade, row) => {
     const [x, y] = place(waves.x[row], waves.y[row])
