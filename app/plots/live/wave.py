@@ -147,7 +147,7 @@ def _ruler(rows: Rows, label: str, range_m: float, rayleigh_m: float, color: str
         )
         rows["notes"].append(note((left + right) / 2, text))
     rows["lines"].append(stroke([border + 0.04j, border - 0.07j], GREY, 1, 2))
-    rows["notes"].append(note(border - 0.115j, f"Rayleigh distance: {_metres(rayleigh_m)}"))
+    rows["notes"].append(note(end - 0.115j, f"Rayleigh distance: {_metres(rayleigh_m)}", "right"))
     rows["antennas"].append(dot(at + 0.055j, color, 10))
     where = f"{label} at {_metres(range_m)}" if range_m < 1e5 else f"{label}: no range"
     above = complex(np.clip(at.real, start.real + 0.16, end.real - 0.2), _RULER + 0.125)
