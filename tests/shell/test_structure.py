@@ -9,7 +9,7 @@ SCRIPT_WORDS = re.compile(r"\b(const|let) \w+ = |\) => |\bcb_obj\b|\bexport func
 
 
 def scripts():
-    """Each script file, each script written in a page, and each string in the Python source that reads as JavaScript."""
+    """Each script file, each script written in a page, and each Python string that reads as JavaScript."""
     for path in (ROOT / "assets").rglob("*.js"):
         yield path.read_text("utf-8")
     for path in (ROOT / "assets").rglob("*.html"):
