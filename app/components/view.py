@@ -79,7 +79,7 @@ class LiveView(pn.viewable.Viewer):
     ) -> None:
         super().__init__()
         self._context, self._page, self._setup = context, page, setup or context
-        self.player = context.player if self._setup is context else Player(self._setup, context.notify)
+        self.player: Player = context.player if self._setup is context else Player(self._setup, context.notify)
         self._names, self._token = tuple(plots), uuid.uuid4().hex
         self._transport = Transport(self.player)
         self._reseed = tool("New seed", "dice", self._next_seed)
@@ -243,18 +243,18 @@ class LiveView(pn.viewable.Viewer):
                 edit = Edit(value["action"], value["thing"], int(value["key"]), complex(value["x"], value["y"]))
                 self._edit(edit, value.get("sketch"))
             case "add":
-                self._add(value)
+                self._add(value["thing"], value["reach"])
             case "reset":
                 self._setup.change(**dict.fromkeys(_LAYOUT, ""))
 
-    def _add(self, thing: Literal["path", "blocker"]) -> None:
+    def _add(self, thing: Literal["path", "blocker"], reach_m: float) -> None:
         """A scatterer goes where there is most room, and a blocker in the way of the selected path or the user."""
         run = self.player.run
         if run.recording or not run.history:
             return
         taken = run.until(self.player.newest)[-1].positions
         if thing == "path":
-            spots = [run.reach_m * spot for spot in _SPOTS]
+            spots = [reach_m * spot for spot in _SPOTS]
             at = max(spots, key=lambda spot: min((abs(spot - other) for other in taken.values()), default=0))
         else:
             at = 0.4 * taken.get(USER if self.selected is None else self.selected, 10j)

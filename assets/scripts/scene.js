@@ -22,7 +22,7 @@ function sceneTools(send) {
     send("selected", handle?.thing === "path" ? handle.key : null)
     show(state)
   }
-
+  const add = (thing) => send("add", {thing, reach: state.scene.reach})
   const remove = () => {
     if (chosen()) edit("remove", chosen())
     choose(null)
@@ -102,8 +102,8 @@ function sceneTools(send) {
     onchange: () => choose(picker.value ? {thing: picker.value.split(" ")[0], key: Number(picker.value.split(" ")[1])} : null),
   })
   const editing = [
-    tool("Add path", "Add a scatterer", () => send("add", "path")),
-    tool("Add blocker", "Put a screen in the way of the selected path, or the user's", () => send("add", "blocker")),
+    tool("Add path", "Add a scatterer", () => add("path")),
+    tool("Add blocker", "Put a screen in the way of the selected path, or the user's", () => add("blocker")),
     tool("Remove", "Remove the selected scatterer or blocker", remove),
     tool("Reset scene", "Let the seed place everything again", () => send("reset")),
   ]

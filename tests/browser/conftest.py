@@ -76,8 +76,8 @@ def open_app(request, profile):
             faults.append(f"outside request: {sent.url}")
 
     def note(message):
-        # A page whose server has been stopped keeps asking for it.
-        if message.type == "error" and "ERR_CONNECTION_REFUSED" not in message.text:
+        # A page whose server has been stopped keeps asking for it, and Bokeh reports what it could not send.
+        if message.type == "error" and not re.search("ERR_CONNECTION_REFUSED|not connected so cannot", message.text):
             faults.append(f"console: {message.text}")
 
     def open_tab(query="", size=(1440, 900), url=None, **device):

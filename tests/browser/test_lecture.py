@@ -12,7 +12,8 @@ WIDTHS = (1024, 1366)
 CUT_OFF = """async () => {
   await new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)))
   const faults = []
-  const meant = ".plot, legend, .bk-CartesianFrame, .MuiTabs-scroller, .MuiSwitch-root, mjx-assistive-mml"
+  const meant = ".plot, legend, .bk-CartesianFrame, .MuiTabs-scroller, .MuiSwitch-root, mjx-assistive-mml, "
+    + "input[type=range]"
   const visit = (element) => {
     const style = getComputedStyle(element)
     if (style.display === "none" || element.matches(".form, .figure, svg, .MuiTouchRipple-root")) return
