@@ -88,6 +88,7 @@ def test_each_switch_of_the_parts_table_changes_the_result():
     cases = [
         Scenario(antennas=128, subcarriers=32, frames=5, power_correlation=12),
         Scenario(antennas=512, rf_chains=128, paths=9, snr_db=20, vr_model="visible", frames=1, seed=40200),
+        Scenario(antennas=128, subcarriers=32, frames=4, snr_db=20, speed_kmh=30, vr_model="blockers", seed=2),
         ("rt_street_screen", 10),
     ]
 

@@ -15,7 +15,8 @@ _BRAND_STYLE = """
 :host h1 { display: flex; align-items: center; gap: 10px; margin: 0 4px; font: 17px Roboto, sans-serif; }
 h1 { color: var(--da-ink); white-space: nowrap; }
 svg { width: 28px; height: 28px; }
-@media (700px <= width < 900px) { span { position: absolute; clip-path: inset(50%); } }
+@media (700px <= width < 900px), (width < 340px) { span { position: absolute; clip-path: inset(50%); } }
+@media (width < 430px) { :host h1 { gap: 6px; margin: 0; font-size: clamp(12px, 8vw - 16px, 17px); } }
 """
 _TABS = {
     "& .MuiTab-root": {"minHeight": 51, "padding": "2px 1.1em 0", "color": "var(--da-muted)"},

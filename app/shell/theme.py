@@ -25,7 +25,12 @@ _PARTS: dict[str, dict[str, Any]] = {
         "thumb": {"transition": "none", "&::after": {"width": 24, "height": 24}},
     },
     "MuiTab": {"root": {"minWidth": 0, "fontSize": "1.08rem", "&.Mui-selected": {"fontWeight": 700}}},
-    "MuiTooltip": {"tooltip": _TEXT | {"fontSize": "0.92rem", "background": "#2b3444"}, "arrow": {"color": "#2b3444"}},
+    "MuiTooltip": {
+        # It may lie over the next button, which must still take a click.
+        "popper": {"pointerEvents": "none"},
+        "tooltip": _TEXT | {"fontSize": "0.92rem", "background": "#2b3444"},
+        "arrow": {"color": "#2b3444"},
+    },
 }
 """Material's widgets, made as compact as the rest of the page."""
 

@@ -82,6 +82,8 @@ def test_on_a_phone_a_swipe_scrolls_and_every_page_is_in_reach_and_passes_axe(op
     page.keyboard.press("Enter")
     expect(page.get_by_role("button", name="Play", exact=True)).to_be_focused()
 
+    tabs = page.get_by_role("tablist").bounding_box()
+    assert tabs["y"] + tabs["height"] <= tab.live.bounding_box()["y"]
     plot = page.locator(".card .plot").first
     box, touch = plot.bounding_box(), page.context.new_cdp_session(page)
     for kind, rise in (("touchStart", 0), ("touchMove", 40), ("touchMove", 120), ("touchEnd", None)):
