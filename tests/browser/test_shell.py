@@ -89,6 +89,7 @@ def test_on_a_phone_a_swipe_scrolls_and_every_page_is_in_reach_and_passes_axe(op
     for kind, rise in (("touchStart", 0), ("touchMove", 40), ("touchMove", 120), ("touchEnd", None)):
         points = [] if rise is None else [{"x": box["x"] + 15, "y": box["y"] + 170 - rise}]
         touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+        page.wait_for_timeout(250)  # a quick swipe would glide on, and the next tap would only stop it
     tab.until(lambda: plot.bounding_box()["y"] < box["y"] - 50)
 
     for name, sign in PAGES.items():
