@@ -3,10 +3,8 @@
 from functools import partial
 from typing import Any
 
-import panel_material_ui as pmui
-import param
-
 from damap_app.components.icons import icon
+from damap_app.components.scrubber import Scrubber
 from damap_app.components.widgets import ICON_ONLY, tool, widget
 from damap_app.runs.player import PACES, Player
 
@@ -17,14 +15,14 @@ _STALE_SPAN = 1.3
 
 class Transport:
     def __init__(self, player: Player) -> None:
-        self._player, self._showing = player, False
+        self._player = player
         self._play = tool("Pause", "pause", player.toggle, variant="contained", sx=_PLAY, margin=(0, 4, 0, 0))
-        self._scrubber = pmui.IntSlider(
+        self._scrubber = Scrubber(
+            self._seek,
             label="Frame",
             start=0,
             end=1,
             value=1,
-            size="small",
             sx={"& > .MuiFormLabel-root": {"display": "none"}},
             css_classes=["scrubber"],
             width=None,
@@ -35,22 +33,20 @@ class Transport:
             tool("Step back", "back", partial(player.step, -1), sx=ICON_ONLY),
             tool("Step forward", "forward", partial(player.step, 1), sx=ICON_ONLY),
             tool("Restart", "restart", player.restart, sx=ICON_ONLY),
-            self._scrubber,
+            self._scrubber.slider,
         ]
         paces = {f"{pace} / s": pace for pace in PACES}
         self.pace = widget(player.param.pace, show_label=False, label="Frames per second", options=paces, width=None)
-        self._scrubber.param.watch(self._seek, "value")
         player.param.watch(self._show, ["run", "index", "playing", "error"])
         self._show()
 
-    def _seek(self, event: param.parameterized.Event) -> None:
-        if not self._showing:
-            player = self._player
-            behind = 0 if player.run.recording else player.newest + 1 - self._scrubber.end
-            player.seek(event.new - 1 + behind)
+    def _seek(self, frame: int) -> None:
+        player = self._player
+        behind = 0 if player.run.recording else player.newest + 1 - self._scrubber.slider.end
+        player.seek(frame - 1 + behind)
 
     def _show(self, *_: Any) -> None:
-        player, scrubber = self._player, self._scrubber
+        player, scrubber = self._player, self._scrubber.slider
         playing, recording = player.playing and not player.error, player.run.recording
         if (label := "Pause" if playing else "Play") != self._play.label:
             self._play.param.update(label=label, description=label, icon=icon(label.lower()))
@@ -59,8 +55,4 @@ class Transport:
         # A widget's update costs more than a whole frame does, and at the end of a growing run none would show.
         at_end = playing and not recording and player.index + 1 == end and scrubber.value == scrubber.end <= end
         if not at_end or end - start > _STALE_SPAN * (scrubber.end - scrubber.start) + 2:
-            self._showing = True
-            try:
-                scrubber.param.update(start=start, end=end, value=max(player.index + 1, 1))
-            finally:
-                self._showing = False
+            self._scrubber.show(start=start, end=end, value=max(player.index + 1, 1))

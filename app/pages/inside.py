@@ -14,6 +14,7 @@ from damap_app.components.boxes import Boxes, flag
 from damap_app.components.context import Context
 from damap_app.components.icons import icon
 from damap_app.components.link import keep_in_link
+from damap_app.components.scrubber import Scrubber
 from damap_app.components.step_keys import StepKeys
 from damap_app.components.widgets import ICON_ONLY, tool
 from damap_app.pages.inside_parts import Diagram, Plots
@@ -72,15 +73,15 @@ class InsidePage(pn.viewable.Viewer):
         self._earlier = small("Previous frame", "folded", partial(self._turn, -1), "earlier")
         later = small("Next frame", "folded", partial(self._turn, 1))
         first = tool("First frame", "restart", self._restart)
-        look = {"size": "small", **boxes.look("scrubber")}
-        self._scrubber = pmui.IntSlider.from_param(self.param.step, end=self.step + 1, show_value=False, **look)
+        look = {"label": "Step", "show_value": False, **boxes.look("scrubber")}
+        self._scrubber = Scrubber(partial(setattr, self, "step"), start=1, end=self.step + 1, value=self.step, **look)
         self._counter, self._frame, self._progress = (boxes.html(name) for name in ("counter", "frame", "tracking"))
         transport = boxes.box(
             "row transport",
             self._play,
             self._back,
             small("Next step", "forward", partial(self._press, 1)),
-            self._scrubber,
+            self._scrubber.slider,
             self._counter,
             self._progress,
             boxes.box("row card frames", self._earlier, self._frame, later),
@@ -147,6 +148,7 @@ class InsidePage(pn.viewable.Viewer):
             self.step = nearest(walk, kind, self._at(walk)) + 1
 
     def _seek(self, *_: Any) -> None:
+        self._scrubber.show(value=self.step)
         if walk := self._current:
             self._landing = walk.steps[self._at(walk)].kind
             self._refresh()
@@ -192,7 +194,7 @@ class InsidePage(pn.viewable.Viewer):
                 return
             landing, count, self._linked = self._landing, len(walk.steps), (None, 0)
             at = nearest(walk, landing, 0) if isinstance(landing, str) else min(landing, count - 1) % count
-            self._scrubber.end, self.step = count, at + 1
+            self._scrubber.slider.end, self.step = count, at + 1
             self._landing = landing if isinstance(landing, str) else walk.steps[at].kind
         self._stale, at = False, self._at(walk)
         view = await compute(partial(self._prepared, walk, at), urgent=True)
