@@ -39,6 +39,8 @@ sys.setswitchinterval(0.0005)
 gc.set_threshold(50_000, 5, 5)
 # Bokeh checks the signature of each callback of each widget, which only a developer needs.
 settings.perform_error_diagnostics = pn.config.autoreload
+# Panel gathers a widget's changes for 50 ms, which is a fifth of the time in which a slider should be answered.
+pn.reactive.Syncable._debounce = 5
 
 
 class Shell:
