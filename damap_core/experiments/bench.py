@@ -1,6 +1,7 @@
 """The engine's cost on one core. Times are CPU times, and their unit is one SVD of the same frame in the same run."""
 
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -125,6 +126,8 @@ def _memory_per_frame(method: str, scenario: Scenario) -> np.ndarray:
 def _peak_bytes() -> int:
     if psutil.WINDOWS:
         return int(psutil.Process().memory_info().peak_wset)
+    if psutil.LINUX:  # where `resource` would count the parent's peak too
+        return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
     import resource
 
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if psutil.MACOS else 1024)
