@@ -36,7 +36,7 @@ _SEGMENTS = {
     },
 }
 UNSEEN_LABEL = """
-:host .MuiFormLabel-root { position: absolute; width: 1px; overflow: hidden; clip-path: inset(50%); }
+:host .MuiFormLabel-root { position: absolute; width: 1px; height: 1px; overflow: hidden; clip-path: inset(50%); }
 :host .MuiOutlinedInput-notchedOutline { top: 0; }
 :host legend { display: none; }
 :host .MuiInputBase-root .MuiInputBase-input { padding-block: 0.4em; padding-left: 0.7em; }
