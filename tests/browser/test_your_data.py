@@ -56,6 +56,7 @@ def a_sample_plays_then_a_50_mb_upload_tracks_with_no_invented_truth(page, tmp_p
 
     page.locator("input[type=file]").set_input_files({"name": "a.npz", "mimeType": "text/plain", "buffer": b""})
     expect(page.locator(".form").get_by_role("alert")).to_have_text("The file is empty.")
+    expect(page.get_by_label("a.npz")).to_be_attached()  # the input is made anew when it first gets a tooltip
 
     frames = [frame.observed for frame in damap.simulate(damap.Scenario(snr_db=10, frames=200))]
     np.savez(tmp_path / "long.npz", Y=frames, **SCALARS)
