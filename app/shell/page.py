@@ -22,6 +22,7 @@ from damap_app.components.widgets import ICON_ONLY, tool
 from damap_app.plots.live import VIEWS
 from damap_app.runs.line import on_tab_closed
 from damap_app.shell.header import header
+from damap_app.shell.panel_repairs import repair_panel
 from damap_app.shell.sidebar import sidebar
 from damap_app.shell.tab import Tab
 from damap_app.shell.theme import PAGE_STYLE
@@ -39,8 +40,7 @@ sys.setswitchinterval(0.0005)
 gc.set_threshold(50_000, 5, 5)
 # Bokeh checks the signature of each callback of each widget, which only a developer needs.
 settings.perform_error_diagnostics = pn.config.autoreload
-# Panel gathers a widget's changes for 50 ms, which is a fifth of the time in which a slider should be answered.
-pn.reactive.Syncable._debounce = 5
+repair_panel()
 
 
 class Shell:
