@@ -58,6 +58,12 @@ class Upload(pmui.FileInput):
             super()._handle_msg(message)
 
 
+class Samples(pmui.RadioButtonGroup):
+    """None is chosen while an upload is on show."""
+
+    _allows_none = True
+
+
 class Answers(param.Parameterized):
     """What can be said of any file. The scalars and the switches are added below."""
 
@@ -92,7 +98,7 @@ class Form:
         self._upload.param.watch(self._show_refusal, "refusal")
         self._kinds, self._credit = boxes.html("hint kinds"), boxes.html("hint")
         self._show_refusal()
-        samples = pmui.RadioButtonGroup.from_param(answers.param.sample, **boxes.look("choices soft samples"))
+        samples = Samples.from_param(answers.param.sample, **boxes.look("choices soft samples"))
         self._fields = {
             key: widget(answers.param[key], description=answers.param[key].doc, **self._look(kind))
             for keys, kind in ((LABELS, "text"), (SWITCHES, "switch"), (["noise"], "text"))

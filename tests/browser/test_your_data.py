@@ -52,6 +52,7 @@ def test_exports_and_uploads(open_live, tmp_path, monkeypatch):
 def a_sample_plays_then_a_50_mb_upload_tracks_with_no_invented_truth(page, tmp_path):
     page.get_by_role("tab", name="Your data").click()
     expect(page.get_by_text("Ray-traced with Sionna RT")).to_be_visible()
+    expect(page.locator(".samples [aria-pressed=true]")).to_have_count(1)
     expect(page.locator(".readout:visible").first).to_contain_text("NMSE")
 
     page.locator("input[type=file]").set_input_files({"name": "a.npz", "mimeType": "text/plain", "buffer": b""})
@@ -64,6 +65,7 @@ def a_sample_plays_then_a_50_mb_upload_tracks_with_no_invented_truth(page, tmp_p
     page.locator("input[type=file]").set_input_files(tmp_path / "long.npz")
     expect(page.get_by_label("How the file was read")).to_contain_text("200 frames × 64 subcarriers × 256 antennas")
     expect(page.locator(".counter:visible")).to_contain_text("of 200")
+    expect(page.locator(".samples [aria-pressed=true]")).to_have_count(0)
     expect(page.locator(".readout:visible").first).to_contain_text("Residual")
     # At 10 dB a good fit leaves the noise: one part in eleven.
     assert shown_db(page) == pytest.approx(-10.4, abs=0.5)
