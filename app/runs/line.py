@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import logging
 import secrets
 from collections.abc import Callable
 from typing import Any
@@ -13,9 +12,6 @@ from tornado.websocket import WebSocketClosedError, WebSocketHandler
 from damap_app.runs.remote import spawn
 
 _LOOK_EVERY_S = 0.5
-
-# Panel does not wait for its writes, so a tab that closes during one would put a traceback in the log.
-logging.getLogger("asyncio").addFilter(lambda record: (record.exc_info or [None])[0] is not WebSocketClosedError)
 
 
 class Line:
