@@ -101,6 +101,7 @@ DAMAP_PARTS: dict[str, Part] = {
     ),
     "Positive precision": patch.object(vr_detection, "_LEAST_PRECISION", 1e-6),
     "Holding at zero": patch.object(vr_detection, "_HOLDINGS", 0),
+    "Damping": patch.object(damap_algorithm, "_DAMPING", 0.0),
     "Screen and all repairs": Options(support_search="full"),
     "Everything": Options(support_search="full", wavefront="fresnel", grid_update="gradient"),
 }

@@ -121,11 +121,12 @@ def test_continuous_amplitudes_remove_the_floor_of_binary_vrs(with_and_without):
     def flat(self, paths, antennas, stationary=TemporalPrior.stationary):
         return stationary(self, paths, antennas)._replace(power_variance=np.full((paths, antennas), 1e-9))
 
-    def binary(*arguments, turbo_cs=algorithm.turbo_cs):
-        found = turbo_cs(*arguments)
+    def binary(*arguments, turbo_cs=algorithm.turbo_cs, **options):
+        found = turbo_cs(*arguments, **options)
         return found._replace(visibility=found.belief.visible)
 
-    stand_ins = (TemporalPrior, "stationary", flat), (algorithm, "turbo_cs", binary)
+    # Many binary VRs on one scatterer could add up to a continuous one.
+    stand_ins = (TemporalPrior, "stationary", flat), (algorithm, "turbo_cs", binary), (repairs, "MOST_PATHS", 1)
     continuous, floor = map(error_db, with_and_without(SMALL.replace(snr_db=20, paths=1), *stand_ins))
     assert continuous < -28
     assert floor > -14

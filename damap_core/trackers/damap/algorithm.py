@@ -40,6 +40,9 @@ _ROUNDS = {False: 2, True: 300}
 _TOLERANCE = 1.5
 """A frame has converged when an iteration gains less than this many noise variances per path."""
 _LARGEST_RESCALING = 5
+_DAMPING, _CROWD = 0.6, 4.0
+"""After the first iteration, Module B's message is damped for paths whose delay cell holds more than so many.
+Elsewhere that would only slow the fit."""
 
 
 def update(fit: Fit, repair: Callable[[Fit, Fit], Fit] = lambda fit, before: fit) -> Fit:
@@ -97,7 +100,10 @@ def detect_visibility(fit: Fit) -> Fit:
     def module_b(observed: Message) -> tuple[Message, Belief]:
         return structured_inference(observed, points.prior, *chain, fit.dictionary.array.lattice)
 
-    found = turbo_cs(AntennaLmmse(fit.dictionary, points.gain * points.filtered, fit.noise), module_b, points.returned)
+    module_a = AntennaLmmse(fit.dictionary, points.gain * points.filtered, fit.noise)
+    damps = fit.iteration > 1 and fit.prior.model.options.support_search != "full"
+    crowded = (abs(fit.dictionary.delay_overlap) ** 2 @ points.filtered)[:, None] > _CROWD
+    found = turbo_cs(module_a, module_b, points.returned, damping=_DAMPING * damps * crowded)
     # Only x·u is identifiable: give u the scale that its prior expects.
     visible, power, power_variance = found.belief
     scale = (found.visibility.sum(axis=1) + 1e-3) / (np.vecdot(visible, points.prior.power.clip(0)) + 1e-3)

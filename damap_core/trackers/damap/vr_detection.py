@@ -175,15 +175,26 @@ def extrinsic(posterior: Message, observed: Message) -> Message:
     return Message(posterior.mean + (posterior.mean - observed.mean) / (precision * observed.variance), 1 / precision)
 
 
+def damped(old: Message, new: Message, damping: np.ndarray | float) -> Message:
+    """The Gaussians old^damping · new^(1 − damping). Undamped, VRs that share a delay can trade power for ever."""
+    kept = damping * new.variance / old.variance
+    total = kept + (1 - damping)
+    return Message(new.mean + kept / total * (old.mean - new.mean), new.variance / total)
+
+
 def turbo_cs(
-    module_a: AntennaLmmse, module_b: Callable[[Message], tuple[Message, Belief]], returned: Message, rounds: int = 3
+    module_a: AntennaLmmse,
+    module_b: Callable[[Message], tuple[Message, Belief]],
+    returned: Message,
+    rounds: int = 3,
+    damping: np.ndarray | float = 0.0,
 ) -> Detection:
     """Exchange extrinsic messages, starting from Module B's `returned`, until Module A has nothing new to say."""
     posterior, _, latest = module_a(returned)
     for _ in range(rounds):
         observed = latest
         denoised, belief = module_b(observed)
-        returned = extrinsic(denoised, observed)
+        returned = damped(returned, extrinsic(denoised, observed), damping)
         posterior, _, latest = module_a(returned)
         if np.mean((latest.mean - observed.mean) ** 2 / observed.variance) < _SETTLED:
             break

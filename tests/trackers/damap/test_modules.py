@@ -19,6 +19,7 @@ from damap_core.trackers.damap.vr_detection import (
     Belief,
     Detection,
     Message,
+    damped,
     extrinsic,
     fitted_samples,
     non_negative,
@@ -134,6 +135,14 @@ def test_extrinsic_message_restores_the_posterior_mean_and_is_never_negative():
     np.testing.assert_allclose(
         (message.mean / message.variance + seen.mean / seen.variance) / precision, posterior.mean
     )
+
+
+@pytest.mark.parametrize("damping", [0, 0.6, 1])
+def test_a_damped_message_is_the_product_of_powers_of_the_two_densities(damping):
+    old, new, u = Message(1.0, 0.02), Message(0.4, 0.3), np.linspace(-5, 6, 20001)
+    density = np.exp(-sum(p * (u - m.mean) ** 2 / (2 * m.variance) for p, m in [(damping, old), (1 - damping, new)]))
+    mean = np.average(u, weights=density)
+    assert damped(old, new, damping) == pytest.approx((mean, np.average((u - mean) ** 2, weights=density)))
 
 
 @pytest.mark.parametrize("power", [0.5, 8.0, 14.0])
