@@ -22,6 +22,8 @@ _WILDEST = 100
 """A step of so many resolution cells comes from a singular system, and is not taken."""
 _LEAST_LEVEL = 0.3
 """No step shrinks a gain below this share."""
+_CACHED = 2**14
+"""So many matrix entries are transposed at a time, which keeps them in the cache."""
 _PHASE, _LEVEL = -2, -1
 """A path's rigid parameters are its geometry and then these two of its gain."""
 
@@ -157,15 +159,17 @@ def _per_block(
     """
     count, size = band_gram.shape[1] // 2, len(covariance)
     plain, once = module_a.complex_information, module_a.pairs(band_gram[:, :count, count:])
-    coupling = np.concatenate([plain.real, -plain.imag, -once.imag], axis=1).transpose(2, 0, 1).copy()
-    absorbed = covariance.transpose(2, 0, 1).copy() @ coupling
+    blocks, chunk = covariance.shape[2], max(_CACHED // size**2, 1)
+    amplitude, phase, delay = (np.empty((size, bands * size, blocks)) for bands in (3, 2, 1))
+    for part in (np.s_[..., first : first + chunk] for first in range(0, blocks, chunk)):
+        coupling = np.concatenate([plain.real[part], -plain.imag[part], -once.imag[part]], axis=1)
+        coupling = coupling.transpose(2, 0, 1).copy()
+        absorbed = covariance[part].transpose(2, 0, 1).copy() @ coupling
+        amplitude[part] = absorbed.transpose(1, 2, 0)
+        for rows, first in (phase, size), (delay, 2 * size):
+            rows[part] = (coupling[..., first : first + size].mT @ absorbed[..., first:]).transpose(1, 2, 0)
     # V⁻¹ΣJ is J − JΣJ, without its cancellation at high SNR.
-    amplitude = absorbed.transpose(1, 2, 0).copy()
     amplitude /= prior_variance[:, None]
-    phase, delay = (
-        (coupling[..., i * size : (i + 1) * size].mT @ absorbed[..., i * size :]).transpose(1, 2, 0).copy()
-        for i in (1, 2)
-    )
     phase[:, :size] -= plain.real
     phase[:, size:] -= once.real
     delay -= module_a.pairs(band_gram[:, count:, count:]).real
