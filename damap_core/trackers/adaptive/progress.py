@@ -25,8 +25,9 @@ _MENDING_WORK = 60
 """What a surprising frame may still take, once its fit is as good as usual."""
 _FAR_OFF = 3.0
 """An iteration that changes this multiple of the error earns one more. The bar rises as the cost does, with paths³."""
-_SURPRISE = 1.5
-"""A frame is steady unless what the paths leave has grown by this multiple of the usual error."""
+_SWAY, _SURPRISE = 3.0, 1.5
+"""A frame is steady unless the paths leave more than the first multiple of what they usually do, plus the second of
+the usual error. Where they always leave much, it sways from frame to frame, and the remainder takes it anyway."""
 _ALARM = 4.0
 """Nor is it while the error stands at this multiple of the usual one."""
 _SWOLLEN, _SWELLING, _MOST_SWOLLEN = 1.2, 15, 6
@@ -69,7 +70,7 @@ class Progress(Value):
     def after(self, fit: FrameFit) -> "Progress":
         """One iteration on."""
         usual, error, iteration = self.usual, float(fit.tracks.fitted.sum()) + _LEAST_ERROR, self.iteration + 1
-        growth = fit.unexplained - usual.unexplained
+        growth = fit.unexplained - _SWAY * usual.unexplained
         familiar = self.familiar or growth < _SURPRISE * max(usual.error, error)
         # Ripple can soak up a misplaced path, which then shows in the degrees of freedom and not in the residual.
         as_usual = familiar and growth + error < _ALARM * usual.error
