@@ -121,6 +121,14 @@ def test_a_crowded_delay_that_does_not_settle_is_fitted_again(run_method, monkey
     assert refitted < np.mean([run_method("damap", scenario).nmse_db() for scenario in scenarios]) - 1
 
 
+def test_the_partial_refit_rescues_a_crowded_delay_without_the_help_of_damping(run_method, monkeypatch):
+    scenario = Scenario(antennas=128, subcarriers=32, paths=8, snr_db=30, frames=1, seed=2)
+    monkeypatch.setattr(algorithm, "_DAMPING", 0.0)
+    refitted = run_method("damap", scenario).nmse_db()
+    monkeypatch.setattr(repairs, "_PARTIAL_REFITS", 0)
+    assert refitted < run_method("damap", scenario).nmse_db() - 3
+
+
 def test_damping_settles_a_street_whose_paths_share_one_delay_cell(monkeypatch):
     sample = load_sample("rt_street_screen")
     observed, _ = observations(sample, 20, 0)

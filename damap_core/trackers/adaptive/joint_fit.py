@@ -161,7 +161,8 @@ def _per_block(
     plain, once = module_a.complex_information, module_a.pairs(band_gram[:, :count, count:])
     blocks, chunk = covariance.shape[2], max(_CACHED // size**2, 1)
     amplitude, phase, delay = (np.empty((size, bands * size, blocks)) for bands in (3, 2, 1))
-    for part in (np.s_[..., first : first + chunk] for first in range(0, blocks, chunk)):
+    for start in range(0, blocks, chunk):
+        part = np.s_[..., start : start + chunk]
         coupling = np.concatenate([plain.real[part], -plain.imag[part], -once.imag[part]], axis=1)
         coupling = coupling.transpose(2, 0, 1).copy()
         absorbed = covariance[part].transpose(2, 0, 1).copy() @ coupling
