@@ -26,6 +26,8 @@ _CHANCE_DEVIATIONS = 2.5
 _RESCALED, _RESCALED_STRENGTH = 0.2, 300
 """A level that moves by more than this share unsettles the fit, in proportion to its strength up to the cap."""
 _CERTAIN = 0.999
+_CROWD = 3.0
+"""More paths than this in one delay cell can trade power for ever, unless their VRs are damped."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +110,8 @@ def refine(fit: FrameFit) -> FrameFit:
     tracks, motion = fit.tracks, fit.model.motion
     if not len(tracks):
         return fit.but(unsettled=0.0, changed=False)
-    regions, seen, scale = fit.model.regions.infer(tracks.regions, tracks.observed, tracks.strength)
+    crowded = np.sum(abs(fit.dictionary.delay_overlap) ** 2, axis=1) > _CROWD
+    regions, seen, scale = fit.model.regions.infer(tracks.regions, tracks.observed, tracks.strength, crowded)
     gain, returned = tracks.gain * scale, regions.returned
     gains = tracks.gains._replace(power=tracks.gains.power * np.where(tracks.gains.last == 0, scale**2, 1))
     centre, precision = motion.prior(tracks.motion, tracks.motion_now.weight)

@@ -12,7 +12,15 @@ from damap_core.trackers.adaptive.ripple import Rough, RoughModel, Smooth, Smoot
 from damap_core.trackers.adaptive.shadows import ShadowModel, Shadows
 from damap_core.trackers.adaptive.slide import Slide, followed, unmoved
 from damap_core.trackers.damap.antenna_chain import patch_log_odds
-from damap_core.trackers.damap.vr_detection import Belief, Message, at_sites, condition, extrinsic, visibility_evidence
+from damap_core.trackers.damap.vr_detection import (
+    Belief,
+    Message,
+    at_sites,
+    condition,
+    damped,
+    extrinsic,
+    visibility_evidence,
+)
 from damap_core.trackers.working_set import with_rows
 
 _UNKNOWN_RIPPLE = 0.04
@@ -21,6 +29,15 @@ _FAINT, _FAINT_CHAIN = 0.25, (1e-4, 0.03)
 """The amplitude of a half-shadow, and the p01 and p10 of such stretches along the array."""
 _FAINT_TOLL, _FAINT_DOUBT, _FAINT_EVIDENCE = 0.1, 2, 12
 """In nats: what each antenna pays, what a stretch pays, and the evidence from which one is looked for."""
+_DARK, _SOME_DARK, _LEAK = 0.3, 0.03, 0.07
+"""A scene has hard shadows if its VRs are below the first amplitude for more than the second share of what the paths
+would deliver, and the frame shows less than the third amplitude there."""
+_WHOLE = 0.9
+"""A path that this share of the antennas see has no shadow yet."""
+_DAMPING = 0.3
+"""Of the message to Module A, for crowded paths from a frame's second iteration on."""
+_LEAST_DAMPED = 0.01
+"""The old message counts with at least this share of the new one's variance, or a sharp one would never yield."""
 _LEVEL_PRECISION, _LEVELS = 10, (0.3, 3)
 """How firmly a VR's level is held at 1, and how far one iteration may rescale it."""
 _LEAST_POWER = 0.1
@@ -78,7 +95,9 @@ class RegionModel(Value):
             shadows, rough, smooth, slides, rough, smooth, ones, 0 * ones, Message(ones, _OPEN_MINDED * ones)
         )
 
-    def infer(self, regions: Regions, seen: Message, strength: np.ndarray) -> tuple[Regions, Message, np.ndarray]:
+    def infer(
+        self, regions: Regions, seen: Message, strength: np.ndarray, crowded: np.ndarray
+    ) -> tuple[Regions, Message, np.ndarray]:
         """Condition on Module A's view of the VRs, and weigh the hypotheses by it.
 
         Only gain × VR is identifiable. Also returns the view at the scale that the prior expects, and the factor
@@ -88,7 +107,10 @@ class RegionModel(Value):
         rough = self._rough.moments(regions.rough, regions.rough_now.evidence)
         expected, doubt = 1 + regions.ripple[:, : lattice.sites] + rough.mean, rough.variance + _UNKNOWN_RIPPLE
         visible = self._shadows.posterior(regions.shadows, visibility_evidence(seen, expected, doubt))
+        # Without hard shadows in the scene, a dip is more likely a soft edge or two waves' beat: ripple tries it first.
+        soft = not _hard_shadows(visible * expected, seen)
         visible = _with_faint(visible, seen, lattice.sides)
+        visible[soft & (regions.visible.mean(axis=1) > _WHOLE)] = 1
         weight = visible / (seen.variance + rough.variance)
         remembered = 1 + self._smooth.mean(regions.smooth, regions.smooth_now.evidence) + rough.mean
         heard, due = (np.vecdot(weight, x) + _LEVEL_PRECISION for x in (seen.mean, remembered.clip(_LEAST_POWER)))
@@ -114,6 +136,11 @@ class RegionModel(Value):
             regions.shadows, visibility_evidence(seen, prior.power, rough.variance + doubt)
         )
         returned = extrinsic(Message(*map(lattice.at_ports, condition(seen, visible, prior)[0])), at_ports)
+        if (again := crowded & (regions.rough_now.evidence != regions.rough.evidence).any(axis=1)).any():
+            old = Message(
+                regions.returned.mean, np.maximum(regions.returned.variance, _LEAST_DAMPED * returned.variance)
+            )
+            returned = damped(old, returned, _DAMPING * again[:, None])
         visible, ripple = lattice.at_ports(visible), lattice.at_ports(ripple)
         return Regions(*regions[:4], rough_now, smooth_now, visible, ripple, returned), at_ports, level
 
@@ -149,6 +176,12 @@ class RegionModel(Value):
         returned = Belief(shadows.marginal, 1 + ripple + expected.mean, expected.variance).moments()
         visible, ripple, *moments = map(self._lattice.at_ports, (shadows.marginal, ripple, *returned))
         return Regions(shadows, rough, smooth, (edges, ripples), rough, smooth, visible, ripple, Message(*moments))
+
+
+def _hard_shadows(expected: np.ndarray, seen: Message) -> bool:
+    """Whether the VRs `expected` have dark stretches that matter, and the frame is truly dark there."""
+    dark = (expected < _DARK) / seen.variance
+    return bool(dark.sum() >= _SOME_DARK * np.sum(1 / seen.variance) and np.vdot(dark, seen.mean) <= _LEAK * dark.sum())
 
 
 def _with_faint(visible: np.ndarray, seen: Message, sides: tuple[int, ...]) -> np.ndarray:
