@@ -38,6 +38,10 @@ class Dictionary:
         norm = np.sqrt(gram.diagonal().real + 1e-30)
         return gram / np.outer(norm, norm)
 
+    def company(self, counted: np.ndarray | float = 1.0) -> np.ndarray:
+        """How many of the `counted` paths lie in each path's delay cell."""
+        return np.sum(abs(self.delay_overlap) ** 2 * counted, axis=1)
+
     def slopes(self) -> np.ndarray:
         return self.array.slopes(self.geometry, self.detour_m)
 

@@ -5,7 +5,7 @@ import pytest
 
 from damap_app.runs.samples import load_sample
 from damap_core import Scenario, System, make_tracker, simulate
-from damap_core.experiments.metrics import nmse
+from damap_core.experiments.metrics import mean_db, nmse
 from damap_core.io.channel import observations
 from damap_core.model.array import Array
 from damap_core.model.dictionary import Dictionary
@@ -71,7 +71,9 @@ def test_a_frame_is_fitted_afresh_when_the_tracked_paths_prop_each_other_up(run_
         antennas=64, subcarriers=8, paths=3, frames=2, snr_db=25, seed=seed, delay_spread_s=1e-7, power_ripple=0.05
     )
     frames = [*simulate(scenario), next(simulate(scenario.replace(seed=100 + seed)))]
+    # Either of these two can rescue such a frame as well.
     monkeypatch.setattr(repairs, "_PARTIAL_REFITS", 0)
+    monkeypatch.setattr(repairs, "_CROWDED_ECHO", repairs._ECHO)
     refitted = run_method("damap", scenario, frames)
     monkeypatch.setattr(repairs, "afresh", lambda start, tracked: tracked)
     assert refitted.nmse_db(1) < run_method("damap", scenario, frames).nmse_db(1) - 3
@@ -140,6 +142,21 @@ def test_damping_settles_a_street_whose_paths_share_one_delay_cell(monkeypatch):
     damped = iterations()
     monkeypatch.setattr(algorithm, "_DAMPING", 0.0)
     assert damped < 0.9 * iterations()
+
+
+def test_a_crowded_fit_that_creeps_is_still_given_new_paths(monkeypatch):
+    sample = load_sample("rt_street_screen")
+
+    def error_db():
+        errors = []
+        for observed, truth in (observations(sample, 20, seed) for seed in range(2)):
+            tracker = make_tracker("damap", sample.system)
+            errors += [nmse(tracker.step(observed[t]).channel, truth[t]) for t in range(4)]
+        return mean_db(errors)
+
+    eager = error_db()
+    monkeypatch.setattr(repairs, "_CROWDED_ECHO", repairs._ECHO)
+    assert eager < error_db() - 0.5
 
 
 def test_holding_negative_vr_values_at_zero_separates_crowded_paths(run_method, monkeypatch):

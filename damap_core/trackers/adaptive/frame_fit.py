@@ -110,7 +110,7 @@ def refine(fit: FrameFit) -> FrameFit:
     tracks, motion = fit.tracks, fit.model.motion
     if not len(tracks):
         return fit.but(unsettled=0.0, changed=False)
-    crowded = np.sum(abs(fit.dictionary.delay_overlap) ** 2, axis=1) > _CROWD
+    crowded = fit.dictionary.company() > _CROWD
     regions, seen, scale = fit.model.regions.infer(tracks.regions, tracks.observed, tracks.strength, crowded)
     gain, returned = tracks.gain * scale, regions.returned
     gains = tracks.gains._replace(power=tracks.gains.power * np.where(tracks.gains.last == 0, scale**2, 1))
@@ -198,7 +198,7 @@ def _clutter(dictionary: Dictionary, tracks: Tracks, residual: Observation, nois
     antennas, snapshots = dictionary.array.antennas, residual.samples / residual.weighting.rank
     carriers = dictionary.steering * np.exp(1j * np.angle(tracks.gain))[:, None]
     across = (dictionary.band.conj() @ residual.matched * carriers.conj()).imag
-    taken_by_others = (abs(dictionary.delay_overlap) ** 2 @ tracks.fitted - tracks.fitted) / snapshots
+    taken_by_others = (dictionary.company(tracks.fitted) - tracks.fitted) / snapshots
     free = np.maximum(1 - taken_by_others, _LEAST_FREE)
     # On a short array the level at one delay scatters widely, and chance is no clutter.
     level = 2 * np.vecdot(across, across) / (residual.depth * antennas) / free - noise * np.sqrt(2 / (snapshots * free))

@@ -40,9 +40,8 @@ _ROUNDS = {False: 2, True: 300}
 _TOLERANCE = 1.5
 """A frame has converged when an iteration gains less than this many noise variances per path."""
 _LARGEST_RESCALING = 5
-_DAMPING, _CROWD = 0.6, 4.0
-"""After the first iteration, Module B's message is damped for paths whose delay cell holds more than so many.
-Elsewhere that would only slow the fit."""
+_DAMPING = 0.6
+"""Of Module B's message for crowded paths, after the first iteration. Elsewhere it would only slow the fit."""
 
 
 def update(fit: Fit, repair: Callable[[Fit, Fit], Fit] = lambda fit, before: fit) -> Fit:
@@ -102,8 +101,7 @@ def detect_visibility(fit: Fit) -> Fit:
 
     module_a = AntennaLmmse(fit.dictionary, points.gain * points.filtered, fit.noise)
     damps = fit.iteration > 1 and fit.prior.model.options.support_search != "full"
-    crowded = (abs(fit.dictionary.delay_overlap) ** 2 @ points.filtered)[:, None] > _CROWD
-    found = turbo_cs(module_a, module_b, points.returned, damping=_DAMPING * damps * crowded)
+    found = turbo_cs(module_a, module_b, points.returned, damping=_DAMPING * damps * fit.crowded[:, None])
     # Only x·u is identifiable: give u the scale that its prior expects.
     visible, power, power_variance = found.belief
     scale = (found.visibility.sum(axis=1) + 1e-3) / (np.vecdot(visible, points.prior.power.clip(0)) + 1e-3)

@@ -27,8 +27,9 @@ _CLEAR = 1.5
 """A peak of this multiple of the bar makes the search for narrow paths needless."""
 _REAL_CHANCE = -2.0
 """The log-odds from which a peak may become likely once it has its own place and VR."""
-_ECHO = 2
-"""A peak weaker than this multiple of the last grid update's gain may vanish with the next one."""
+_ECHO, _CROWDED_ECHO = 2, 0.5
+"""A peak weaker than the first multiple of the last grid update's gain may vanish with the next one. A crowded fit
+keeps gaining because it lacks paths, so there the second holds."""
 _CREEPING, _CALM = 100, 20
 """Gains of a grid update, in noise variances: above the first a late fit is struggling, below the second settled."""
 _KNOWN_COS = 0.02
@@ -158,7 +159,8 @@ def admit(fit: Fit, settled: bool = True) -> Fit:
 def _peaks(fit: Fit, residual: Observation, noise: float) -> tuple[np.ndarray, np.ndarray | None]:
     """Their geometry, and their VRs if they are not wholly visible."""
     points, search = fit.points, fit.prior.model.search
-    least = max((np.log(max(search.cells, LEAST_CELLS)) + _SCREEN_MARGIN) * noise, _ECHO * fit.fall)
+    echo = (_CROWDED_ECHO if fit.crowded.any() else _ECHO) * fit.fall
+    least = max((np.log(max(search.cells, LEAST_CELLS)) + _SCREEN_MARGIN) * noise, echo)
     # A fitted VR can absorb another path at the same delay and hide it. So search one tracked delay again each frame.
     also = points.geometry[[fit.prior.frames % len(points)], DELAY] if len(points) else None
     geometry, energy = search.strongest(residual, least, also_s=also)

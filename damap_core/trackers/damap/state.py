@@ -22,6 +22,7 @@ from damap_core.trackers.working_set import WorkingSet
 
 WORTH_SHOWING = 0.05
 _SAME_POINT = 0.5
+_CROWD = 4.0
 PLACE_SAMPLES = 1.5
 """The complex degrees of freedom that a point's ϑ, 1/r and τ take."""
 
@@ -147,6 +148,11 @@ class Fit(Value):
     @property
     def channel(self) -> np.ndarray:
         return self.dictionary.channel(self.points.gain, self.points.visibility)
+
+    @property
+    def crowded(self) -> np.ndarray:
+        """Which points share their delay cell with so many paths that the fit only creeps."""
+        return self.dictionary.company(self.points.filtered) > _CROWD
 
     @property
     def free_samples(self) -> float:

@@ -11,7 +11,8 @@ from damap_core.model.array import Array
 from damap_core.model.lattice import Lattice
 from damap_core.model.observation import Observation
 from damap_core.simulation.combiner import complex_noise
-from damap_core.trackers.adaptive import algorithm, faint, remainder, second_opinion, slide
+from damap_core.trackers.adaptive import algorithm, faint, regions, remainder, second_opinion, slide
+from damap_core.trackers.damap.vr_detection import Message
 
 
 def on_sample(name, snr_db, frames):
@@ -35,6 +36,19 @@ def test_following_a_blockers_shadow_pays(monkeypatch):
     whole = on_sample("qd_four_paths_blocked", 0, 12)
     monkeypatch.setattr(slide, "_CONVINCING", np.inf)
     assert whole < on_sample("qd_four_paths_blocked", 0, 12) - 0.3
+
+
+def test_soft_shadows_are_better_left_to_ripple(monkeypatch):
+    whole = on_sample("qd_four_paths_blocked", -5, 12)
+    monkeypatch.setattr(regions, "_hard_shadows", lambda *_: True)
+    assert whole < on_sample("qd_four_paths_blocked", -5, 12) - 0.2
+
+
+@pytest.mark.parametrize(("dark", "leak", "hard"), [(80, 0, True), (80, 0.15, False), (3, 0, False)])
+def test_a_shadow_is_hard_if_it_is_wide_and_truly_dark(dark, leak, hard):
+    lit, rng = np.arange(256)[None] >= dark, np.random.default_rng(0)
+    seen = Message(np.where(lit, 1, leak) + 0.1 * rng.standard_normal(256), np.full(lit.shape, 0.01))
+    assert regions._hard_shadows(1.0 * lit, seen) == hard
 
 
 def test_the_second_opinion_pays_beside_a_screen(monkeypatch):
