@@ -15,13 +15,19 @@ from damap_core.model.observation import Observation
 class Dictionary:
     """The responses of the grid points `geometry`, and their correlations with what was `seen`."""
 
-    def __init__(self, array: Array, seen: Observation, geometry: np.ndarray) -> None:
+    def __init__(self, array: Array, seen: Observation, geometry: np.ndarray, like: "Dictionary | None" = None) -> None:
+        """If `like` holds all these points already, its responses are used again."""
         self.array, self.seen, self.geometry = array, seen, geometry
-        self.band = array.delay(geometry[:, DELAY])
+        self.band: np.ndarray
         """(paths, subcarriers)"""
-        self.detour_m = array.detour_m(geometry)
-        self.steering = array.steering(geometry, self.detour_m)
+        self.steering: np.ndarray
         """(paths, antennas)"""
+        self.detour_m: np.ndarray
+        if like is not None and (rows := like._rows_of(geometry)) is not None:
+            self.band, self.detour_m, self.steering = like.band[rows], like.detour_m[rows], like.steering[rows]
+        else:
+            self.band, self.detour_m = array.delay(geometry[:, DELAY]), array.detour_m(geometry)
+            self.steering = array.steering(geometry, self.detour_m)
         self.projected = self.band.conj() @ seen.matched
         """d(τ)ᴴY, (paths, antennas)"""
         self.band_gram = seen.weighting.band_gram(self.band)
@@ -29,7 +35,14 @@ class Dictionary:
 
     def moved(self, geometry: np.ndarray) -> "Dictionary":
         """The same observation against other grid points."""
-        return Dictionary(self.array, self.seen, geometry)
+        return Dictionary(self.array, self.seen, geometry, self)
+
+    def _rows_of(self, geometry: np.ndarray) -> list[int] | None:
+        known = {point.tobytes(): row for row, point in enumerate(self.geometry)}
+        try:
+            return [known[point.tobytes()] for point in geometry]
+        except KeyError:
+            return None
 
     @cached_property
     def delay_overlap(self) -> np.ndarray:

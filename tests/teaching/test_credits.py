@@ -159,4 +159,4 @@ def test_adaptive_describes_a_smooth_ripple_with_few_numbers(loss_db):
         return np.zeros((3, len(evidence), len(self._variance)))
 
     smooth = SMALL.replace(power_correlation=20, snr_db=5, array_p10=0, time_p10=0, frames=2)
-    assert loss_db(smooth, (SmoothModel, "_shares", absent), method="adaptive") > 1.5
+    assert loss_db(smooth, (SmoothModel, "shares", absent), method="adaptive") > 1.5

@@ -178,7 +178,7 @@ def unsquint(fit: FrameFit) -> FrameFit:
     if not np.ndim(extra) and dictionary.seen is fit.seen:
         return fit
     seen = fit.seen.less(extra) if np.ndim(extra) else fit.seen
-    return fit.but(dictionary=Dictionary(dictionary.array, seen, tracks.geometry))
+    return fit.but(dictionary=Dictionary(dictionary.array, seen, tracks.geometry, dictionary))
 
 
 def weigh_gains(fit: FrameFit) -> FrameFit:

@@ -30,7 +30,7 @@ _SWAY, _SURPRISE = 3.0, 1.5
 the usual error. Where they always leave much, it sways from frame to frame, and the remainder takes it anyway."""
 _ALARM = 4.0
 """Nor is it while the error stands at this multiple of the usual one."""
-_SWOLLEN, _SWELLING, _MOST_SWOLLEN = 1.2, 15, 6
+_SWOLLEN, _SWELLING, _MOST_SWOLLEN = 1.2, 40, 6
 """Degrees of freedom beyond this multiple of the usual ones, plus so many, mean that ripple stands in for a path's
 wrong place. The frame then goes on, up to so many iterations."""
 

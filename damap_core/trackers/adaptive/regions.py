@@ -112,16 +112,16 @@ class RegionModel(Value):
         visible = _with_faint(visible, seen, lattice.sides)
         visible[soft & (regions.visible.mean(axis=1) > _WHOLE)] = 1
         weight = visible / (seen.variance + rough.variance)
-        remembered = 1 + self._smooth.mean(regions.smooth, regions.smooth_now.evidence) + rough.mean
+        remembered = (
+            1 + self._smooth.mean(regions.smooth, self._smooth.shares(regions.smooth_now.evidence)) + rough.mean
+        )
         heard, due = (np.vecdot(weight, x) + _LEVEL_PRECISION for x in (seen.mean, remembered.clip(_LEAST_POWER)))
         level = (heard / due).clip(*_LEVELS)
         seen, at_ports = (Message(x.mean / level[:, None], x.variance / level[:, None] ** 2) for x in (seen, at_ports))
         weight = visible / (seen.variance + rough.variance)
         smooth_now = self._smooth.condition(regions.smooth, seen.mean - rough.mean, weight, strength)
-        ripple, modes = (
-            self._smooth.mean(smooth_now, smooth_now.evidence),
-            self._smooth.modes(smooth_now, smooth_now.evidence),
-        )
+        shares = self._smooth.shares(smooth_now.evidence)
+        ripple, modes = self._smooth.mean(smooth_now, shares), self._smooth.modes(smooth_now, shares)
         # The gain may not have settled yet, and its error is no ripple.
         ripple += (np.vecdot(weight, seen.mean - rough.mean - 1 - ripple) / (weight.sum(axis=1) + _LEVEL_PRECISION))[
             :, None
@@ -129,8 +129,8 @@ class RegionModel(Value):
         rough_now = self._rough.condition(regions.rough, Message(seen.mean - 1 - ripple, seen.variance), visible)
         rough = self._rough.moments(regions.rough, rough_now.evidence)
 
-        shares = visible / (visible.sum(axis=1, keepdims=True) + 1e-30)
-        doubt = np.array([np.sum((m - (m @ s)[:, None]) ** 2, axis=0) for m, s in zip(modes, shares, strict=True)])
+        lit = visible / (visible.sum(axis=1, keepdims=True) + 1e-30)
+        doubt = np.array([np.sum((m - (m @ w)[:, None]) ** 2, axis=0) for m, w in zip(modes, lit, strict=True)])
         prior = Belief(visible, 1 + ripple + rough.mean, rough.variance)
         visible = self._shadows.posterior(
             regions.shadows, visibility_evidence(seen, prior.power, rough.variance + doubt)
@@ -146,8 +146,8 @@ class RegionModel(Value):
 
     def for_joint_fit(self, regions: Regions) -> tuple[Message, list[np.ndarray]]:
         """The message to Module A with the smooth part back at its prior, and that prior's modes."""
-        evidence = regions.smooth_now.evidence
-        mean, modes = self._smooth.mean(regions.smooth, evidence), self._smooth.modes(regions.smooth, evidence)
+        shares = self._smooth.shares(regions.smooth_now.evidence)
+        mean, modes = self._smooth.mean(regions.smooth, shares), self._smooth.modes(regions.smooth, shares)
         mean, modes = self._lattice.at_ports(mean), list(map(self._lattice.at_ports, modes))
         returned = regions.returned._replace(mean=regions.returned.mean + regions.visible * (mean - regions.ripple))
         return returned, [m * visible for m, visible in zip(modes, regions.visible, strict=True)]
@@ -172,7 +172,8 @@ class RegionModel(Value):
         shadows = self._shadows.predict(regions.shadows, visible, strength / (strength + _RELIABLE), steps, edge_shift)
         rough = self._rough.predict(now, steps, shift)
         smooth = self._smooth.predict(regions.smooth_now, steps, shift)
-        ripple, expected = self._smooth.mean(smooth, smooth.evidence), self._rough.moments(rough, rough.evidence)
+        ripple = self._smooth.mean(smooth, self._smooth.shares(smooth.evidence))
+        expected = self._rough.moments(rough, rough.evidence)
         returned = Belief(shadows.marginal, 1 + ripple + expected.mean, expected.variance).moments()
         visible, ripple, *moments = map(self._lattice.at_ports, (shadows.marginal, ripple, *returned))
         return Regions(shadows, rough, smooth, (edges, ripples), rough, smooth, visible, ripple, Message(*moments))

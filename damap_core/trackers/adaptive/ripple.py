@@ -100,15 +100,15 @@ class SmoothModel(_Bank):
         covariances = tuple(np.repeat(covariance[None], paths, axis=0) for covariance in self._stationary)
         return Smooth(means, covariances, np.zeros((paths, len(self._prior.base))))
 
-    def mean(self, state: Smooth, evidence: np.ndarray) -> np.ndarray:
-        """Each path's smooth part, under the length that `evidence` favours."""
-        mixed = zip(self._shares(evidence), state.means, self._bases, strict=True)
+    def mean(self, state: Smooth, shares: np.ndarray) -> np.ndarray:
+        """Each path's smooth part, with the hypotheses in these `shares`."""
+        mixed = zip(shares, state.means, self._bases, strict=True)
         return np.sum([(share[:, None] @ means)[:, 0] @ basis for share, means, basis in mixed], axis=0)
 
-    def modes(self, state: Smooth, evidence: np.ndarray) -> list[np.ndarray]:
+    def modes(self, state: Smooth, shares: np.ndarray) -> list[np.ndarray]:
         """How each path's smooth part may differ from its mean: shapes with standard normal weights."""
-        modes = [np.zeros((0, self._antennas))] * len(evidence)
-        for share, covariances, basis in zip(self._shares(evidence), state.covariances, self._bases, strict=True):
+        modes = [np.zeros((0, self._antennas))] * len(state.evidence)
+        for share, covariances, basis in zip(shares, state.covariances, self._bases, strict=True):
             if len(paths := np.flatnonzero(share.any(axis=1))):
                 size = len(basis)
                 mixed = (share[paths, None] @ covariances[paths].reshape(len(paths), -1, size**2)).reshape(
@@ -118,7 +118,7 @@ class SmoothModel(_Bank):
                     modes[path] = factor.T @ basis
         return modes
 
-    def _shares(self, evidence: np.ndarray) -> np.ndarray:
+    def shares(self, evidence: np.ndarray) -> np.ndarray:
         """(lengths, paths, hypotheses): weights within each path's best length, or none where it is likelier flat."""
         weight = self._prior.weights(evidence)
         by_length = weight[:, 1:].reshape(len(weight), len(self._bases), len(self._variance)).transpose(1, 0, 2)

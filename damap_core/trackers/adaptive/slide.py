@@ -39,8 +39,14 @@ def followed(
     """Compare what a frame has `seen` with the last pattern. Also returns the shift to expect after so many steps."""
     speeds, columns, evidence = _speeds(lattice), lattice.sides[-1], _MEMORY * slide.evidence
     for path in np.flatnonzero(slide.last.var(axis=1) * precision.sum(axis=1) > 2 * _LEAST_CONTRAST):
-        sources = (np.arange(columns) - np.rint(speeds * slide.steps[path]).astype(int)[:, None]).clip(0, columns - 1)
-        moved = slide.last[path].reshape(-1, columns)[:, sources].swapaxes(0, 1).reshape(len(speeds), -1)
+        sources = np.arange(columns) - np.rint(speeds * slide.steps[path]).astype(int)[:, None]
+        moved = (
+            slide.last[path]
+            .reshape(-1, columns)
+            .take(sources, axis=1, mode="clip")
+            .swapaxes(0, 1)
+            .reshape(len(speeds), -1)
+        )
         # The level is the gain's, and left free.
         weight, apart = precision[path], seen[path] - moved
         evidence[path] -= (apart**2 @ weight - (apart @ weight) ** 2 / weight.sum()) / 2
@@ -61,6 +67,6 @@ def shifted(
         source = np.arange(columns) - shifts[path]
         low, share = np.divmod(source.clip(0, columns - 1), 1)
         low, rows = low.astype(int), values[path].reshape(*values.shape[1:-1], -1, columns)
-        moved = rows[..., low] * (1 - share) + rows[..., np.minimum(low + 1, columns - 1)] * share
+        moved = rows.take(low, -1) * (1 - share) + rows.take(low + 1, -1, mode="clip") * share
         rows[:] = moved if fill is None else np.where((source > -1) & (source < columns), moved, fill[..., None])
     return values

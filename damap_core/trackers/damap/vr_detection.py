@@ -115,16 +115,15 @@ class AntennaLmmse:
 
 
 def invert_each(matrix: np.ndarray) -> np.ndarray:
-    """Inverses of positive definite matrices (n, n, count), by Gauss-Jordan across the stack. Overwrites them."""
+    """Inverses of positive definite matrices (n, n, count), bordered one row at a time. Overwrites them."""
     if len(matrix) > _MOST_BY_HAND:
         return np.ascontiguousarray(np.linalg.inv(matrix.transpose(2, 0, 1)).transpose(1, 2, 0))
     for k in range(len(matrix)):
-        pivot = 1 / matrix[k, k]
-        column = matrix[:, k].copy()
-        matrix[:, k] = 0
-        matrix[k, k], column[k] = 1, 0
-        matrix[k] *= pivot
-        matrix -= column[:, None] * matrix[k]
+        known, new = matrix[:k, :k], matrix[k, :k]
+        solved = np.einsum("lkm,km->lm", known, new)
+        matrix[k, k] = pivot = 1 / (matrix[k, k] - np.einsum("km,km->m", new, solved))
+        matrix[k, :k] = matrix[:k, k] = edge = -pivot * solved
+        known -= edge[:, None] * solved
     return matrix
 
 
