@@ -133,15 +133,17 @@ def test_the_partial_refit_rescues_a_crowded_delay_without_the_help_of_damping(r
 
 def test_damping_settles_a_street_whose_paths_share_one_delay_cell(monkeypatch):
     sample = load_sample("rt_street_screen")
-    observed, _ = observations(sample, 20, 0)
 
-    def iterations():
-        tracker = make_tracker("damap", sample.system)
-        return sum([tracker.step(observed[t]).iterations for t in range(len(sample))][1:])
+    def late_iterations():
+        counts = []
+        for observed, _ in (observations(sample, 20, seed) for seed in range(3)):
+            tracker = make_tracker("damap", sample.system)
+            counts += [tracker.step(observed[t]).iterations for t in range(len(sample))][10:]
+        return sum(counts)
 
-    damped = iterations()
+    damped = late_iterations()
     monkeypatch.setattr(algorithm, "_DAMPING", 0.0)
-    assert damped < 0.9 * iterations()
+    assert damped < 0.85 * late_iterations()
 
 
 def test_a_crowded_fit_that_creeps_is_still_given_new_paths(monkeypatch):
