@@ -25,6 +25,7 @@ from damap_core.trackers.adaptive import (
     faint,
     plain_fit,
     progress,
+    regions,
     remainder,
     ripple,
     shadows,
@@ -45,6 +46,7 @@ ADAPTIVE_CASES: dict[str, Case] = {
     "Wide band": Scenario(
         subcarrier_spacing_hz=2e6, delay_spread_s=2e-7, beam_squint=True, snr_db=20, vr_model="visible", frames=6
     ),
+    "QuaDRiGa": ("qd_four_paths_blocked", 0),
     "Street": ("rt_street_screen", 0),
     "Street, 20 dB": ("rt_street_screen", 20),
 }
@@ -53,6 +55,8 @@ ADAPTIVE_PARTS: dict[str, Part] = {
     "Nothing (NMSE)": nullcontext(),
     FORGETFUL: nullcontext(),
     "Last frame's shadow edges": patch.object(shadows, "_SURPRISE", 1.0),
+    "Soft shadows as ripple": patch.object(regions, "_hard_shadows", lambda *_: True),
+    "Damping": patch.object(regions, "_DAMPING", 0.0),
     "Sliding": patch.object(slide, "_CONVINCING", np.inf),
     "Smooth ripple": patch.object(
         ripple, "_LENGTHS", [(length, count, np.inf) for length, count, _ in ripple._LENGTHS]
@@ -102,6 +106,7 @@ DAMAP_PARTS: dict[str, Part] = {
     "Positive precision": patch.object(vr_detection, "_LEAST_PRECISION", 1e-6),
     "Holding at zero": patch.object(vr_detection, "_HOLDINGS", 0),
     "Damping": patch.object(damap_algorithm, "_DAMPING", 0.0),
+    "New paths for a creeping fit": patch.object(repairs, "_CROWDED_ECHO", repairs._ECHO),
     "Screen and all repairs": Options(support_search="full"),
     "Everything": Options(support_search="full", wavefront="fresnel", grid_update="gradient"),
 }

@@ -51,6 +51,20 @@ def test_a_shadow_is_hard_if_it_is_wide_and_truly_dark(dark, leak, hard):
     assert regions._hard_shadows(1.0 * lit, seen) == hard
 
 
+def test_damping_keeps_a_crowded_fit_from_magnifying_a_tiny_change(monkeypatch):
+    sample = load_sample("rt_street_screen")
+    nudge = 1 + 1e-4 * np.random.default_rng(0).standard_normal(observations(sample, 10, 0)[0][0].shape)
+
+    def unmoved_fits():
+        frames = (observations(sample, 10, seed)[0][0] for seed in range(4))
+        pairs = ([make_tracker("adaptive", sample.system).step(x).channel for x in (y, y * nudge)] for y in frames)
+        return sum(nmse(*pair) < 1e-6 for pair in pairs)
+
+    damped = unmoved_fits()
+    monkeypatch.setattr(regions, "_DAMPING", 0.0)
+    assert damped > unmoved_fits()
+
+
 def test_the_second_opinion_pays_beside_a_screen(monkeypatch):
     whole = on_sample("rt_street_screen", 0, 7)
     monkeypatch.setattr(algorithm, "amendment", lambda *_: 0.0)
