@@ -22,6 +22,8 @@ Row = dict[str, Any]
 ORACLE = "oracle"
 _KEPT_ENTRIES = 2**20
 """A run with no more complex numbers than this is simulated once for all of a worker's methods."""
+_LIT, _PARTLY = 0.25, 0.3
+"""A VR is partly hidden if the share of antennas above the first amplitude is within the second of a half."""
 
 
 class Job(NamedTuple):
@@ -108,7 +110,7 @@ def _regions(scenario: Scenario, method: str) -> Iterator[tuple[int, float, floa
         truth, found = last[0].paths, last[1].paths
     region, estimate = np.zeros((2, scenario.antennas))
     if len(truth):
-        partly = abs(np.mean(truth.visibility > 0.25, axis=1) - 0.5) <= 0.3
+        partly = abs(np.mean(truth.visibility > _LIT, axis=1) - 0.5) <= _PARTLY
         shown = np.lexsort((abs(truth.gain) * np.linalg.norm(truth.visibility, axis=1), partly))[-1]
         region = truth.visibility[shown] / truth.visibility[shown].max()
         if found is not None and (index := match_paths(found, truth, scenario)[shown]) >= 0:

@@ -15,6 +15,7 @@ from bokeh.resources import Resources
 
 from damap_core.experiments.charts import TRUTH, Chart
 from damap_core.figures import chart_style as style
+from damap_core.figures import quiet
 from damap_core.figures.palette import GREY
 
 _KEY_CSS = """
@@ -186,17 +187,13 @@ def _tip(label: str, point: Any) -> str:
 
 
 def _quieten(figure: Any, chart: Chart) -> None:
-    """The look of the live plots, which suits both themes: no frame, no toolbar, grey type."""
-    wheel, pan = models.WheelZoomTool(modifiers={"ctrl": True}, zoom_on_axis=False), models.PanTool()
-    figure.toolbar = models.Toolbar(tools=[wheel, pan], active_scroll=wheel, active_drag=pan, logo=None)
-    figure.js_on_event("doubletap", models.CustomJS(code="cb_obj.origin.reset.emit()"))
-    figure.update(outline_line_color=None, background_fill_alpha=0, border_fill_alpha=0, min_border_right=14)
+    quiet.make_zoomable(figure)
+    figure.update(**quiet.FRAME, min_border_right=14)
     figure.output_backend = "canvas"
     figure.title.update(text_color=GREY, text_font_size="1em", text_font_style="bold", standoff=2)
-    figure.grid.grid_line_color = f"{GREY}30"
+    figure.grid.grid_line_color = quiet.GRID_COLOR
     for axis in figure.axis:
-        axis.update(axis_label_text_color=GREY, axis_label_text_font_style="normal", major_label_text_color=GREY)
-        axis.update(axis_line_color=None, major_tick_line_color=None, minor_tick_line_color=None, major_tick_out=0)
+        axis.update(**quiet.AXIS)
     if ticks := style.x_ticks(chart):
         figure.xaxis.ticker, figure.xaxis.major_label_overrides = [place for place, _ in ticks], dict(ticks)
     elif chart.kind == "cost":

@@ -13,10 +13,16 @@ from damap_core.io.plausibility import better_reading
 from damap_core.io.ports import WIDEST_WAVELENGTHS
 from damap_core.io.variable import Variable, printable
 from damap_core.model.system import System
-from damap_core.recordings.findings import Finding
+from damap_core.recordings.findings import Finding, listed
 from damap_core.simulation.scenario import Scenario
 
 LIMITS = {role: Scenario.declared()[f"{role}s"].bounds[1] for role in ROLES}
+_ENOUGH_SIGNS = 64
+"""With more values than this, it is no chance that none is negative."""
+_CLOSEST_WAVELENGTHS = 0.05
+"""Antennas any closer suggest a spacing in the wrong unit."""
+_FEW_ANTENNAS, _FEW_SUBCARRIERS, _MANY_FRAMES = 32, 16, 4
+"""An axis this short, beside the third multiple of frames, suggests that the two are swapped."""
 
 
 def only_real(variable: Variable) -> InputError:
@@ -65,7 +71,7 @@ def without_nan(variable: Variable, frame: np.ndarray, number: int, taps: bool) 
 
 
 def empty_frames(indices: list[int]) -> Finding:
-    which, verb = _frames_text(indices), "are" if len(indices) > 1 else "is"
+    which, verb = listed("frame", indices), "are" if len(indices) > 1 else "is"
     evidence = f"Counted from 0, {which} {verb} all zero, as for a blocked user."
     return Finding("empty-frames", evidence, "Tracking goes on.", frames=tuple(indices))
 
@@ -74,7 +80,12 @@ def content_findings(arrays: list[np.ndarray], layout: Layout, system: System, i
     frames = arrays[0]
     if empty := [index for index in range(len(frames)) if not all(array[index].any() for array in arrays)]:
         yield empty_frames(empty)
-    if (interleaved or PARTS in layout.sizes) and frames.size > 64 and frames.real.min() >= 0 and frames.real.std() > 0:
+    if (
+        (interleaved or PARTS in layout.sizes)
+        and frames.size > _ENOUGH_SIGNS
+        and frames.real.min() >= 0
+        and frames.real.std() > 0
+    ):
         yield Finding(
             "magnitude-phase",
             "No real part is negative, so the pairs of numbers may be magnitudes, or magnitude and phase.",
@@ -82,7 +93,10 @@ def content_findings(arrays: list[np.ndarray], layout: Layout, system: System, i
         )
     spacings = [("antenna", system.spacing_m), ("row", system.row_spacing_m if system.rows > 1 else None)]
     for noun, spacing_m in spacings:
-        if spacing_m is None or 0.05 <= (wavelengths := spacing_m / system.wavelength_m) <= WIDEST_WAVELENGTHS:
+        if (
+            spacing_m is None
+            or _CLOSEST_WAVELENGTHS <= (wavelengths := spacing_m / system.wavelength_m) <= WIDEST_WAVELENGTHS
+        ):
             continue
         half_m = float(f"{system.wavelength_m / 2:.4g}")
         yield Finding(
@@ -127,9 +141,9 @@ def order_findings(
         evidence = f"The order of the axes is a guess, since {variable} has more than three."
         action = f"Confirm it with `--axes`. {KNOWN_ORDERS}"
         yield Finding("axes-guessed", evidence, action, {"axes": _renamed(layout, (0, 1, 2))})
-    elif antennas == 1 or (antennas < 32 and count >= 4 * antennas):
+    elif antennas == 1 or (antennas < _FEW_ANTENNAS and count >= _MANY_FRAMES * antennas):
         yield _odd_sizes(layout, f"{antennas} antenna{'s' * (antennas > 1)}", (2, 1, 0))
-    elif 1 < subcarriers < 16 and count >= 4 * subcarriers:
+    elif 1 < subcarriers < _FEW_SUBCARRIERS and count >= _MANY_FRAMES * subcarriers:
         yield _odd_sizes(layout, f"{subcarriers} subcarriers", (1, 0, 2))
 
 
@@ -146,8 +160,3 @@ def _odd_sizes(layout: Layout, few: str, order: tuple[int, ...]) -> Finding:
 def _renamed(layout: Layout, order: tuple[int, ...]) -> str:
     new = {ROLES[axis]: role for role, axis in zip(ROLES, order, strict=True)}
     return ",".join(layout.word(new.get(name, name)) for name in layout.sizes)
-
-
-def _frames_text(indices: list[int]) -> str:
-    more = f" and {len(indices) - 10} more" if len(indices) > 10 else ""
-    return f"frame{'s' * (len(indices) > 1)} {', '.join(map(str, indices[:10]))}{more}"

@@ -16,6 +16,9 @@ ONLY_REAL = (
 _BESIDE = ("subcarrier_index", "time_s", "calibration", "combiner", "antenna_positions_m", "antenna_order")
 """Arrays that tell about a channel, and are none."""
 _TRUTH_OF = {"y": ("H", "H_true"), "h_ls": ("H_true",)}
+_MOST_LISTED = 12
+_MOST_REPEATS = 10**6
+"""A larger array is no single setting, however often that is repeated."""
 
 
 def arrays(variables: Iterable[Variable]) -> list[Variable]:
@@ -32,8 +35,8 @@ def candidates(variables: Iterable[Variable], interleaved: bool = False) -> list
 
 
 def listed(variables: Sequence[Variable | str]) -> str:
-    more = f" and {len(variables) - 12} more" if len(variables) > 12 else ""
-    return ", ".join(map(str, variables[:12])) + more
+    more = f" and {len(variables) - _MOST_LISTED} more" if len(variables) > _MOST_LISTED else ""
+    return ", ".join(map(str, variables[:_MOST_LISTED])) + more
 
 
 def is_result(variables: Iterable[Variable]) -> bool:
@@ -69,7 +72,7 @@ def find_scalar(
     nearest, values = _nearest(variables, key, beside), set()
     for variable in nearest:
         # A value may be repeated per frame or user.
-        found = read_whole(variable, most_bytes).ravel().tolist() if math.prod(variable.shape) <= 10**6 else []
+        found = read_whole(variable, most_bytes).ravel().tolist() if math.prod(variable.shape) <= _MOST_REPEATS else []
         values |= {value.decode(errors="replace") if isinstance(value, bytes) else value for value in found}
     if len(values) > 1:
         flag = (flag or key).replace("_", "-")

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import fft, linalg
 
 from damap_core.model.system import System
+from damap_core.trackers.noise import spikes
 
 _LONGEST = 384
 _COLUMNS = 2048
@@ -22,6 +23,12 @@ _LONG_ARRAY = 48
 _NEAREST_M = 2.5
 _MARGIN = 0.7
 """How much better another reading must score. A fifth of the power at an unlikely delay costs about this much."""
+_LIKE_A_BAND = 0.3
+"""Another axis is only taken for the band if its delays cost no more than this."""
+_ABOVE_NOISE, _FAINTEST, _PURE = 1.2, 0.01, 0.75
+"""An eigenvector counts from this multiple of the noise's edge, share of the largest value, and share of signal."""
+_COMPACT = 0.9
+"""With this share of the power near zero delay, its centre tells early from late."""
 
 
 class Alternative(NamedTuple):
@@ -52,7 +59,7 @@ def better_reading(frames: np.ndarray, system: System, line: bool = True) -> Alt
         if band is None or ((frames.shape[reading.order[2]] == 1 or not line) and reading.order[2] != 2):
             return math.inf
         as_band = band.as_band[reading.conjugate]
-        if reading.order[1] != 1 and (as_band > 0.3 or frames.shape[reading.order[1]] < _SHORTEST_BAND):
+        if reading.order[1] != 1 and (as_band > _LIKE_A_BAND or frames.shape[reading.order[1]] < _SHORTEST_BAND):
             return math.inf
         # A moving user traces out an array too, so only a much longer axis is taken for the real one.
         if reading.order == (2, 1, 0) and frames.shape[0] < max(4 * frames.shape[2], _LONG_ARRAY):
@@ -100,14 +107,10 @@ def _evidence(frames: np.ndarray, axis: int, noise: float, system: System) -> _E
     lines /= max(noise, abs(lines).max() * 1e-9)
     top = (max(size - _VECTORS, 0), size - 1)
     values, vectors = linalg.eigh(lines @ lines.conj().T / len(taken), subset_by_index=top)
-    # In the spiked covariance model a signal of power s gives the eigenvalue (1 + s)(1 + β/s), and an eigenvector
-    # of which a known share is signal and the rest white.
-    beta = size / len(taken)
-    clear = values > max(1.2 * (1 + math.sqrt(beta)) ** 2, 0.01 * values[-1])
-    excess = values[clear] - 1 - beta
-    signal = (excess + np.sqrt(excess**2 - 4 * beta)) / 2
-    purity = (1 - beta / signal**2) / (1 + beta / signal)
-    pure = purity > 0.75
+    aspect = size / len(taken)
+    clear = values > max(_ABOVE_NOISE * (1 + math.sqrt(aspect)) ** 2, _FAINTEST * values[-1])
+    signal, purity = spikes(values[clear], aspect)
+    pure = purity > _PURE
     if not pure.any():
         return None
     weights, vectors, purity = signal[pure] / signal[pure].sum(), vectors.T[clear][pure], purity[pure]
@@ -141,5 +144,5 @@ def _delay_cost(power: np.ndarray, bins: np.ndarray, size: int) -> float:
     """Delays belong in the first quarter of their period. The window itself leaks two bins."""
     outside = 1 - power[(bins > -2) & (bins < max(size / 4, 2))].sum()
     near = abs(bins) < max(size / 4, 2)
-    early = -(power[near] @ bins[near]) if power[near].sum() > 0.9 else 0.0
+    early = -(power[near] @ bins[near]) if power[near].sum() > _COMPACT else 0.0
     return float(4 * max(outside, 0) + np.clip(3 * (early - 0.4), 0, 1.5))

@@ -32,6 +32,12 @@ _GATHERED = 0.7
 """The share of the signal in a small part of an axis. Two equal paths put at most 0.5 in a quarter of a band."""
 _DEVIATIONS = 8
 """How far, in standard deviations of the noise, a gathering must stand out."""
+_EVEN, _UNEQUAL_DB = 0.1, 15
+"""One wave's amplitude varies by less than this share over the antennas, and paths differ by more than so many dB."""
+_PEAKED = 0.1
+"""A delay profile whose range is under this share of its mean has no peak."""
+_FEWEST_ANTENNAS, _FEWEST_PAIRS, _FEWEST_VALUES = 8, 3, 100
+"""What it takes to tell whether neighbouring rows are related."""
 _RELATED = 0.25
 """The squared correlation of neighbours' signals. Subcarriers stay above it unless delays fill most of a period."""
 
@@ -67,8 +73,7 @@ def suspicions(
     share, levels_db = _tap_share(sample, power, layout.taps), 10 * np.log10(power[power > 0])
     if _are_unrelated(sample):
         rows = abs(sample[sample.any(axis=2)][:, sample.any(axis=(0, 1))])
-        # One wave is as strong at every antenna, and paths differ by tens of dB.
-        if np.median(rows.std(axis=1) / rows.mean(axis=1)) < 0.1 and np.ptp(levels_db) > 15:
+        if np.median(rows.std(axis=1) / rows.mean(axis=1)) < _EVEN and np.ptp(levels_db) > _UNEQUAL_DB:
             evidence = f"Each subcarrier of {variable} is one wave of its own, as for path gains or for several users."
             yield Finding("path-gains", evidence, _CONVERSION, withholds=True)
             return
@@ -140,7 +145,7 @@ def _tap_share(sample: np.ndarray, power: np.ndarray, from_taps: bool) -> float:
     share = float(gathered / max(band.sum(), gathered))
     # An interferer gathers power too, but the response beneath it still has a peak in delay. Where noise hides
     # that, one loud entry at the band's centre is a spur rather than a tap.
-    peaked = _strongest(abs(delays - np.median(delays))) > 0.5 and np.ptp(delays) > 0.1 * delays.mean()
+    peaked = _strongest(abs(delays - np.median(delays))) > 0.5 and np.ptp(delays) > _PEAKED * delays.mean()
     spur = not from_taps and band.max() > gathered / 2 and abs(power.argmax() - len(power) / 2) <= 1
     return share if share > _GATHERED and not peaked and not spur else 0.0
 
@@ -158,7 +163,8 @@ def _are_unrelated(sample: np.ndarray) -> bool:
     """Whether rows hold clear wavefronts, and share neither their values nor their angles with their neighbours."""
     norms, antennas = np.linalg.norm(sample, axis=2), sample.shape[2]
     pairs = (norms[:, 1:] > 0) & (norms[:, :-1] > 0)
-    if np.count_nonzero(sample.any(axis=(0, 1))) < 8 or pairs.sum() < 3 or pairs.sum() * antennas < 100:
+    heard = np.count_nonzero(sample.any(axis=(0, 1)))
+    if heard < _FEWEST_ANTENNAS or pairs.sum() < max(_FEWEST_PAIRS, _FEWEST_VALUES / antennas):
         return False
     rows = sample / np.where(norms > 0, norms, 1)[..., None]
     angles = abs(fft.fft(rows * np.hanning(antennas + 2)[1:-1])) ** 2

@@ -13,6 +13,8 @@ from damap_core.model.system import System
 from damap_core.simulation.faults import Faults
 
 MOST_PATHS = 64
+IN_FRONT_M, _FARTHEST_M = 0.1, 1e4
+"""Every point stands at least the first distance in front of the array, and within the second on each axis."""
 _MOST_COMBINER_ENTRIES = 2**24
 """Outputs × antennas: 256 MiB for one frame's W."""
 UNLINKABLE = ("path_p01", "path_p10", "time_p01", "time_p10", "array_p01", "array_p10", "power_drift")
@@ -27,10 +29,11 @@ def parse_points(key: str, text: str) -> list[tuple[complex, float | None]]:
             x, y, *z = map(float, part.split(","))
         except ValueError:
             x, y, z = math.nan, math.nan, []
-        if not (all(abs(value) <= 1e4 for value in (x, *z)) and 0.1 <= y <= 1e4 and len(z) <= (key != "blockers_m")):
+        within = all(abs(value) <= _FARTHEST_M for value in (x, y, *z))
+        if not (within and y >= IN_FRONT_M and len(z) <= (key != "blockers_m")):
             raise InputError(
                 f"{key} holds {part.strip()!r}, but a point is x,y in metres, in front of the array "
-                "(y from 0.1 to 10000, x within 10000), with ';' between points. "
+                f"(y from {IN_FRONT_M} to {_FARTHEST_M:g}, x within {_FARTHEST_M:g}), with ';' between points. "
                 "The user and scatterers may add a height: x,y,z."
             )
         points.append((complex(x, y), z[0] if z else None))

@@ -9,7 +9,7 @@ from damap_core.model.paths import Paths
 from damap_core.model.system import SPEED_OF_LIGHT
 from damap_core.simulation.blockers import shadow
 from damap_core.simulation.markov_visibility import MarkovVisibility
-from damap_core.simulation.scenario import MOST_PATHS, Scenario, format_points, parse_points
+from damap_core.simulation.scenario import IN_FRONT_M, MOST_PATHS, Scenario, format_points, parse_points
 
 USER = 0
 """The id of the direct path."""
@@ -185,7 +185,7 @@ class Scene:
         """Go straight, and turn rather than leave the sector in front of the array."""
         for turn in np.exp(1j * np.pi / 6 * np.array([0, 1, -1, 2, -2, 3, -3, 4, -4, 5, -5, 6])):
             target = complex(source.position + source.stride * turn)
-            if target.imag >= 0.1 and self._outside_m(target) <= self._outside_m(source.position):
+            if target.imag >= IN_FRONT_M and self._outside_m(target) <= self._outside_m(source.position):
                 source.position, source.stride = target, source.stride * turn
                 return
 

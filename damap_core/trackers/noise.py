@@ -35,6 +35,16 @@ def noise_floor(frame: np.ndarray, noise_map: np.ndarray | float = 1.0) -> float
     return max(float(np.median(power)) / np.log(2), SMALLEST_VARIANCE * float(power.mean()))
 
 
+def spikes(values: np.ndarray, aspect: float) -> tuple[np.ndarray, np.ndarray]:
+    """The spiked covariance model: the power behind each sample eigenvalue above (1 + √aspect)² in unit noise.
+
+    Also returns the share of each eigenvector that is signal. `aspect` is the dimensions over the samples.
+    """
+    gap = values - 1 - aspect
+    power = (gap + np.sqrt(gap**2 - 4 * aspect)) / 2
+    return power, (1 - aspect / power**2) / (1 + aspect / power)
+
+
 def quiet_delays(frame: np.ndarray) -> float:
     """The noise variance from the delays that hold nothing else, which stays true when many delays are filled."""
     subcarriers, antennas = frame.shape

@@ -86,7 +86,7 @@ def test_a_file_of_zeros_is_tracked_through_with_a_warning(command):
     np.savez("b.npz", H=np.zeros((2, 8, 8), complex), carrier_hz=1e9, subcarrier_spacing_hz=1e4)
     status, out, err = command("track b.npz --snr-db 0 --json")
     assert status == 0 and "NaN" not in out and "nmse_db" not in json.loads(out)
-    assert "Warning: Counted from 0, frames 0, 1 are all zero" in err
+    assert "Warning: Counted from 0, frames 0 and 1 are all zero" in err
 
 
 def test_the_default_method_tracks_a_ray_traced_sample(command):

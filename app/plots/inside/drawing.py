@@ -23,6 +23,7 @@ from damap_app.plots.live.doubt import DOT_PX
 from damap_app.plots.live.support import SupportMap
 from damap_app.plots.palette import GREY
 from damap_app.runs.spectra import LEVELS
+from damap_core.figures import quiet
 
 _HALF = WAVE_LEVELS // 2
 _POWER = [f"{SupportMap.hue}{round(245 * (level / (LEVELS - 1)) ** 1.2):02x}" for level in range(LEVELS)]
@@ -130,23 +131,17 @@ def _add_marks(figure: Any) -> None:
 
 
 def _quieten(figure: Any) -> None:
-    """The look of the live plots, which suits both themes. No tool takes a drag, so that a swipe scrolls the page."""
-    wheel = models.WheelZoomTool(modifiers={"ctrl": True}, zoom_on_axis=False)
     hover = models.HoverTool(renderers=[figure.select_one({"name": "marks"})], tooltips="@tip")
-    figure.toolbar = models.Toolbar(tools=[wheel, hover], active_scroll=wheel, logo=None)
-    figure.js_on_event("doubletap", models.CustomJS(code="cb_obj.origin.reset.emit()"))
+    quiet.make_zoomable(figure, hover, pans=False)
     # The page's theme would paint over a background.
     figure.add_layout(models.BoxAnnotation(fill_color=GREY, fill_alpha=0.06, line_color=None, level="underlay"))
-    figure.update(background_fill_alpha=0, border_fill_alpha=0, outline_line_color=None, title=None)
+    figure.update(**quiet.FRAME, title=None)
     figure.update(min_border=4, min_border_right=12, output_backend="canvas", lod_threshold=None)
-    figure.grid.grid_line_color = f"{GREY}30"
+    figure.grid.grid_line_color = quiet.GRID_COLOR
     for axis in figure.axis:
-        axis.update(
-            axis_label_standoff=2, axis_label_text_font_style="normal", major_tick_out=0, major_label_standoff=3
-        )
-        axis.update(axis_line_color=None, major_tick_line_color=None, minor_tick_line_color=None)
+        axis.update(**quiet.AXIS, axis_label_standoff=2, major_label_standoff=3)
         for part in ("axis_label", "major_label"):
-            axis.update(**{f"{part}_{key}": look for key, look in (_FONT | {"text_color": GREY}).items()})
+            axis.update(**{f"{part}_{key}": look for key, look in _FONT.items()})
         axis.formatter.use_scientific = False
     figure.xaxis.major_label_policy = models.NoOverlap(min_distance=10)
     figure.yaxis.ticker.desired_num_ticks = 4

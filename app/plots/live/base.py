@@ -10,10 +10,11 @@ import numpy as np
 from bokeh import models
 from bokeh.core.properties import value
 
-from damap_app.plots.palette import GREY, path_color, path_label
+from damap_app.plots.palette import path_color, path_label
 from damap_app.runs.record import Outcome, Record
 from damap_app.runs.run import Run
 from damap_core import System
+from damap_core.figures import quiet
 
 Columns = Mapping[str, Any]
 Drawing = dict[models.ColumnDataSource, Columns]
@@ -88,21 +89,17 @@ class LivePlot(ABC):
 
     def __init__(self, x_label: str | None, y_label: str | None, *, match_aspect: bool = False) -> None:
         self._sources: dict[str, models.ColumnDataSource] = {}
-        wheel, pan = models.WheelZoomTool(modifiers={"ctrl": True}, zoom_on_axis=False), models.PanTool()
         self.figure = models.Plot(
             name=type(self).__name__,
             sizing_mode="stretch_both",
-            toolbar=models.Toolbar(tools=[wheel, pan], active_scroll=wheel, active_drag=pan, logo=None),
             toolbar_location=None,
-            outline_line_color=None,
-            background_fill_alpha=0,
-            border_fill_alpha=0,
+            **quiet.FRAME,
             min_border=4,
             min_border_right=12,
             match_aspect=match_aspect,
             lod_threshold=None,
         )
-        self.figure.js_on_event("doubletap", models.CustomJS(code="cb_obj.origin.reset.emit()"))
+        quiet.make_zoomable(self.figure)
         # The axes span this unseen layer alone: they hold still, and Bokeh keeps a user's zoom.
         corners = self.layer("extent", models.Scatter(x="x", y="y", size=0, line_color=None, fill_color=None))
         corners.data_source.data = extent((0, 100), (-30, 0))
@@ -159,18 +156,12 @@ class LivePlot(ABC):
             return None
         axis = models.LinearAxis(
             axis_label=label,
-            axis_label_text_color=GREY,
-            axis_label_text_font_style="normal",
             axis_label_standoff=2,
             **{f"{part}_{key}": setting for part in ("axis_label", "major_label") for key, setting in _FONT.items()},
-            major_label_text_color=GREY,
-            axis_line_color=None,
-            major_tick_line_color=None,
-            minor_tick_line_color=None,
-            major_tick_out=0,
+            **quiet.AXIS,
         )
         self.figure.add_layout(axis, ("below", "left")[dimension])
-        self.figure.add_layout(models.Grid(axis=axis, dimension=dimension, grid_line_color=f"{GREY}30"))
+        self.figure.add_layout(models.Grid(axis=axis, dimension=dimension, grid_line_color=quiet.GRID_COLOR))
         return axis
 
 

@@ -17,6 +17,7 @@ from damap_core.model.values import Value
 from damap_core.trackers.adaptive.delay_profiles import profile_filtered
 from damap_core.trackers.adaptive.wiener import filters, least_squares
 from damap_core.trackers.completion import completed
+from damap_core.trackers.noise import spikes
 
 _MEMORY = 0.85
 _MOST_FRAMES = 10
@@ -154,12 +155,10 @@ class Remainder(Value):
             chosen = np.argsort(-self.loudness)[:_MOST_DELAYS]
             grams = [rows @ rows.conj().T for rows in (frame[chosen] for frame in self.history)]
         pooled = sum(np.float32(weight / antennas) * gram for weight, gram in zip(weights, grams, strict=True))
-        # The spiked covariance model: what a sample eigenvalue says about the power truly along its vector.
         aspect = len(chosen) * (weights @ weights) / (antennas * covered)
         values, vectors = _eigenpairs_above(np.asarray(pooled, complex), _SPIKE_MARGIN * (1 + np.sqrt(aspect)) ** 2)
-        gap = values - 1 - aspect
-        spike = (gap + np.sqrt(gap**2 - 4 * aspect)) / 2
-        along = (spike**2 - aspect) / (spike + aspect)
+        spike, purity = spikes(values, aspect)
+        along = spike * purity
         diffuse = np.zeros((delays, len(values)), complex)
         diffuse[chosen] = vectors
         beside, sizes, _ = np.linalg.svd(bands - diffuse @ (diffuse.conj().T @ bands), full_matrices=False)

@@ -19,6 +19,8 @@ _APART = 0.3
 """Delays whose responses overlap by less than this are not disturbed by each other's ripple."""
 _SIDELOBE_REACH = 0.05
 """In ϑ."""
+_SHORT_ARRAY_CONTRAST = 1 / 8
+"""Per antenna: on a short array, no peak stands further above the rest of its delay."""
 
 
 class _WithRegions(Pursuit):
@@ -34,7 +36,7 @@ class _WithRegions(Pursuit):
         rows = bands @ residual.matched
         apart = abs(bands @ self._dictionary.band.T).max(axis=1, initial=0) < _APART * subcarriers
         others = (np.vecdot(rows, rows).real / residual.depth - energy) / max(antennas - 1, 1)
-        return geometry[apart | (energy > min(self._threshold, antennas / 8) * others)]
+        return geometry[apart | (energy > min(self._threshold, _SHORT_ARRAY_CONTRAST * antennas) * others)]
 
     def _regions(self) -> Message:
         """The VRs, by turbo message passing with the Markov chain along rows and columns."""
