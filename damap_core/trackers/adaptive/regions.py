@@ -101,7 +101,7 @@ class RegionModel(Value):
         """Condition on Module A's view of the VRs, and weigh the hypotheses by it.
 
         Only gain × VR is identifiable. Also returns the view at the scale that the prior expects, and the factor
-        that makes up for it in the gain.
+        that makes up for it in the gain. The messages of `crowded` paths are damped.
         """
         lattice, at_ports, seen = self._lattice, seen, at_sites(seen, self._lattice)
         rough = self._rough.moments(regions.rough, regions.rough_now.evidence)
@@ -112,9 +112,8 @@ class RegionModel(Value):
         visible = _with_faint(visible, seen, lattice.sides)
         visible[soft & (regions.visible.mean(axis=1) > _WHOLE)] = 1
         weight = visible / (seen.variance + rough.variance)
-        remembered = (
-            1 + self._smooth.mean(regions.smooth, self._smooth.shares(regions.smooth_now.evidence)) + rough.mean
-        )
+        smooth = self._smooth.mean(regions.smooth, self._smooth.shares(regions.smooth_now.evidence))
+        remembered = 1 + smooth + rough.mean
         heard, due = (np.vecdot(weight, x) + _LEVEL_PRECISION for x in (seen.mean, remembered.clip(_LEAST_POWER)))
         level = (heard / due).clip(*_LEVELS)
         seen, at_ports = (Message(x.mean / level[:, None], x.variance / level[:, None] ** 2) for x in (seen, at_ports))
@@ -123,9 +122,8 @@ class RegionModel(Value):
         shares = self._smooth.shares(smooth_now.evidence)
         ripple, modes = self._smooth.mean(smooth_now, shares), self._smooth.modes(smooth_now, shares)
         # The gain may not have settled yet, and its error is no ripple.
-        ripple += (np.vecdot(weight, seen.mean - rough.mean - 1 - ripple) / (weight.sum(axis=1) + _LEVEL_PRECISION))[
-            :, None
-        ]
+        offset = np.vecdot(weight, seen.mean - rough.mean - 1 - ripple) / (weight.sum(axis=1) + _LEVEL_PRECISION)
+        ripple += offset[:, None]
         rough_now = self._rough.condition(regions.rough, Message(seen.mean - 1 - ripple, seen.variance), visible)
         rough = self._rough.moments(regions.rough, rough_now.evidence)
 
@@ -136,11 +134,10 @@ class RegionModel(Value):
             regions.shadows, visibility_evidence(seen, prior.power, rough.variance + doubt)
         )
         returned = extrinsic(Message(*map(lattice.at_ports, condition(seen, visible, prior)[0])), at_ports)
-        if (again := crowded & (regions.rough_now.evidence != regions.rough.evidence).any(axis=1)).any():
-            old = Message(
-                regions.returned.mean, np.maximum(regions.returned.variance, _LEAST_DAMPED * returned.variance)
-            )
-            returned = damped(old, returned, _DAMPING * again[:, None])
+        seen_before = (regions.rough_now.evidence != regions.rough.evidence).any(axis=1)
+        if (again := crowded & seen_before).any():
+            variance = np.maximum(regions.returned.variance, _LEAST_DAMPED * returned.variance)
+            returned = damped(Message(regions.returned.mean, variance), returned, _DAMPING * again[:, None])
         visible, ripple = lattice.at_ports(visible), lattice.at_ports(ripple)
         return Regions(*regions[:4], rough_now, smooth_now, visible, ripple, returned), at_ports, level
 
