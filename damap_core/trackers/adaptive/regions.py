@@ -29,7 +29,7 @@ _FAINT, _FAINT_CHAIN = 0.25, (1e-4, 0.03)
 """The amplitude of a half-shadow, and the p01 and p10 of such stretches along the array."""
 _FAINT_TOLL, _FAINT_DOUBT, _FAINT_EVIDENCE = 0.1, 2, 12
 """In nats: what each antenna pays, what a stretch pays, and the evidence from which one is looked for."""
-_DARK, _SOME_DARK, _LEAK = 0.3, 0.03, 0.07
+_DARK, _SOME_DARK, _LEAK = 0.3, 0.01, 0.07
 """A scene has hard shadows if its VRs are below the first amplitude for more than the second share of what the paths
 would deliver, and the frame shows less than the third amplitude there."""
 _WHOLE = 0.9

@@ -44,7 +44,7 @@ def test_soft_shadows_are_better_left_to_ripple(monkeypatch):
     assert whole < on_sample("qd_four_paths_blocked", -5, 12) - 0.2
 
 
-@pytest.mark.parametrize(("dark", "leak", "hard"), [(80, 0, True), (80, 0.15, False), (3, 0, False)])
+@pytest.mark.parametrize(("dark", "leak", "hard"), [(80, 0, True), (80, 0.15, False), (2, 0, False)])
 def test_a_shadow_is_hard_if_it_is_wide_and_truly_dark(dark, leak, hard):
     lit, rng = np.arange(256)[None] >= dark, np.random.default_rng(0)
     seen = Message(np.where(lit, 1, leak) + 0.1 * rng.standard_normal(256), np.full(lit.shape, 0.01))
