@@ -131,15 +131,17 @@ def test_the_partial_refit_rescues_a_crowded_delay_without_the_help_of_damping(r
     assert refitted < run_method("damap", scenario).nmse_db() - 3
 
 
-def test_damping_settles_a_street_whose_paths_share_one_delay_cell(monkeypatch):
+def on_the_street(seeds, frames):
+    """`damap` at 20 dB: each frame's number, estimate and true channel."""
     sample = load_sample("rt_street_screen")
+    for observed, truth in (observations(sample, 20, seed) for seed in range(seeds)):
+        tracker = make_tracker("damap", sample.system)
+        yield from ((t, tracker.step(observed[t]), truth[t]) for t in range(frames))
 
+
+def test_damping_settles_a_street_whose_paths_share_one_delay_cell(monkeypatch):
     def late_iterations():
-        counts = []
-        for observed, _ in (observations(sample, 20, seed) for seed in range(3)):
-            tracker = make_tracker("damap", sample.system)
-            counts += [tracker.step(observed[t]).iterations for t in range(len(sample))][10:]
-        return sum(counts)
+        return sum(estimate.iterations for t, estimate, _ in on_the_street(seeds=3, frames=20) if t >= 10)
 
     damped = late_iterations()
     monkeypatch.setattr(algorithm, "_DAMPING", 0.0)
@@ -147,14 +149,8 @@ def test_damping_settles_a_street_whose_paths_share_one_delay_cell(monkeypatch):
 
 
 def test_a_crowded_fit_that_creeps_is_still_given_new_paths(monkeypatch):
-    sample = load_sample("rt_street_screen")
-
     def error_db():
-        errors = []
-        for observed, truth in (observations(sample, 20, seed) for seed in range(2)):
-            tracker = make_tracker("damap", sample.system)
-            errors += [nmse(tracker.step(observed[t]).channel, truth[t]) for t in range(4)]
-        return mean_db(errors)
+        return mean_db([nmse(estimate.channel, truth) for _, estimate, truth in on_the_street(seeds=2, frames=4)])
 
     eager = error_db()
     monkeypatch.setattr(repairs, "_CROWDED_ECHO", repairs._ECHO)
