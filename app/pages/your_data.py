@@ -2,7 +2,6 @@
 
 import asyncio
 import contextvars
-import logging
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +14,7 @@ from damap_app.components.downloads import Export
 from damap_app.components.export_menu import ExportMenu
 from damap_app.components.view import LiveView
 from damap_app.pages.your_data_cards import Findings, refusal, summary
-from damap_app.pages.your_data_draft import LABELS, SWITCHES, Draft, Opened, open_draft, with_unit
+from damap_app.pages.your_data_draft import LABELS, SWITCHES, Draft, open_draft, with_unit
 from damap_app.pages.your_data_form import Form
 from damap_app.pages.your_data_reading import Shown, read
 from damap_app.runs.run import Recording
@@ -113,11 +112,7 @@ class YourData(pn.viewable.Viewer):
         self._task = asyncio.get_running_loop().create_task(self._open(draft), context=contextvars.Context())
 
     async def _open(self, draft: Draft) -> None:
-        try:
-            opened, shown = await read(draft, self._snr_db, self._overruled)
-        except Exception as error:
-            logging.getLogger(__name__).exception("A file could not be read.")
-            opened, shown = Opened(error=f"Reading failed. {type(error).__name__}: {error}"), Shown()
+        opened, shown = await read(draft, self._snr_db, self._overruled)
         self._opened, self._opened_draft, self._shown = opened, draft, shown
         if shown.noise_error:
             self._snr_db, self._noise_error = None, shown.noise_error

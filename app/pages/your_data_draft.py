@@ -120,7 +120,8 @@ class Opened:
     error: str = ""
 
 
-def open_draft(draft: Draft) -> Opened:
+def outline(draft: Draft) -> Opened:
+    """The variables and the axes, which the file's headers tell."""
     opened = Opened()
     try:
         with open_variables(io.BytesIO(draft.data), draft.name) as variables:
@@ -133,6 +134,16 @@ def open_draft(draft: Draft) -> Opened:
                 "Say what each axis is, under `--axes`. The antennas are the base station's; "
                 f"for users and their antennas choose `--select`. {KNOWN_ORDERS}"
             )
+    except InputError as error:
+        return _refused(opened, draft, error)
+    return opened
+
+
+def open_draft(draft: Draft) -> Opened:
+    opened = outline(draft)
+    if opened.error:
+        return opened
+    try:
         files = [(name, io.BytesIO(data)) for name, data in draft.files]
         channel = read_channels(files, draft.reading(), MOST_ARRAY_BYTES)
         if channel.observed[0].size > MOST_FRAME_SAMPLES:
@@ -140,13 +151,15 @@ def open_draft(draft: Draft) -> Opened:
                 f"A frame has {channel.system.subcarriers} subcarriers × {channel.system.antennas} antennas, but the "
                 f"page takes {MOST_FRAME_SAMPLES} values at most. Check `--axes`, or run damap track on the file."
             )
-        # A file of ours states that it holds taps, which the default order does not know.
-        roles = ("tap" if role in _BAND and channel._placement.taps else role for role in opened.roles)
-        return replace(opened, channel=channel, roles=tuple(roles))
     except InputError as error:
-        return replace(opened, error=in_page_words(str(error)).removeprefix(f"{printable(draft.name)}: "))
-    except MemoryError:
-        return replace(opened, error="The server has too little memory for this file. Save fewer frames in one file.")
+        return _refused(opened, draft, error)
+    # A file of ours states that it holds taps, which the default order does not know.
+    roles = ("tap" if role in _BAND and channel._placement.taps else role for role in opened.roles)
+    return replace(opened, channel=channel, roles=tuple(roles))
+
+
+def _refused(opened: Opened, draft: Draft, error: InputError) -> Opened:
+    return replace(opened, error=in_page_words(str(error)).removeprefix(f"{printable(draft.name)}: "))
 
 
 def quantity(key: str, text: str) -> float:

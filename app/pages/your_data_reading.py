@@ -1,10 +1,11 @@
 """Reading an upload. It is done in a worker process, since a stranger's file may hang or crash a parser."""
 
+import logging
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
-from damap_app.pages.your_data_draft import Draft, Opened, open_draft
+from damap_app.pages.your_data_draft import Draft, Opened, open_draft, outline
 from damap_app.pages.your_data_findings import findings_view
 from damap_app.pages.your_data_preview import previews
 from damap_app.runs.workers import in_worker
@@ -36,10 +37,19 @@ class Shown:
 
 
 async def read(draft: Draft, snr_db: float | None, overruled: frozenset[str]) -> tuple[Opened, Shown]:
+    """The outline is fetched first, so that the form has its fields however the rest fails."""
+    opened = Opened()
     try:
+        opened = await in_worker(partial(outline, draft))
         return await in_worker(partial(_read, draft, snr_db, overruled))
     except InputError as error:
-        return Opened(error=f"Reading stopped. {error} Try a smaller file, or damap track, which has no cap."), Shown()
+        cause = f"Reading stopped. {error} Try a smaller file, or damap track, which has no cap."
+    except MemoryError:
+        cause = "The server has too little memory for this file. Save fewer frames in one file."
+    except Exception as error:
+        logging.getLogger(__name__).exception("A file could not be read.")
+        cause = f"Reading failed. {type(error).__name__}: {error}"
+    return replace(opened, error=cause), Shown()
 
 
 def _read(draft: Draft, snr_db: float | None, overruled: frozenset[str]) -> tuple[Opened, Shown]:

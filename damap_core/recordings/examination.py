@@ -1,9 +1,9 @@
 """Looking at a few frames before tracking: what was measured, how the noise lies, and what changes between frames."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -27,8 +27,17 @@ _DEAD, _MOST_TRUSTED = 0.02, 4.0
 """An antenna with less than this share of the usual noise is dead, and none counts as more than so many others."""
 
 
-def _no_phases() -> None:
-    return None
+@dataclass(frozen=True, eq=False)
+class Uncalibrated:
+    """The first frames of an array whose chains have unknown phases."""
+
+    frames: list[Observation]
+    system: System
+
+    @cached_property
+    def phases(self) -> np.ndarray:
+        """Learning them takes a while, so it waits until a tracker needs them."""
+        return chain_phases(self.frames, self.system)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +51,11 @@ class Examination(Value):
     band: np.ndarray | None = None
     """As `Weighting.band`."""
     antenna_weight: np.ndarray | None = None
-    learn_phases: Callable[[], np.ndarray | None] = _no_phases
-    """The chains' phases, if the array is uncalibrated. That takes a while, so it waits until they are needed."""
+    uncalibrated: Uncalibrated | None = None
+
+    def learn_phases(self) -> np.ndarray | None:
+        """The chains' phases, if the array is uncalibrated."""
+        return self.uncalibrated.phases if self.uncalibrated else None
 
     def weighting(self, frame: np.ndarray) -> Weighting | None:
         """For a frame with zeros where it was not measured. None if nothing is left of it."""
@@ -104,7 +116,7 @@ def examine(
             found = _with(found, **changes)
     if noise.neighbour_likeness is not None and "uncalibrated" not in overruled:
         seen = [Observation(frame, weighting) for frame in fresh if (weighting := found.weighting(frame))]
-        found = found.but(learn_phases=cache(partial(chain_phases, seen, system)))
+        found = found.but(uncalibrated=Uncalibrated(seen, system))
     return found.but(findings=tuple(finding for finding in findings if finding.kind not in overruled))
 
 

@@ -1,0 +1,110 @@
+"""Files on their way through the page: to a worker that reads them, back, and on to the worker that tracks them."""
+
+import asyncio
+import io
+import os
+import runpy
+from dataclasses import replace
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+import damap_core as damap
+from damap_app.components.boxes import Boxes
+from damap_app.pages import your_data_reading
+from damap_app.pages.your_data_cards import Findings
+from damap_app.pages.your_data_draft import Draft
+from damap_app.pages.your_data_reading import read
+from damap_app.runs import hosted
+from damap_app.runs.remote import RemoteRun
+from damap_app.runs.run import Recording
+from damap_core.recordings.findings import KINDS
+
+SCALARS = {"carrier_hz": 28e9, "subcarrier_spacing_hz": 120e3}
+SCENE = damap.Scenario(
+    antennas=96, subcarriers=48, paths=3, frames=6, seed=3, snr_db=10, vr_model="visible", delay_spread_s=7e-7
+)
+H = np.array([frame.channel for frame in damap.simulate(SCENE)])
+Y = np.array([frame.observed for frame in damap.simulate(SCENE)])
+PANEL = np.array([frame.channel for frame in damap.simulate(SCENE.replace(rows=8))])
+TAPS = np.fft.ifft(np.fft.ifftshift(Y, axes=1), axis=1)
+WAVES = np.exp(1j * np.pi * np.random.default_rng(1).uniform(-0.9, 0.9, (24, 1)) * np.arange(64))
+_forms = runpy.run_path(str(Path(__file__).parents[2] / "docs/measure_recordings.py"))["forms"]
+FORMS = {name: frames for name, frames, _ in _forms(H, 5)}
+
+
+def saved(frames, **beside):
+    np.savez(file := io.BytesIO(), Y=frames, **SCALARS | beside)
+    return Draft("a.npz", file.getvalue())
+
+
+def linked():
+    with h5py.File(file := io.BytesIO(), "w") as opened:
+        opened.update(SCALARS | {"Y": Y, "more": h5py.ExternalLink("other.h5", "/")})
+    return Draft("a.h5", file.getvalue())
+
+
+DRAFTS = {
+    "unmeasured-subcarriers": saved(FORMS["Pilots on every fourth subcarrier"]),
+    "dead-antennas": saved(FORMS["One antenna in 40 dead"]),
+    "interpolated": saved(FORMS["The same, interpolated"]),
+    "filtered": saved(FORMS["Windowed in delay"]),
+    "noisy-antennas": saved(FORMS["One antenna 26 dB noisier"]),
+    "noisy-subcarriers": saved(FORMS["A spur at DC"]),
+    "repeated-frames": saved(FORMS["Each frame twice"]),
+    "shared-noise": saved(Y + np.roll(Y - H, 1, axis=0)),
+    "timing-jitter": saved(FORMS["Timing jitter"]),
+    "uncalibrated": saved(FORMS["Unknown chain phases"]),
+    "fft-order": saved(np.fft.ifftshift(Y * (abs(np.arange(48) - 24) < 20)[:, None], axes=1)),
+    "axis-order": saved(Y.mT),
+    "axes-guessed": saved(np.stack([Y, Y])[:1]),
+    "odd-sizes": saved(Y[..., :1]),
+    "conjugated": saved(Y.conj()),
+    "taps": saved(TAPS),
+    "angle-delay": saved(np.fft.fft(TAPS)),
+    "unrelated-rows": saved(WAVES),
+    "path-gains": saved(WAVES[:8] * np.geomspace(1, 0.03, 8)[:, None]),
+    "external-link": linked(),
+    "magnitude-phase": saved(np.stack([abs(Y), np.angle(Y)], axis=-1)),
+    "antenna-spacing": saved(Y, antenna_spacing_m=0.5),
+    "no-grid": saved(Y, antenna_positions_m=np.random.default_rng(0).random((96, 3))),
+    "flattened-panel": saved(PANEL),
+    "empty-frames": saved(Y * (np.arange(6) != 2)[:, None, None]),
+}
+
+
+async def first_frame(playback):
+    run = RemoteRun(damap.Scenario(**playback.channel.system.changed()), ["omp"], Recording.of(playback))
+    try:
+        return await run.call(hosted.step, (), 0)
+    finally:
+        run.leave(None)
+
+
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "withheld"])  # that one comes from a run
+def test_each_kind_of_finding_is_shown_and_its_file_tracked(kind):
+    opened, shown = asyncio.run(read(DRAFTS[kind], None, frozenset()))
+    assert not opened.error
+    card = Findings(Boxes("your_data"), print)
+    card.show(shown.findings)
+    assert KINDS[kind] in card._rows[kind][0].object
+    assert asyncio.run(first_frame(shown.playback)).errors_db["omp"] <= 0
+
+
+@pytest.mark.parametrize(
+    ("job", "cause"),
+    [
+        (lambda *_: 1 / 0, "ZeroDivisionError"),
+        (lambda *_: (each for each in ()), "cannot pickle"),
+        (lambda *_: bytes(2**62), "too little memory"),
+        (lambda *_: os._exit(1), "A worker process died"),
+    ],
+)
+def test_however_reading_fails_the_form_keeps_its_fields(job, cause, monkeypatch):
+    monkeypatch.setattr(your_data_reading, "_read", job)
+    roles = ("frame", "antenna", "subcarrier")
+    opened, _ = asyncio.run(read(replace(saved(Y), roles=roles), None, frozenset()))
+    assert cause in opened.error
+    assert (opened.variable, opened.sizes, opened.roles) == ("Y", Y.shape, roles)
