@@ -3,6 +3,7 @@
 import ctypes
 import gc
 import importlib
+import pkgutil
 import sys
 from typing import Any
 
@@ -14,6 +15,7 @@ from panel.io.resources import LOCAL_DIST
 from panel.util import edit_readonly
 from threadpoolctl import threadpool_limits
 
+from damap_app import components
 from damap_app.components.blueprints import blueprint
 from damap_app.components.context import PAGES, Context
 from damap_app.components.link import apply_query
@@ -41,6 +43,9 @@ gc.set_threshold(50_000, 5, 5)
 # Bokeh checks the signature of each callback of each widget, which only a developer needs.
 settings.perform_error_diagnostics = pn.config.autoreload
 repair_panel()
+# A tab learns only of the components that are defined when it opens, so none may wait for its page.
+for _module in pkgutil.walk_packages(components.__path__, f"{components.__name__}."):
+    importlib.import_module(_module.name)
 
 
 class Shell:
