@@ -8,6 +8,7 @@ import gc
 import ipaddress
 import logging
 import os
+import re
 import secrets
 import signal
 import socket
@@ -23,6 +24,7 @@ from damap_core import InputError
 
 PASSWORD_VARIABLE = "DAMAP_PASSWORD"
 _EVERYWHERE = ("0.0.0.0", "::")
+_HOST = re.compile(r"(https?://)?(?P<host>[\w.*-]+|\[[0-9a-f:.]+\])(:(?P<port>[0-9]{1,5}))?(/.*)?")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -52,7 +54,7 @@ def run(args: argparse.Namespace) -> int:
     port = _free_port(args.address, args.port)
     hosts = _own_hosts(args.address)
     origins = [f"{host}:{port}" for host in hosts]
-    origins += [origin for host in args.allow_host for origin in ([host] if ":" in host else [host, f"{host}:{port}"])]
+    origins += [origin for given in args.allow_host for origin in _origins(given, port)]
     ready = workers.start("damap_app.components.painter")
     server = _server(args.address, port, origins, password)
     ready.result()
@@ -117,15 +119,42 @@ def _server(address: str, port: int, origins: list[str], password: _Password | N
         "login_template": str(ASSETS / "login.html"),
         "cookie_secret": secrets.token_urlsafe(32),
     }
-    return get_server(
+    server: Any = get_server(
         {"/app": Path(damap_app.__file__).with_name("main.py")},
         address=address,
         port=port,
-        websocket_origin=origins,
         check_unused_sessions_milliseconds=2000,
         warm=True,
         **(login if password else {}),
     )
+    # Bokeh matches an IPv6 address well, but refuses one as an argument.
+    server._tornado.websocket_origins.clear()
+    server._tornado.websocket_origins.update(origins)
+    return server
+
+
+def _origins(given: str, own_port: int) -> list[str]:
+    """What Bokeh compares with a browser's origin, for a host, a host and port, or an address from a browser's bar."""
+    parts = _HOST.fullmatch(_bracketed(given.strip()).lower())
+    try:
+        host = _bracketed(parts["host"].strip("[]")).encode("idna").decode() if parts else ""
+    except UnicodeError:
+        host = ""
+    if not (parts and host) or int(parts["port"] or 0) > 65535:
+        raise InputError(f"--allow-host is {given!r}, but must be a name or an address, such as lab.example.org:8443.")
+    # A browser leaves out the ports of HTTP and HTTPS, and Bokeh then takes 80 unless the host has colons of its own.
+    usual = [host if ":" in host or host == "*" else f"{host}:80"]
+    if parts["port"] is None:
+        return [*usual, f"{host}:{own_port}"]
+    return usual if parts["port"] in ("80", "443") else [f"{host}:{parts['port']}"]
+
+
+def _bracketed(host: str) -> str:
+    """An IPv6 address as a browser writes it. Any other host stays as it is."""
+    try:
+        return f"[{ipaddress.IPv6Address(host)}]"
+    except ValueError:
+        return host
 
 
 def _free_port(address: str, port: int) -> int:
@@ -152,7 +181,8 @@ def _own_hosts(address: str) -> list[str]:
     """The names under which a browser may reach a server that listens on `address`."""
     local = ["localhost", "127.0.0.1"]
     if address not in _EVERYWHERE:
-        return local if address in local else [address]
+        host = _bracketed(address).lower()
+        return local if host in local else [host, *["localhost"] * _is_loopback(address)]
     import psutil
 
     cards = (entry for entries in psutil.net_if_addrs().values() for entry in entries if entry.family == socket.AF_INET)
