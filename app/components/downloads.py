@@ -51,6 +51,8 @@ class Export:
     """The kinds of finding in `channel` that the user has overruled."""
     files: tuple[str, ...] = ()
     """The names of the files that `channel` was read from."""
+    positions_file: str | None = None
+    """The name of the file that gave its antennas' positions."""
     unedited: Scenario | None = None
     """What the run began with. `scenario` starts from the scene as last edited."""
     edits: Mapping[int, Sequence[Edit]] = field(default_factory=dict)
@@ -106,7 +108,7 @@ Progress = Callable[[float], object]
 def script_of(export: Export, frames: int) -> str:
     source, settings = export.run(frames)
     note = "# The sample's file is in the Export menu, under Channel.\n" * bool(export.sample)
-    return note + python_script(source, export.methods, settings, export.files)
+    return note + python_script(source, export.methods, settings, export.files, export.positions_file)
 
 
 async def file_of(export: Export, what: str, method: str, frames: int, progress: Progress) -> tuple[str, bytes]:

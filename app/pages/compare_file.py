@@ -22,6 +22,7 @@ class SweptFile(NamedTuple):
     """For `Plan`."""
     names: list[str]
     note: str
+    positions_file: str | None
 
     @classmethod
     def of(cls, name: str, upload: Export | None, sidebar: Scenario, key: str) -> "SweptFile":
@@ -49,7 +50,9 @@ class SweptFile(NamedTuple):
         settings["frames"] = min(sidebar.frames, len(channel))
         if key != "frames" and sidebar.frames < len(channel):
             note += f" Of its {len(channel)} frames, {sidebar.frames} are used: see Frames in the sidebar, under More."
-        return cls(channel, settings, names, f"{truth} {note}")
+        return cls(
+            channel, settings, names, f"{truth} {note}", upload.positions_file if upload and name == YOURS else None
+        )
 
     def check_size(self) -> None:
         size = sum(part.nbytes for part in (self.channel.observed, self.channel.truth) if part is not None)
@@ -62,7 +65,7 @@ class SweptFile(NamedTuple):
     def flags(self, key: str) -> list[str]:
         """What `damap sweep` needs to read the file in the same way, and the settings other than `key`."""
         words = ["--channel", *(f"./{name}" if name.startswith("-") else name for name in self.names)]
-        for name, value in (self.channel._reading.keywords() | self.settings).items():
+        for name, value in (self.channel._reading.keywords(self.positions_file) | self.settings).items():
             flag = "--" + name.replace("_", "-")
             if name == key:
                 continue

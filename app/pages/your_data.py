@@ -66,6 +66,8 @@ class YourData(pn.viewable.Viewer):
         match what:
             case "files":
                 self._start_with(Draft.of_files(value), None)
+            case "positions":
+                self._read(replace(draft, positions=value[0]))
             case "sample":
                 self._start_with(_sample_draft(value), _SAMPLE_SNR_DB)
             case "variable":
@@ -112,8 +114,10 @@ class YourData(pn.viewable.Viewer):
         self._task = asyncio.get_running_loop().create_task(self._open(draft), context=contextvars.Context())
 
     async def _open(self, draft: Draft) -> None:
-        opened, shown = await read(draft, self._snr_db, self._overruled)
-        self._opened, self._opened_draft, self._shown = opened, draft, shown
+        draft, opened, shown = await read(draft, self._snr_db, self._overruled)
+        self._draft = self._opened_draft = draft
+        self._opened = opened
+        self._shown = shown
         if shown.noise_error:
             self._snr_db, self._noise_error = None, shown.noise_error
         self._play()
@@ -145,14 +149,17 @@ class YourData(pn.viewable.Viewer):
         if not (channel := self._opened.channel):
             return None
         setup, figures = self._setup, self._live.figures
-        files = tuple(name for name, _ in self._opened_draft.files)
-        choices = self._snr_db, self._opened_draft.sample, tuple(sorted(self._overruled)), files
+        draft = self._opened_draft
+        files = tuple(name for name, _ in draft.files)
+        positions = draft.positions[0] if draft.positions else None
+        choices = self._snr_db, draft.sample, tuple(sorted(self._overruled)), files, positions
         return Export(setup.scenario, setup.methods, len(channel), figures, channel, *choices)
 
     def _share(self, *_: Any) -> None:
         self._context.upload = self._export()
 
     def _close(self) -> None:
+        self._form.close()
         if self._task:
             self._task.cancel()
 

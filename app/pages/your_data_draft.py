@@ -5,12 +5,14 @@ import io
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import partial
+from pathlib import Path
+from typing import IO, Any
 
 from damap_core import Channel, InputError, Scenario
 from damap_core.io.axes import KNOWN_ORDERS, PARTS, PORTS, ROLES, default_names
 from damap_core.io.channel import Reading
-from damap_core.io.channel_file import SCALARS, read_channels
+from damap_core.io.channel_file import SCALARS, read_channels, read_positions
 from damap_core.io.choice import candidates, choose_arrays
 from damap_core.io.containers import open_variables
 from damap_core.io.contents import PANEL
@@ -43,11 +45,14 @@ _BAND = {"subcarrier", "tap"}
 _CONTROLS = {"variable": "Variable", "axes": "Axes", "select": "Pick one", "overrule": "Overrule"}
 _CONTROLS |= {key: label for key, (label, _) in SWITCHES.items()}
 
+File = tuple[str, bytes | Path]
+"""The name that the user knows, and the content or where it lies."""
+
 
 @dataclass(frozen=True)
 class Draft:
     name: str
-    data: bytes = field(repr=False)
+    data: bytes | Path = field(repr=False)
     sample: str | None = None
     variable: str | None = None
     roles: tuple[str, ...] | None = None
@@ -58,16 +63,18 @@ class Draft:
     """Those of SWITCHES that are on."""
     typed: dict[str, str] = field(default_factory=dict)
     """The scalars that override the file's, as typed."""
-    later: tuple[tuple[str, bytes], ...] = field(default=(), repr=False)
-    """The name and data of each further file of the recording."""
+    later: tuple[File, ...] = field(default=(), repr=False)
+    """The further files of the recording."""
+    positions: File | None = field(default=None, repr=False)
+    """The antennas' positions."""
 
     @classmethod
-    def of_files(cls, files: Iterable[tuple[str, bytes]]) -> "Draft":
+    def of_files(cls, files: Iterable[File]) -> "Draft":
         first, *later = sorted(files, key=lambda file: natural(file[0]))
         return cls(*first, later=tuple(later))
 
     @property
-    def files(self) -> tuple[tuple[str, bytes], ...]:
+    def files(self) -> tuple[File, ...]:
         return (self.name, self.data), *self.later
 
     def with_role(self, shown: list[str], axis: int, role: str) -> "Draft":
@@ -100,6 +107,9 @@ class Draft:
     def reading(self) -> Reading:
         settings = {key: quantity(key, text) for key, text in self.typed.items() if text.strip()}
         reading = Reading(self.variable, settings=settings).cured(dict.fromkeys(self.switches, True))
+        if self.positions:
+            with _open(self.positions[1]) as file:
+                reading = replace(reading, antenna_positions_m=read_positions(file, self.positions[0]))
         if self.roles is None:
             return reading
         names = [f"axis{axis + 1}" if role == PICK else role for axis, role in enumerate(self.roles)]
@@ -120,11 +130,32 @@ class Opened:
     error: str = ""
 
 
+def with_positions_apart(draft: Draft) -> Draft:
+    """Of files that were chosen together, one may hold the antennas' positions and no channel."""
+    if draft.positions or not draft.later:
+        return draft
+    tables = [file for file in draft.files if _holds_only_positions(*file)]
+    if len(tables) != 1:
+        return draft
+    first, *later = (file for file in draft.files if file != tables[0])
+    return replace(draft, name=first[0], data=first[1], later=tuple(later), positions=tables[0])
+
+
+def _holds_only_positions(name: str, data: bytes | Path) -> bool:
+    with contextlib.suppress(InputError), _open(data) as file, open_variables(file, name) as variables:
+        return not candidates(variables) and bool(read_positions(file, name))
+    return False
+
+
+def _open(data: bytes | Path) -> IO[bytes]:
+    return data.open("rb") if isinstance(data, Path) else io.BytesIO(data)
+
+
 def outline(draft: Draft) -> Opened:
     """The variables and the axes, which the file's headers tell."""
     opened = Opened()
     try:
-        with open_variables(io.BytesIO(draft.data), draft.name) as variables:
+        with _open(draft.data) as file, open_variables(file, draft.name) as variables:
             interleaved = "interleaved" in draft.switches
             choices = candidates(variables, interleaved) or candidates(variables, not interleaved)
             opened = Opened(tuple((variable.name, str(variable)) for variable in choices))
@@ -144,7 +175,7 @@ def open_draft(draft: Draft) -> Opened:
     if opened.error:
         return opened
     try:
-        files = [(name, io.BytesIO(data)) for name, data in draft.files]
+        files = [(name, partial(_open, data)) for name, data in draft.files]
         channel = read_channels(files, draft.reading(), MOST_ARRAY_BYTES)
         if channel.observed[0].size > MOST_FRAME_SAMPLES:
             raise InputError(

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from functools import partial
 from html import escape
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import panel_material_ui as pmui
@@ -11,9 +13,10 @@ import param
 from damap_app.components.boxes import Boxes, label
 from damap_app.components.web import styles
 from damap_app.components.widgets import widget
-from damap_app.pages.your_data_draft import LABELS, MOST_UPLOAD_BYTES, PICK, SWITCHES, Draft, Opened
+from damap_app.pages.your_data_draft import LABELS, MOST_UPLOAD_BYTES, PICK, SWITCHES, Draft, File, Opened
 from damap_app.runs.samples import SAMPLES
 from damap_core.io.axes import PARTS
+from damap_core.io.variable import printable
 
 _ROLES = {
     "Frames": "frame",
@@ -28,34 +31,63 @@ _ROLES = {
 _UNCHOSEN = {"Choose…": ""}
 _LIMIT = f"{MOST_UPLOAD_BYTES // 2**20} MB"
 _TOO_LARGE = f"The page takes up to {_LIMIT} at once. Run damap track on larger files."
+_POSITIONS = "Optional: an array of each antenna's x, y and z"
 _OVERRIDE = "Type a number with its unit to override the file, such as 28 GHz, 5.4 mm or 50 ms."
 
 
 class Upload(pmui.FileInput):
-    """It also holds its limit on the server, starts each upload afresh, and says why one failed."""
+    """Writes what arrives to disk, so that the server neither holds nor joins it, and hands the files to `take`."""
 
     refusal = param.String()
 
     _rename = {**pmui.FileInput._rename, "refusal": None}  # noqa: RUF012
-    _received = 0
+
+    def __init__(self, label: str, take: Callable[[list[File]], None], **options: Any) -> None:
+        # The browser counts each file twice against the total, so the true total is held here.
+        limits = {"max_file_size": MOST_UPLOAD_BYTES, "max_total_file_size": 2 * MOST_UPLOAD_BYTES}
+        super().__init__(label=label, uploaded_label=label, chunk_size=2**20, **limits, **options)
+        self._take = take
+        self._paths: dict[str, Path] = {}
+        self._received = 0
+        self._folders: list[TemporaryDirectory[str]] = []
+
+    def discard(self, keep: int = 0) -> None:
+        """Delete all uploads but the last `keep`."""
+        while len(self._folders) > keep:
+            self._folders.pop(0).cleanup()
 
     def _handle_msg(self, message: dict[str, Any]) -> None:
-        status = message["status"]
-        if status == "initializing":
-            self._received, self.refusal = 0, ""
-        self._received += len(message.get("data", b""))
-        if status == "error":
-            unreadable = "The file cannot be read. Is it a folder, or still being written?"
-            self.refusal = _TOO_LARGE if "exceeds" in str(message.get("error")) else unreadable
-        elif self._received > self.max_total_file_size:
-            self.refusal = _TOO_LARGE
-        elif status == "finished" and not self._received:
-            self.refusal = "The file is empty."
-        if self.refusal or status == "initializing":
-            self._buffer.clear()
-            self._file_buffer.clear()
-        if status != "error" and not (self.refusal and status == "upload_event"):
-            super()._handle_msg(message)
+        try:
+            self._receive(message)
+        except OSError as error:
+            self.refusal = f"The server cannot store the file: {error.strerror}."
+        if message["status"] == "finished":
+            self._send_msg({"status": "error", "error": self.refusal} if self.refusal else message)
+
+    def _receive(self, message: dict[str, Any]) -> None:
+        match message["status"]:
+            case "initializing":
+                self.refusal = ""
+                self._paths = {}
+                self._received = 0
+                self._folders.append(TemporaryDirectory(prefix="damap-", ignore_cleanup_errors=True))
+            case "error":
+                unreadable = "The file cannot be read. Is it a folder, or still being written?"
+                self.refusal = _TOO_LARGE if "exceed" in str(message.get("error")) else unreadable
+            case _ if self.refusal:
+                pass
+            case "upload_event" if self._received + len(message["data"]) > MOST_UPLOAD_BYTES:
+                self.refusal = _TOO_LARGE
+            case "upload_event":
+                # The user's name for a file is no safe path.
+                unused = Path(self._folders[-1].name, str(len(self._paths)))
+                with self._paths.setdefault(str(message["name"]), unused).open("ab") as file:
+                    self._received += file.write(message["data"])
+            case "finished" if not self._paths:
+                self.refusal = "The file is empty."
+            case "finished":
+                self._take(list(self._paths.items()))
+                self.discard(keep=1)
 
 
 class Samples(pmui.RadioButtonGroup):
@@ -91,11 +123,14 @@ class Form:
         self._shape: object = None
         self._roles: list[pmui.Select] = []
         self._entries: list[pmui.TextInput] = []
-        title = "Choose or drop channel files"
-        limits = {"max_total_file_size": MOST_UPLOAD_BYTES, "chunk_size": 2**21}
-        self._upload = Upload(label=title, uploaded_label=title, multiple=True, **limits, **boxes.look("drop"))
-        self._upload.param.watch(self._uploaded, "value")
-        self._upload.param.watch(self._show_refusal, "refusal")
+        self._upload = Upload(
+            "Choose or drop channel files", partial(tell, "files"), multiple=True, **boxes.look("drop")
+        )
+        self._positions = Upload("Antenna positions", partial(tell, "positions"), **boxes.look("drop positions"))
+        self._positions_note = boxes.html("hint")
+        for upload in (self._upload, self._positions):
+            upload.param.watch(self._show_refusal, "refusal")
+        self._positions_name = ""
         self._kinds, self._credit = boxes.html("hint kinds"), boxes.html("hint")
         self._show_refusal()
         samples = Samples.from_param(answers.param.sample, **boxes.look("choices soft samples"))
@@ -108,9 +143,14 @@ class Form:
         for key in ("sample", *self._fields):
             answers.param.watch(partial(self._changed, key, None), key)
         self._axes = boxes.box("section")
-        self._units = boxes.box("section", boxes.html("", "<h2>Units</h2>"), *self._fields.values())
+        units = boxes.html("", "<h2>Units</h2>"), *self._fields.values()
+        self._units = boxes.box("section", *units, self._positions, self._positions_note)
         source = boxes.box("section", self._upload, self._kinds, samples, self._credit)
         self.layout = boxes.box("form", source, self._axes, self._units, boxes.box("section", controls))
+
+    def close(self) -> None:
+        self._upload.discard()
+        self._positions.discard()
 
     def show(self, draft: Draft, opened: Opened, used: dict[str, str], noise: str, noise_error: str) -> None:
         """`used` holds the scalars with which the file was read."""
@@ -124,6 +164,8 @@ class Form:
                 needed = key in opened.error or f"“{text}" in opened.error
                 self._fields[key].param.update(placeholder=used.get(key, ""), error_state=needed)
             self._fields["noise"].param.update(helper_text=label(noise_error), error_state=bool(noise_error))
+            self._positions_name = f"From {printable(draft.positions[0])}" if draft.positions else ""
+            self._show_refusal()
             self._units.visible = bool(opened.sizes)
             self._show_axes(draft, opened)
         finally:
@@ -169,12 +211,10 @@ class Form:
         if not self._showing and (event.new or what not in ("variable", "role")):
             self._tell(what, event.new, axis)
 
-    def _uploaded(self, event: param.parameterized.Event) -> None:
-        if event.new:
-            files = list(zip(map(str, self._upload.filename), event.new, strict=True))
-            self._upload.clear()  # or the same file a second time would be no change
-            self._tell("files", files)
-
     def _show_refusal(self, *_: Any) -> None:
-        refusal = self._upload.refusal and f'<p class="refusal" role="alert">{self._upload.refusal}</p>'
-        self._kinds.object = f"<p>.npz, .npy, .mat or HDF5, up to {_LIMIT}</p>{refusal}"
+        for upload, note, text in (
+            (self._upload, self._kinds, f".npz, .npy, .mat or HDF5, up to {_LIMIT}"),
+            (self._positions, self._positions_note, self._positions_name or _POSITIONS),
+        ):
+            refusal = upload.refusal and f'<p class="refusal" role="alert">{escape(upload.refusal)}</p>'
+            note.object = f"<p>{escape(text)}</p>{refusal}"

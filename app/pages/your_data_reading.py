@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
-from damap_app.pages.your_data_draft import Draft, Opened, open_draft, outline
+from damap_app.pages.your_data_draft import Draft, Opened, open_draft, outline, with_positions_apart
 from damap_app.pages.your_data_findings import findings_view
 from damap_app.pages.your_data_preview import previews
 from damap_app.runs.workers import in_worker
@@ -36,12 +36,13 @@ class Shown:
         return cls(playback, previews(opened.channel), findings_view(playback, overruled) if found else None)
 
 
-async def read(draft: Draft, snr_db: float | None, overruled: frozenset[str]) -> tuple[Opened, Shown]:
+async def read(draft: Draft, snr_db: float | None, overruled: frozenset[str]) -> tuple[Draft, Opened, Shown]:
     """The outline is fetched first, so that the form has its fields however the rest fails."""
     opened = Opened()
     try:
+        draft = await in_worker(partial(with_positions_apart, draft))
         opened = await in_worker(partial(outline, draft))
-        return await in_worker(partial(_read, draft, snr_db, overruled))
+        return draft, *await in_worker(partial(_read, draft, snr_db, overruled))
     except InputError as error:
         cause = f"Reading stopped. {error} Try a smaller file, or damap track, which has no cap."
     except MemoryError:
@@ -49,7 +50,7 @@ async def read(draft: Draft, snr_db: float | None, overruled: frozenset[str]) ->
     except Exception as error:
         logging.getLogger(__name__).exception("A file could not be read.")
         cause = f"Reading failed. {type(error).__name__}: {error}"
-    return replace(opened, error=cause), Shown()
+    return draft, replace(opened, error=cause), Shown()
 
 
 def _read(draft: Draft, snr_db: float | None, overruled: frozenset[str]) -> tuple[Opened, Shown]:

@@ -15,26 +15,56 @@ import sys
 import threading
 import traceback
 from concurrent.futures import ThreadPoolExecutor
-from typing import IO, NoReturn
+from io import BufferedReader
+from typing import IO, Any, NoReturn
 
 import cloudpickle
+import numpy as np
 import psutil
 
 _MOST_CALLS, _NICENESS = 64, 10
+_LARGE_BYTES = 2**20
+
+Parts = list[Any]
+"""Buffers of bytes."""
 
 
-def write(pipe: IO[bytes], number: int, data: bytes) -> None:
-    pipe.write(number.to_bytes(8, "little") + len(data).to_bytes(8, "little"))
-    pipe.write(data)
+def dumps(value: object) -> Parts:
+    """A pickle, and then its large arrays as they are. Copying those would double the memory and hold up all tabs."""
+    large: Parts = []
+
+    def stays_inside(buffer: pickle.PickleBuffer) -> bool:
+        if buffer.raw().nbytes < _LARGE_BYTES:
+            return True
+        large.append(buffer.raw())
+        return False
+
+    return [cloudpickle.dumps(value, protocol=5, buffer_callback=stays_inside), *large]
+
+
+def loads(parts: Parts) -> Any:
+    return pickle.loads(parts[0], buffers=parts[1:])
+
+
+def write(pipe: IO[bytes], number: int, parts: Parts) -> None:
+    pipe.writelines([np.array([number, len(parts), *map(len, parts)], np.int64).tobytes(), *parts])
     pipe.flush()
 
 
-def read(pipe: IO[bytes]) -> tuple[int, bytes] | None:
+def read(pipe: BufferedReader) -> tuple[int, Parts] | None:
     """What `write` wrote; None once the other end has closed."""
-    head = pipe.read(16)
-    size = int.from_bytes(head[8:], "little")
-    data = pipe.read(size)
-    return (int.from_bytes(head[:8], "little"), data) if len(head) == 16 and len(data) == size else None
+
+    def take(size: int) -> Any:
+        part: Any = np.empty(size, np.uint8)
+        if pipe.readinto(part) < size:
+            raise EOFError
+        return part
+
+    try:
+        number, count = take(16).view(np.int64).tolist()
+        return number, [take(size) for size in take(8 * count).view(np.int64)]
+    except EOFError:
+        return None
 
 
 def step_back() -> None:
@@ -45,16 +75,16 @@ def step_back() -> None:
     process.nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", max(process.nice(), _NICENESS)))
 
 
-def _answer(call: bytes) -> bytes:
+def _answer(call: Parts) -> Parts:
     try:
-        return cloudpickle.dumps((pickle.loads(call)(), None))
+        return dumps((loads(call)(), None))
     except BaseException as error:  # a user's tracker may even call sys.exit
         plain = error if isinstance(error, Exception) else RuntimeError(repr(error))
         plain.add_note(traceback.format_exc())
         try:
-            pickle.loads(answer := cloudpickle.dumps((None, plain)))
+            loads(answer := dumps((None, plain)))
         except Exception:
-            answer = pickle.dumps((None, RuntimeError(f"{type(error).__name__}: {error}")))
+            answer = dumps((None, RuntimeError(f"{type(error).__name__}: {error}")))
         return answer
 
 
@@ -63,15 +93,16 @@ def _serve(calls_fd: int, answers_fd: int) -> NoReturn:
     calls, answers = os.fdopen(calls_fd, "rb"), os.fdopen(answers_fd, "wb")
     threads, writing = ThreadPoolExecutor(_MOST_CALLS), threading.Lock()
 
-    def do(number: int, call: bytes) -> None:
+    def do(number: int, call: Parts) -> None:
         answer = _answer(call)
         with writing:
             write(answers, number, answer)
 
     try:
-        write(answers, os.getpid(), b"")
+        write(answers, os.getpid(), [])
         while message := read(calls):
             threads.submit(do, *message)
+            del message  # it may hold a whole file
     finally:
         os._exit(0)
 

@@ -5,7 +5,6 @@ import contextlib
 import functools
 import itertools
 import os
-import pickle
 import queue
 import socket
 import subprocess
@@ -16,10 +15,9 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import IO, Any, TypeVar
 
-import cloudpickle
 import psutil
 
-from damap_app.runs.worker_main import read, step_back, write
+from damap_app.runs.worker_main import Parts, dumps, loads, read, step_back, write
 from damap_core import InputError
 
 FORKS = sys.platform == "linux"
@@ -107,6 +105,7 @@ class Worker:
                     self.process = psutil.Process(hello[0])
                 while message := read(answers):
                     self._resolve(*message)
+                    del message  # it may hold a whole file
         finally:
             self.kill()
             while self.unanswered:
@@ -117,9 +116,9 @@ class Worker:
             if child:
                 child.wait()
 
-    def _resolve(self, number: int, answer: bytes) -> None:
+    def _resolve(self, number: int, answer: Parts) -> None:
         try:
-            result, error = pickle.loads(answer)
+            result, error = loads(answer)
         except Exception as fault:
             result, error = None, fault
         if future := self.unanswered.pop(number, None):
@@ -129,13 +128,13 @@ class Worker:
         with contextlib.suppress(OSError), calls:
             while call := self._calls.get():
                 try:
-                    data = cloudpickle.dumps(call[1])
+                    data = dumps(call[1])
                 except Exception as error:
                     if future := self.unanswered.pop(call[0], None):
                         future.set_exception(error)
                 else:
                     write(calls, call[0], data)
-                call, data = None, b""  # either may hold a whole file
+                call, data = None, []  # either may hold a whole file
 
 
 _workers: list[Worker] = []

@@ -38,9 +38,10 @@ class Reading:
         own = {key: value for key, value in cure.items() if key in _READING_KEYS}
         return replace(self, **own, settings={**self.settings, **{k: v for k, v in cure.items() if k not in own}})
 
-    def keywords(self) -> dict[str, Any]:
-        """The arguments that make `load_channel` read the same way."""
-        return {key: value for key in _READING_KEYS if (value := getattr(self, key))} | dict(self.settings)
+    def keywords(self, positions_file: str | None = None) -> dict[str, Any]:
+        """The arguments that make `load_channel` read the same way. A file's name can stand for its positions."""
+        given = {key: value for key in _READING_KEYS if (value := getattr(self, key))} | dict(self.settings)
+        return given | ({"antenna_positions_m": positions_file} if positions_file else {})
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -80,7 +80,12 @@ def positions(given: Any) -> list[list[float]] | None:
     """The antennas' positions for a `Reading`, from an array or from a file that holds one."""
     if not isinstance(given, str | os.PathLike):
         return None if given is None else checked_positions(given).tolist()
-    with open_file(given) as file, open_variables(file, str(given)) as variables:
+    with open_file(given) as file:
+        return read_positions(file, str(given))
+
+
+def read_positions(file: IO[bytes], name: str) -> list[list[float]]:
+    with open_variables(file, name) as variables:
         tables = [v for v in arrays(variables) if len(v.shape) == 2 and 3 in v.shape and not v.is_complex]
         tables = [v for v in tables if v.leaf.lower() == "antenna_positions_m"] or tables
         if len(tables) != 1:
@@ -100,12 +105,11 @@ def open_channel(paths: Sequence[PathLike], reading: Reading, most_frames: int |
 
 def read_channel(file: IO[bytes], name: str, reading: Reading, most_bytes: int = MOST_BYTES) -> Channel:
     """Messages name their cure as a flag in backquotes, which other front ends put in their own words."""
-    return read_channels([(name, file)], reading, most_bytes)
+    return read_channels([(name, lambda: contextlib.nullcontext(file))], reading, most_bytes)
 
 
-def read_channels(files: Sequence[tuple[str, IO[bytes]]], reading: Reading, most_bytes: int = MOST_BYTES) -> Channel:
-    """Open files, each with its name, as one recording."""
-    sources: list[tuple[str, Any]] = [(name, partial(contextlib.nullcontext, file)) for name, file in files]
+def read_channels(sources: Sequence[tuple[str, Opener]], reading: Reading, most_bytes: int = MOST_BYTES) -> Channel:
+    """Files, each with its name, as one recording."""
     with contextlib.closing(Shelf()) as shelf:
         return _read(shelf, sources, None, reading, most_bytes, lazy=False)[0]
 

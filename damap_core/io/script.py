@@ -18,11 +18,15 @@ _REPORT = """
 
 
 def python_script(
-    source: Channel | Scenario, methods: Sequence[str], settings: Mapping[str, Any], files: Sequence[str] = ()
+    source: Channel | Scenario,
+    methods: Sequence[str],
+    settings: Mapping[str, Any],
+    files: Sequence[str] = (),
+    positions_file: str | None = None,
 ) -> str:
     """The script of `track(source, method, **settings)` for each method. Names enter only as quoted literals.
 
-    `files` are a channel's, if it has several.
+    `files` are a channel's, if it has several. `positions_file` gave its antennas' positions.
     """
     if isinstance(source, Scenario):
         scenario = source.replace(**settings)
@@ -31,7 +35,8 @@ def python_script(
         run = "damap.track(scenario, method)"
     else:
         names = [PurePath(name).name for name in files or [source.name]]
-        load = _call("damap.load_channel", [repr(names if names[1:] else names[0])], source._reading.keywords())
+        keywords = source._reading.keywords(positions_file)
+        load = _call("damap.load_channel", [repr(names if names[1:] else names[0])], keywords)
         opening = f"# Run this in the folder that holds the channel file.\nchannel = {load}\nprint(channel)"
         run = _call("damap.track", ["channel", "method"], settings).replace("\n", "\n    ")
     if own := [method for method in methods if not tracker_class(method).__module__.startswith("damap_core.")]:

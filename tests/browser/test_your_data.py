@@ -55,14 +55,14 @@ def a_sample_plays_then_a_50_mb_upload_tracks_with_no_invented_truth(page, tmp_p
     expect(page.locator(".samples [aria-pressed=true]")).to_have_count(1)
     expect(page.locator(".readout:visible").first).to_contain_text("NMSE")
 
-    page.locator("input[type=file]").set_input_files({"name": "a.npz", "mimeType": "text/plain", "buffer": b""})
+    page.locator("input[type=file]").first.set_input_files({"name": "a.npz", "mimeType": "text/plain", "buffer": b""})
     expect(page.locator(".form").get_by_role("alert")).to_have_text("The file is empty.")
     expect(page.get_by_label("a.npz")).to_be_attached()  # the input is made anew when it first gets a tooltip
 
     frames = [frame.observed for frame in damap.simulate(damap.Scenario(snr_db=10, frames=200))]
     np.savez(tmp_path / "long.npz", Y=frames, **SCALARS)
     assert (tmp_path / "long.npz").stat().st_size > 50 * 2**20
-    page.locator("input[type=file]").set_input_files(tmp_path / "long.npz")
+    page.locator("input[type=file]").first.set_input_files(tmp_path / "long.npz")
     expect(page.get_by_label("How the file was read")).to_contain_text("200 frames × 64 subcarriers × 256 antennas")
     expect(page.locator(".counter:visible")).to_contain_text("of 200")
     expect(page.locator(".samples [aria-pressed=true]")).to_have_count(0)
@@ -76,7 +76,7 @@ def a_file_is_corrected_step_by_step_and_its_exports_give_the_pages_numbers(page
     name = "<img src=x onerror=alert(1)> **a** $$x$$.mat"
     savemat(tmp_path / "a.mat", {"near": np.stack([0 * channel.T, channel.T.conj()]), "far": channel})
     upload = {"name": name, "mimeType": "application/octet-stream", "buffer": (tmp_path / "a.mat").read_bytes()}
-    page.locator("input[type=file]").set_input_files(upload)
+    page.locator("input[type=file]").first.set_input_files(upload)
     refusal = page.locator(".refused")
     expect(refusal).to_contain_text(f"{name} cannot be tracked")
     expect(refusal).to_contain_text("Several variables")
@@ -149,7 +149,7 @@ def several_files_in_fft_order_are_cured_overruled_and_exported(page, tmp_path):
     files = [tmp_path / "part10.npz", tmp_path / "part9.npz"]
     for file, part in zip(files, (frames[2:], frames[:2]), strict=True):
         np.savez(file, Y=part, **SCALARS)
-    page.locator("input[type=file]").set_input_files(files)
+    page.locator("input[type=file]").first.set_input_files(files)
     found = page.locator(".findings")
     expect(found.locator("h2")).to_contain_text("Subcarriers in FFT order")
     expect(found.locator(".places i.subcarriers")).to_have_count(1)

@@ -12,8 +12,11 @@ import numpy as np
 import pytest
 
 import damap_core as damap
+from damap_app.cli import main
 from damap_app.components.boxes import Boxes
-from damap_app.pages import your_data_reading
+from damap_app.components.downloads import Export, script_of
+from damap_app.pages import your_data_form, your_data_reading
+from damap_app.pages.compare_file import YOURS, SweptFile
 from damap_app.pages.your_data_cards import Findings
 from damap_app.pages.your_data_draft import Draft
 from damap_app.pages.your_data_reading import read
@@ -85,7 +88,7 @@ async def first_frame(playback):
 
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "withheld"])  # that one comes from a run
 def test_each_kind_of_finding_is_shown_and_its_file_tracked(kind):
-    opened, shown = asyncio.run(read(DRAFTS[kind], None, frozenset()))
+    _, opened, shown = asyncio.run(read(DRAFTS[kind], None, frozenset()))
     assert not opened.error
     card = Findings(Boxes("your_data"), print)
     card.show(shown.findings)
@@ -105,6 +108,48 @@ def test_each_kind_of_finding_is_shown_and_its_file_tracked(kind):
 def test_however_reading_fails_the_form_keeps_its_fields(job, cause, monkeypatch):
     monkeypatch.setattr(your_data_reading, "_read", job)
     roles = ("frame", "antenna", "subcarrier")
-    opened, _ = asyncio.run(read(replace(saved(Y), roles=roles), None, frozenset()))
+    _, opened, _ = asyncio.run(read(replace(saved(Y), roles=roles), None, frozenset()))
     assert cause in opened.error
     assert (opened.variable, opened.sizes, opened.roles) == ("Y", Y.shape, roles)
+
+
+@pytest.mark.filterwarnings("ignore:frame")
+def test_positions_that_come_with_the_files_order_the_antennas_here_and_in_the_exports(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    system, order = SCENE.replace(rows=8).system, np.random.default_rng(0).permutation(96)
+    np.save("antennas.npy", np.array([system.antenna_x_m, np.zeros(96), system.antenna_z_m]).T[order])
+    names = ("frame0.npz", "frame1.npz")
+    for name, frame in zip(names, PANEL, strict=False):
+        np.savez(name, H=frame[:, order], **SCALARS)
+    together = Draft.of_files((path.name, path) for path in tmp_path.iterdir())
+    draft, opened, _ = asyncio.run(read(together, None, frozenset()))
+    assert draft.positions[0] == "antennas.npy"
+    assert np.array_equal(opened.channel.observed, PANEL[:2])
+
+    export = Export(damap.Scenario(), ["ls"], 2, {}, opened.channel, 10, files=names, positions_file="antennas.npy")
+    exec(script_of(export, 2), script := {})
+    assert np.array_equal(script["channel"].observed, PANEL[:2])
+    flags = SweptFile.of(YOURS, export, damap.Scenario(), "snr_db").flags("snr_db")
+    assert flags[3:5] == ["--antenna-positions-m", "antennas.npy"]
+    assert main(["sweep", *flags, "--vary", "snr_db=0", "--methods", "ls", "--trials", "1", "--out", "a.csv"]) == 0
+
+
+def test_uploads_up_to_the_limit_are_kept_on_disk_until_the_next_one(monkeypatch):
+    monkeypatch.setattr(your_data_form, "MOST_UPLOAD_BYTES", 6)
+    upload = your_data_form.Upload("", (taken := []).append)
+
+    def send(*chunks):
+        upload._handle_msg({"status": "initializing"})
+        for name, data in chunks:
+            upload._handle_msg({"status": "upload_event", "name": name, "data": data})
+        upload._handle_msg({"status": "finished"})
+
+    send(("a", b"12"), ("a", b"34"), ("b", b"56"))
+    send(("c", b"1234"), ("d", b"567"))
+    assert "takes up to" in upload.refusal
+    (first,) = taken
+    assert {name: path.read_bytes() for name, path in first} == {"a": b"1234", "b": b"56"}
+    send(("e", b"1"))
+    assert [files[0][1].exists() for files in taken] == [False, True]
+    upload.discard()
+    assert not taken[1][0][1].exists()

@@ -101,7 +101,7 @@ def test_an_upload_is_parsed_by_a_worker_and_plays_in_another(monkeypatch):
     monkeypatch.setattr(your_data_reading, "open_draft", None)  # so this process cannot have parsed it
 
     async def main():
-        opened, shown = await your_data_reading.read(draft, 0.0, frozenset())
+        _, opened, shown = await your_data_reading.read(draft, 0.0, frozenset())
         scenario, recording = Scenario(**opened.channel.system.changed()), Recording.of(shown.playback)
         run = RemoteRun(scenario, ["ls"], recording)
         record = await run.call(Run.step)
