@@ -27,12 +27,10 @@ class Edit:
 
     def apply(self, scene: Scene) -> None:
         if self.thing == "blocker":
-            blockers = list(scene.blockers)
             if self.action == "add":
-                blockers.append(self.position)
-            elif self.key < len(blockers):
-                blockers[self.key : self.key + 1] = [self.position] if self.action == "move" else []
-            scene.place_blockers(blockers)
+                scene.place_blocker(len(scene.blockers), self.position)
+            elif self.key < len(scene.blockers):
+                scene.place_blocker(self.key, self.position if self.action == "move" else None)
         elif self.action == "move":
             scene.move(self.key, self.position)
         elif self.action == "add":

@@ -15,6 +15,9 @@ from damap_core.simulation.faults import Faults
 MOST_PATHS = 64
 IN_FRONT_M, _FARTHEST_M = 0.1, 1e4
 """Every point stands at least the first distance in front of the array, and within the second on each axis."""
+NO_BLOCKERS = "none"
+"""For `blockers_m`, where an empty text leaves the blockers to the seed."""
+_FASTEST_BLOCKER = 10
 _MOST_COMBINER_ENTRIES = 2**24
 """Outputs × antennas: 256 MiB for one frame's W."""
 UNLINKABLE = ("path_p01", "path_p10", "time_p01", "time_p10", "array_p01", "array_p10", "power_drift")
@@ -38,6 +41,25 @@ def parse_points(key: str, text: str) -> list[tuple[complex, float | None]]:
             )
         points.append((complex(x, y), z[0] if z else None))
     return points
+
+
+def parse_blockers(text: str) -> list[tuple[complex, float]]:
+    """Each blocker's place and its pace along x, as a share of the user's speed, from text such as "0,1; 2,3@-0.4"."""
+    blockers = []
+    for part in filter(str.strip, text.split(";")) if text != NO_BLOCKERS else ():
+        place, at, pace = part.partition("@")
+        point, _ = parse_points("blockers_m", place.strip() or part)[0]
+        try:
+            share = float(pace) if at else 0.0
+        except ValueError:
+            share = math.nan
+        if not abs(share) <= _FASTEST_BLOCKER:
+            raise InputError(
+                f"blockers_m holds {part.strip()!r}, but a blocker that walks is x,y@pace, "
+                f"with a pace of at most {_FASTEST_BLOCKER} times the user's speed."
+            )
+        blockers.append((point, share))
+    return blockers
 
 
 def format_points(points: Iterable[Iterable[float]]) -> str:
@@ -137,7 +159,10 @@ class Scenario(Faults, Options, Priors, System):
         doc="Where scatterers start, as x,y;x,y, each with a z if wanted. The seed places any further ones.",
     )
     blockers_m = param.String(
-        "", label="Blockers at (m)", doc="Blockers that stand still, as x,y;x,y. They cast shadows in any VR model."
+        "",
+        label="Blockers at (m)",
+        doc="Blockers as x,y;x,y, or none. They cast shadows in any VR model. "
+        "One written x,y@0.4 walks along x, at 0.4 times the user's speed.",
     )
     blocker_width_m = param.Number(
         0.6, bounds=(0.01, 100), softbounds=(0.1, 3), step=0.1, label="Blocker width (m)", doc="Width of each blocker."
@@ -161,7 +186,8 @@ class Scenario(Faults, Options, Priors, System):
     def _check(self) -> None:
         super()._check()
         for key, most in (("user_m", 1), ("scatterers_m", MOST_PATHS - 1), ("blockers_m", 16)):
-            if (count := len(parse_points(key, getattr(self, key)))) > most:
+            text = getattr(self, key)
+            if (count := len(parse_blockers(text) if key == "blockers_m" else parse_points(key, text))) > most:
                 raise InputError(f"{key} holds {count} points, but may hold at most {most}.")
         if 2 * self.guard_subcarriers >= self.subcarriers:
             raise InputError(

@@ -9,7 +9,15 @@ from damap_core.model.paths import Paths
 from damap_core.model.system import SPEED_OF_LIGHT
 from damap_core.simulation.blockers import shadow
 from damap_core.simulation.markov_visibility import MarkovVisibility
-from damap_core.simulation.scenario import IN_FRONT_M, MOST_PATHS, Scenario, format_points, parse_points
+from damap_core.simulation.scenario import (
+    IN_FRONT_M,
+    MOST_PATHS,
+    NO_BLOCKERS,
+    Scenario,
+    format_points,
+    parse_blockers,
+    parse_points,
+)
 
 USER = 0
 """The id of the direct path."""
@@ -57,13 +65,16 @@ class Scene:
         # As many dormant scatterers as live ones, so that equal birth and death rates keep the mean count.
         self._dormant = max(scenario.paths - 1, 1) if scenario.paths else 0
 
-        self.blockers = [point for point, _ in parse_points("blockers_m", scenario.blockers_m)]
-        self._blocker_strides = [0.0] * len(self.blockers)
+        self._blockers = parse_blockers(scenario.blockers_m)
+        """Each one's place, and its pace along x as a share of the user's."""
         self._blocker_reach_m = scenario.aperture_m / 2 + 2
-        if scenario.vr_model == "blockers" and not self.blockers:
+        if scenario.vr_model == "blockers" and not self._blockers and scenario.blockers_m != NO_BLOCKERS:
             for x, y, pace in blockers.uniform((-1, 1, -0.5), (1, 3, 0.5), (MOVING_BLOCKERS, 3)):
-                self.blockers.append(complex(x * self._blocker_reach_m, y))
-                self._blocker_strides.append(pace * self._dynamics.travel_m)
+                self._blockers.append((complex(x * self._blocker_reach_m, y), pace))
+
+    @property
+    def blockers(self) -> list[complex]:
+        return [place for place, _ in self._blockers]
 
     @property
     def positions(self) -> dict[int, complex]:
@@ -106,10 +117,11 @@ class Scene:
             self._walk(source)
             if source.region:
                 source.region.advance()
-        for index, (blocker, stride) in enumerate(zip(self.blockers, self._blocker_strides, strict=True)):
-            if abs(blocker.real + stride) > max(self._blocker_reach_m, abs(blocker.real)):
-                self._blocker_strides[index] = stride = -stride
-            self.blockers[index] = blocker + stride
+        travel_m = self._dynamics.travel_m
+        for index, (place, pace) in enumerate(self._blockers):
+            if abs(place.real + pace * travel_m) > max(self._blocker_reach_m, abs(place.real)):
+                pace = -pace
+            self._blockers[index] = place + pace * travel_m, pace
         births = int(self._fate.binomial(self._dormant, self._dynamics.path.p01))
         for key in [key for key in self._sources if key != USER and self._fate.random() < self._dynamics.path.p10]:
             del self._sources[key]
@@ -135,20 +147,23 @@ class Scene:
             raise InputError("The user cannot be removed: put a blocker in the way of the direct path instead.")
         self._sources.pop(path_id, None)
 
-    def place_blockers(self, positions: list[complex]) -> None:
-        """Replace the blockers with ones that stand still."""
-        self.blockers = [_in_front(position) for position in positions]
-        self._blocker_strides = [0.0] * len(positions)
+    def place_blocker(self, index: int, position: complex | None) -> None:
+        """Stand a blocker still at `position`, or remove it with None. The index after the last adds one."""
+        self._blockers[index : index + 1] = [] if position is None else [(_in_front(position), 0.0)]
 
     def as_settings(self) -> dict[str, int | str]:
         """The scenario settings that start a run from this layout."""
         coordinates = 3 if self._scenario.rows > 1 else 2
         points = [(s.position.real, s.position.imag, s.height_m)[:coordinates] for s in self._sources.values()]
+        blockers = ";".join(
+            format_points([(place.real, place.imag)]) + (f"@{pace:.3g}" if pace else "")
+            for place, pace in self._blockers
+        )
         return {
             "paths": len(points),
             "user_m": format_points(points[:1]),
             "scatterers_m": format_points(points[1:]),
-            "blockers_m": format_points((point.real, point.imag) for point in self.blockers),
+            "blockers_m": blockers or (NO_BLOCKERS if self._scenario.vr_model == "blockers" else ""),
         }
 
     def _create(self, position: complex, height_m: float | None = None) -> int:

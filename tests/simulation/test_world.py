@@ -88,7 +88,7 @@ def test_an_edited_scene_is_restored_from_its_settings():
     scene.move(0, 2 + 9j)
     scene.remove(1)
     scene.add(-4 + 7.5j)
-    scene.place_blockers([0.3 + 1j])
+    scene.place_blocker(0, 0.3 + 1j)
     restored = Simulator(SMALL.replace(**scene.as_settings())).scene
     np.testing.assert_allclose(list(restored.positions.values()), list(scene.positions.values()), atol=0.01)
     assert restored.blockers == [0.3 + 1j]
@@ -112,3 +112,31 @@ def test_a_steady_slide_keeps_its_direction_and_a_wandering_one_does_not(sides):
     # Only a steady slide is the time chain over several frames too: a wandering one comes back.
     assert changed_in_two_steps(True) == pytest.approx(dynamics.time.after(2).p01, rel=0.15)
     assert changed_in_two_steps(False) < 0.8 * changed_in_two_steps(True)
+
+
+@pytest.mark.parametrize(("index", "position"), [(3, 2j), (0, 2j), (2, None)])
+def test_an_edit_of_one_blocker_leaves_the_others_walking_also_in_the_settings(index, position):
+    scenario = SMALL.replace(vr_model="blockers")
+    untouched, edited = Simulator(scenario).scene, Simulator(scenario).scene
+    edited.place_blocker(index, position)
+    restored = Simulator(scenario.replace(**edited.as_settings())).scene
+    for scene in (untouched, edited, restored) * 30:
+        scene.advance()
+    expected = untouched.blockers
+    expected[index : index + 1] = [position] if position else []
+    assert edited.blockers == expected
+    np.testing.assert_allclose(restored.blockers, expected, atol=0.01)
+
+
+def test_a_scene_whose_blockers_were_all_removed_is_restored_without_them():
+    scenario = SMALL.replace(vr_model="blockers")
+    scene = Simulator(scenario).scene
+    while scene.blockers:
+        scene.place_blocker(0, None)
+    assert Simulator(scenario.replace(**scene.as_settings())).scene.blockers == []
+
+
+@pytest.mark.parametrize("text", ["@1", "0,1@", "0,1@nan", "0,1@11", "0,1@1@1", "0,0@1"])
+def test_a_blocker_that_cannot_be_read_is_refused(text):
+    with pytest.raises(InputError, match="blockers_m holds"):
+        SMALL.replace(blockers_m=text)
