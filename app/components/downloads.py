@@ -1,4 +1,4 @@
-"""What a page exports: results, tables, a replay, the scenario, and a script that repeats the run.
+"""What a page exports: results, tables, a replay, the scenario, and a script.
 
 A page keeps only what it draws, so a download tracks the frames again. One seed gives one result, and edits of the
 scene are made again in their frames, so the numbers are those on the page.
@@ -30,6 +30,10 @@ from damap_core.simulation.simulator import Frame, Simulator
 MOST_SIMULATED_FRAMES = 400
 MOST_SIMULATED_SAMPLES = 2**23
 """Frames × subcarriers × antennas: 128 MiB of estimates."""
+_EDITED = """\
+# This is not the run as it was played. It starts from the scene as last edited, with gains and VRs from the seed.
+# For the run as played, export the Channel, and track damap.load_channel("edited_scene.npz").
+"""
 
 
 @dataclass(frozen=True)
@@ -108,7 +112,11 @@ Progress = Callable[[float], object]
 def script_of(export: Export, frames: int) -> str:
     source, settings = export.run(frames)
     note = "# The sample's file is in the Export menu, under Channel.\n" * bool(export.sample)
-    return note + python_script(source, export.methods, settings, export.files, export.positions_file)
+    return (
+        _EDITED * bool(export.edits)
+        + note
+        + python_script(source, export.methods, settings, export.files, export.positions_file)
+    )
 
 
 async def file_of(export: Export, what: str, method: str, frames: int, progress: Progress) -> tuple[str, bytes]:
@@ -116,7 +124,8 @@ async def file_of(export: Export, what: str, method: str, frames: int, progress:
     if what == "python":
         return f"track_{export.stem}.py", script_of(export, frames).encode()
     if what == "scenario":
-        return "scenario.toml", scenario_text(export.scenario.replace(frames=frames)).encode()
+        text = _EDITED * bool(export.edits) + scenario_text(export.scenario.replace(frames=frames))
+        return "scenario.toml", text.encode()
     if what == "channel" and export.sample:
         return f"{export.sample}.npz", sample_bytes(export.sample)
     if what == "replay":

@@ -75,6 +75,9 @@ class ExportMenu(JSComponent):
             if export.edits:
                 line = f"As played, with your edits. Fewer than {max(export.edits) + 1} start from the edited scene."
             self._frames_about.object = _about("Frames", line)
+            edited = "Starts from the edited scene, so it is not the run as played" * bool(export.edits)
+            self._scenario_row[0].object = _about("Scenario", edited or "Every setting")
+            self._script_row[0].object = _about("Script", edited or "Repeats the run")
             self._scenario_row.visible, self._channel_row.visible = simulated, simulated or bool(export.sample)
             self._channel_row[0].object = _about(
                 "Channel", "Observations and truth" if simulated else "The sample's file"
@@ -96,8 +99,11 @@ class ExportMenu(JSComponent):
         self._working = _row(self._bar, button("Cancel", self._cancel), visible=False)
         self._saver = pmui.FileDownload(label="Save", visible=False)
         self._code = pn.Column(sizing_mode="stretch_width", visible=False)
-        self._scenario_row = row("Scenario", "Every setting", file("scenario", ".toml", "Scenario as .toml"))
+        self._scenario_row = row("Scenario", "", file("scenario", ".toml", "Scenario as .toml"))
         self._channel_row = row("Channel", "", file("channel", ".npz", "Channel as .npz"))
+        self._script_row = row(
+            "Script", "", file("python", ".py", "Script as .py"), button("Copy as Python", self._copy)
+        )
         results = [file(kind, f".{kind}", f"Result as .{kind}") for kind in ("npz", "mat")]
         tables = [file(f"{each}s", f"Per {each}", f"Table per {each}") for each in ("frame", "path")]
         images = {
@@ -116,12 +122,7 @@ class ExportMenu(JSComponent):
             row("Replay", f"Up to {MOST_FRAMES} frames that play offline", file("replay", ".html", "Replay as .html")),
             self._scenario_row,
             self._channel_row,
-            row(
-                "Script",
-                "Repeats the run",
-                file("python", ".py", "Script as .py"),
-                button("Copy as Python", self._copy),
-            ),
+            self._script_row,
             self._working,
             self._note,
             self._code,

@@ -51,6 +51,8 @@ def the_tracker_follows_a_dragged_scene_and_its_export_and_link_give_it(tab):
         exported = [float(row["nmse_db"]) for row in csv.DictReader(table)]
     plotted = {int(x): y for x, y in zip(*(tab.layer("nmse", "curves")[axis][0] for axis in ("xs", "ys")), strict=True)}
     assert [exported[frame - 1] for frame in plotted] == pytest.approx(list(plotted.values()), abs=0.05)
+    expect(tab.page.get_by_text("Repeats the run")).to_have_count(0)
+    assert tab.download("Script as .py").path().read_text().startswith("# This is not the run as it was played.")
     assert tab.download("Map as PNG").path().read_bytes().startswith(b"\x89PNG")
 
     tab.page.reload()

@@ -126,6 +126,7 @@ def a_file_is_corrected_step_by_step_and_its_exports_give_the_pages_numbers(page
 def the_live_page_exports_what_it_shows(page, tmp_path):
     page.get_by_role("button", name="Export").click()
     expect(page.get_by_label("Frames to export")).to_have_value("2")
+    expect(page.get_by_text("Repeats the run")).to_be_visible()
     scenario = damap.load_scenario(download(page, "Scenario as .toml", tmp_path))
     assert scenario == damap.Scenario(antennas=32, subcarriers=16, snr_db=7, seed=3, frames=2)
     result = damap.load_result(download(page, "Result as .npz", tmp_path))
