@@ -106,6 +106,7 @@ def _password() -> _Password | None:
 
 
 def _server(address: str, port: int, origins: list[str], password: _Password | None) -> Any:
+    from panel.io import location
     from panel.io.server import get_server
 
     import damap_app
@@ -114,6 +115,11 @@ def _server(address: str, port: int, origins: list[str], password: _Password | N
 
     # A page's first opening holds up every tab, which matters once others can connect.
     warm_up(everything=not _is_loopback(address))
+    # Panel fails on the colons of an IPv6 host. Any name will do, since the browser tells its location later.
+    parts_of = location._get_location_params
+    location._get_location_params = lambda protocol, host, uri: parts_of(
+        protocol, host and re.sub(r"\[.*\]", "localhost", host), uri
+    )
     login = {
         "basic_auth": {"class": password},
         "login_template": str(ASSETS / "login.html"),
