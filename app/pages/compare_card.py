@@ -3,6 +3,7 @@
 import io
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from html import escape
 from typing import Any
@@ -76,8 +77,8 @@ class ResultCard:
     async def draw(self, state: str, **details: Any) -> None:
         """Show the state, and the curves if there is anything new in them."""
         request, results, charts = self.request, dict(self.results), None
-        if request and self._drawn != len(results):
-            charts = await compute(lambda: request.charts(request.plan, _rows(request, results)))
+        if request and (self._drawn != len(results) or state != self.state):
+            charts = await compute(partial(_charts, request, results, marked=state == "stopped"))
             shape = [(chart.title, chart.x_label, chart.y_label, chart.ticks, *chart.curves) for chart in charts]
             if shape != self._shape:
                 self._view, self._shape = await compute(partial(_new_view, charts)), shape
@@ -129,7 +130,8 @@ class ResultCard:
             raise InputError("The file behind this figure is gone.")
         (request, results), download = self._on_show, self._downloads[kind]
         download.data = None  # or the same file a second time would not be sent
-        download.filename = f"{request.name}-trials.csv" if kind == "trials" else f"{request.name}.{kind}"
+        stem = request.name + "-partial" * (len(results) < len(request.plan))
+        download.filename = f"{stem}-trials.csv" if kind == "trials" else f"{stem}.{kind}"
         return io.BytesIO(await compute(partial(_file, request, results, kind)))
 
 
@@ -154,11 +156,19 @@ def _rows(request: Request, results: Results) -> list[Row]:
     return [row for key in request.plan.order() for row in request.plan.labelled(key, results.get(key, []))]
 
 
+def _charts(request: Request, results: Results, marked: bool = True) -> list[Chart]:
+    """If runs are missing, each panel's title says so, since that goes wherever the figure does."""
+    charts = request.charts(request.plan, _rows(request, results))
+    if not marked or len(results) == len(request.plan):
+        return charts
+    mark = f"Partial: {len(results)} of {len(request.plan)} runs"
+    return [replace(chart, title=f"{chart.title} · {mark}" if chart.title else mark) for chart in charts]
+
+
 def _file(request: Request, results: Results, kind: str) -> bytes:
     plan, rows = request.plan, _rows(request, results)
     if kind == "trials":
         origin = origins(plan)
         return to_csv(plan.columns + ORIGIN_COLUMNS, (row | origin[row["method"]] for row in rows)).encode()
-    unfinished = "" if len(results) == len(plan) else f" Unfinished: {len(results)} of {len(plan)} runs."
-    caption = f"{request.caption} {conditions(plan)}{unfinished}"
-    return chart_file(request.charts(plan, rows), kind, request.title, caption)
+    caption = f"{request.caption} {'When finished: ' * (len(results) < len(plan))}{conditions(plan)}"
+    return chart_file(_charts(request, results), kind, request.title, caption)

@@ -8,7 +8,7 @@ import param
 from damap_app.components.boxes import Boxes
 from damap_app.components.widgets import widget
 from damap_app.pages.compare_file import CHANNELS, FILE_METRICS
-from damap_app.pages.compare_request import FILE, METHOD_SETS, MOST_RUNS, OWN, QUICK, suggested_values
+from damap_app.pages.compare_request import FILE, METHOD_SETS, OWN, QUICK, suggested_values
 from damap_app.runs.samples import SAMPLES
 from damap_core import Scenario
 from damap_core.experiments.charts import METRICS, setting_label
@@ -34,7 +34,7 @@ def _choice(default: str, labels: dict[str, str], label: str) -> Any:
 
 
 class Choices(param.Parameterized):
-    """What to draw. The plan checks the values."""
+    """What to draw. What is typed stays text, so that a mistake in it is refused like any other."""
 
     figure = _choice(QUICK, TITLES, "Figure")
     channel = _choice(next(iter(SAMPLES)), CHANNELS, "Channel")
@@ -42,7 +42,7 @@ class Choices(param.Parameterized):
     values = param.String(label="Values")
     metric = _choice("nmse_db", METRICS, "Show")
     methods = _choice("paper", METHOD_SETS, "Methods")
-    trials = param.Integer(3, bounds=(1, MOST_RUNS), label="Trials")
+    trials = param.String("3", label="Trials")
 
     @param.depends("key", watch=True)
     def suggest(self) -> None:
@@ -74,8 +74,7 @@ class Choices(param.Parameterized):
 def form(boxes: Boxes, choices: Choices) -> list[Any]:
     """A row of the figures, and a row of what the chosen one offers."""
     declared = choices.param
-    fields = {name: widget(declared[name], **boxes.look(f"field {name}")) for name in CHOICES[1:-1]}
-    fields["trials"] = pmui.IntInput.from_param(declared.trials, size="small", **boxes.look("field trials"))
+    fields = {name: widget(declared[name], **boxes.look(f"field {name}")) for name in CHOICES[1:]}
 
     def offer(*_: Any) -> None:
         for name, field in fields.items():

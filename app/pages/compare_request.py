@@ -15,7 +15,7 @@ from damap_app.pages.compare_file import SweptFile
 from damap_core import InputError, Scenario
 from damap_core.experiments.charts import METRICS, Chart, setting_label, sweep_charts
 from damap_core.experiments.figures import FIGURES
-from damap_core.experiments.plan import Plan, all_methods, cell, split_values
+from damap_core.experiments.plan import Plan, all_methods, cell, split_values, whole_number
 from damap_core.experiments.plugins import is_own
 from damap_core.experiments.trials import ORACLE, Row
 
@@ -88,16 +88,18 @@ class Request:
             return cls.quick(scenario, sidebar, choices["metric"])
         wanted = {"paper": (*_PAPER, *sidebar), "all": all_methods()}.get(choices["methods"], sidebar)
         methods = [method for method in all_methods() if method in (*wanted, ORACLE)]
+        typed = str(choices["trials"]).strip()
+        trials = whole_number("Trials", int(typed) if re.fullmatch("[0-9]{1,9}", typed) else typed, MOST_RUNS)
         if figure := FIGURES.get(name := choices["figure"]):
-            plan = figure.plan(scenario, methods, choices["trials"])
+            plan = figure.plan(scenario, methods, trials)
             command = _command(["figures", "--only", name], _flags(scenario.changed()), plan, "figures")
             return cls(name, figure.title, figure.caption, plan, figure.charts, command)
         key, metric = choices["key"], choices["metric"]
         vary = {key: split_values(key, choices["values"])}
         if name == OWN:
-            return cls._sweep(Plan(scenario, vary, methods, choices["trials"]), metric, _FAIR)
+            return cls._sweep(Plan(scenario, vary, methods, trials), metric, _FAIR)
         file = SweptFile.of(choices["channel"], upload, scenario, key)
-        trials = choices["trials"] if "snr_db" in (key, *file.settings) else 1
+        trials = trials if "snr_db" in (key, *file.settings) else 1
         plan = Plan(file.channel, vary, [name for name in methods if name != ORACLE], trials, settings=file.settings)
         return cls._sweep(plan, metric, file.note, file)
 

@@ -91,8 +91,7 @@ class YourData(pn.viewable.Viewer):
 
     def _set_noise(self, text: str) -> None:
         try:
-            typed = text.lower().replace("db", "").strip()
-            self._snr_db = None if typed in ("", "none") else Scenario.convert("snr_db", typed)
+            self._snr_db = None if text.strip().lower() in ("", "none") else Scenario.convert("snr_db", text)
         except InputError as error:
             self._noise_error = str(error)
             self._show()

@@ -19,6 +19,7 @@ from damap_core.io.contents import PANEL
 from damap_core.io.joined import deinterleaved
 from damap_core.io.shelf import natural
 from damap_core.io.variable import Variable, printable
+from damap_core.model.settings import units
 
 MOST_UPLOAD_BYTES = 256 * 2**20
 MOST_ARRAY_BYTES = 512 * 2**20
@@ -27,11 +28,6 @@ MOST_FRAME_SAMPLES = 2**20
 PICK = "pick"
 """The role of an axis of which one entry is taken."""
 
-UNITS = {
-    "hz": {"Hz": 0, "kHz": 3, "MHz": 6, "GHz": 9, "THz": 12},
-    "m": {"mm": -3, "cm": -2, "m": 0},
-    "s": {"µs": -6, "ms": -3, "s": 0},
-}
 LABELS = {key: Scenario.declared()[key].label.split(" (")[0] for key in (*SCALARS, *PANEL)}
 SWITCHES = {
     "conjugate": ("Opposite phase", "For a file in which delay turns the phase as exp(+j2πfτ). It is conjugated."),
@@ -105,7 +101,7 @@ class Draft:
         return replace(draft, roles=None, entries={}) if key == "interleaved" else draft
 
     def reading(self) -> Reading:
-        settings = {key: quantity(key, text) for key, text in self.typed.items() if text.strip()}
+        settings = {key: Scenario.convert(key, text) for key, text in self.typed.items() if text.strip()}
         reading = Reading(self.variable, settings=settings).cured(dict.fromkeys(self.switches, True))
         if self.positions:
             with _open(self.positions[1]) as file:
@@ -193,24 +189,12 @@ def _refused(opened: Opened, draft: Draft, error: InputError) -> Opened:
     return replace(opened, error=in_page_words(str(error)).removeprefix(f"{printable(draft.name)}: "))
 
 
-def quantity(key: str, text: str) -> float:
-    """A setting from text such as "28e9" or "28 GHz"."""
-    if not _units(key):
-        return Scenario.convert(key, text)
-    units = {unit.lower(): power for unit, power in _units(key).items()}
-    plain = text.strip().lower().replace("μ", "µ").replace("us", "µs")
-    number = plain.rstrip("".join(units))
-    value: Any = text
-    with contextlib.suppress(ValueError, KeyError):
-        value = float(f"{float(number) * 10.0 ** units[plain.removeprefix(number)]:.15g}")
-    return Scenario.convert(key, value)
-
-
 def with_unit(key: str, value: float) -> str:
-    if not (units := _units(key)):
+    if not (powers := units(key)):
         return str(value)
-    unit = next((unit for unit in reversed(units) if value >= 10.0 ** units[unit] and unit != "cm"), next(iter(units)))
-    return f"{value / 10.0 ** units[unit]:.5g} {unit}"
+    fitting = (unit for unit in reversed(powers) if value >= 10.0 ** powers[unit] and unit != "cm")
+    unit = next(fitting, next(iter(powers)))
+    return f"{value / 10.0 ** powers[unit]:.5g} {unit}"
 
 
 def in_page_words(message: str) -> str:
@@ -226,11 +210,6 @@ def in_page_words(message: str) -> str:
     for flag in (f"`--{key.replace('_', '-')}`" for key in SWITCHES):
         message = message.replace(f"leave out {flag}", f"switch off {flag}").replace(f"add {flag}", f"switch on {flag}")
     return re.sub(r"`([^`]+)`", r"“\1”", re.sub(r"`--([a-z-]+)(?: ([^`]+))?`", control, message))
-
-
-def _units(key: str) -> dict[str, int]:
-    """Empty for a count."""
-    return UNITS.get(key.rpartition("_")[2], {})
 
 
 def _with_axes(opened: Opened, variable: Variable, draft: Draft) -> Opened:

@@ -14,6 +14,7 @@ from damap_core.errors import InputError, suggestion
 from damap_core.experiments.recording import Recording
 from damap_core.experiments.trials import ORACLE, PROBES, Job, Row
 from damap_core.io.channel import Channel
+from damap_core.model.settings import split_unit, units
 from damap_core.recordings.findings import Finding
 from damap_core.simulation.scenario import Scenario
 from damap_core.trackers import registry
@@ -120,7 +121,15 @@ def split_values(key: str, text: str) -> list[str]:
     """A setting's values as a person lists them. Points hold commas, so `|` parts them."""
     if isinstance(Scenario.declared().get(key), param.String):
         return text.split("|")
-    return [word for word in re.split(r"[,|\s]+", text.strip("[]() ")) if word]
+    values: list[str] = []
+    for word in re.findall(r"[^,;|\s]+", text.strip("[]() ")):
+        is_unit = values and word.casefold() in map(str.casefold, units(key))
+        values.append(f"{values.pop()} {word}" if is_unit else word)
+    powers = {value: split_unit(key, value)[1] for value in values if re.search("[1-9]", value)}
+    # In "10, 30, 100 ms" the first two would be seconds.
+    if any(powers.values()) and (bare := [value for value, power in powers.items() if power is None]):
+        raise InputError(f"{key} lists {bare[0]!r} with no unit beside values that have one. Give each its unit.")
+    return values
 
 
 def cell(value: Any) -> str:

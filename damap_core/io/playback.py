@@ -1,15 +1,21 @@
 """A channel made ready for a run: the frames that a tracker gets, and what they are found to be."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from damap_core.io.channel import Channel, NoisyFrames, observations
+from damap_core.io.channel import Channel, NoisyFrames, observations, rms
 from damap_core.recordings.examination import FRAMES_EXAMINED, Examination, examine
 from damap_core.recordings.feed import Feed
 from damap_core.recordings.findings import Finding, overruled
 from damap_core.trackers.base import Estimate
+from damap_core.trackers.noise import quiet_directions
+
+_CLEAN_DB = -60
+"""Less noise than this, relative to the channel, is rounding, and far below any error that is measured."""
+_SHORTEST_SIDE = 8
+"""In a smaller frame, paths cannot be told from noise."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +74,8 @@ def play(
     else:
         examination = Examination(zero_subcarriers_measured="unmeasured-subcarriers" in left_out)
     found = [*channel.findings, *(_for_reading(finding, channel) for finding in examination.findings)]
+    if snr_db is not None and truth is not None:
+        found += _noise_in(truth)
     return Playback(channel, frames, truth, examination.but(findings=tuple(f for f in found if f.kind not in left_out)))
 
 
@@ -78,6 +86,22 @@ def as_observed(
     rows = frame.any(axis=1, keepdims=True) | examination.zero_subcarriers_measured
     columns = frame.any(axis=0) | examination.zero_antennas_measured
     return (estimate if combiner is None else estimate @ combiner.T) * (rows & columns), frame.astype(complex)
+
+
+def _noise_in(truth: np.ndarray) -> Iterator[Finding]:
+    """Of an array that is taken as the truth. Its first frame with any signal is judged."""
+    frame = next((frame for frame in truth if frame.any()), truth[0])
+    frame = frame[frame.any(axis=1)][:, frame.any(axis=0)].astype(complex)
+    if min(frame.shape) < _SHORTEST_SIDE:
+        return
+    share_db = 10 * np.log10(quiet_directions(frame / rms(frame))[0] or 1e-30)
+    if share_db > _CLEAN_DB:
+        evidence = f"The array that is taken as the truth seems to hold noise of its own, at {share_db:z.0f} dB."
+        action = (
+            "The NMSE counts that noise as channel: it levels off near there, and favours methods that keep noise. "
+            "For a true NMSE, save a clean channel as H."
+        )
+        yield Finding("noisy-truth", evidence, action)
 
 
 def _for_reading(finding: Finding, channel: Channel) -> Finding:

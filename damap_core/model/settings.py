@@ -3,6 +3,7 @@
 import contextlib
 import math
 import numbers
+import re
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +12,15 @@ import param
 from damap_core.errors import InputError, suggestion
 
 _TRUTH = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
+_UNITS = {
+    "hz": {"Hz": 0, "kHz": 3, "MHz": 6, "GHz": 9, "THz": 12},
+    "m": {"mm": -3, "cm": -2, "m": 0},
+    "s": {"ns": -9, "us": -6, "μs": -6, "ms": -3, "s": 0},
+    "db": {"dB": 0},
+    "kmh": {"km/h": 0, "kmh": 0},
+    "deg": {"°": 0, "deg": 0},
+}
+"""By the last word of a setting's key, the units that may be typed, each with its power of ten."""
 
 
 class Settings(param.Parameterized):
@@ -97,13 +107,32 @@ def _rebuild(kind: type[Settings], values: dict[str, Any]) -> Settings:
     return kind(**values)
 
 
+def units(key: str) -> dict[str, int]:
+    """Empty for a count or a share."""
+    return _UNITS.get(key.rpartition("_")[2], {})
+
+
+def split_unit(key: str, text: str) -> tuple[str, int | None]:
+    """The number in text such as "28 GHz", and its unit's power of ten. None if it has no unit of this setting."""
+    for unit, power in units(key).items():
+        if parts := re.fullmatch(rf"(.*[\d.])\s*{unit}", text.strip(), re.IGNORECASE):
+            return parts[1], power
+    return text, None
+
+
+def _typed_number(key: str, text: str) -> float:
+    number, power = split_unit(key, text.replace("−", "-"))
+    # Rounded, so that 5.4 mm is the same number as 0.0054.
+    return float(f"{float(number) * 10.0**power:.15g}") if power else float(number)
+
+
 def _number(key: str, value: Any, parameter: Any) -> float:
     whole = isinstance(parameter, param.Integer)
     low, high = parameter.bounds
     number = math.nan
     if isinstance(value, str | numbers.Real) and not isinstance(value, bool):
         with contextlib.suppress(ValueError, OverflowError):
-            number = float(value.replace("−", "-")) if isinstance(value, str) else float(value)
+            number = _typed_number(key, value) if isinstance(value, str) else float(value)
     if low <= number <= high and (number.is_integer() or not whole):
         return int(number) if whole else number
     allowed = f"a whole number from {low} to {high}" if whole else f"a number from {low:g} to {high:g}"

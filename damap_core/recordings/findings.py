@@ -34,6 +34,7 @@ KINDS = {
     "no-grid": "Antennas that form no grid",
     "flattened-panel": "A flattened panel",
     "empty-frames": "Empty frames",
+    "noisy-truth": "Noise in the truth",
     "withheld": "Own NMSE withheld",
 }
 """By kind, its title. Those after "fft-order" come from the reader of files, and the last from a run."""

@@ -87,6 +87,9 @@ def test_a_first_look_a_file_and_an_own_sweep_with_mistakes_a_stop_and_a_closed_
         expect(page.locator(".compare").get_by_role("alert")).to_contain_text("antennas is 8192")
         expect(page.locator(".compare code")).to_contain_text("--vary antennas=8,8192 --methods ls,half,oracle")
 
+        enter(page, "Trials", "0")
+        expect(page.locator(".compare").get_by_role("alert")).to_contain_text("Trials is 0")
+        enter(page, "Trials", "3")
         enter(page, "Values", "8, 24")
         expect(page.get_by_text(re.compile(r"[1-9] of 18 runs"))).to_be_visible()
         assert curve(page, "half") == pytest.approx([-6], abs=0.2)
@@ -94,6 +97,11 @@ def test_a_first_look_a_file_and_an_own_sweep_with_mistakes_a_stop_and_a_closed_
         page.get_by_role("button", name="Stop").click()
         expect(page.get_by_text(re.compile(r"Stopped at \d+ of 18 runs"))).to_be_visible()
         assert not psutil.wait_procs(workers, timeout=60)[1]
+
+        assert page.evaluate("[...Bokeh.documents[0].all_models].some(({text}) => /^Partial: /.test(text))")
+        figure = download(page, "SVG", tmp_path)
+        assert figure.name == "sweep-partial.svg"
+        assert re.search(r"Partial: \d+ of 18 runs", figure.read_text("utf-8"))
 
         page.get_by_role("button", name="Resume").click()
         workers = waiting_workers(tmp_path)

@@ -8,6 +8,7 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 
@@ -138,3 +139,14 @@ def test_a_mistake_gets_one_message_and_writes_nothing(command, message, capsys)
     assert main(command.split()) == 2
     assert message in capsys.readouterr().err
     assert {path.name for path in Path().iterdir()} == {"idle.py", "broken.py"}
+
+
+@pytest.mark.parametrize(("arrays", "warned"), [("Y", True), ("H", False), ("YH", False)])
+def test_a_sweep_that_takes_noise_for_the_truth_says_so(arrays, warned, tmp_path, capsys):
+    frame = next(damap.simulate(damap.Scenario(antennas=64, subcarriers=32, snr_db=20)))
+    held = {name: frame.observed if name == "Y" else frame.channel for name in arrays}
+    np.savez(file := tmp_path / "a.npz", **held, carrier_hz=28e9, subcarrier_spacing_hz=120e3)
+    flags = ["--vary", "snr_db=0 dB", "--methods", "ls", "--trials", "1", "--out", str(tmp_path / "a.csv")]
+    assert main(["sweep", "--channel", str(file), *flags]) == 0
+    said = capsys.readouterr().err
+    assert ("[noisy-truth]" in said) == ("noise of its own, at -20 dB" in said) == warned

@@ -55,3 +55,30 @@ def test_the_tracker_believes_the_world_unless_unlinked():
 def test_several_steps_are_a_matrix_power(chain):
     power = np.linalg.matrix_power([[1 - chain.p01, chain.p01], [chain.p10, 1 - chain.p10]], 7)
     np.testing.assert_allclose(chain.after(7), (power[0, 1], power[1, 0]), atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "key, text, value",
+    [
+        ("carrier_hz", "2.61 GHz", 2.61e9),
+        ("carrier_hz", " 28e9 ", 28e9),
+        ("subcarrier_spacing_hz", "312.5khz", 312.5e3),
+        ("antenna_spacing_m", "5.4 mm", 0.0054),
+        ("snr_db", "−5 dB", -5),
+        ("speed_kmh", "30 km/h", 30),
+        ("chain_phase_deg", "45°", 45),
+        ("timing_jitter_s", "100 ns", 1e-7),
+        ("frame_interval_s", "125 \u00b5s", 125e-6),
+        ("antenna_spacing_m", "7cm", 0.07),
+        ("frame_interval_s", "125 us", 125e-6),
+        ("frame_interval_s", "125 μs", 125e-6),
+    ],
+)
+def test_a_number_may_come_with_its_unit(key, text, value):
+    assert Scenario.convert(key, text) == value
+
+
+@pytest.mark.parametrize("text", ["28", "28 mm", "GHz", "2,6 GHz"])
+def test_a_carrier_that_could_be_misread_is_refused(text):
+    with pytest.raises(InputError, match="carrier_hz is"):
+        Scenario.convert("carrier_hz", text)

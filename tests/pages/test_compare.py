@@ -45,6 +45,10 @@ def test_every_figure_and_every_suggestion_is_within_bounds_at_the_defaults():
 @pytest.mark.parametrize(
     ("choices", "settings", "message"),
     [
+        ({"trials": "0"}, {}, "Trials is 0, but must be a whole number from 1 to 3000"),
+        ({"trials": ""}, {}, "Trials is ''"),
+        ({"key": "frame_interval_s", "values": "10, 30 ms"}, {}, "'10' with no unit"),
+        ({"key": "snr_db", "values": "0 Hz"}, {}, "snr_db is 'Hz'"),
         ({"trials": 200}, {}, "times the work"),
         ({"trials": 1, "methods": "sidebar"}, {"frames": 2000}, "times the work"),
         ({"trials": 1, "methods": "sidebar"}, {"frames": 100, "support_search": "full"}, "times the work"),
@@ -119,10 +123,10 @@ def test_a_file_is_offered_only_what_applies_to_it():
 
 def test_a_link_with_trials_and_no_figure_means_the_figure_against_snr():
     choices = Choices()
-    choices.trials = 10
+    choices.trials = "10"
     assert choices.figure == "snr"
     choices.figure = "quick"
-    assert (choices.figure, choices.trials) == ("quick", 3)
+    assert (choices.figure, choices.trials) == ("quick", "3")
 
 
 def test_results_hold_no_file_and_can_be_forgotten(tmp_path, monkeypatch):
@@ -169,3 +173,16 @@ def test_tabs_take_turns_share_results_and_leave_no_process(monkeypatch):
     assert 3 <= arrived.count("long") <= 6
     assert arrived.count("again") == 4
     assert not psutil.wait_procs([worker], timeout=30)[1]
+
+
+@pytest.mark.parametrize(
+    ("key", "text", "values"),
+    [
+        ("snr_db", "0 dB, 10 dB", (0, 10)),
+        ("snr_db", "−5dB; 0 5 db", (-5, 0, 5)),
+        ("carrier_hz", "7 GHz 28GHz", (7e9, 28e9)),
+        ("timing_jitter_s", "0, 100 ns, 1 µs", (0, 1e-7, 1e-6)),
+    ],
+)
+def test_values_may_come_with_their_units(key, text, values):
+    assert Request.of(CHOICES | {"key": key, "values": text}, SMALL, ["ls"]).plan.vary == {key: values}

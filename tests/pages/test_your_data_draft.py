@@ -1,40 +1,17 @@
 import io
 
 import numpy as np
-import pytest
 
 from damap_app.pages import your_data_draft
-from damap_app.pages.your_data_draft import PICK, Draft, open_draft, quantity
+from damap_app.pages.your_data_draft import PICK, Draft, open_draft
 from damap_app.runs.samples import load_sample
-from damap_core import InputError, Scenario, simulate
+from damap_core import Scenario, simulate
 
 
 def draft_of(**arrays):
     file = io.BytesIO()
     np.savez(file, carrier_hz=28e9, subcarrier_spacing_hz=120e3, **arrays)
     return Draft("a.npz", file.getvalue())
-
-
-@pytest.mark.parametrize(
-    "key, text, value",
-    [
-        ("carrier_hz", "2.61 GHz", 2.61e9),
-        ("carrier_hz", " 28e9 ", 28e9),
-        ("subcarrier_spacing_hz", "312.5khz", 312.5e3),
-        ("antenna_spacing_m", "5.4 mm", 0.0054),
-        ("antenna_spacing_m", "7cm", 0.07),
-        ("frame_interval_s", "125 us", 125e-6),
-        ("frame_interval_s", "125 μs", 125e-6),
-    ],
-)
-def test_a_number_may_come_with_its_unit(key, text, value):
-    assert quantity(key, text) == value
-
-
-@pytest.mark.parametrize("text", ["28", "28 mm", "GHz", "2,6 GHz"])
-def test_a_carrier_that_could_be_misread_is_refused(text):
-    with pytest.raises(InputError, match="carrier_hz is"):
-        quantity("carrier_hz", text)
 
 
 def test_giving_an_axis_a_role_that_is_taken_swaps_the_two():

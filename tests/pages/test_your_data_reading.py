@@ -74,6 +74,7 @@ DRAFTS = {
     "antenna-spacing": saved(Y, antenna_spacing_m=0.5),
     "no-grid": saved(Y, antenna_positions_m=np.random.default_rng(0).random((96, 3))),
     "flattened-panel": saved(PANEL),
+    "noisy-truth": saved(Y),
     "empty-frames": saved(Y * (np.arange(6) != 2)[:, None, None]),
 }
 
@@ -88,7 +89,7 @@ async def first_frame(playback):
 
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "withheld"])  # that one comes from a run
 def test_each_kind_of_finding_is_shown_and_its_file_tracked(kind):
-    _, opened, shown = asyncio.run(read(DRAFTS[kind], None, frozenset()))
+    _, opened, shown = asyncio.run(read(DRAFTS[kind], 10 if kind == "noisy-truth" else None, frozenset()))
     assert not opened.error
     card = Findings(Boxes("your_data"), print)
     card.show(shown.findings)

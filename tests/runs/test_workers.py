@@ -109,6 +109,6 @@ def test_an_upload_is_parsed_by_a_worker_and_plays_in_another(monkeypatch):
         assert record.errors_db == pytest.approx(Run(scenario, ["ls"], recording).step().errors_db)
         monkeypatch.setattr(your_data_reading, "in_worker", partial(in_worker, seconds=0))
         monkeypatch.setattr(your_data_reading, "_read", lambda *_: threading.Event().wait())
-        assert "Reading stopped. It took more than" in (await your_data_reading.read(draft, None, frozenset()))[0].error
+        assert "Reading stopped. It took more than" in (await your_data_reading.read(draft, None, frozenset()))[1].error
 
     asyncio.run(main())
