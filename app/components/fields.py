@@ -4,11 +4,13 @@ import math
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+import numpy as np
 import param
 
 import damap_core
 from damap_app.components.context import Setup, adjusted, whole_columns
 from damap_app.components.limits import MOST_FORECAST_SAMPLES, MOST_MIXED, check_size
+from damap_app.plots.live.fan import width_m
 from damap_app.plots.palette import method_about, method_color, method_label
 from damap_core import InputError, Scenario
 from damap_core.model.priors import Chain
@@ -135,8 +137,10 @@ def _hint(key: str, scenario: Scenario) -> str:
         return "For more, set the support search to screened"
     if key == "antennas":
         distance = scenario.rayleigh_distance_m
-        across = "wide" if scenario.rows == 1 else "across"
-        return f"{scenario.aperture_m:.2f} m {across}, Rayleigh distance {distance:,.{0 if distance >= 10 else 1}f} m"
+        size = f"{width_m(scenario):.2f} m wide"
+        if scenario.rows > 1:
+            size = f"{width_m(scenario):.2f} × {np.ptp(scenario.antenna_z_m):.2f} m"
+        return f"{size}, Rayleigh distance {distance:,.{0 if distance >= 10 else 1}f} m"
     if key == "rf_chains":
         return f"{scenario.subarray_size} antennas per chain, {scenario.pilots_sent} pilots"
     if key == "pilots":

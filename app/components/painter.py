@@ -1,12 +1,12 @@
 """What a live view shows of a frame. It is drawn in the run's worker, once for all the tabs that chose alike."""
 
-import json
 from dataclasses import dataclass
 from typing import Any
 
-from damap_app.components.blueprints import blueprint
 from damap_app.components.readouts import legend, readouts
+from damap_app.plots.layers import Picture
 from damap_app.plots.live import VIEWS, Moment
+from damap_app.plots.renderer import rendered
 from damap_app.runs.run import Run
 from damap_app.runs.wire import deflated
 from damap_core import Scenario
@@ -21,16 +21,12 @@ class Painter:
     edited: bool = False
     """Whether the scene was placed by hand."""
     horizon: int = 0
+    hidden: frozenset[str] = frozenset()
 
     def __call__(self, run: Run, index: int, newest: int, previous: tuple[dict[str, float], ...]) -> bytes:
-        moment = Moment.of(
-            run, index, self.method, selected=self.selected, newest=newest, previous=previous, horizon=self.horizon
-        )
-        cards = {}
-        for name, view in self.views:
-            plot = blueprint(name, view).plot
-            sources = {source.name: columns for source, columns in plot.draw(moment).items()}
-            cards[name] = {"text": plot.describe(moment), "sources": sources}
+        choices = {"selected": self.selected, "horizon": self.horizon, "hidden": self.hidden}
+        moment = Moment.of(run, index, self.method, newest=newest, previous=previous, **choices)
+        cards = {name: card(name, view, moment) for name, view in self.views}
         parts = {"readouts": readouts(moment), "legend": legend(moment), "scene": self._scene(moment)}
         return deflated({"cards": cards, **parts})
 
@@ -48,13 +44,12 @@ class Painter:
         }
 
 
-def document(name: str, view: str, figure_id: str) -> str:
-    """The plot for a browser. Each process numbers its models its own way, so a source's name serves as its id."""
-    plan = blueprint(name, view)
-    text = plan.with_id(figure_id)
-    for source in {renderer.data_source for renderer in plan.plot.figure.renderers}:
-        text = text.replace(json.dumps(source.id), json.dumps(source.name))
-    return text
+def card(name: str, view: str, moment: Moment) -> dict[str, Any]:
+    """What the card `name` shows in one of its views, as assets/scripts/cards.js takes it."""
+    drawing = VIEWS[name][view]()
+    title, caption = drawing.describe(moment)
+    plots = drawing.plots(moment)
+    return {"view": view, "title": title, **rendered(Picture(caption, plots, len(plots)))}
 
 
 def warm_up() -> None:

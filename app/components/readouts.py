@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 from typing import Any
 
-from damap_app.plots.live.base import Moment, signed
-from damap_app.plots.live.doubt import LIKELY, SURE
+from damap_app.plots.layers import signed
+from damap_app.plots.live.base import Moment
+from damap_app.plots.live.nmse import has_bound
 from damap_app.plots.live.support import false_paths
 from damap_app.plots.palette import GREY, method_about, method_color, method_label
+from damap_app.plots.paths import LIKELY, SURE
 from damap_core.experiments.metrics import mean_db
 
 _AVERAGED = 20
@@ -26,6 +28,8 @@ _TIPS = {
     "Time per frame": f"The method's processor time, as the median of the last {_AVERAGED} frames.",
 }
 _BOUND_TIP = "Knows all but the paths' power per antenna. No tracker can do better on average."
+_TERMS = {"Beam gain": "beam_gain", "Pilots": "pilots"}
+"""By label, the readouts that a lesson can leave out one by one."""
 
 Tile = tuple[str, str, str, str]
 
@@ -35,11 +39,14 @@ def readouts(moment: Moment) -> list[dict[str, str]]:
     tiles = [
         {"label": label, "value": value, "unit": unit, "note": note, "tip": _TIPS[label]}
         for label, value, unit, note in _tiles(moment)
+        if _TERMS.get(label) not in moment.hidden
     ]
     if moment.outcome.withheld:
         for tile in tiles:
             if "withheld" in (tile["value"] + tile["note"]):
                 tile["tip"] += f" The method's own NMSE is withheld because {moment.outcome.withheld}."
+    if "numbers" in moment.hidden:
+        tiles = [tiles[0] | {"note": ""}]
     tiles[0]["label"] += f", {method_label(moment.method)}"
     return tiles
 
@@ -59,7 +66,7 @@ def legend(moment: Moment) -> list[dict[str, Any]]:
         tip = _TIPS["Prediction"]
         add(f"predicted by {moment.method}", "Predicted", method_color(moment.method), "dotted", tip)
         add("held", "Held", GREY, "dotted", tip)
-    if moment.run.has_bound:
+    if has_bound(moment):
         add("oracle", method_label("oracle"), method_color("oracle"), "dashed", _BOUND_TIP)
     return entries
 

@@ -12,11 +12,10 @@ from typing import Any
 
 from bokeh.resources import Resources
 
-from damap_app.components.blueprints import blueprint
 from damap_app.components.icons import icon
-from damap_app.components.painter import document
+from damap_app.components.painter import card
 from damap_app.components.readouts import legend, readouts
-from damap_app.components.web import ASSETS, script, styles
+from damap_app.components.web import ASSETS, plot_script, styles
 from damap_app.plots.live import TRACKING, VIEWS, Moment, offered
 from damap_app.plots.palette import method_label
 from damap_app.runs.player import PACES
@@ -28,7 +27,7 @@ MOST_FRAMES = HISTORY
 MOST_BYTES = 25 * 10**6
 _SHELL_BYTES = 2 * 10**6
 """Covers Bokeh, the scripts and the empty plots."""
-SCRIPTS = ("plots", "waves", "line", "scene", "cards", "stage", "replay")
+SCRIPTS = ("scene", "cards", "stage", "replay")
 
 Views = Mapping[str, Sequence[str]]
 """By plot, the views to record."""
@@ -49,18 +48,22 @@ class Replay:
         views: Views | None = None,
         previous: tuple[dict[str, float], ...] = (),
         every_method: bool = False,
+        hidden: frozenset[str] = frozenset(),
     ) -> None:
         if frames > MOST_FRAMES:
             raise InputError(f"frames is {frames}, but a replay holds at most {MOST_FRAMES}.")
         self._run, self._source, self._views, self._previous = run, source, views or _views(run), previous
         self._frames: list[str] = []
+        self._hidden = hidden
         self._method, self._every_method = run.methods[0], every_method
         # Every frame is tracked before any is drawn, so that curves and axes span the whole run.
         self.jobs: list[Callable[[], object]] = [run.step] * frames
         self.jobs += [self._draw_frame] * frames
 
     def _draw_frame(self) -> None:
-        moment = Moment.of(self._run, len(self._frames), newest=self._run.count - 1, previous=self._previous)
+        count = self._run.count
+        choices = {"newest": count - 1, "horizon": count, "previous": self._previous, "hidden": self._hidden}
+        moment = Moment.of(self._run, len(self._frames), **choices)
         others = [replace(moment, method=other) for other in self._run.methods if other != moment.method]
         self._frames.append(stored(_message([moment, *others * self._every_method], self._views)))
         self._method = moment.method
@@ -81,30 +84,27 @@ class Replay:
         parts = {
             "about": html.escape(f"{about} The paths and numbers are those of {method_label(self._method)}."),
             "logo": base64.b64encode((ASSETS / "logo.svg").read_bytes()).decode(),
-            "style": "\n".join(styles("page", "base", "stage", "replay")),
+            "style": "\n".join(styles("page", "base", "plots", "stage", "replay")),
             "theme": icon("theme"),
             "bokeh": "\n".join(Resources("inline", components=["bokeh"], log_level="warn").js_raw),
-            "data": json.dumps(self.data() | furniture(self._views)).replace("<", "\\u003c"),
-            "script": script(*SCRIPTS),
+            "data": json.dumps(self.data() | furniture()).replace("<", "\\u003c"),
+            "script": plot_script(*SCRIPTS),
         }
         return (ASSETS / "replay.html").read_text("utf-8").format(**parts)
 
 
 def stored(message: dict[str, Any]) -> str:
-    """The inverse is `restored` in assets/scripts/replay.js."""
+    """The inverse is `restored` in assets/scripts/line.js."""
     packed = pack(message, rounded=True)
     return base64.b64encode(gzip.compress(joined(packed["text"], packed["buffer"]), 6, mtime=0)).decode()
 
 
-def furniture(views: Views) -> dict[str, Any]:
-    """What all replays have in common: the empty plots, and plain stand-ins for the page's widgets."""
+def furniture() -> dict[str, Any]:
+    """What all replays have in common: plain stand-ins for the page's widgets."""
     names = ("play", "pause", "back", "forward", "restart")
     paces = "".join(f"<option value={pace}{' selected' * (pace == 12)}>{pace} / s</option>" for pace in PACES)
     controls = (ASSETS / "replay_controls.html").read_text("utf-8")
-    return {
-        "documents": {view: document(name, view, view) for name in views for view in views[name]},
-        "controls": controls.format(paces=paces, **{name: icon(name) for name in names}),
-    }
+    return {"controls": controls.format(paces=paces, **{name: icon(name) for name in names})}
 
 
 def _views(run: Run) -> dict[str, list[str]]:
@@ -118,18 +118,9 @@ def _message(moments: Sequence[Moment], recorded: Views) -> dict[str, Any]:
     cards = {}
     for name, views in recorded.items():
         for view, moment in itertools.product(views, moments):  # like beside like, where gzip finds it
-            plot = blueprint(name, view).plot
-            title, caption = plot.describe(moment)
-            drawing = plot.draw(moment)
-            if name == "nmse":  # the live axis leaves room for frames to come
-                limits = next(source for source in drawing if source.name.endswith(".extent"))
-                drawing[limits] = {**drawing[limits], "x": [0, moment.newest + 2]}
-            cards[f"{moment.method} {view}"] = {
-                "view": view,
-                "figure": view,
-                "text": [title, re.sub(r"Drag [^.]*\.\s?", "", caption).strip()],
-                "sources": {source.name: columns for source, columns in drawing.items()},
-            }
+            shown = card(name, view, moment)
+            shown["caption"] = re.sub(r"Drag [^.]*\.\s?", "", shown["caption"]).strip()
+            cards[f"{moment.method} {view}"] = shown
     scene = {"paths": [], "selected": None, "handles": [], "reach": moments[0].run.reach_m, "edited": False}
     methods = [{"key": moment.method, "readouts": readouts(moment), "legend": legend(moment)} for moment in moments]
     return {"cards": cards, "methods": methods, "scene": scene}

@@ -8,7 +8,7 @@ from damap_app.components.scrubber import Scrubber
 from damap_app.components.widgets import ICON_ONLY, tool, widget
 from damap_app.runs.player import PACES, Player
 
-_PLAY = ICON_ONLY | {"borderRadius": "50%", "color": "var(--da-on-accent)", "padding": "7px"}
+_PLAY = ICON_ONLY | {"borderRadius": "50%", "color": "var(--da-on-accent)", "padding": "6px"}
 _STALE_SPAN = 1.3
 """While the scrubber rests at its end, its range is renewed only once the history has grown by this factor."""
 

@@ -6,7 +6,6 @@ import contextvars
 import json
 import logging
 import math
-import uuid
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -19,9 +18,9 @@ from panel.custom import Children, JSComponent
 from damap_app.components.boxes import flag
 from damap_app.components.context import Context, Setup
 from damap_app.components.limits import MOST
-from damap_app.components.painter import Painter, document
+from damap_app.components.painter import Painter
 from damap_app.components.transport import Transport
-from damap_app.components.web import script, styles
+from damap_app.components.web import plot_script, styles
 from damap_app.components.widgets import segments, tool
 from damap_app.plots.live import TRACKING, VIEWS, offered
 from damap_app.plots.live.sketch import unsketched, unsketched_blocker
@@ -39,7 +38,7 @@ _SPOTS = [cmath.rect(share, math.radians(at)) for share in (0.35, 0.55, 0.75) fo
 
 
 class Figure(NamedTuple):
-    """A plot as the browser knows it: `Bokeh.index.find_one_by_id(id)` gives its view."""
+    """A card of plots, by the name that the browser knows it by."""
 
     id: str
 
@@ -53,8 +52,8 @@ class Stage(JSComponent):
     plan = param.Dict(doc="The `plots`, those that are `switched`, and whether there are `readouts`.")
     progress = param.String(None, doc="The player's.")
 
-    _esm = script("plots", "waves", "line", "scene", "cards", "stage")
-    _stylesheets = styles("base", "stage", "present")
+    _esm = plot_script("scene", "cards", "stage")
+    _stylesheets = styles("base", "plots", "stage", "present")
 
 
 class LiveView(pn.viewable.Viewer):
@@ -67,6 +66,7 @@ class LiveView(pn.viewable.Viewer):
     method = param.String(None, doc="Whose paths, VRs and numbers are shown. By default the first that finds paths.")
     selected = param.Integer(None, doc="The highlighted path.")
     horizon = param.Integer(0, doc="The frames that the NMSE's axis spans at first, if not the whole history.")
+    hidden = param.Parameter(frozenset(), doc="The `TERMS` that the plots and readouts leave out.")
 
     def __init__(
         self,
@@ -80,7 +80,7 @@ class LiveView(pn.viewable.Viewer):
         super().__init__()
         self._context, self._page, self._setup = context, page, setup or context
         self.player: Player = context.player if self._setup is context else Player(self._setup, context.notify)
-        self._names, self._token = tuple(plots), uuid.uuid4().hex
+        self._names = tuple(plots)
         self._transport = Transport(self.player)
         self._reseed = tool("New seed", "dice", self._next_seed)
         for name in VIEWS:
@@ -99,10 +99,9 @@ class LiveView(pn.viewable.Viewer):
         self._stage.on_msg(lambda event: self._receive(**event.data))
         self._line = Line(self._stage._send_msg, self._receive, pn.state.curdoc)
         self._connected = self._unpainted = self._stale = False
-        self._delivered: set[Figure] = set()
         self._plan: tuple[object, Painter, dict[str, Any]] | None = None
         """A run's painter and head, which a frame should not pay for: they change only with a choice."""
-        self.param.watch(self._refresh, [*VIEWS, "method", "selected"])
+        self.param.watch(self._refresh, [*VIEWS, "method", "selected", "hidden"])
         self.param.watch(self._fit_widgets, list(VIEWS))
         self.player.param.watch(self._fit_widgets, "run")
         self.player.param.watch(self._deselect, "run")
@@ -110,7 +109,7 @@ class LiveView(pn.viewable.Viewer):
         self.player.param.watch(self._next_frame, "index")
         self._setup.param.watch(self._forget_plan, "scenario")
         self.player.param.watch(lambda event: setattr(self._stage, "progress", event.new), "progress")
-        context.param.watch(self._refresh, ["page", "dark", "presenting"])
+        context.param.watch(self._refresh, ["page", "presenting"])
         context.on_close(self.close)
         self._refresh()
 
@@ -120,7 +119,7 @@ class LiveView(pn.viewable.Viewer):
     @property
     def figures(self) -> dict[str, Figure]:
         """The plots on show, by name."""
-        return {name: Figure(f"{self._token}-{self._view(name)}") for name in self._names}
+        return {name: Figure(name) for name in self._names}
 
     def close(self) -> None:
         """Stop for good. A page calls this when it drops a view before the tab closes."""
@@ -186,7 +185,8 @@ class LiveView(pn.viewable.Viewer):
         if self._plan is None or self._plan[0] is not run:
             views = tuple((name, self._view(name)) for name in self._names)
             edited = any(getattr(self._setup.scenario, key) for key in _LAYOUT)
-            self._plan = run, Painter(views, self.method, self.selected, edited, self.horizon), self._head()
+            painter = Painter(views, self.method, self.selected, edited, self.horizon, self.hidden)
+            self._plan = run, painter, self._head()
         _, painter, head = self._plan
         drawn = self.player.drawn(painter)
         drawn.add_done_callback(partial(self._drawn, run, head | {"index": index}), context=contextvars.Context())
@@ -212,16 +212,9 @@ class LiveView(pn.viewable.Viewer):
             "length": len(run.recording.observed) if run.recording else None,
             "error": player.error,
             "simulated": run.recording is None,
-            "look": f"{self._context.dark} {self._context.presenting}",
-            "cards": {name: {"view": self._view(name), "figure": figure.id} for name, figure in self.figures.items()},
         }
 
     def _forward(self, head: dict[str, Any], body: bytes) -> None:
-        for name, card in head["cards"].items():
-            if (figure := Figure(card["figure"])) not in self._delivered:
-                self._delivered.add(figure)
-                first = card | {"document": document(name, card["view"], figure.id)}
-                head = head | {"cards": head["cards"] | {name: first}}
         self._line.send(joined(json.dumps(head, separators=(",", ":")), body))
 
     def _receive(self, do: str, value: Any = None) -> None:
@@ -230,7 +223,7 @@ class LiveView(pn.viewable.Viewer):
             case "ready" | "painted":
                 self._connected, self._unpainted = True, False
                 if do == "ready":
-                    self._stale, self._delivered = True, set()
+                    self._stale = True
                     self._line.offer()
                 self._send()
             case "toggle":

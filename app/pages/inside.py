@@ -14,12 +14,14 @@ from damap_app.components.boxes import Boxes, flag
 from damap_app.components.context import Context
 from damap_app.components.icons import icon
 from damap_app.components.link import keep_in_link
+from damap_app.components.picture import PictureCard
+from damap_app.components.replay import stored
 from damap_app.components.scrubber import Scrubber
 from damap_app.components.step_keys import StepKeys
 from damap_app.components.widgets import ICON_ONLY, tool
-from damap_app.pages.inside_parts import Diagram, Plots
+from damap_app.pages.inside_parts import Diagram
 from damap_app.plots.inside.walk import Walk
-from damap_app.plots.palette import method_label
+from damap_app.plots.renderer import rendered
 from damap_app.runs.engine import compute
 from damap_app.runs.remote import spawn
 from damap_app.teaching.steps import StepView, nearest
@@ -93,8 +95,8 @@ class InsidePage(pn.viewable.Viewer):
         self._diagram = Diagram(boxes, self._jump)
         self._words = boxes.html("words", "<h2>Opening the frame…</h2>")
         self._formula = boxes.html("formula", mathematics=True)
-        self._picture, self._traces = Plots(boxes, "picture"), Plots(boxes, "trace")
-        self._views = boxes.box("views", self._picture.layout, self._traces.layout)
+        self._cards = [PictureCard(css_classes=[name], margin=0) for name in ("picture", "trace")]
+        self._views = boxes.box("views", *self._cards)
         explanation = boxes.box("card explanation", self._words, self._formula)
         self._layout = boxes.page(transport, self._failure, self._diagram.layout, explanation, self._views)
 
@@ -197,20 +199,14 @@ class InsidePage(pn.viewable.Viewer):
             self._scrubber.slider.end, self.step = count, at + 1
             self._landing = landing if isinstance(landing, str) else walk.steps[at].kind
         self._stale, at = False, self._at(walk)
-        view = await compute(partial(self._prepared, walk, at), urgent=True)
-        await self._boxes.change(partial(self._draw, walk, at, view))
+        view, pictures = await compute(partial(_prepared, walk, at), urgent=True)
+        await self._boxes.change(partial(self._draw, walk, at, view, pictures))
         if self._timer:
             self._timer.cancel()
         if self.playing:
             self._timer = asyncio.get_running_loop().call_later(DWELL_S, self._advance, 1)
 
-    def _prepared(self, walk: Walk, at: int) -> StepView:
-        view = StepView.of(walk, at)
-        self._picture.prepare(len(view.picture.panes))
-        self._traces.prepare(len(view.traces))
-        return view
-
-    def _draw(self, walk: Walk, at: int, view: StepView) -> None:
+    def _draw(self, walk: Walk, at: int, view: StepView, pictures: list[str]) -> None:
         index = walk.inspection.index
         self.frame = index + 1 if index < _LATEST_FRAME and self._context.page == "inside" else 1
         self._failure.visible = False
@@ -218,8 +214,8 @@ class InsidePage(pn.viewable.Viewer):
         self._back.disabled = self._earlier.disabled and not at
         self._diagram.show(view, {step.kind for step in walk.steps})
         self._words.object, self._formula.object = view.explanation, view.formula
-        self._picture.show(*view.picture)
-        self._traces.show(f"{method_label(walk.method)} after each module. Lower is better.", view.traces)
+        for card, picture in zip(self._cards, pictures, strict=True):
+            card.picture = picture
         self._counter.object = f'<span role="status">Step {at + 1} of {len(walk.steps)}</span>'
         self._frame.object = f"Frame {index + 1}"
         flag(self._views, "waiting", False)
@@ -232,6 +228,12 @@ class InsidePage(pn.viewable.Viewer):
         for pending in (self._task, self._timer):
             if pending:
                 pending.cancel()
+
+
+def _prepared(walk: Walk, at: int) -> tuple[StepView, list[str]]:
+    """A step and its two pictures, which take too long for the event loop."""
+    view = StepView.of(walk, at)
+    return view, [stored(rendered(picture)) for picture in (view.picture, view.traces)]
 
 
 def create(context: Context) -> InsidePage:

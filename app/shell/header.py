@@ -19,10 +19,11 @@ svg { width: 28px; height: 28px; }
 @media (width < 430px) { :host h1 { gap: 6px; margin: 0; font-size: clamp(12px, 8vw - 16px, 17px); } }
 """
 _TABS = {
-    "& .MuiTab-root": {"minHeight": 51, "padding": "2px 1.1em 0", "color": "var(--da-muted)"},
+    "minHeight": 0,
+    "& .MuiTab-root": {"minHeight": 45, "padding": "2px 1.1em 0", "color": "var(--da-muted)"},
     "& .MuiTab-root.Mui-selected": {"color": "var(--da-accent)"},
     "@media (width < 1150px)": {"& .MuiTab-root": {"padding": "2px 0.7em 0"}},
-    "@media (width < 700px)": {"minHeight": 0, "& .MuiTab-root": {"flex": "auto", "minHeight": 44, "padding": 0}},
+    "@media (width < 700px)": {"& .MuiTab-root": {"flex": "auto", "minHeight": 44, "padding": 0}},
 }
 
 

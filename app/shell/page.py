@@ -16,12 +16,10 @@ from panel.util import edit_readonly
 from threadpoolctl import threadpool_limits
 
 from damap_app import components
-from damap_app.components.blueprints import blueprint
 from damap_app.components.context import PAGES, Context
 from damap_app.components.link import apply_query
 from damap_app.components.web import styles
 from damap_app.components.widgets import ICON_ONLY, tool
-from damap_app.plots.live import VIEWS
 from damap_app.runs.line import on_tab_closed
 from damap_app.shell.header import header
 from damap_app.shell.panel_repairs import repair_panel
@@ -122,9 +120,6 @@ class Shell:
 
 def warm_up(everything: bool) -> None:
     """Do now what the first tab would wait for, and with `everything` what any first click would."""
-    for name, views in VIEWS.items():
-        for view in list(views)[: None if everything else 1]:
-            blueprint(name, view)
     for page in PAGES if everything else ["live"]:
         importlib.import_module(f"damap_app.pages.{page}")
 

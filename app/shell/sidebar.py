@@ -15,11 +15,11 @@ from damap_app.components.widgets import Fold
 from damap_core import Options, Scenario, System
 from damap_core.simulation.faults import Faults
 
-MAIN = ["antennas", "rows", "polarisations", "rf_chains", "snr_db", "speed_kmh", "paths"]
-"""The settings that are always in sight."""
+MAIN = ["antennas", "rf_chains", "snr_db", "speed_kmh"]
+"""The settings that come first."""
 EXTRAS: list[Callable[[Setup], Any]] = []
 """Each makes a further widget for a tab, which goes below the main settings."""
-_HALF_WIDE = ("rows", "polarisations")
+_SHAPE = ("rows", "polarisations")
 _TIMING = ("pilot_budget", "predict_frames")
 _LAYERS = {"path": "Paths", "time": "VR in time", "array": "VR along array"}
 _STEPS = ("p01", "p10")
@@ -52,11 +52,13 @@ class _StepControl(Control):
 
 def sidebar(setup: Setup) -> pn.Column:
     parts: list[Any] = [PresetControl(setup, "preset")]
-    parts += [Control(setup, key, css_classes=["half"] * (key in _HALF_WIDE)) for key in MAIN]
+    parts += _controls(setup, MAIN)
     parts += [make(setup) for make in EXTRAS]
     for layer in _LAYERS:
         parts += [_chain_heading(setup, layer), *(_StepControl(setup, layer, step) for step in _STEPS)]
     parts += [
+        Control(setup, "paths"),
+        *(Control(setup, key, css_classes=["half"]) for key in _SHAPE),
         Control(setup, "methods"),
         Fold("Receiver faults", lambda: _controls(setup, list(Faults.declared())), opened=setup.scenario.faulty),
         Fold("More", lambda: _more(setup)),
@@ -81,7 +83,14 @@ def _chain_heading(setup: Setup, layer: str) -> pn.pane.HTML:
 
 
 def _more(setup: Setup) -> list[Any]:
-    shown = {*MAIN, *_TIMING, *Faults.declared(), *(f"{layer}_{step}" for layer in _LAYERS for step in _STEPS)}
+    shown = {
+        *MAIN,
+        "paths",
+        *_SHAPE,
+        *_TIMING,
+        *Faults.declared(),
+        *(f"{layer}_{step}" for layer in _LAYERS for step in _STEPS),
+    }
     groups: dict[str, list[str]] = {"World": [], "System": [], "Tracker": []}
     for key in Scenario.declared():
         if key not in shown:

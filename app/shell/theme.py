@@ -70,7 +70,7 @@ PAGE_STYLE = {
             "borderBottom": "1px solid var(--da-line)",
         },
         "& .MuiToolbar-root": {
-            "minHeight": "52px",
+            "minHeight": "46px",
             "margin": 0,
             "padding": "0 12px",
             "@media (width < 700px)": {"minHeight": "81px"},

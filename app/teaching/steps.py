@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from damap_app.plots.inside import PICTURES
-from damap_app.plots.inside.canvas import Pane, Picture
 from damap_app.plots.inside.trace import traces
 from damap_app.plots.inside.walk import Walk
+from damap_app.plots.layers import Picture
 from damap_app.teaching.prose import formula, plain
 from damap_app.teaching.words import words
 
@@ -22,14 +22,14 @@ BLOCKS = {
 
 @dataclass(frozen=True)
 class StepView:
-    """`explanation` and `formula` are HTML. `drawing.Canvas` draws a pane."""
+    """`explanation` and `formula` are HTML."""
 
     kind: str
     title: str
     explanation: str
     formula: str
     picture: Picture
-    traces: list[Pane]
+    traces: Picture
     again: str | None
     """The words on the diagram's inner loop, while that is at work."""
     onward: str | None

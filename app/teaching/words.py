@@ -7,8 +7,8 @@ import numpy as np
 
 from damap_app.components.web import ASSETS
 from damap_app.plots.inside.walk import Step, Walk
-from damap_app.plots.live.base import signed
-from damap_app.plots.live.doubt import SURE
+from damap_app.plots.layers import signed
+from damap_app.plots.paths import SURE
 from damap_core.experiments.metrics import best_scale, to_db
 
 _CLEAR_GAIN_DB = 0.3

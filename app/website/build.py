@@ -9,8 +9,7 @@ from functools import partial
 from bokeh.resources import Resources
 
 from damap_app.components.replay import SCRIPTS, furniture
-from damap_app.components.web import ASSETS, script
-from damap_app.plots.live import VIEWS
+from damap_app.components.web import ASSETS, plot_script
 from damap_app.runs.workers import Worker
 from damap_app.teaching.lessons import Faulty, Lesson, lessons
 from damap_app.website.inside import record_inside
@@ -68,7 +67,7 @@ class Site:
 def _pages(found: dict[int, Lesson]) -> dict[str, str]:
     start = f'<a class="action" href="{TABS["learn"]}">Start the first lesson</a>'
     live = box("row welcome", text(_WELCOME), start) + view()
-    inside = box("inside", box("row transport"), box("recorded"), box("", attributes="hidden"))
+    inside = box("inside", box("row transport"), box("recorded"), box("views"))
     return {
         TABS["live"]: page("live", "Near-field channel tracking", live),
         TABS["inside"]: page("inside", "Inside a frame", inside),
@@ -81,8 +80,8 @@ def _libraries() -> dict[str, str]:
     bokeh, *formulas = Resources(
         "inline", components=["bokeh", "bokeh-widgets", "bokeh-mathjax"], log_level="warn"
     ).js_raw
-    own = re.sub(r"^export ", "", script(*SCRIPTS, "site"), flags=re.MULTILINE)
-    shared = json.dumps(furniture({name: list(views) for name, views in VIEWS.items()}))
+    own = re.sub(r"^export ", "", plot_script(*SCRIPTS, "picture", "site"), flags=re.MULTILINE)
+    shared = json.dumps(furniture())
     return {
         "lib/bokeh.js": f"{bokeh}\n{formulas.pop()}",
         "lib/look.js": (ASSETS / "scripts" / "site_look.js").read_text("utf-8"),

@@ -8,7 +8,6 @@ from importlib.resources import files
 from typing import Any
 
 import panel as pn
-import panel_material_ui as pmui
 
 from damap_app.components.context import PAGES
 from damap_app.components.icons import icon
@@ -65,7 +64,7 @@ def _apart(classes: str, sheets: Iterable[str], markup: str = "") -> str:
 
 
 def static(part: Any, attributes: dict[Any, str]) -> str:
-    """Panel's `part` as it stands now. Of buttons and plots, only those with `attributes` are drawn."""
+    """Panel's `part` as it stands now. Of buttons, only those with `attributes` are drawn."""
     if not part.visible:
         return ""
     look = "; ".join(f"{key}: {value}" for key, value in part.styles.items())
@@ -75,23 +74,21 @@ def static(part: Any, attributes: dict[Any, str]) -> str:
         inner = part.object or ""
     elif part not in attributes:
         return ""
-    elif isinstance(part, pmui.Button):
+    else:
         stated = f'title="{escape(part.description or "")}" {attributes[part]}{" disabled" * part.disabled}'
         inner = f'<button class="MuiButton-root" {stated}>{escape(part.label)}</button>'
-    else:
-        return f"<div {attributes[part]}></div>"
     return f'<div class="{" ".join(part.css_classes)}" style="{escape(look)}">{inner}</div>'
 
 
 def sheets() -> dict[str, str]:
     """By file name. What the app spreads over shadow roots here styles one document, whose links count as buttons."""
-    texts = {"lib/site.css": _fonts() + "\n".join(styles("page", "base", "replay", "site"))}
+    texts = {"lib/site.css": _fonts() + "\n".join(styles("page", "base", "plots", "replay", "site"))}
     for tab in TABS:
         sheet = "\n".join(styles("boxes", *[tab] * (tab != "live"))).replace(":host(", ":is(")
         sheet = re.sub(r"(?<![\w.-])button\b", ":is(button, a)", sheet)
         texts[f"lib/{tab}.css"] = sheet.replace('[aria-pressed="true"]', ':is([aria-pressed="true"], [aria-current])')
     return texts | {
-        "lib/view.css": "\n".join(styles("base", "stage", "present", "replay")),
+        "lib/view.css": "\n".join(styles("base", "plots", "stage", "present", "replay")),
         "lib/about.css": "\n".join(styles("base", "about")),
         "lib/lesson_view.css": styles("lesson_view")[0],
     }

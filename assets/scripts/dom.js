@@ -24,6 +24,10 @@ function setText(element, text) {
   if (element.textContent !== text) element.textContent = text
 }
 
+// The page's theme and whether it is presented, as a word that changes when they do.
+const look = () => document.documentElement.getAttributeNames().join()
+const onLook = (listener) => new MutationObserver(listener).observe(document.documentElement, {attributes: true})
+
 // A button that was clicked with the mouse would keep Space and the arrows from playing and stepping.
 function freeKeysAfterClicks() {
   document.addEventListener("click", (event) => {

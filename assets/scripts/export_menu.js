@@ -10,7 +10,8 @@ export function render({model}) {
   })
   model.on("msg:custom", async ({script, figure, name}) => {
     if (script) return model.send_msg({copied: await copy(script)})
-    h("a", {href: await plotImage(Bokeh.index.find_one_by_id(figure), name.slice(-3)), download: name}).click()
+    const card = opener.getRootNode().host.getRootNode().querySelector(`.card.${figure}`)
+    h("a", {href: await cardImage(card, name.slice(-3)), download: name}).click()
   })
   return h("div", {}, opener, menu)
 }

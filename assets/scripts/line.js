@@ -5,16 +5,23 @@ function split(buffer) {
   return {text: new TextDecoder().decode(buffer.slice(4, end)), buffer: buffer.slice(end)}
 }
 
+// The inverse of `pack` in app/runs/wire.py.
+const unpack = ({text, buffer}) => JSON.parse(text, (_, value) => {
+  if (!value?.$) return value
+  const [dtype, start, shape] = value.$
+  return Object.assign(new (dtype === "uint8" ? Uint8Array : Float32Array)(buffer, start, shape.reduce((a, b) => a * b)), {shape})
+})
+
 const unzipped = async (bytes, format) => unpack(split(
   await new Response(new Response(bytes).body.pipeThrough(new DecompressionStream(format))).arrayBuffer()))
+
+// The inverse of `stored` in app/components/replay.py.
+const restored = (text) => unzipped(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)), "gzip")
 
 async function inflate(frame) {
   const {text, buffer} = split(frame)
   const head = JSON.parse(text)
-  if (!buffer.byteLength) return head
-  const body = await unzipped(buffer, "deflate")
-  for (const [name, card] of Object.entries(head.cards)) Object.assign(card, body.cards[name])
-  return {...body, ...head}
+  return buffer.byteLength ? {...await unzipped(buffer, "deflate"), ...head} : head
 }
 
 // Calls `show(state, answer)` for each frame. The next one comes after `answer()`.
@@ -22,7 +29,7 @@ function onFrames(model, show) {
   let socket = null
   const answer = () => (socket?.readyState === WebSocket.OPEN ? socket.send("") : model.send_msg({do: "painted", value: null}))
   model.on("msg:custom", async (message) => {
-    if (!message.line) return show(message.frame ? await inflate(message.frame) : unpack(message), answer)
+    if (!message.line) return show(await inflate(message.frame), answer)
     if (socket?.readyState <= WebSocket.OPEN) return
     socket = new WebSocket(`${location.origin.replace("http", "ws")}${location.pathname.replace(/\/$/, "")}/${message.line}`)
     socket.binaryType = "arraybuffer"

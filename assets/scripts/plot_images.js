@@ -1,4 +1,4 @@
-// A plot of the live view as a picture that stands alone: on its card's colour, with its title and legend.
+// A card of the live view as a picture that stands alone: on its card's colour, with its title and legend.
 
 function shape(name, attributes, ...children) {
   const element = document.createElementNS("http://www.w3.org/2000/svg", name)
@@ -24,26 +24,38 @@ async function vectorCopy(view) {
 }
 
 // Gives a data URL. `format` is "svg" or "png".
-async function plotImage(view, format) {
-  const card = view.el.closest(".card")
+async function cardImage(card, format) {
   const style = getComputedStyle(card)
   const colour = (name) => style.getPropertyValue(`--da-${name}`)
   const text = (x, y, words, look = {}) => shape("text", {x, y, fill: colour("muted"), "font-size": 12, ...look}, words)
-  const {width, height} = view.bbox
+  const origin = card.querySelector(".plot").getBoundingClientRect()
+  const {width, height} = origin
   const caption = card.querySelector(".caption").textContent.replace(/Drag [^.]*\./, "")
   const lines = caption.match(new RegExp(`\\S.{0,${Math.floor(width / 6)}}(?=\\s|$)`, "g")) ?? []
   const [margin, top] = [14, 24 + 16 * lines.length]
   const parts = [text(0, 12, card.querySelector("h2").textContent, {fill: colour("ink"), "font-size": 14, "font-weight": 700})]
   parts.push(...lines.map((line, at) => text(0, 31 + 16 * at, line)))
-  const waves = view.el.closest(".figure").querySelector(".waves")
-  if (waves) parts.push(shape("image", {y: top, width, height, href: waves.toDataURL()}))
-  parts.push(shape("g", {transform: `translate(0 ${top})`}, await vectorCopy(view)))
-  let bottom = top + height
+  const moved = (element, ...children) => {
+    const box = element.getBoundingClientRect()
+    return shape("g", {transform: `translate(${box.left - origin.left} ${top + box.top - origin.top})`}, ...children)
+  }
+  for (const figure of card.querySelectorAll(".pane:not([hidden]) .figure")) {
+    const [{view}, waves] = [figure.drawn, figure.querySelector(".waves")]
+    if (waves) parts.push(moved(figure, shape("image", {width: waves.width, height: waves.height, href: waves.toDataURL()})))
+    parts.push(moved(figure, await vectorCopy(view)))
+  }
+  for (const words of card.querySelectorAll(".pane:not([hidden]) :is(h3, .labels span)")) {
+    const {color, fontSize, fontWeight, opacity} = getComputedStyle(words)
+    const pen = {fill: color, "font-size": fontSize, "font-weight": fontWeight, opacity}
+    parts.push(moved(words, ...words.textContent.split("\n").map((line, at) => text(0, `${0.95 + 1.2 * at}em`, line, pen))))
+  }
+  let [x, bottom] = [width, top + height]
   for (const entry of card.querySelectorAll(".legend > *")) {
-    const [x, y] = [entry.offsetLeft - entry.parentNode.offsetLeft, top + height + 14 + entry.offsetTop - entry.parentNode.offsetTop]
+    const length = 34 + 6.2 * entry.textContent.length
+    if (x + length > width) [x, bottom] = [0, bottom + 18]
     const pen = {stroke: entry.style.getPropertyValue("--color"), "stroke-dasharray": entry.matches(".bound") ? "5 3" : "none"}
-    parts.push(shape("path", {d: `M${x} ${y}h18`, "stroke-width": 2.5, ...pen}), text(x + 23, y + 4, entry.textContent))
-    bottom = y + 6
+    parts.push(shape("path", {d: `M${x} ${bottom - 4}h18`, "stroke-width": 2.5, ...pen}), text(x + 23, bottom, entry.textContent))
+    x += length
   }
   const size = {width: width + 2 * margin, height: bottom + 2 * margin}
   const inner = shape("g", {transform: `translate(${margin} ${margin})`, "font-family": style.fontFamily}, ...parts)

@@ -1,10 +1,6 @@
 // A replay stands in for the server and its widgets, and feeds the live view from the frames that it holds.
 
 const html = document.documentElement
-const look = () => html.getAttributeNames().join()
-const onLook = (listener) => new MutationObserver(listener).observe(html, {attributes: true})
-
-const restored = (text) => unzipped(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)), "gzip")
 
 // Moves through `count()` frames with the `controls`. `draw(index)` shows one, and `choose` takes any other action.
 function deck(controls, count, draw, {playing, pace, choose = () => {}}) {
@@ -41,7 +37,6 @@ function deck(controls, count, draw, {playing, pace, choose = () => {}}) {
   for (const control of controls) {
     control.addEventListener(control.matches("button") ? "click" : "input", () => act(control.name, control.value))
   }
-  onLook(refresh)
   return act
 }
 
@@ -57,8 +52,8 @@ function replay(run, holder) {
     for (const button of buttons.flat()) button.ariaPressed = views[button.name] === button.value
     const frame = await restored(frames[index])
     const shown = frame.methods.find(({key}) => key === method) ?? frame.methods[0]
-    const cards = Object.entries(views).map(([name, id]) => [name, {...frame.cards[`${shown.key} ${id}`], document: run.documents[id]}])
-    const state = {...frame, ...shown, index, length: frames.length, error: "", look: look(), cards: Object.fromEntries(cards)}
+    const cards = Object.entries(views).map(([name, id]) => [name, frame.cards[`${shown.key} ${id}`]])
+    const state = {...frame, ...shown, index, length: frames.length, error: "", cards: Object.fromEntries(cards)}
     await new Promise((answer) => show(state, answer))
     for (const button of holder.querySelectorAll(".legend button")) button.disabled = frame.methods.length < 2
   }

@@ -28,21 +28,14 @@ function sceneTools(send) {
     choose(null)
   }
 
-  // Lets the pointer and the keys work on the plot of the card `name`.
-  function attach(name, holder) {
-    const movable = () => state?.simulated && ["fan", "beam", "wave", "focus"].includes(state.cards[name].view)
-
+  // Lets the pointer and the keys work on the plots in `holder`.
+  function attach(holder) {
     function handleAt(event) {
-      const view = state && plotView(state.cards[name].figure)
-      if (!view) return null
-      const {left, top} = view.el.getBoundingClientRect()
-      const away = ({x, y}) => Math.hypot(
-        left + view.frame.x_scale.compute(x) - event.clientX, top + view.frame.y_scale.compute(y) - event.clientY)
-      const {data} = layerOf(view.model, name === "wave" ? "handles" : "names").data_source
-      const drawn = data.x.map((x, at) => ({thing: data.thing?.[at] ?? "path", key: data.key[at], lead: data.lead?.[at], x, y: data.y[at]}))
-      const handles = name === "map" && movable() ? state.scene.handles : drawn
-      return handles.filter((handle) => away(handle) < GRIP_PX).sort((a, b) => away(a) - away(b))[0] ?? null
+      const drawn = drawnAt(event)
+      const handle = drawn && nearest(drawn.view, rowsOf(drawn.sources.Handle), event, GRIP_PX)
+      return handle ? {...handle, view: drawn.view} : null
     }
+    const movable = () => state.simulated && drag.handle?.reach
 
     const ghost = h("div.ghost", {hidden: true})
     holder.append(ghost)
@@ -60,22 +53,22 @@ function sceneTools(send) {
     holder.addEventListener("dragstart", (event) => event.preventDefault())
     const moveTo = (event) => {
       drag.sent = event.timeStamp
-      const [point, {reach}] = [toData(plotView(state.cards[name].figure), event), state.scene]
+      const {view, reach, lead} = drag.handle
       // The server turns a point of the sketch into metres.
-      const sketch = name === "wave" ? {reach, lead: drag.handle.lead} : null
-      edit("move", {...drag.handle, ...onMap(point, sketch ? 1 : reach), sketch})
+      const sketch = lead == null ? null : {reach: state.scene.reach, lead}
+      edit("move", {...drag.handle, ...onMap(pointOf(view, event), reach), sketch})
     }
     holder.addEventListener("pointermove", (event) => {
       if (!drag) return holder.classList.toggle("grip", Boolean(handleAt(event)))
       drag.moved ||= Math.hypot(event.clientX - drag.from.clientX, event.clientY - drag.from.clientY) > 3
-      if (!(drag.moved && drag.handle && movable())) return
+      if (!(drag.moved && movable())) return
       const {left, top} = holder.getBoundingClientRect()
       ghost.style.translate = `${event.clientX - left}px ${event.clientY - top}px`
       ghost.hidden = false
       if (event.timeStamp - drag.sent > DRAG_EVERY_MS) moveTo(event)
     }, true)
     holder.addEventListener("pointerup", (event) => {
-      if (drag?.moved && drag.handle && movable()) moveTo(event)
+      if (drag?.moved && movable()) moveTo(event)
       else if (drag && state && !drag.moved) choose(drag.handle || null)
     }, true)
     for (const end of ["pointerup", "pointercancel"]) holder.addEventListener(end, () => { drag = null; ghost.hidden = true }, true)
@@ -95,17 +88,17 @@ function sceneTools(send) {
     })
   }
 
-  const tool = (text, title, onclick) => h("button.small", {type: "button", title, onclick}, text)
+  const tool = (name, text, title, onclick) => h("button.small", {type: "button", "aria-label": name, title, onclick}, text)
   const picker = h("select", {
     "aria-label": "Selected path or blocker",
     title: "Highlights a path in every plot. With the map in focus, the arrow keys move it and Delete removes it.",
     onchange: () => choose(picker.value ? {thing: picker.value.split(" ")[0], key: Number(picker.value.split(" ")[1])} : null),
   })
   const editing = [
-    tool("Add path", "Add a scatterer", () => add("path")),
-    tool("Add blocker", "Put a screen in the way of the selected path, or the user's", () => add("blocker")),
-    tool("Remove", "Remove the selected scatterer or blocker", remove),
-    tool("Reset scene", "Let the seed place everything again", () => send("reset")),
+    tool("Add path", "+ Path", "Add a scatterer", () => add("path")),
+    tool("Add blocker", "+ Blocker", "Put a screen in the way of the selected path, or the user's", () => add("blocker")),
+    tool("Remove", "Remove", "Remove the selected scatterer or blocker", remove),
+    tool("Reset scene", "Reset", "Let the seed place everything again", () => send("reset")),
   ]
 
   function show(next) {
@@ -114,7 +107,7 @@ function sceneTools(send) {
     const blockers = state.scene.handles.filter(({thing}) => thing === "blocker")
     if (blocker >= blockers.length || (pathChanged && state.scene.selected != null)) blocker = null
     const options = [
-      ["", "Select a path"],
+      ["", "Select…"],
       ...state.scene.paths.map(([key, label]) => [`path ${key}`, label]),
       ...blockers.map(({key}) => [`blocker ${key}`, `Blocker ${key + 1}`]),
     ]

@@ -60,23 +60,17 @@ function lesson(column) {
 }
 
 async function inside(root) {
-  const {documents, steps} = await fetched("inside")
-  const [[bar, body, parking], place, plots] = [root.children, h("div.place"), new Map()]
+  const {steps} = await fetched("inside")
+  const [[bar, body, views], place, cards] = [root.children, h("div.place"), [pictureCard(), pictureCard()]]
+  views.append(...cards.map(({element}) => element))
   const controls = [...Object.assign(h("div"), {innerHTML: furniture.controls}).children].slice(0, -1)
   bar.append(...controls, place)
   const act = deck(controls, () => steps.length, async (index) => {
     const [step, focused] = [await restored(steps[index]), document.activeElement.id]
-    parking.append(...all("[data-plot]")) // a plot that left the page would lose its colours
     ;[place.innerHTML, body.innerHTML] = [step.place, step.markup]
     document.getElementById(focused)?.focus()
     typeset(body)
-    await Promise.all(all("[data-plot]", body).map((slot) => {
-      const figure = slot.dataset.plot
-      if (!plots.has(figure)) plots.set(figure, [slot, plotHolder(slot)])
-      slot.replaceWith(plots.get(figure)[0])
-      const changes = step.changes[figure].map((change) => ({change, print: NaN}))
-      return plots.get(figure)[1].show({figure, document: documents[figure], changes}, look())
-    }))
+    await Promise.all(cards.map(({show}, at) => show(step.pictures[at])))
     root.dataset.step = index + 1
   }, {playing: false, pace: 0.55})
   root.onclick = ({target}) => target.matches("button[name=seek]") && act("seek", target.value)

@@ -2,7 +2,7 @@
 
 function readoutRow() {
   const row = h("div.readouts")
-  const tile = () => h("div.readout", {}, h("div.label"), h("div", {}, h("span.value"), h("span.unit"), h("span.note")))
+  const tile = () => h("div.readout", {}, h("div.label"), h("div.line", {}, h("span", {}, h("span.value"), h("span.unit")), h("span.note")))
   return [row, ({readouts}) => {
     if (row.children.length !== readouts.length) row.replaceChildren(...readouts.map(tile))
     readouts.forEach((readout, index) => {
@@ -34,10 +34,10 @@ function stage(model, frames) {
   const bar = h("div.transport", {}, model.get_child("transport"), counter, working, model.get_child("actions"))
   const [readouts, showReadouts] = readoutRow()
   const switches = model.get_child("switches")
-  const scene = {...sceneTools(send), home: model.plan.plots.length > 3 ? "wave" : "map"}
+  const scene = {...sceneTools(send), home: model.plan.plots.includes("wave") ? "wave" : "map"}
   const cards = model.plan.plots.map((name) => card(name, switches[model.plan.switched.indexOf(name)], send, scene))
   const failure = h("div.failure", {role: "alert", hidden: true})
-  const plots = h("div.plots", {"data-plots": model.plan.plots.toSorted().join(" ")}, cards.map(({element}) => element))
+  const plots = h("div.plots", {}, cards.map(({element}) => element))
   const root = h("div.live", {}, bar, failure, model.plan.readouts ? readouts : null, plots)
   shortcuts(model, root, send)
   // A slow run's note keeps its room while the run rests, so that the bar holds still.

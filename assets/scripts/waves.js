@@ -6,18 +6,16 @@ const TICK_MS = 40
 const BETWEEN_FRAMES_MS = 130 // while frames come faster than this, the crests move with them and need no paint of their own
 const SKETCH_EVERY_MS = 240
 
-// Fills each outline of the layer "waves" with crests about its source, `turn` of a period on.
-function paintWaves(canvas, view, turn) {
-  const [waves, tank] = ["waves", "tank"].map((name) => layerOf(view.model, name).data_source.data)
-  const place = (x, y) => [view.frame.x_scale.compute(x), view.frame.y_scale.compute(y)]
+// Fills the outline of each wave with crests about its source, `turn` of a period on.
+function paintWaves(canvas, {view, sources: {Wave: waves}}, turn) {
+  const place = (x, y) => pixelOf(view, x, y)
   const {width, height} = view.bbox
   if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, {width, height})
   const [pen, wavelength] = [canvas.getContext("2d"), height / CRESTS]
-  const [[left, top], [right, bottom]] = [place(tank.left[0], tank.top[0]), place(tank.right[0], tank.bottom[0])]
-  if (!(right > left && wavelength > 1)) return
   pen.reset()
+  if (!waves || !(wavelength > 1)) return
   const within = (...box) => (pen.beginPath(), pen.rect(...box.map(Math.round)), pen.clip())
-  within(left, top, right - left, bottom - top)
+  within(0, 0, width, place(0, 0)[1])
   waves.fade.forEach((fade, row) => {
     const [x, y] = place(waves.x[row], waves.y[row])
     const first = Math.floor(Math.max(Math.hypot(x - width / 2, y - height / 2) - width, 0) / wavelength)
@@ -32,41 +30,42 @@ function paintWaves(canvas, view, turn) {
     pen.save()
     if (fade) within(x - fade * wavelength, y - fade * wavelength, 2 * fade * wavelength, 2 * fade * wavelength)
     pen.fillStyle = crests
-    pen.fill(new Path2D(`M${waves.xs[row].map((across, at) => place(across, waves.ys[row][at])).join(" ")}`))
+    pen.fill(new Path2D(`M${Array.from(waves.xs[row], (across, at) => place(across, waves.ys[row][at])).join(" ")}`))
     pen.restore()
   })
 }
 
-// Keeps the crests moving while `element` is on show. Gives the function to call after each frame.
-function waveMotion(view, element) {
-  if (!layerOf(view.model, "waves")) return () => {}
-  const canvas = h("canvas.waves")
-  element.prepend(canvas)
-  let [timer, inView] = [null, true]
+// Keeps the crests moving while `element` is on show. Gives the function to call after each paint of the plot.
+function waveMotion(drawn, element) {
+  let [canvas, timer, inView] = [null, null, true]
   // Asking the element at each tick would make the browser lay out the page.
-  new IntersectionObserver((changes) => { inView = changes.at(-1).isIntersecting }).observe(element)
-  return function move(wait = BETWEEN_FRAMES_MS) {
+  new IntersectionObserver((changes) => {
+    inView = changes.at(-1).isIntersecting
+    move()
+  }).observe(element)
+  function move(wait = BETWEEN_FRAMES_MS) {
     clearTimeout(timer)
+    if (!canvas && drawn.sources.Wave) element.prepend((canvas = h("canvas.waves")))
+    if (!canvas || !inView) return
     const still = matchMedia("(prefers-reduced-motion: reduce)").matches
-    const seen = inView && !document.hidden
-    if (seen) paintWaves(canvas, view, still ? 0.5 : (performance.now() / PERIOD_MS) % 1)
-    // A still picture must yet follow the plot's size and zoom.
-    if (element.isConnected) timer = setTimeout(move, seen && !still ? wait : 10 * TICK_MS, TICK_MS)
+    if (!document.hidden) paintWaves(canvas, drawn, still ? 0.5 : (performance.now() / PERIOD_MS) % 1)
+    timer = setTimeout(move, still || document.hidden ? 10 * TICK_MS : wait, TICK_MS)
   }
+  return move
 }
 
-// As `plots.show`, but while frames come fast the sketch skips some, unless the pointer is on it. The last is always drawn.
-function sparingly(plots, holder) {
+// As `picture.show`, but while frames come fast the sketch skips some, unless the pointer is on it. The last is always drawn.
+function sparingly(picture, holder) {
   let [timer, drawnAt, shown] = [null, 0, null]
-  return function show(card, look) {
+  return function show(card) {
     clearTimeout(timer)
     const wait = drawnAt + SKETCH_EVERY_MS - performance.now()
-    if (wait > 0 && shown === card.figure + look && !holder.matches(":hover")) {
-      timer = setTimeout(() => holder.querySelector(".figure") && show(card, look), wait + BETWEEN_FRAMES_MS)
-      return plots.show({figure: card.figure}, look)
+    if (wait > 0 && shown === card.view && !holder.matches(":hover")) {
+      timer = setTimeout(() => holder.isConnected && show(card), wait + BETWEEN_FRAMES_MS)
+      return null
     }
     drawnAt = performance.now()
-    shown = card.changes && card.figure + look
-    return plots.show(card, look)
+    shown = card.view
+    return picture.show(card)
   }
 }

@@ -7,6 +7,8 @@ import shutil
 import subprocess
 import sys
 import time
+from collections import defaultdict
+from pathlib import Path
 from urllib.parse import parse_qsl, urlsplit
 
 import pytest
@@ -102,17 +104,20 @@ def open_app(request, profile):
 class LiveTab:
     """A tab with a live view, as a test drives and reads it."""
 
-    _LAYER = """(live, [card, layer]) => {
-      const shown = live.querySelector(`.card.${card} .figure:not([hidden])`)
-      const plot = [...Bokeh.index].find((view) => shown.contains(view.el))
-      const {data} = plot.model.renderers.find(({data_source}) => data_source.name.endsWith(`.${layer}`)).data_source
+    _LAYER = """(live, [card, layer, kind]) => {
       const plain = (value) => (value?.length == null || typeof value === "string" ? value : Array.from(value, plain))
-      const {left, top} = plot.el.getBoundingClientRect()
-      const {x_scale, y_scale} = plot.frame
-      return {
-        ...Object.fromEntries(Object.entries(data).map(([name, column]) => [name, plain(column)])),
-        pixels: data.x?.map((x, row) => [left + x_scale.compute(x), top + y_scale.compute(data.y?.[row])]),
+      for (const {drawn: {view, sources}} of live.querySelectorAll(`.card.${card} .pane:not([hidden]) .figure`)) {
+        const sent = kind ? sources[kind] : Object.values(sources).find((columns) => columns.layer.includes(layer))
+        if (!sent?.layer.includes(layer)) continue
+        const name = Object.keys(sources).find((key) => sources[key] === sent)
+        const columns = {...sent, ...view.model.document.get_model_by_name(name)?.data}
+        const own = (column) => plain(column).filter((_, row) => sent.layer[row] === layer)
+        const data = Object.fromEntries(Object.entries(columns).map(([key, column]) => [key, own(column)]))
+        const [{left, top}, {x_scale, y_scale}] = [view.el.getBoundingClientRect(), view.frame]
+        const pixel = (x, row) => [left + x_scale.compute(x), top + y_scale.compute(data.y[row])]
+        return {...data, pixels: data.x?.map(pixel)}
       }
+      return {}
     }"""
 
     def __init__(self, page):
@@ -128,9 +133,12 @@ class LiveTab:
     def query(self):
         return dict(parse_qsl(urlsplit(self.page.url).query))
 
-    def layer(self, card, layer):
-        """The columns that a layer is drawn from, and the `pixels` of its points."""
-        return self.live.evaluate(self._LAYER, [card, layer])
+    def layer(self, card, layer, kind=None):
+        """The columns that a layer's shapes of one kind are drawn from, and the `pixels` of their points."""
+        return defaultdict(list, self.live.evaluate(self._LAYER, [card, layer, kind]))
+
+    def labels(self, card):
+        return self.live.locator(f".card.{card} .pane:visible .labels span").all_text_contents()
 
     def click(self, name):
         self.page.get_by_role("button", name=name, exact=True).click()
@@ -191,3 +199,18 @@ def live_tab():
 def open_live(open_app):
     """As `open_app`, but gives a LiveTab once its first frame is painted."""
     return lambda *arguments, **options: LiveTab(open_app(*arguments, **options))
+
+
+@pytest.fixture
+def layout_faults():
+    """`layout_faults(page, size)` gives the window that size, and lists what layout.js finds."""
+    script = Path(__file__).with_name("layout.js").read_text("utf-8")
+
+    def look(page, size):
+        page.set_viewport_size({"width": size[0], "height": size[1]})
+        for _ in range(3):  # a plot takes a moment to follow the window
+            if not (faults := page.evaluate(script)):
+                break
+        return faults
+
+    return look

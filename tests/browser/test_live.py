@@ -88,5 +88,5 @@ def keys_scrubber_views_zoom_and_hover(tab):
     tab.click("Over time")
     expect(page.locator(".card.visibility .caption")).to_contain_text("frames down")
     tab.until(lambda: page.locator(".card.visibility .figure:visible canvas").count())
-    assert len(tab.until(lambda: tab.layer("visibility", "pictures")["image"])) == 8
+    assert len(tab.until(lambda: tab.layer("visibility", "pictures")["levels"])) == 8
     tab.click("Now")

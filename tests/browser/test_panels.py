@@ -15,9 +15,9 @@ def test_a_line_becomes_a_panel_with_pictures_and_directions(open_live):
     expect(page.locator(".visibility .caption")).to_contain_text("6 × 8 panel")
     tab.click("Directions")
     expect(page.locator(".map h2")).to_have_text("Azimuth and elevation")
-    tab.until(lambda: tab.frame == 1 and page.locator(".card .figure:visible").count() == page.locator(".card").count())
+    tab.until(lambda: tab.frame == 1)
 
-    truth, estimate = map(np.ravel, tab.until(lambda: tab.layer("visibility", "pictures")["image"]))
+    truth, estimate = map(np.ravel, tab.until(lambda: tab.layer("visibility", "pictures")["levels"]))
     region = next(simulate(Scenario(**PANEL, rows=6))).paths.visibility[0]
     assert np.corrcoef([region**2, truth, estimate]).min() > 0.95
     dots = tab.layer("map", "found")

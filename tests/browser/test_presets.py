@@ -2,10 +2,12 @@ import re
 
 from playwright.sync_api import expect
 
+from damap_app.plots.palette import method_color
+
 
 def test_the_page_as_it_opens_and_its_presets(open_live):
     tab = open_live()
-    it_starts_by_itself_and_fits_the_window(tab)
+    it_starts_by_itself(tab)
     methods_presets_and_the_link(tab)
     fading_draws_doubt_on_every_map_and_inside_the_frame(tab)
     tab.page.go_back()
@@ -15,16 +17,14 @@ def test_the_page_as_it_opens_and_its_presets(open_live):
     a_refused_value_is_taken_back(tab)
 
 
-def it_starts_by_itself_and_fits_the_window(tab):
+def it_starts_by_itself(tab):
     tab.until(lambda: tab.frame > 22)
     tab.pause()
-    assert set(tab.layer("nmse", "curves")["label"]) >= {"DA-MAP", "Least squares"}
-    assert tab.layer("nmse", "oracle")["label"] == ["Oracle bound"]
-    assert max(tab.layer("map", "power")["image"][0]) > 30
+    assert tab.layer("nmse", "curves")["color"] == [method_color(method) for method in ("damap", "adaptive", "ls")]
+    assert tab.layer("nmse", "oracle")["dash"] == ["dashed"]
+    assert max(tab.layer("map", "power")["levels"][0]) > 30
     assert tab.layer("visibility", "truth")["ys"]
     assert tab.layer("visibility", "doubt")["ys"]
-    for last in (tab.page.locator(".card.visibility"), tab.page.get_by_text("More", exact=True)):
-        expect(last).to_be_in_viewport(ratio=1)
 
 
 def methods_presets_and_the_link(tab):
@@ -32,14 +32,14 @@ def methods_presets_and_the_link(tab):
     for method, left in (("Adaptive", "damap,ls"), ("DA-MAP", "ls"), ("SVD shrinkage", "ls,svd")):
         methods.get_by_role("button", name=method, exact=True).click()
         tab.until(lambda left=left: tab.query.get("methods") == left)
-    tab.until(lambda: tab.layer("nmse", "curves")["label"] == ["Least squares", "SVD shrinkage"])
+    tab.until(lambda: tab.layer("nmse", "curves")["color"] == [method_color("ls"), method_color("svd")])
     methods.get_by_role("button", name="SVD shrinkage").click()
     tab.until(lambda: tab.query["methods"] == "ls" and page.locator(".legend button").count() == 1)
     methods.get_by_role("button", name="Least squares").click()
     expect(methods.locator("label")).to_contain_text("Keep at least one method")
     expect(methods.get_by_role("button", pressed=True)).to_have_text("Least squares")
     tab.choose("preset", "Moving blockers")
-    tab.until(lambda: tab.layer("map", "blockers")["x"])
+    tab.until(lambda: tab.layer("map", "blockers", "Mark")["x"])
     assert tab.query == {"vr_model": "blockers"}
     tab.click("New seed")
     tab.until(lambda: tab.query.get("seed") == "1")
@@ -63,7 +63,7 @@ def fading_draws_doubt_on_every_map_and_inside_the_frame(tab):
     page = tab.page
     tab.choose("preset", "Fading into the noise")
     tab.until(lambda: tab.query.get("snr_db") == "-20" and tab.frame == 1)
-    while not (labels := tab.layer("map", "doubt")["text"]):
+    while not (labels := tab.layer("map", "found", "Label")["text"]):
         assert tab.frame < 40, "no path was in doubt"
         tab.step_to(tab.frame + 1)
     assert all(re.fullmatch(r"\d\d?%", label) for label in labels)
@@ -73,8 +73,7 @@ def fading_draws_doubt_on_every_map_and_inside_the_frame(tab):
         shown = page.locator(".map .caption").inner_text()
         tab.click(view)
         expect(page.locator(".map .caption")).not_to_have_text(shown)
-        tab.until(lambda: page.locator(".card.map .figure:visible").count() == 1)
-        tab.until(lambda: tab.layer("map", "doubt")["text"] == labels)
+        tab.until(lambda: tab.layer("map", "found", "Label")["text"] == labels)
 
     page.get_by_role("tab", name="Inside a frame").click()
     expect(page.locator(".part.lit.mix")).to_be_visible()

@@ -35,14 +35,14 @@ def the_tracker_follows_a_dragged_scene_and_its_export_and_link_give_it(tab):
         tab.until(lambda goal=goal: goal in tab.layer("map", "found")["pixels"])
 
     tab.click("Add blocker")
-    start = tab.until(lambda: tab.layer("map", "blockers")["pixels"])[0]
-    assert min(tab.layer("visibility", "lanes")["truth"][0]) < 0.5
+    start = tab.until(lambda: tab.layer("map", "blockers", "Mark")["pixels"])[0]
+    assert min(tab.layer("visibility", "lanes", "Region")["readings"][-1][0]) < 0.5
     goal = pytest.approx(drag(tab, start, -15, -3), abs=2)
-    tab.until(lambda: tab.layer("map", "blockers")["pixels"][0] == goal)
-    assert min(tab.layer("visibility", "lanes")["truth"][0]) > 0.9
+    tab.until(lambda: tab.layer("map", "blockers", "Mark")["pixels"][0] == goal)
+    assert min(tab.layer("visibility", "lanes", "Region")["readings"][-1][0]) > 0.9
     tab.click("Add path")
     tab.until(lambda: tab.query["paths"] == "3" and len(tab.layer("map", "found")["x"]) == 3)
-    edited = {layer: tab.layer("map", layer) for layer in ("truth", "blockers")}
+    edited = {layer: tab.layer("map", layer, "Mark") for layer in ("truth", "blockers")}
 
     tab.click("Pause")
     expect(tab.page.get_by_role("button", name="Play", exact=True)).to_be_visible()
@@ -59,21 +59,21 @@ def the_tracker_follows_a_dragged_scene_and_its_export_and_link_give_it(tab):
     tab.until(lambda: tab.frame > 0)
     for layer, columns in edited.items():
         for axis in "xy":
-            assert tab.layer("map", layer)[axis] == pytest.approx(columns[axis], abs=0.01)
+            assert tab.layer("map", layer, "Mark")[axis] == pytest.approx(columns[axis], abs=0.01)
     tab.page.get_by_label("Selected path or blocker").select_option("path 1")
     expect(tab.page.get_by_role("button", name="Remove")).to_be_enabled()
     tab.page.locator(".card.map .plot").press("Delete")
     tab.until(lambda: tab.query["paths"] == "2" and len(tab.layer("map", "truth")["x"]) == 2)
     tab.click("Reset scene")
-    tab.until(lambda: "user_m" not in tab.query and not tab.layer("map", "blockers")["x"])
+    tab.until(lambda: "user_m" not in tab.query and not tab.layer("map", "blockers", "Mark")["x"])
 
 
 def a_selected_path_stands_out_everywhere_and_obeys_the_keyboard(tab):
     page = tab.page
     page.mouse.click(*tab.layer("map", "truth")["pixels"][1])
-    tab.until(lambda: "Path 1 reaches 256 of 256 antennas" in tab.layer("map", "notes")["text"])
+    tab.until(lambda: "Path 1 reaches 256 of 256 antennas" in tab.labels("map"))
     for card, layer in (("map", "truth"), ("visibility", "estimate")):
-        user, chosen = tab.layer(card, layer)["alpha"]
+        (_, user), (_, chosen) = sorted(zip(*(tab.layer(card, layer)[key] for key in ("color", "alpha")), strict=True))
         assert user < chosen
     assert set(tab.layer("nmse", "selected")["color"]) == {tab.layer("map", "truth")["color"][1]}
 

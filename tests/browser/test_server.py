@@ -53,7 +53,7 @@ def test_a_server_of_ones_own(serving, open_app, live_tab, tmp_path):
     with serving("--plugin", plugin, "--port", urlsplit(url).port, PYTHONPATH=str(tmp_path)):
         expect(notice).to_be_hidden()
         tab.until(lambda: tab.frame > 1)
-        assert all(0.9 < gain <= 1 for gain in tab.until(lambda: tab.layer("nmse", "gain")["y"]))
+        assert all(0.9 < gain <= 1 for gain in tab.until(lambda: tab.layer("nmse", "gain")["ys"])[0])
         expect(tab.control("snr_db").get_by_role("textbox")).to_have_value("10")
         tabs_are_independent(tab, url)
         page.close()
@@ -115,7 +115,7 @@ def tabs_are_independent(tab, url):
     seen = tab.frame
     tab.until(lambda: tab.frame > seen + 2)
     assert tab.query["snr_db"] == "10"
-    assert min(tab.layer("nmse", "gain")["y"]) > 0.9
+    assert min(tab.layer("nmse", "gain")["ys"][0]) > 0.9
 
 
 async def a_closed_tab_stops(url, log):

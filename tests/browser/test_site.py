@@ -8,7 +8,7 @@ import sys
 import pytest
 from playwright.sync_api import expect
 
-from damap_app.plots.live.base import signed
+from damap_app.plots.layers import signed
 from damap_app.runs.run import Run
 from damap_app.teaching.lessons import lessons
 from damap_app.website.recordings import LESSON_FRAMES

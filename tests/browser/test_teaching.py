@@ -4,7 +4,7 @@ from pathlib import Path
 from playwright.sync_api import expect
 
 from damap_app.cli import main
-from damap_app.plots.live.base import signed
+from damap_app.plots.layers import signed
 from damap_core import Scenario, make_tracker, simulate
 from damap_core.experiments.metrics import nmse, to_db
 
@@ -97,7 +97,7 @@ def test_a_first_visit_leads_to_the_lessons_where_a_student_can_experiment(open_
     expect(tab.live.locator(".legend .chip")).to_have_count(2)
     expect(tab.live.get_by_role("button", name="Play", exact=True)).to_be_visible()
     expect(tab.live).to_have_attribute("data-frame", "20")
-    assert tab.layer("nmse", "extent")["x"] == [0, 21]
+    assert tab.live.locator(".nmse .figure").evaluate("(figure) => figure.drawn.view.model.x_range.end") == 21
     markov, iid = tab.layer("nmse", "curves")["ys"]
     assert iid[-1] - markov[-1] > iid[0] - markov[0] + 2
 
@@ -146,7 +146,7 @@ def test_the_replay_file_plays_and_seeks_with_no_server(open_live, tmp_path):
     page.get_by_role("slider", name="Frame").fill("2")
     expect(tab.live).to_have_attribute("data-frame", "2")
     expect(shown).to_have_text(errors[1])
-    assert tab.layer("nmse", "cursor")["x"] == [2]
+    assert tab.layer("nmse", "cursor")["xs"] == [[2, 2]]
     assert [signed(error) for error in tab.layer("nmse", "curves")["ys"][0]] == errors
     press(page, "Delay")
     expect(page.locator(".map h2")).to_have_text("Angle and delay")

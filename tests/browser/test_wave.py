@@ -13,7 +13,7 @@ def test_the_waves_move_bend_when_dragged_take_a_shadow_and_can_be_enlarged_and_
     page, card = tab.page, tab.page.locator(".card.wave")
 
     def lag():
-        return int(re.search(r"ends lag (\d+)°", " ".join(tab.layer("wave", "names")["text"]))[1])
+        return int(re.search(r"Ends lag (\d+)°", " ".join(tab.labels("wave")))[1])
 
     def drag(thing, shift):
         handles = tab.layer("wave", "handles")
@@ -27,11 +27,10 @@ def test_the_waves_move_bend_when_dragged_take_a_shadow_and_can_be_enlarged_and_
         )
 
     def lanes():
-        lines = tab.layer("wave", "lines")
-        return [xs for xs, ys in zip(lines["xs"], lines["ys"], strict=True) if max(xs) < 1 and ys[0] < 0]
+        return tab.layer("wave", "lanes")["xs"]
 
     far = lag()
-    drag("path", (0, 50))
+    drag("path", (0, 35))
     assert lag() / far == pytest.approx(
         20 / float(tab.until(lambda: tab.query["user_m"] != "0,20" and tab.query["user_m"]).split(",")[1]), rel=0.02
     )
@@ -56,7 +55,7 @@ def test_the_waves_move_bend_when_dragged_take_a_shadow_and_can_be_enlarged_and_
     tab.until(still)
 
     tab.click("Export")
-    for plot, words in (("Waves", "Best plane wave"), ("Curves", "DA-MAP")):
+    for plot, words in (("Waves", "A flat wave"), ("Curves", "DA-MAP")):
         svg = ElementTree.parse(tab.download(f"{plot} as SVG").path())
         assert words in [text.text for text in svg.iterfind(".//{*}text")]
         assert len(svg.findall(".//{*}path")) > 10

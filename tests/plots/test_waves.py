@@ -1,15 +1,18 @@
 """What the wave view, the table and the map's rim draw, against closed forms."""
 
 import re
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy.special import fresnel
 
+from damap_app.components.context import Setup
+from damap_app.components.fields import field
+from damap_app.plots.layers import Label
 from damap_app.plots.live import VIEWS, Moment
 from damap_app.plots.live.sketch import HALF, sketched, sketched_blocker, unsketched, unsketched_blocker
-from damap_app.plots.live.wave import CHART
 from damap_app.plots.palette import PATH_COLORS, method_color
 from damap_app.runs.run import Recording, Run
 from damap_core import Scenario, methods, simulate
@@ -31,29 +34,26 @@ def with_estimate(moment, **fields):
 
 
 def drawn(view, moment):
-    """By layer, its rows."""
-    return {
-        source.name.split(".")[1]: [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-        for source, columns in PLOTS[view].draw(moment).items()
-    }
+    """By layer its shapes, of all the view's plots."""
+    layers = defaultdict(list)
+    for plot in PLOTS[view].plots(moment):
+        for name, shapes in plot.layers.items():
+            layers[name] += shapes
+    return layers
+
+
+def labels(*layers):
+    return [shape for layer in layers for shape in layer if isinstance(shape, Label)]
 
 
 def words(layers):
-    return "\n".join(row["text"] for layer in ("notes", "names", "headings") for row in layers[layer])
-
-
-def curve(rows, color):
-    """The chart's curve in `color`, with both axes from 0 to 1."""
-    (row,) = (row for row in rows if len(row["xs"]) > 20 and row["color"] == color)
-    low, size = CHART[0], CHART[1] - CHART[0]
-    return (np.array(row["xs"]) - low.real) / size.real, (np.array(row["ys"]) - low.imag) / size.imag
+    return "\n".join(label.text for label in labels(*layers.values()))
 
 
 def phase_deg(layers):
     """The drawn phase, read off the drawn axis."""
-    tick = max((row for row in layers["notes"] if row["text"].endswith("°")), key=lambda row: row["y"])
-    across, up = curve(layers["lines"], PATH_COLORS[0])
-    return across, up * (CHART[1] - CHART[0]).imag / (tick["y"] - CHART[0].imag) * float(tick["text"][:-1])
+    tick, points = labels(layers["axis"])[-1], layers["phase"][-1].points
+    return points.real, points.imag / tick.at.imag * float(tick.text[:-1])
 
 
 def focus_gain(defocus):
@@ -71,24 +71,25 @@ def test_the_drawn_phase_is_the_parabola_of_a_spherical_wave(x, y, settings):
     range_m, along_m = np.hypot(x, y), (across - 0.5) * np.ptp(moment.run.scenario.antenna_x_m)
     expected = 360 / ALONE.wavelength_m * (along_m * y / range_m) ** 2 / (2 * range_m)
     assert lag == pytest.approx(expected, abs=0.025 * expected.max())
-    assert float(re.search(r"ends lag (\d+)°", words(layers))[1]) == pytest.approx(expected.max(), rel=0.03, abs=0.5)
+    assert float(re.search(r"Ends lag (\d+)°", words(layers))[1]) == pytest.approx(expected.max(), rel=0.03, abs=0.5)
 
 
 def test_at_the_rayleigh_distance_the_ends_lag_a_sixteenth_of_a_turn_and_the_ruler_turns_to_far():
     def marker_and_border(layers):
-        return layers["antennas"][-1]["x"], layers["lines"][-1]["xs"][0]
+        *_, border, _, marker, _ = layers["ruler"]
+        return marker.at.real, border.points[0].real
 
     near, at, far = (drawn("wave", moment_of(user_m=f"0,{share * RAYLEIGH_M}")) for share in (0.5, 1, 2))
     assert phase_deg(at)[1].max() == pytest.approx(22.5, abs=0.2)
-    assert f"Rayleigh distance: {RAYLEIGH_M:.0f} m" in words(at)
+    assert f"Rayleigh distance {RAYLEIGH_M:.0f} m" in words(at)
     assert [np.sign(np.subtract(*marker_and_border(layers))) for layers in (near, at, far)] == [-1, 0, 1]
 
 
 def test_the_drawn_focus_is_that_of_the_fresnel_integrals_about_the_estimated_range():
     moment = with_estimate(moment_of(user_m="0,10"), range_m=np.array([12.0]))
     layers = drawn("focus", moment)
-    for rows, color, focus_m in ((layers["lines"], method_color("damap"), 12), (layers["dashes"], "#8a94a3", np.inf)):
-        across, gain = curve(rows, color)
+    for layer, focus_m in (("estimated", 12), ("plane", np.inf)):
+        across, gain = layers[layer][0].points.real, layers[layer][0].points.imag
         ranges = moment.run.reach_m * across**2
         assert gain[ranges > 3] == pytest.approx(
             focus_gain(RAYLEIGH_M * (1 / ranges - 1 / focus_m))[ranges > 3], abs=0.025
@@ -97,27 +98,25 @@ def test_the_drawn_focus_is_that_of_the_fresnel_integrals_about_the_estimated_ra
     assert stated == pytest.approx(focus_gain(RAYLEIGH_M * (1 / 10 - 1 / 12)), abs=0.01)
     half = 6.95 / RAYLEIGH_M
     assert focus_gain(6.95) == pytest.approx(0.5, abs=0.002)
-    glow = layers["areas"][-3]
-    ends = [unsketched(1j * y, moment.run.reach_m).imag for y in (min(glow["ys"]), max(glow["ys"]))]
+    glow = layers["spot"][0].points.imag
+    ends = [unsketched(1j * y, moment.run.reach_m).imag for y in (glow.min(), glow.max())]
     assert ends == pytest.approx([1 / (1 / 12 + half), 1 / (1 / 12 - half)], rel=0.02)
 
 
 @pytest.mark.parametrize(("share", "shape"), [(1 / 8, "a spot"), (1 / 6, "a beam")])
 def test_beyond_a_seventh_of_the_rayleigh_distance_the_spot_becomes_a_beam(share, shape):
-    assert f"User: {shape}" in words(drawn("focus", moment_of(user_m=f"0,{share * RAYLEIGH_M}")))
+    assert shape in words(drawn("focus", moment_of(user_m=f"0,{share * RAYLEIGH_M}")))
 
 
 def test_the_shadow_falls_where_the_rays_past_the_blockers_edges_meet_the_array():
-    layers = drawn("wave", moment_of(user_m="1,10", blockers_m="0.3,2", blocker_width_m=0.5))
+    layers = drawn("wave", moment := moment_of(user_m="1,10", blockers_m="0.3,2", blocker_width_m=0.5))
     edges = [(x - 0.2 * 1) / 0.8 / (ALONE.antennas * ALONE.spacing_m / 2) * HALF for x in (0.05, 0.55)]
-    (shadow,) = (row for row in layers["areas"] if max(row["xs"]) < 1)
-    assert shadow["xs"][:2] == pytest.approx(edges, abs=0.02)
-    for antenna in (
-        row for row in layers["antennas"] if row["y"] == 0 and abs(np.subtract(row["x"], edges)).min() > 0.02
-    ):
-        assert (antenna["color"] == PATH_COLORS[0]) != (edges[0] < antenna["x"] < edges[1])
-    (screen,) = (row for row in layers["lines"] if row["width"] == 8)
-    assert sorted(shadow["xs"][2:]) == pytest.approx(screen["xs"], abs=0.02)
+    ((shadow, *_),), (screen, _) = layers["shadows"], layers["screens"]
+    assert np.real(shadow[:2]) == pytest.approx(edges, abs=0.02)
+    for antenna in PLOTS["wave"].plots(moment)[0].layers["antennas"]:
+        if abs(np.subtract(antenna.at, edges)).min() > 0.02:
+            assert (antenna.color == PATH_COLORS[0]) != (edges[0] < antenna.at.real < edges[1])
+    assert sorted(np.real(shadow[2:])) == pytest.approx(screen.points.real, abs=0.02)
 
 
 def test_what_is_dropped_where_it_is_drawn_stays_where_it_is():
@@ -131,7 +130,7 @@ def test_a_file_with_no_scene_is_drawn_from_the_estimate():
     moment = moment_of(Recording(frame.observed[None], None))
     layers = drawn("wave", moment)
     assert phase_deg(layers)[1].max() == pytest.approx(22.5 * RAYLEIGH_M / 10, rel=0.02)
-    assert "Estimated wave" in words(layers)
+    assert "Estimated lag" in words(layers)
     assert len(layers["waves"]) == 1
     assert "erfect" not in words(drawn("focus", moment)) + PLOTS["focus"].describe(moment)[1]
     assert not drawn("table", moment)["truth"]
@@ -140,20 +139,38 @@ def test_a_file_with_no_scene_is_drawn_from_the_estimate():
 def test_the_table_puts_each_estimate_beside_its_truth():
     moment = with_estimate(moment_of(user_m="-9,12"), range_m=np.array([np.inf]), probability=np.array([0.8]))
     layers, delay = drawn("table", moment), f"{1e9 * moment.record.truth.delay_s[0]:.0f}"
-    cells = sorted(
-        (row for layer in ("names", "truth", "found") for row in layers[layer] if row["y"] < 0),
-        key=lambda row: row["x"],
-    )
-    assert [row["text"] for row in cells] == ["User", "−36.9", "−36.9", "15.0", "far", delay, delay, "80%"]
+    cells = sorted((label for label in labels(*layers.values()) if label.at.imag < 0), key=lambda cell: cell.at.real)
+    assert [cell.text for cell in cells] == [
+        "User",
+        "−36.9",
+        "−36.9",
+        "15.0",
+        "far",
+        delay,
+        delay,
+        "80%",
+    ]
 
 
 @pytest.mark.parametrize(
-    ("range_m", "said"), [(39, []), (75, ["off the map: 75 m"]), (np.inf, ["looks flat: no range"])]
+    ("range_m", "said"), [(9.9, []), (75, ["off the map: 75 m"]), (np.inf, ["looks flat: no range"])]
 )
 def test_an_estimate_on_the_rim_says_why(range_m, said):
     layers = drawn("fan", with_estimate(moment_of(user_m="0,10"), range_m=np.array([range_m])))
-    assert [row["text"] for row in layers["rim"]] == said
-    assert all(row["y"] == layers["found"][0]["y"] for row in layers["rim"])
+    assert [note.text for note in layers["rim"]] == said
+    assert all(note.at == layers["found"][0].at for note in layers["rim"])
+
+
+@pytest.mark.parametrize(("user_m", "radius_m"), [("1,2.5", 3), ("-9,12", 16), ("0,70", 80)])
+def test_the_map_is_as_large_as_its_sources_need(user_m, radius_m):
+    assert f"{radius_m} m" in words(drawn("fan", moment_of(user_m=user_m))).split("\n")
+
+
+def test_a_panel_has_one_width_on_the_map_in_the_sketch_and_in_the_sidebar():
+    moment = moment_of(antennas=512, rows=16, carrier_hz=2.6e9)
+    hint = field("antennas", Setup(scenario=moment.run.scenario)).hint
+    width = f"{31 * 299792458 / 2.6e9 / 2:.2f}"
+    assert all(width in said for said in (words(drawn("fan", moment)), words(drawn("wave", moment)), hint))
 
 
 def test_no_path_has_a_colour_near_that_of_a_method():

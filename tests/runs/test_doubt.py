@@ -5,7 +5,8 @@ import pytest
 
 from damap_app.components.presets import PRESETS
 from damap_app.components.readouts import readouts
-from damap_app.plots.live import VIEWS, Moment
+from damap_app.plots.layers import Label, Mark, Share
+from damap_app.plots.live import VIEWS, Moment, offered
 from damap_app.runs.run import Run
 from damap_core import Scenario
 
@@ -36,14 +37,14 @@ def moment_with(probability, matched):
 def test_every_map_draws_doubt_and_only_a_likely_path_is_false(probability, matched, note, marker, labels):
     moment = moment_with(probability, matched)
     assert next(tile["note"] for tile in readouts(moment) if tile["label"].startswith("Paths")) == note
-    for kind in VIEWS["map"].values():
-        plot = kind()
-        drawn = {source.name.split(".")[1]: columns for source, columns in plot.draw(moment).items()}
-        assert drawn["found"]["marker"] == ["circle", marker]
-        assert drawn["doubt"]["text"] == labels
-        assert drawn["doubt"]["x"] == drawn["found"]["x"][1:] * len(labels)
-        assert [0.25 - end / (2 * np.pi) for end in drawn["doubt"]["end"]] == pytest.approx([probability] * len(labels))
-        assert "in doubt" in plot.describe(moment)[1]
+    for view in offered("map", moment.run.scenario):
+        plot = VIEWS["map"][view]()
+        shapes = plot.plots(moment)[0].layers["found"]
+        marks, shares, chances = ([shape for shape in shapes if type(shape) is kind] for kind in (Mark, Share, Label))
+        assert [mark.marker for mark in marks] == ["circle", marker]
+        assert [(chance.text, chance.at) for chance in chances] == [(label, marks[1].at) for label in labels]
+        assert [share.share for share in shares] == [probability] * len(labels) * (marker != "x")
+        assert "◔" in plot.describe(moment)[1]
 
 
 def test_the_fading_preset_shows_doubt_and_a_belief_in_early_death_loses_paths():

@@ -49,8 +49,8 @@ def test_the_page_its_replay_and_the_inside_of_a_frame_agree_with_track(settings
     walk = Walk(run, "damap", run.inspect(1, "damap"))
     assert walk.nmse_db[-1] == pytest.approx(record.errors_db["damap"])
     for step in walk.steps[:7]:
-        panes = [*PICTURES[step.kind](walk, step).panes, *traces(walk, step)]
-        assert np.isfinite([[*pane.layers["extent"]["x"], *pane.layers["extent"]["y"]] for pane in panes]).all()
+        plots = [*PICTURES[step.kind](walk, step).plots, *traces(walk, step).plots]
+        assert np.isfinite([[*plot.x[:2], *plot.y[:2]] for plot in plots]).all()
         assert "nan" not in pack(words(walk, step))["text"]
 
 

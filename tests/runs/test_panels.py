@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from damap_app.components.blueprints import blueprint
+from damap_app.components.painter import card
 from damap_app.plots.inside import PICTURES
 from damap_app.plots.inside.walk import Walk
 from damap_app.plots.live import VIEWS, Moment, offered
@@ -33,8 +33,7 @@ def test_every_view_and_step_is_drawn_for_any_shape(settings):
     assert ("sky" in offered("map", run.scenario)) == ("rows" in settings)
     for name in VIEWS:
         for view in offered(name, run.scenario):
-            drawing = blueprint(name, view).plot.draw(Moment.of(run, 0))
-            assert pack({source.id: columns for source, columns in drawing.items()})["text"]
+            assert pack(card(name, view, Moment.of(run, 0)))["text"]
     walk = Walk(run, "damap", run.inspect(0, "damap"))
     assert all(PICTURES[step.kind](walk, step).caption for step in walk.steps)
 

@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 import damap_core as damap
+from damap_app.components.painter import card
 from damap_app.components.readouts import readouts
-from damap_app.plots.live import VIEWS, Moment
+from damap_app.plots.live import VIEWS, Moment, offered
 from damap_app.runs.record import Edit, Slots
 from damap_app.runs.run import HISTORY, Recording, Run
 from damap_app.runs.spectra import Spectra
@@ -29,7 +30,7 @@ def plots():
 
 
 def layers(plot, moment):
-    return {source.name.split(".")[1]: columns for source, columns in plot.draw(moment).items()}
+    return plot.plots(moment)[0].layers
 
 
 def test_the_page_shows_the_numbers_of_the_python_api():
@@ -93,8 +94,8 @@ def test_missed_and_false_paths_are_marked(plots):
     assert set(outcome.stands_for) == {0, 1}
     run.history = (replace(record, outcomes={"damap": replace(outcome, stands_for={0: outcome.stands_for[0]})}),)
     drawn = layers(plots["fan"], Moment.of(run, 0))
-    assert sorted(drawn["names"]["text"]) == ["Path 1 missed", "User"]
-    assert drawn["found"]["marker"].count("x") == len(outcome.paths) - 1
+    assert sorted(name.text for name in drawn["names"]) == ["Path 1 missed", "User"]
+    assert [mark.marker for mark in drawn["found"]].count("x") == len(outcome.paths) - 1
     assert "1 missed" in next(tile["note"] for tile in readouts(Moment.of(run, 0)) if tile["label"].startswith("Paths"))
 
 
@@ -103,10 +104,10 @@ def test_a_recording_without_a_true_channel_is_given_no_truth(plots):
     run = played(SMALL, ["damap", "ls"], 3, Recording(observed))
     moment = Moment.of(run, 2)
     assert run.finished
-    assert not layers(plots["fan"], moment)["truth"]["x"]
-    assert not layers(plots["lines"], moment)["truth"]["xs"]
-    assert layers(plots["lines"], moment)["estimate"]["xs"]
-    assert not layers(plots["curves"], moment)["oracle"]["xs"]
+    assert not layers(plots["fan"], moment)["truth"]
+    assert not layers(plots["lines"], moment)["truth"]
+    assert layers(plots["lines"], moment)["estimate"]
+    assert "oracle" not in layers(plots["curves"], moment)
     assert plots["curves"].describe(moment)[0] == "Residual per frame"
     assert not any("NMSE" in tile["label"] or "true" in tile["label"] for tile in readouts(moment))
 
@@ -125,18 +126,15 @@ def test_a_recording_without_a_true_channel_is_given_no_truth(plots):
     ],
     ids=str,
 )
-def test_every_view_draws_extreme_settings(plots, settings):
+def test_every_view_draws_extreme_settings(settings):
     recording = Recording(*np.zeros((2, 3, 8, 32))) if "zeros" in settings else None
     run = played(SMALL if recording else SMALL.replace(**settings), ["damap", "ls"], 3, recording)
     for method in run.methods:
         moment = Moment.of(run, 1, method, selected=0, newest=2, previous=run.opening)
         assert all(tile["value"] and "nan" not in tile["value"] for tile in readouts(moment))
-        for plot in plots.values():
-            drawing = plot.draw(moment)
-            assert json.loads(pack([plot.describe(moment), *drawing.values()])["text"])
-            for source, columns in drawing.items():
-                assert set(columns) >= set(source.data)
-                assert len({len(column) for column in columns.values()}) == 1
+        for name in VIEWS:
+            for view in offered(name, run.scenario):
+                assert json.loads(pack(card(name, view, moment))["text"])["plots"]
 
 
 def test_a_slow_run_is_opened_from_a_near_checkpoint_that_holds_no_callback():

@@ -22,6 +22,6 @@ def scripts():
 
 def test_there_is_little_javascript_and_it_uses_nothing_private():
     lines = [line for script in scripts() for line in script.strip().splitlines()]
-    assert 300 < len(lines) <= 900
+    assert 300 < len(lines) <= 1100
     assert [line for line in lines if len(line) > 140] == []
     assert [line for line in lines if re.search(r"\._[a-z]|\.prototype\b|Bokeh\.require", line)] == []

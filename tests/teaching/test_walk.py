@@ -5,9 +5,11 @@ import pytest
 
 from damap_app.components.presets import PRESETS
 from damap_app.plots.inside import PICTURES
-from damap_app.plots.inside.drawing import Canvas
 from damap_app.plots.inside.walk import Walk
+from damap_app.plots.layers import Share
+from damap_app.plots.renderer import rendered
 from damap_app.runs.run import Run
+from damap_app.runs.wire import pack
 from damap_app.teaching.steps import StepView
 from damap_app.teaching.words import words
 from damap_core import Scenario
@@ -20,21 +22,18 @@ def walk_of(frame=0, method="damap", **settings):
     return Walk(run, method, run.inspect(frame, method))
 
 
-@pytest.fixture(scope="module")
-def canvas():
-    return Canvas()
+def cell_of(point, shade):
+    """The row and column of a picture in which a point lies."""
+    within, size = point - shade.start, shade.end - shade.start
+    return np.array([within.imag / size.imag, within.real / size.real]) * shade.levels.shape
 
 
-def test_a_panels_pictures_cover_their_pane_and_stand_upright():
+def test_a_panels_pictures_stand_upright():
     walk = walk_of(antennas=128, rows=8, paths=1, seed=1, max_iterations=1)
-    (pane,) = PICTURES["module_a"](walk, next(step for step in walk.steps if step.kind == "module_a")).panes
-    (tiles,), limits = pane.layers["tiles"], pane.layers["extent"]
-    assert [tiles["dw"], tiles["dh"]] == [limits["x"][1], limits["y"][1]]
-    opacity = tiles["image"] >> 24
-    height, width = opacity.shape[0] // int(tiles["dh"]), opacity.shape[1] // int(tiles["dw"])
-    first = opacity[-height + 2 :, : width - 2]  # at the top left, without its gaps
-    drawn, truth = first[:: len(first) // 8, :: first.shape[1] // 16], walk.truth.visibility[0].reshape(8, 16)
-    assert np.corrcoef(drawn.ravel(), truth.clip(0, 1.5).ravel())[0, 1] > 0.999
+    (plot,) = PICTURES["module_a"](walk, next(step for step in walk.steps if step.kind == "module_a")).plots
+    top = max(plot.layers["pictures"], key=lambda tile: tile.end.imag)
+    assert np.corrcoef(top.levels.ravel(), walk.truth.visibility[0].clip(0, 1.5))[0, 1] > 0.999
+    assert top.levels.shape == (8, 16)
 
 
 def test_the_steps_follow_algorithm_1_and_end_on_the_live_result():
@@ -47,22 +46,21 @@ def test_the_steps_follow_algorithm_1_and_end_on_the_live_result():
 
 def test_the_close_up_shows_the_point_moving_to_the_best_fit_at_the_scatterer():
     walk = walk_of(antennas=256, paths=1, vr_model="visible", user_m="2,9")
-    moves = [PICTURES["grid"](walk, step).panes[0].layers for step in walk.steps if step.kind == "grid"]
-    truth, before, _ = (np.array([mark["x"], mark["y"]]) for mark in moves[0]["marks"])
-    after = np.array([moves[-1]["marks"][-1][axis] for axis in "xy"])
-    assert truth == pytest.approx([2 / np.hypot(2, 9), 1 / np.hypot(2, 9)])
+    moves = [PICTURES["grid"](walk, step).plots[0].layers for step in walk.steps if step.kind == "grid"]
+    truth, before, _ = (mark.at for mark in moves[0]["marks"])
+    after = moves[-1]["marks"][-1].at
+    assert truth == pytest.approx((2 + 1j) / np.hypot(2, 9))
     assert np.linalg.norm(after - truth) < 0.3 * np.linalg.norm(before - truth)
-    (relief,) = moves[-1]["power"]
-    column, row = (truth - [relief["x"], relief["y"]]) / [relief["dw"], relief["dh"]] * len(relief["image"])
-    assert relief["image"][int(row), int(column)] == relief["image"].max() > relief["image"].mean()
+    relief = moves[-1]["power"][-1]
+    assert relief.levels[tuple(cell_of(truth, relief).astype(int))] == relief.levels.max() > relief.levels.mean()
 
 
 def test_module_b_is_drawn_nearer_to_the_truth_than_module_a():
     walk = walk_of(frame=2, antennas=128, paths=1, snr_db=-3)
     step = [step for step in walk.steps if step.kind == "module_b"][-1]
-    layers = PICTURES["module_b"](walk, step).panes[0].layers
-    truth = layers["areas"][-1]["ys"][:128]
-    noisy, clean = (np.linalg.norm(line["ys"] - truth) for line in layers["lines"])
+    layers = PICTURES["module_b"](walk, step).plots[0].layers
+    truth = layers["areas"][-1].points[:128]
+    noisy, clean = (np.linalg.norm(line.points - truth) for line in layers["lines"])
     assert clean < 0.7 * noisy
 
 
@@ -95,20 +93,17 @@ def test_module_bs_headline_gives_its_gain_while_most_paths_are_still_missing():
     ],
     ids=str,
 )
-def test_every_step_of_an_odd_frame_can_be_drawn_and_told(settings, canvas):
+def test_every_step_of_an_odd_frame_can_be_drawn_and_told(settings):
     walk = walk_of(**settings)
     for at, step in enumerate(walk.steps):
         view = StepView.of(walk, at)
         assert "not-typeset" not in view.formula
-        for pane in [*view.picture.panes, *view.traces]:
-            limits = pane.layers["extent"]
-            assert limits["x"][0] < limits["x"][1] and limits["y"][0] < limits["y"][1]
-            canvas.show(pane)
-            drawn = {renderer.name: renderer.data_source.data for renderer in canvas.figure.renderers}
-            for name, columns in drawn.items():
-                assert {len(column) for column in columns.values()} == {len(pane.layers.get(name, ()))}
+        for plot in rendered(view.picture)["plots"] + rendered(view.traces)["plots"]:
+            assert all(plot[axis]["start"] < plot[axis]["end"] for axis in "xy")
+            assert pack(plot)["text"]
+            for columns in plot["sources"].values():
+                assert len({len(column) for column in columns.values()}) == 1
                 assert all(np.isfinite(x).all() for key in ("x", "y", "xs", "ys") for x in columns.get(key, ()))
-            assert pane.layers.keys() - {"extent"} <= drawn.keys()
         assert all(words(walk, step).values())
         assert "–" not in words(walk, step)["fact"]
 
@@ -117,14 +112,12 @@ def test_the_whole_grid_sharpens_onto_the_path_and_later_iterations_take_one_ste
     walk = walk_of(antennas=128, paths=1, vr_model="visible", support_search="full", stop_early=False, max_iterations=3)
     loop = ["whole_grid", "support", "module_a", "module_b", "grid"]
     assert [step.kind for step in walk.steps] == ["mix", "decode", "start", *["whole_grid"] * 3, *loop * 3, "prior"]
-    first, last = (PICTURES["whole_grid"](walk, walk.steps[at]).panes for at in (3, 6))
+    first, last = (PICTURES["whole_grid"](walk, walk.steps[at]).plots for at in (3, 6))
     for before, after in zip(first, last, strict=True):
-        (wide,), (sharp,), (truth,) = before.layers["power"], after.layers["power"], after.layers["marks"]
-        lit = np.argwhere(sharp["image"] > 32)
-        assert 0 < len(lit) < np.sum(wide["image"] > 32) / 3
-        cell = np.array([sharp["dh"], sharp["dw"]]) / sharp["image"].shape
-        place = (np.array([truth["y"], truth["x"]]) - [sharp["y"], sharp["x"]]) / cell - 0.5
-        assert abs(lit - place).max(axis=1).min() <= 1
+        wide, sharp, (truth,) = before.layers["power"][0], after.layers["power"][0], after.layers["truth"]
+        lit = np.argwhere(sharp.levels > 32)
+        assert 0 < len(lit) < np.sum(wide.levels > 32) / 3
+        assert abs(lit + 0.5 - cell_of(truth.at, sharp)).max(axis=1).min() <= 1
     counts = " → ".join(f"{stage.details['likely']:,}" for stage in walk.stages[1:5])
     assert counts in words(walk, walk.steps[6])["fact"]
 
@@ -149,16 +142,17 @@ def test_faint_candidates_are_counted_apart_and_get_no_lane_or_close_up():
             held, faint = walk.paths(step.stage), len(walk.candidates(step.stage))
             assert len(held) + faint == len(walk.stages[step.stage].paths)
             assert (held.probability > 0.05).all()
-            panes = PICTURES[step.kind](walk, step).panes
+            panes = PICTURES[step.kind](walk, step).plots
             if step.kind == "support":
                 fact, layers = words(walk, step)["fact"], panes[0].layers
                 assert fact.startswith(f"{len(held)} path")
                 assert (f"{faint} faint candidate" in fact) == bool(faint)
-                assert sum(mark["marker"] == "cross" for mark in layers["marks"]) == faint
-                assert len(layers["doubt"]) == np.sum(held.probability < 0.95)
-                candidates, doubts = candidates + faint, doubts + len(layers["doubt"])
+                assert sum(mark.marker == "cross" for mark in layers["others"]) == faint
+                shares = [shape for shape in layers["held"] if isinstance(shape, Share)]
+                assert len(shares) == np.sum(held.probability < 0.95)
+                candidates, doubts = candidates + faint, doubts + len(shares)
             elif step.kind == "module_b":
-                assert sum(line["width"] == 2 for line in panes[0].layers.get("lines", ())) == len(held)
+                assert sum(line.width == 2 for line in panes[0].layers.get("lines", ())) == len(held)
             elif step.kind == "grid":
                 assert sum(bool(pane.title) for pane in panes) == min(len(held), 6)
     assert candidates and doubts

@@ -3,16 +3,16 @@
 import numpy as np
 from scipy import ndimage
 
-from damap_app.plots.inside.canvas import Pane, Picture, image, line, mark, note, ring
 from damap_app.plots.inside.walk import Name, Step, Walk
-from damap_app.plots.live.base import extent, floats, signed
+from damap_app.plots.layers import Arrow, Axis, Layers, Line, Mark, Picture, Plot, Shade, only_words, rectangle, signed
+from damap_app.plots.paths import POWER_COLOR, ring
 from damap_app.runs.spectra import LEVELS
 from damap_core import Paths
 from damap_core.model.array import COS, INVERSE_RANGE, Array
 from damap_core.model.dictionary import Dictionary
 from damap_core.model.paths import geometry_of
 
-MOST_PANES = 6
+MOST_PLOTS = 6
 _SAMPLES, _ZOOM, _CONTOURS = 24, 8, 9
 _LEAST_SPAN = 0.1
 """Of a close-up, in grid cells. A tracked path moves by far less than one."""
@@ -22,22 +22,21 @@ def grid_moves(walk: Walk, step: Step) -> Picture:
     found, names = walk.paths(step.stage), walk.names(step.stage)
     caption = "○ true scatterer   ● grid point   → this move   ─ earlier ones.   Deeper shade fits the frame better."
     if not len(found):
-        layers = {"extent": extent((-1, 1), (-1, 1)), "notes": [note(0j, "There is no path to move.")]}
-        return Picture(caption, [Pane("", None, None, layers)])
+        return Picture(caption, [only_words("There is no path to move.")])
     array = Array(walk.run.scenario, walk.run.scenario.wavefront)
     seen = walk.inspection.heard.seen
     heard = Dictionary(array, seen, geometry_of(found, array)).own_rows(found.gain, found.visibility)
-    strongest = np.argsort(-(abs(found.gain) ** 2) * np.sum(found.visibility**2, axis=1))[:MOST_PANES]
+    strongest = np.argsort(-(abs(found.gain) ** 2) * np.sum(found.visibility**2, axis=1))[:MOST_PLOTS]
     rows = sorted(strongest.tolist(), key=lambda row: (names[row].key is None, names[row].key or 0))
-    panes = [_close_up(walk, step.stage, row, names[row], array, heard[row] * found.visibility[row]) for row in rows]
+    plots = [_close_up(walk, step.stage, row, names[row], array, heard[row] * found.visibility[row]) for row in rows]
     if array.vertical:
         caption += " Titles give the elevation."
-    if len(found) > MOST_PANES:
-        caption += f" The {MOST_PANES} strongest of {len(found)} paths."
-    return Picture(caption, panes, len(panes) if len(panes) < 3 else -(-len(panes) // 2))
+    if len(found) > MOST_PLOTS:
+        caption += f" The {MOST_PLOTS} strongest of {len(found)} paths."
+    return Picture(caption, plots, len(plots) if len(plots) < 3 else -(-len(plots) // 2))
 
 
-def _close_up(walk: Walk, stage: int, row: int, name: Name, array: Array, signal: np.ndarray) -> Pane:
+def _close_up(walk: Walk, stage: int, row: int, name: Name, array: Array, signal: np.ndarray) -> Plot:
     """Points are ϑ + j/r, or on a panel ϑ + j·the vertical cosine. The window holds the path's whole way, so that
     it stands still from step to step."""
     own, up = walk.paths(stage).id[row], array.vertical or INVERSE_RANGE
@@ -52,21 +51,21 @@ def _close_up(walk: Walk, stage: int, row: int, name: Name, array: Array, signal
         y, y_label, unit, told = _window(shown.imag, min(1 / grid.ring_scale_m, 0.1)), "Nearness (1/m)", " m", _distance
         y = (max(y[0], -0.08 * (y[1] - y[0])), y[1])
     past = np.array([point for at, point in way.items() if at < stage] or [before])
-    marks = [mark(before, name.color, "Before this move", fill=0, size=6), mark(now, name.color, "After this move")]
+    marks = [Mark(before, name.color, 6, "Before this move", fill=0), Mark(now, name.color, tip="After this move")]
     title = f"{name.label}: {told(before).removesuffix(unit)} → {told(now)}"
     if truth is not None:
         marks.insert(0, ring(truth, name.color, f"{name.label}, true"))
         title += f" (true {told(truth).removesuffix(unit)})"
     far = abs(complex((now - before).real / (x[1] - x[0]), (now - before).imag / (y[1] - y[0]))) > 0.05
-    move = {"x0": before.real, "y0": before.imag, "x1": now.real, "y1": now.imag, "color": name.color}
-    layers = {
-        "extent": extent(x, y),
-        "power": [image(_relief(array, geometry_of(walk.paths(stage), array)[row], signal, x, y), x, y)],
-        "lines": [line(floats(past.real), floats(past.imag), name.color, 1.5, 0.6)],
-        "arrows": [move] if far else [],
+    relief = _relief(array, geometry_of(walk.paths(stage), array)[row], signal, x, y)
+    corners = complex(x[0], y[0]), complex(x[1], y[1])
+    layers: Layers = {
+        "power": [rectangle(*corners), Shade(relief, POWER_COLOR, *corners)],
+        "way": [Line(past, name.color, alpha=0.6)],
+        "move": [Arrow(before, now, name.color)] if far else [],
         "marks": marks,
     }
-    return Pane(title, "Cosine of the angle ϑ", y_label, layers, 58, name.color)
+    return Plot(Axis(*x, "Cosine of the angle ϑ"), Axis(*y, y_label), layers, title)
 
 
 def _points(paths: Paths, array: Array) -> dict[int, complex]:

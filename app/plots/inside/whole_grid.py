@@ -4,9 +4,10 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import expit
 
-from damap_app.plots.inside.canvas import Pane, Picture, image
 from damap_app.plots.inside.spectrum import MapView, map_views
 from damap_app.plots.inside.walk import Step, Walk
+from damap_app.plots.layers import Picture, Plot
+from damap_app.plots.live.support import GridMap
 from damap_app.runs.spectra import LEVELS
 
 _THINNEST = 1 / 128
@@ -16,19 +17,21 @@ _DEEPEST = 0.7 * LEVELS
 
 
 def whole_grid(walk: Walk, step: Step) -> Picture:
-    details, spectra = walk.details(step.stage), walk.run.spectra
+    details = walk.details(step.stage)
     by_delay, by_ring = map_views(walk)
     title = f"⟨s⟩ after step {details['step']}, by angle and"
-    panes = [
-        _pane(walk, step, by_delay, f"{title} delay", details["by_delay"][spectra.delays], by_delay.top),
-        _pane(walk, step, by_ring, f"{title} ring", details["by_ring"], len(details["by_ring"]) - 0.5),
+    plots = [
+        _plot(by_delay, step, f"{title} delay", details["by_delay"][walk.run.spectra.delays]),
+        _plot(by_ring, step, f"{title} ring", details["by_ring"]),
     ]
-    return Picture("Shade: ⟨s⟩ from 0 to 1, at the likeliest ring or delay.   ○ true path   ● already held", panes)
+    return Picture("Shade: ⟨s⟩ from 0 to 1, at the likeliest ring or delay.   ○ true path   ● already held", plots)
 
 
-def _pane(walk: Walk, step: Step, view: MapView, title: str, log_odds: np.ndarray, top: float) -> Pane:
+def _plot(view: MapView, step: Step, title: str, log_odds: np.ndarray) -> Plot:
     levels = np.rint(expit(log_odds) * _DEEPEST).astype(np.uint8)
     levels = ndimage.maximum_filter1d(levels, 1 + 2 * int(levels.shape[1] * _THINNEST / 2), axis=1)
-    widest, held = walk.run.spectra.widest_cos, view.held(step.stage)
-    shade = image(levels, (-widest, widest), (view.bottom, top))
-    return view.pane(title, held | {"power": [shade], "marks": view.rings() + held["marks"]})
+    plot = view.plot(title, levels, {"truth": view.rings(), "held": list(view.held(step.stage))})
+    if isinstance(view.view, GridMap):  # a tracker of plane waves searches fewer rings than the map has
+        power = plot.layers["power"][0]
+        plot.layers["power"][0] = power._replace(end=complex(power.end.real, len(levels) - 0.5))
+    return plot

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from bokeh import models
 
-from damap_app.plots.live.base import Columns, LivePlot, Moment, extent, floats
+from damap_app.plots.layers import Area, Axis, Layers, Line, Mark, Plot, Region, curve, rectangle
+from damap_app.plots.live.base import LivePlot, Moment
 from damap_app.plots.palette import GREY, method_color, method_label, path_color, path_label
 from damap_app.runs.record import Record
 from damap_app.runs.run import HISTORY
@@ -19,24 +19,6 @@ _WINDOW_STEP = HISTORY // 4
 class NmsePlot(LivePlot):
     label = "NMSE"
 
-    def __init__(self) -> None:
-        super().__init__("Frame", "dB")
-        self.figure.min_border_top = 10
-        self.x_axis.ticker = models.BasicTicker(min_interval=1)
-        self.y_axis.major_label_policy = models.NoOverlap(min_distance=1)
-        line = {"xs": "xs", "ys": "ys", "line_color": "color", "line_join": "round"}
-        span = {"left": "left", "right": "right", "bottom": "bottom", "top": "top"}
-        self.layer("selected", models.Quad(**span, fill_color="color", fill_alpha=0.12, line_color=None))
-        self.layer("previous", models.MultiLine(**line, line_alpha=0.28, line_width=1.5))
-        self.layer("cursor", models.VSpan(x="x", line_color=GREY, line_alpha=0.6))
-        bound = self.layer("oracle", models.MultiLine(**line, line_dash=[5, 4], line_width=1.5))
-        foreseen = self.layer("foreseen", models.MultiLine(**line, line_dash=[2, 3], line_width=2))
-        curves = self.layer("curves", models.MultiLine(**line, line_width="width"))
-        self.layer("now", models.Scatter(x="x", y="y", size=7, fill_color="color", line_color=None))
-        events = models.Scatter(x="x", y="y", marker="marker", size="size", fill_color="color", line_color=None)
-        self.hover([self.layer("events", events)])
-        self.hover([curves, foreseen, bound], "@label: $snap_y{0.0} dB in frame $snap_x{0}", line_policy="nearest")
-
     def describe(self, moment: Moment) -> tuple[str, str]:
         if not moment.run.knows_channel:
             plain = "With no true channel there is no NMSE. A good fit leaves just the noise."
@@ -44,53 +26,67 @@ class NmsePlot(LivePlot):
         notes = [_withheld(moment) or _found(moment) or "Lower is better."]
         if frames := moment.run.scenario.predict_frames:
             notes.append(f"Dotted: from {frames} frame{'s' * (frames > 1)} earlier, predicted or just held.")
-        elif moment.record.truth is not None and not moment.run.scenario.faulty:
+        elif moment.record.truth is not None and not moment.run.scenario.faulty and "events" not in moment.hidden:
             notes.append("▲ a path is born, ▼ one dies.")
         if moment.previous:
             notes.append("Faint: before your change.")
         return "NMSE per frame", " ".join(notes)
 
-    def content(self, moment: Moment) -> dict[str, Any]:
-        run, now = moment.run, moment.record
-        records = run.until(max(moment.newest, now.index))
-        frames = np.arange(records[0].index, records[-1].index + 1, dtype=np.float32) + 1
+    def plots(self, moment: Moment) -> list[Plot]:
+        now = moment.record
+        records = moment.run.until(max(moment.newest, now.index))
+        frames = np.arange(records[0].index, records[-1].index + 1) + 1
         first, last = _window(moment, int(frames[-1]))
         previous = moment.previous[first:last]
-        before = {method: floats([errors[method] for errors in previous]) for method in (*previous, ())[0]}
+        before = {method: np.array([errors[method] for errors in previous]) for method in (*previous, ())[0]}
         bottom, top = _span_db(moment, before)
-        errors = [record.errors_db for record in records]
-
-        def curve(method: str, values: Any, xs: np.ndarray = frames) -> Columns:
-            values = floats(values)
-            return {
-                "xs": xs,
-                "ys": np.where(values > -200, values, np.float32(np.nan)),
-                "color": method_color(method),
-                "label": method_label(method),
-                "width": 2.5 if method == moment.method else 1.75,
-            }
-
-        def foreseen() -> Iterator[Columns]:
-            predicted, held = zip(*(record.outcomes[moment.method].foresight for record in records), strict=True)
-            yield {**curve(moment.method, held), "color": GREY, "label": "Held"}
-            yield {**curve(moment.method, predicted), "label": "Predicted"}
-
-        earlier_frames = np.arange(first, first + len(previous), dtype=np.float32) + 1
-        return {
-            "extent": extent((first, last + 1), (bottom, top)),
-            "selected": _found_spans(moment, records, bottom, top),
-            "previous": [curve(method, values, earlier_frames) for method, values in before.items()],
-            "cursor": [{"x": now.index + 1}],
-            "oracle": [curve("oracle", [record.oracle_db for record in records])] if run.has_bound else [],
-            "foreseen": foreseen() if run.scenario.predict_frames else [],
-            "curves": [curve(method, [by_method[method] for by_method in errors]) for method in run.methods],
-            "now": [
-                {"x": now.index + 1, "y": error, "color": method_color(method)}
-                for method, error in now.errors_db.items()
-                if error > -200
+        layers: Layers = {
+            "selected": list(_found_spans(moment, records, bottom, top)),
+            "previous": [
+                Line(curve(first + np.arange(len(values)) + 1, _gapped(values)), method_color(method), alpha=0.28)
+                for method, values in before.items()
             ],
-            "events": _events(moment, records, bottom + 0.03 * (top - bottom)),
+            "cursor": [Line(curve(now.index + 1, [bottom, top]), GREY, 1, 0.6)],
         }
+        readings = {}
+        for layer, label, values, look in _curves(moment, records):
+            readings[label] = _gapped(values)
+            layers.setdefault(layer, []).append(Line(curve(frames, readings[label]), **look))
+        layers["now"] = [
+            Mark(complex(now.index + 1, error), method_color(method))
+            for method, error in now.errors_db.items()
+            if error > -200
+        ]
+        if "events" not in moment.hidden:
+            layers["events"] = list(_events(moment, records, bottom + 0.04 * (top - bottom)))
+        tip = "\n".join(["Frame {x}", *(f"{label}: {{{at}}} dB" for at, label in enumerate(readings))])
+        corners = complex(frames[0] - 0.5, bottom), complex(frames[-1] + 0.5, top)
+        layers["readings"] = [Region(*corners, tip, readings=list(readings.values()), digits=1)]
+        return [Plot(Axis(first, last + 1, "Frame", least_step=1), Axis(bottom, top, "dB"), layers, grid=True)]
+
+
+def has_bound(moment: Moment) -> bool:
+    return moment.run.has_bound and "oracle" not in moment.hidden
+
+
+def _curves(moment: Moment, records: tuple[Record, ...]) -> Iterator[tuple[str, str, Any, dict[str, Any]]]:
+    """Each curve's layer, label, values and look, from the back."""
+    if has_bound(moment):
+        look = {"color": method_color("oracle"), "dash": "dashed"}
+        yield "oracle", method_label("oracle"), [record.oracle_db for record in records], look
+    if moment.run.scenario.predict_frames:
+        predicted, held = zip(*(record.outcomes[moment.method].foresight for record in records), strict=True)
+        yield "foreseen", "Held", held, {"color": GREY, "width": 2, "dash": "dotted"}
+        yield "foreseen", "Predicted", predicted, {"color": method_color(moment.method), "width": 2, "dash": "dotted"}
+    for method in moment.run.methods:
+        pen = {"color": method_color(method), "width": 2.5 if method == moment.method else 1.75}
+        yield "curves", method_label(method), [record.errors_db[method] for record in records], pen
+
+
+def _gapped(errors_db: Any) -> np.ndarray:
+    """An exact estimate has no place on an axis in dB."""
+    errors_db = np.asarray(errors_db, float)
+    return np.where(errors_db > -200, errors_db, np.nan)
 
 
 def _withheld(moment: Moment) -> str:
@@ -123,27 +119,26 @@ def _span_db(moment: Moment, before: dict[str, np.ndarray]) -> tuple[float, floa
         low, high = values.min(initial=low, where=values > -200), values.max(initial=high, where=values > -200)
     if low > high:
         return -30, 0
-    if moment.run.has_bound and moment.record.ls_db == moment.record.ls_db:
+    if has_bound(moment) and moment.record.ls_db == moment.record.ls_db:
         # The bound sinks for a while: leave it room from the start.
         low = min(low, -moment.run.scenario.snr_db - 27)
     return 5 * math.floor((low - 1.5) / 5), 5 * math.ceil((high + 0.5) / 5)
 
 
-def _events(moment: Moment, records: tuple[Record, ...], y: float) -> Iterator[Columns]:
+def _events(moment: Moment, records: tuple[Record, ...], y: float) -> Iterator[Mark]:
     for before, after in itertools.pairwise(records):
         for key in before.slots.keys() ^ after.slots.keys():
             born = key in after.slots
-            yield {
-                "x": after.index + 1,
-                "y": y,
-                "marker": "triangle" if born else "inverted_triangle",
-                "size": 14 if key == moment.selected else 9,
-                "color": path_color((after if born else before).slots[key]),
-                "tip": f"{path_label(key)} {'is born' if born else 'dies'} in frame {after.index + 1}",
-            }
+            yield Mark(
+                complex(after.index + 1, y),
+                path_color((after if born else before).slots[key]),
+                size=13 if key == moment.selected else 8,
+                tip=f"{path_label(key)} {'is born' if born else 'dies'} in frame {after.index + 1}",
+                marker="triangle" if born else "inverted_triangle",
+            )
 
 
-def _found_spans(moment: Moment, records: tuple[Record, ...], bottom: float, top: float) -> Iterator[Columns]:
+def _found_spans(moment: Moment, records: tuple[Record, ...], bottom: float, top: float) -> Iterator[Area]:
     """The stretches of frames in which the method held the selected path."""
     key = moment.selected
     if key is None or key not in moment.outcome.slots:
@@ -151,5 +146,4 @@ def _found_spans(moment: Moment, records: tuple[Record, ...], bottom: float, top
     for found, stretch in itertools.groupby(records, lambda record: key in record.outcomes[moment.method].stands_for):
         if found:
             frames = [record.index + 1 for record in stretch]
-            edges = {"left": frames[0] - 0.5, "right": frames[-1] + 0.5, "bottom": bottom, "top": top}
-            yield edges | {"color": moment.color(key)}
+            yield rectangle(complex(frames[0] - 0.5, bottom), complex(frames[-1] + 0.5, top), moment.color(key), 0.12)

@@ -1,64 +1,55 @@
 """The paths as numbers: a row for each, with the truth beside the estimate."""
 
-from typing import Any
+from collections import defaultdict
 
-from bokeh import models
-
-from damap_app.plots.live.base import INK, MUTED, TEXT, LivePlot, Moment, extent, signed
+from damap_app.plots.layers import INK, MUTED, Axis, Label, Layers, Plot, rectangle, signed
+from damap_app.plots.live.base import LivePlot, Moment
 from damap_app.plots.live.support import directions, false_paths, unwrapped_delay_s
 from damap_app.plots.palette import ALERT, GREY
 from damap_core import Paths
 
 MOST_ROWS = 10
-_NAME_COLUMNS = 1.4
+_NAME_COLUMNS = 1.1
 
 
 class PathTable(LivePlot):
     label = "Table"
 
-    def __init__(self) -> None:
-        super().__init__(None, None)
-        self.figure.min_border_right = 4
-        self.layer("stripes", models.HStrip(y0="y0", y1="y1", fill_color=GREY, fill_alpha=0.08, line_color=None))
-        words = models.Text(x="x", y="y", text="text", text_align="right", text_baseline="middle", **TEXT)
-        self.layer("headings", words.clone(tags=[INK], text_align="center", text_font_style="bold"))
-        self.layer("names", words.clone(text_color="color", text_align="left", text_font_style="bold"))
-        self.layer("truth", words.clone(tags=[MUTED]))
-        self.layer("found", words.clone(tags=[INK]))
-
     def describe(self, moment: Moment) -> tuple[str, str]:
-        line = "Angles are from straight ahead.\nP is the probability that the path exists."
-        if cause := moment.record.no_geometry:
-            line = f"⚠ {cause}: the estimated angles and ranges mean nothing."
+        line = moment.warning or "Angles are from straight ahead. P is the probability that the path exists."
         total = len(_pairs(moment))
         absent = " This method finds no paths." * (moment.outcome.paths is None)
         return "Paths", line + absent + f" {MOST_ROWS} of {total} paths." * (total > MOST_ROWS)
 
-    def content(self, moment: Moment) -> dict[str, Any]:
-        truth, found, pairs = moment.record.truth, moment.outcome.paths, _pairs(moment)[:MOST_ROWS]
+    def plots(self, moment: Moment) -> list[Plot]:
+        truth = moment.record.truth
+        found = moment.outcome.paths
+        pairs = _pairs(moment)[:MOST_ROWS]
         headings = ["Angle °", *["Elevation °"] * (moment.run.scenario.rows > 1), "Range m", "Delay ns"]
         sides = ["found"] if truth is None else ["truth", "found"]
         last = len(sides) * len(headings) + 1
-        rows: dict[str, list[dict[str, Any]]] = {layer: [] for layer in ("headings", "names", "truth", "found")}
+        layers: Layers = defaultdict(list)
 
-        def write(layer: str, x: float, line: int, text: str, **more: Any) -> None:
-            rows[layer].append({"x": x, "y": -line - 0.5, "text": text, **more})
+        def write(layer: str, x: float, line: int, text: str) -> None:
+            color = MUTED if layer == "truth" else INK
+            layers[layer].append(Label(complex(x, -line - 0.5), text, color, "w", gap=0))
 
         for column, heading in enumerate(headings):
-            write("headings", len(sides) * (column + 0.5) + 0.2, -2, heading)
+            layers["headings"].append(Label(len(sides) * (column + 0.5) + 0.2 + 1.5j, heading, INK, bold=True))
             if truth is not None:
                 write("truth", 2 * column + 1, -1, "true")
                 write("found", 2 * column + 2, -1, "found")
-        write("headings", last - 0.3, -2, "P")
+        layers["headings"].append(Label(last - 0.3 + 1.5j, "P", INK, bold=True))
         for line, (name, color, true, index) in enumerate(pairs):
-            write("names", 0.1 - _NAME_COLUMNS, line, name, color=color)
+            layers["names"].append(Label(complex(-_NAME_COLUMNS, -line - 0.5), name, color, "e", bold=True))
             cells = {"truth": _cells(moment, truth, true), "found": _cells(moment, found, index)}
             for place, side in enumerate(sides):
                 for column, text in enumerate(cells[side] or ["–"] * len(headings)):
                     write(side, len(sides) * column + place + 1, line, text)
             write("found", last, line, "–" if not found or index is None else f"{found.probability[index]:.0%}")
-        stripes = [{"y0": -line - 1, "y1": -line} for line in range(0, len(pairs), 2)]
-        return {**rows, "stripes": stripes, "extent": extent((-_NAME_COLUMNS, last + 0.1), (-max(len(pairs), 6), 2))}
+        for line in range(0, len(pairs), 2):
+            layers["stripes"].append(rectangle(complex(-_NAME_COLUMNS, -line - 1), complex(last + 0.1, -line)))
+        return [Plot(Axis(-_NAME_COLUMNS, last + 0.1), Axis(-max(len(pairs), 6), 2), layers)]
 
 
 def _pairs(moment: Moment) -> list[tuple[str, str, int | None, int | None]]:
