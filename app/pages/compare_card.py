@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -113,7 +114,8 @@ class ResultCard:
         bar = f'<progress aria-label="Runs finished" max="{total or 1}" value="{done}"></progress>'
         self._count.object = _progress(state, done, total, seconds) + bar * self._toggle.visible
         self._message.param.update(object=f'<p class="alert" role="alert">{escape(message)}</p>', visible=bool(message))
-        found = "".join(f"<li>{escape(line)}</li>" for line in self.texts.get("findings", "").splitlines())
+        findings = re.sub("`([^`]+)`", r"“\1”", self.texts.get("findings", ""))
+        found = "".join(f"<li>{escape(line)}</li>" for line in findings.splitlines())
         heading = "<b>Found in the file.</b> Your data can cure or overrule each."
         self._findings.param.update(object=f"<p>{heading}</p><ul>{found}</ul>", visible=bool(found))
         self._conditions.object = when if state == "done" or not when else f"When finished: {when}"

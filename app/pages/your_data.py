@@ -102,6 +102,7 @@ class YourData(pn.viewable.Viewer):
     def _start_with(self, draft: Draft, snr_db: float | None) -> None:
         """Another file: nothing that was said about the last one holds."""
         self._snr_db, self._noise_error, self._overruled = snr_db, "", frozenset()
+        self._outcome.scroll_position = 0  # where its findings will stand
         self._read(draft)
 
     def _read(self, draft: Draft) -> None:

@@ -143,8 +143,9 @@ class Form:
         for key in ("sample", *self._fields):
             answers.param.watch(partial(self._changed, key, None), key)
         self._axes = boxes.box("section")
-        units = boxes.html("", "<h2>Units</h2>"), *self._fields.values()
-        self._units = boxes.box("section", *units, self._positions, self._positions_note)
+        fields = list(self._fields.values())
+        fields[len(LABELS) : len(LABELS)] = self._positions, self._positions_note
+        self._units = boxes.box("section", boxes.html("", "<h2>Units</h2>"), *fields)
         source = boxes.box("section", self._upload, self._kinds, samples, self._credit)
         self.layout = boxes.box("form", source, self._axes, self._units, boxes.box("section", controls))
 
@@ -161,7 +162,7 @@ class Form:
             sample = SAMPLES.get(draft.sample or "")
             self._credit.object = escape(f"{sample.story} {sample.credit}") if sample else ""
             for key, text in LABELS.items():
-                needed = key in opened.error or f"“{text}" in opened.error
+                needed = opened.error.startswith(key) or f"“{text}" in opened.error
                 self._fields[key].param.update(placeholder=used.get(key, ""), error_state=needed)
             self._fields["noise"].param.update(helper_text=label(noise_error), error_state=bool(noise_error))
             self._positions_name = f"From {printable(draft.positions[0])}" if draft.positions else ""

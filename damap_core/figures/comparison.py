@@ -63,7 +63,7 @@ class ChartView:
         refilter = models.CustomJS(args={"chosen": self._chosen}, code="chosen.change.emit()")
         for key in keys.values():
             key.js_on_change("active", refilter)
-        self.panel_px = 100 if regions else 300
+        self.panel_px = 100 if regions else 220
         """The least height of a panel."""
         grid = {
             "display": "grid",
