@@ -1,7 +1,6 @@
 """The Learn page: a lesson's text and question beside its own live view."""
 
 from collections.abc import Callable, Iterable
-from enum import IntEnum
 from html import escape
 from typing import Any
 
@@ -12,15 +11,16 @@ import param
 from damap_app.components.boxes import Boxes, flag, label
 from damap_app.components.context import Context, Setup
 from damap_app.components.controls import Controls
+from damap_app.components.link import keep_in_link
 from damap_app.components.step_keys import StepKeys
 from damap_app.components.view import LiveView
 from damap_app.components.web import styles
 from damap_app.components.widgets import button
 from damap_app.runs.rig import Recording
 from damap_app.runs.samples import load_sample
-from damap_app.teaching.lesson_texts import LessonTexts, heading
-from damap_app.teaching.lessons import Faulty, Lesson, lessons
-from damap_app.teaching.prose import prose
+from damap_app.teaching.lesson_texts import LessonTexts, answer, heading
+from damap_app.teaching.lessons import Experiment, Faulty, Lesson, lessons
+from damap_app.teaching.stops import Part, Stop, Turns, stops, turns
 from damap_core import Scenario
 from damap_core.io.playback import play
 
@@ -46,35 +46,31 @@ class LessonSetup(Setup):
             self.recording = Recording.of(play(load_sample(self._sample), self.scenario.snr_db, self.scenario.seed))
 
 
-class Part(IntEnum):
-    """Of a lesson. The steps that lead up to its text count back from there: −1 is the last of them."""
-
-    READ, PREDICT, TRY, ANSWER = range(4)
-
-
 _NONE = {"\u200b": None}
 _HIDE_NONE = {"& > :last-child": {"display": "none !important"}}
 """Panel's radio groups fall back on their first option. One that is unseen lets none be chosen."""
-_ONWARD: dict[int, str] = {Part.TRY: "Try it", Part.ANSWER: "Show the answer", Part.ANSWER + 1: "Next lesson"}
-"""By the part that the button leads to."""
 
 
 class Progress(param.Parameterized):
     """What the student has done in a lesson. It outlasts a visit to another."""
 
-    part = param.Integer(None)
+    stop = param.Parameter(doc="The `Stop` on show.")
     choice = param.Integer(None, doc="From 0.")
 
 
 class Scene:
     """A live view that pauses at the frame `pause_at`, and plays again when the run starts anew."""
 
-    def __init__(self, context: Context, setup: Setup, views: dict[str, str], pause_at: int | None, **options: Any):
-        self.live = LiveView(context, "learn", setup, tuple(views), **options)
-        self.live.param.update({plot: view for plot, view in views.items() if plot in self.live.param})
-        self.live.horizon, self._resting = pause_at or 0, False
+    def __init__(self, context: Context, setup: Setup, plots: Iterable[str], pause_at: int | None, readouts: bool):
+        self.live = LiveView(context, "learn", setup, tuple(plots), readouts)
+        self.live.horizon = pause_at or 0
+        self._resting = False
         self.live.__panel__().stylesheets = styles("lesson_view")
         self.live.player.param.watch(self._rest, "index")
+
+    def show(self, shown: Experiment) -> None:
+        """Also undoes a click in the legend, so that the plots are those that the text speaks of."""
+        self.live.param.update(shown.views, hidden=shown.hidden, method=None)
 
     def _rest(self, event: param.parameterized.Event) -> None:
         player = self.live.player
@@ -102,8 +98,8 @@ class Article:
         self._context, self._boxes, self._lesson, self._progress = context, boxes, lesson, progress
         self._setup, self._texts, self._turn, self._last = LessonSetup(lesson), LessonTexts.of(lesson), turn, last
         self._scene: Scene | None = None
-        self._step: int | None = None
-        """Whose run is on show: a step's part, or 0 for the lesson's own."""
+        self._built_for: tuple[int, list[str]] | None = None
+        """The scene's part, which is 0 from the lesson's own text on, and its plots."""
         options = {label(choice): at for at, choice in enumerate(self._texts.choices)} | _NONE
         self._choices = pmui.RadioBoxGroup(
             label="Your prediction",
@@ -119,80 +115,72 @@ class Article:
         self._predicting, self._trying, self._answer = (
             boxes.box(f"section {name}") for name in ("predicting", "trying", "answer")
         )
+        self._said = boxes.html("", mathematics=True)
+        self._answer.objects = [self._said]
         self._predicting.objects = [self._question, self._choices]
         self._column = boxes.box("parts", self._opening, self._predicting, self._trying, self._answer)
         self._back = button("Back", lambda: self.move(-1), variant="text")
-        self._onward = button("Next", self._go_on, variant="contained")
+        self._onward = button("Next", lambda: self.move(1), variant="contained")
         self.layout = boxes.box("card article", self._column, boxes.box("row turn", self._back, self._onward))
         self.view = boxes.box("view")
-        self._go(-len(lesson.steps) if progress.part is None else progress.part)
+        self._go(progress.stop)
+        self._column.view_latest = progress.stop.part >= Part.TRY and not context.presenting
 
     def close(self) -> None:
         if self._scene:
             self._scene.live.close()
 
     def move(self, by: int) -> None:
-        """A key's press. The question's experiment comes before the answer, and the others after it."""
-        part, count = self._progress.part, len(self._lesson.experiments)
-        tried = self._experiments.value if part >= Part.TRY else None
-        if part == Part.ANSWER and tried is not None and 1 <= tried + by < count:
-            self._load(tried + by)
-        elif part == Part.TRY and by > 0 and tried == 0 and count > 1:
-            self._load(1)
-        elif not -len(self._lesson.steps) <= self._beside(by) <= Part.ANSWER:
+        stop = self._turns().onward if by > 0 else self._turns().back
+        if stop is None:
             self._turn(by)
         else:
-            with pn.io.hold():
-                self._go(self._beside(by))
-                if self._progress.part == Part.TRY and by > 0:
-                    self._load(min(1, count - 1))
-                elif part == Part.TRY and by < 0:
-                    self._load(0)
+            self._go(stop)
 
-    def _beside(self, by: int) -> int:
-        """The next part that looks different: with room, the question stands below the text from the start."""
-        part = self._progress.part
-        if not self._context.presenting and {part, part + by} == {Part.READ, Part.PREDICT}:
-            part += by
-        return int(part + by)
-
-    def _go_on(self) -> None:
-        if self._progress.part == Part.ANSWER:
-            self._turn(1)
-        else:
-            self._go(self._beside(1))
+    def _turns(self) -> Turns:
+        return turns(self._lesson, self._progress.stop, self._context.presenting)
 
     def _choose(self, event: param.parameterized.Event) -> None:
         self._progress.choice = event.new
-        if not self._context.presenting:
-            self._go(Part.TRY)
+        if not self._context.presenting and self._progress.stop.part < Part.TRY:
+            self._go(Stop(Part.TRY))
 
-    def _go(self, part: int) -> None:
+    def _go(self, stop: Stop) -> None:
         """Each part is built when the student gets to it."""
-        lesson, self._progress.part = self._lesson, part
+        self._progress.stop = stop
         with pn.io.hold():
-            if (step := min(part, 0)) != self._step:
-                self.close()
-                if step:
-                    _, views, (_, scenario, methods) = lesson.steps[step]
-                    setup = LessonSetup(lesson)
-                    setup.load(scenario, methods)
-                    self._scene = Scene(self._context, setup, views, None, readouts=False)
-                else:
-                    self._scene = Scene(self._context, self._setup, lesson.views, lesson.pause_at)
-                self._step, self.view.objects = step, [self._scene.live]
-                self._opening.object = self._texts.steps[step] if step else self._texts.opening
-            if part >= Part.TRY and not self._trying.objects:
-                self._trying.objects = self._things_to_try()
-            if part == Part.ANSWER:
+            self._play(stop)
+            self._opening.object = self._texts.steps[stop.part] if stop.part < 0 else self._texts.opening
+            if stop.part >= Part.TRY:
+                self._trying.objects = self._trying.objects or self._things_to_try()
+                self._match()
+            if stop.part == Part.ANSWER:
                 self._reveal()
             self.fit()
-            if part >= Part.TRY and not self._context.presenting:
-                self._column.scroll_to(part)
+            if stop.part >= Part.TRY and not self._context.presenting:
+                self._column.scroll_to(stop.part)
+
+    def _play(self, stop: Stop) -> None:
+        """A step has a run of its own. The experiments share one view, so each has the last one faintly behind it."""
+        shown = stop.shows(self._lesson)
+        own = stop.part >= Part.READ
+        setup = self._setup if own else LessonSetup(self._lesson)
+        wanted = self._settings(shown)
+        changed = wanted != (setup.scenario, setup.methods)
+        setup.load(*wanted)
+        needed = min(stop.part, 0), list(shown.views)
+        if self._scene is None or needed != self._built_for:
+            self.close()
+            self._scene = Scene(self._context, setup, shown.views, self._lesson.pause_at if own else None, own)
+            self._built_for = needed
+            self.view.objects = [self._scene.live]
+        self._scene.show(shown)
+        if changed:
+            self._scene.live.player.playing = True
 
     def fit(self) -> None:
         """Show the parts so far, or on a projector the present one."""
-        part, alone = self._progress.part, self._context.presenting
+        part, alone = self._progress.stop.part, self._context.presenting
         self._opening.visible = part <= Part.READ or not alone
         self._predicting.visible = part in (Part.PREDICT, Part.TRY) if alone else part >= Part.READ
         self._choices.visible = part == Part.PREDICT or not alone
@@ -200,21 +188,14 @@ class Article:
         for extra in self._trying.objects[::2]:  # its heading and its controls
             extra.visible = part == Part.TRY or not alone
         flag(self._column, "alone", alone)
-        self._back.visible = self._beside(-1) >= -len(self._lesson.steps)
-        self._onward.label = _ONWARD.get(self._beside(1), "Next")
-        self._onward.visible = not (self._last and part == Part.ANSWER)
+        back, onward, self._onward.label = self._turns()
+        self._back.visible = back is not None
+        self._onward.visible = onward is not None or not self._last
 
     def _reveal(self) -> None:
-        """The plots then show what the question is about, even if the student has not tried it."""
         choice, right = self._progress.choice, self._lesson.answer - 1
-        if self._experiments.value == 0 and len(self._lesson.experiments) > 1:
-            self._load(1)
-        if self._answer.objects:
-            return
         verdict = {None: "The answer", right: "As you predicted"}.get(choice, "Not what you predicted")
-        stated = f'<p class="right">{prose(self._lesson.choices[right], inline=True)}</p>'
-        said = f'<div role="status">{heading(3, verdict)}{stated}</div>{self._texts.explanation}'
-        self._answer.objects = [self._boxes.html("", said, mathematics=True)]
+        self._said.object = answer(self._lesson, self._progress.stop.tried, heading(3, verdict))
         marks = {choice: ('"✗" / "wrong"', "var(--da-alert)"), right: ('"✓" / "right"', "#12a97f")}
         sx = {
             f"& label:nth-of-type({at + 1})": {"--verdict": color, "&::after": {"content": mark}}
@@ -236,41 +217,51 @@ class Article:
             visible=len(names) > 1,
             **boxes.look("choices soft"),
         )
-        self._match()
-        self._experiments.param.watch(lambda event: self._load(event.new), "value")
+        self._experiments.param.watch(self._try, "value")
         self._setup.param.watch(self._match, ["scenario", "methods"])
         controls = Controls(self._setup, self._lesson.controls)
         return [boxes.html("", heading(2, "Try it")), self._experiments, controls.__panel__()]
 
-    def _as_tried(self, at: int) -> tuple[Scenario, tuple[str, ...]]:
+    def _settings(self, shown: Experiment) -> tuple[Scenario, tuple[str, ...]]:
         """A student who has drawn a new seed keeps it, unless the lesson itself changes it."""
-        _, scenario, methods = self._lesson.experiments[at]
-        if len({experiment.scenario.seed for experiment in self._lesson.experiments}) == 1:
-            scenario = scenario.replace(seed=self._setup.scenario.seed)
-        return scenario, methods
+        seeds = {experiment.scenario.seed for experiment in (shown, *self._lesson.experiments)}
+        seed = self._setup.scenario.seed if len(seeds) == 1 else shown.scenario.seed
+        return shown.scenario.replace(seed=seed), shown.methods
 
-    def _load(self, at: int | None) -> None:
-        if self._scene and at is not None and self._as_tried(at) != (self._setup.scenario, self._setup.methods):
-            self._setup.load(*self._as_tried(at))
-            self._scene.live.player.playing = True
+    def _try(self, event: param.parameterized.Event) -> None:
+        if event.new not in (None, self._pressed()):
+            self._go(self._progress.stop._replace(tried=event.new))
+
+    def _pressed(self) -> int | None:
+        """The experiment on show, unless the student has moved a control since."""
+        stop = self._progress.stop
+        untouched = self._settings(stop.shows(self._lesson)) == (self._setup.scenario, self._setup.methods)
+        return int(stop.tried) if untouched else None
 
     def _match(self, *_: Any) -> None:
-        now, numbers = (self._setup.scenario, self._setup.methods), range(len(self._lesson.experiments))
-        self._experiments.value = next((at for at in numbers if self._as_tried(at) == now), None)
+        self._experiments.value = self._pressed()
 
 
 class LearnPage(pn.viewable.Viewer):
     """The lesson files are read for each tab, so that a lecturer sees an edit on reloading."""
 
+    step = param.Integer(1, bounds=(1, None), doc="For the link: the lesson's steps and then its parts, from 1.")
+    experiment = param.Integer(0, bounds=(0, None), doc="For the link: the one on show.")
+
     def __init__(self, context: Context) -> None:
         super().__init__()
         self._context, self._lessons, self._boxes = context, lessons(), Boxes("learn")
-        self._progress = {number: Progress() for number in self._lessons}
+        self._progress = {
+            number: Progress(stop=stops(lesson)[0])
+            for number, lesson in self._lessons.items()
+            if isinstance(lesson, Lesson)
+        }
         self._article: Article | None = None
         if (context.lesson or 0) not in self._lessons:
             context.notify(f"There is no lesson {context.lesson}: they go from 0 to {max(self._lessons)}.", "warning")
             context.lesson = None
         context.lesson = context.lesson or 0
+        self._follow_link()
         numbered = self._lessons.items()
         # In a narrow window only the number is drawn, from this variable.
         sx = {
@@ -291,11 +282,34 @@ class LearnPage(pn.viewable.Viewer):
         self._layout = self._boxes.page(self._body)
         context.param.watch(self._show, "lesson")
         context.param.watch(self._fit, "presenting")
+        context.param.watch(self._write_link, ["lesson", "page"])
+        for progress in self._progress.values():
+            progress.param.watch(self._write_link, "stop")
+        self._write_link()
         self._show()
         self._fit()
 
     def __panel__(self) -> pn.Column:
         return self._layout
+
+    def _follow_link(self) -> None:
+        keep_in_link(self._context, "learn", self, "step", "experiment")
+        number = self._context.lesson
+        if isinstance(lesson := self._lessons[number], Lesson):
+            stop = Stop(self.step - 1 - len(lesson.steps), self.experiment)
+            if stop in stops(lesson):
+                self._progress[number].stop = stop
+            else:
+                self._context.notify(f"Lesson {number} has no such step or experiment: this is its start.", "warning")
+
+    def _write_link(self, *_: Any) -> None:
+        """The link of another page names no lesson, and so no place in one."""
+        lesson = self._lessons.get(self._context.lesson)
+        if isinstance(lesson, Lesson) and self._context.page == "learn":
+            part, tried = self._progress[self._context.lesson].stop
+            self.param.update(step=part + 1 + len(lesson.steps), experiment=tried)
+        else:
+            self.param.update(step=1, experiment=0)
 
     def _turn(self, by: int) -> None:
         if self._context.lesson + by in self._lessons:

@@ -14,14 +14,13 @@ class LessonTexts(NamedTuple):
     question: str
     choices: list[str]
     """Plain text, and all different. Choices with formulas or emphasis end the question instead, under these labels."""
-    explanation: str
     steps: list[str]
     """What stands in place of all the above in each of the lesson's steps."""
 
     @classmethod
     def of(cls, lesson: Lesson) -> "LessonTexts":
         credit = f'<p class="muted">{plain(SAMPLES[lesson.sample].credit)}</p>' if lesson.sample else ""
-        parts = [*((step.experiment.label, step.text) for step in lesson.steps), (lesson.title, lesson.text)]
+        parts = [*((step.label, step.text) for step in lesson.steps), (lesson.title, lesson.text)]
         *steps, opening = (
             f'<p class="count">Step {number} of {len(parts)}</p>' * bool(lesson.steps)
             + f'<h2>{plain(title)}</h2><div class="prose">{prose(text)}</div>{credit}'
@@ -35,9 +34,18 @@ class LessonTexts(NamedTuple):
             opening,
             f'{heading(1, "Predict")}<div class="prose">{question}</div>',
             [html.unescape(choice) for choice in choices],
-            f'<div class="prose">{prose(lesson.explanation)}</div>',
             steps,
         )
+
+
+def answer(lesson: Lesson, tried: int, verdict: str) -> str:
+    """What stands beside that experiment. `verdict` is HTML, which only what the question asked about gets."""
+    experiment = lesson.experiments[tried]
+    if tried <= 1 or experiment.text == lesson.experiments[0].text:
+        head = f'{verdict}<p class="right">{prose(lesson.choices[lesson.answer - 1], inline=True)}</p>'
+    else:
+        head = heading(3, plain(experiment.label))
+    return f'<div role="status">{head}</div><div class="prose">{prose(experiment.text)}</div>'
 
 
 def heading(number: int, title: str) -> str:

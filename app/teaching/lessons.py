@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from damap_app.components.context import Setup
 from damap_app.components.limits import check_size
 from damap_app.components.web import ASSETS
+from damap_app.plots.live import TERMS
 from damap_app.runs.samples import load_sample
 from damap_core import InputError, Scenario
 from damap_core.errors import suggestion
@@ -34,28 +35,28 @@ PLOTS = {
 }
 """By its name in a file, the live plot and its view."""
 _NEEDED = ("title", "text", "question", "choices", "answer", "explanation")
-_KEYS = (*_NEEDED, "format_version", "plots", "controls", "sample", "pause_at", "settings", "try", "steps")
-_STEP_KEYS = ("title", "text", "plots", "settings")
+_KEYS = (*_NEEDED, "format_version", "plots", "hide", "controls", "sample", "pause_at", "settings", "try", "steps")
+_STEP_KEYS = ("title", "text", "plots", "hide", "settings")
 _WITH_SAMPLE = ("methods", "snr_db", "seed", *TRACKER_SETTINGS)
 
 
 class Experiment(NamedTuple):
+    """A run, what is shown of it, and what is said of it."""
+
     label: str
     scenario: Scenario
     methods: tuple[str, ...]
-
-
-class Step(NamedTuple):
-    """A short text with plots and a run of its own. Its title is the experiment's label."""
-
-    text: str
     views: dict[str, str]
-    experiment: Experiment
+    """By live plot."""
+    hidden: frozenset[str]
+    """The TERMS that the plots leave out."""
+    text: str
+    """Markdown: a step's text, or the explanation that stands beside this run in the answer."""
 
 
 @dataclass(frozen=True)
 class Lesson:
-    """`text`, `question`, `choices` and `explanation` are Markdown."""
+    """`text`, `question` and `choices` are Markdown."""
 
     title: str
     text: str
@@ -63,14 +64,11 @@ class Lesson:
     choices: tuple[str, ...]
     answer: int
     """From 1."""
-    explanation: str
-    views: dict[str, str]
-    """By live plot."""
     controls: tuple[str, ...]
     sample: str | None
     experiments: tuple[Experiment, ...]
     """The lesson's start, then what it offers to try. The question is about the first of those."""
-    steps: tuple[Step, ...] = ()
+    steps: tuple[Experiment, ...] = ()
     """They lead up to the lesson's own text, which counts as the last step."""
     pause_at: int | None = None
     """The frame, from 1, at which each run pauses, before its first frames scroll out of the plots."""
@@ -162,57 +160,65 @@ def _lesson(table: dict[str, Any]) -> Lesson:
     system = load_sample(sample).system.changed() if sample else {}
     controls = tuple(dict.fromkeys(_names("controls", table.get("controls", []))))
     _check_settings(controls, sample)
-    start = Experiment("Start", Scenario(**system), ("damap", "ls"))
-    start = _experiment("[settings]", start, table.get("settings", {}), sample)
+    explanation = _text("explanation", table["explanation"])
+    views = _views(("metres", "nmse", "vrs"))
+    start = Experiment("Start", Scenario(**system), ("damap", "ls"), views, frozenset(), explanation)
+    start = _with_settings("[settings]", _with_look(start, table), table.get("settings", {}), sample)
     if not isinstance(tries := table.get("try", {}), dict):
         raise InputError('Write each thing to try as a line [try."Its label"], with its settings below it.')
-    others = (_experiment(f'[try."{name}"]', start._replace(label=name), tries[name], sample) for name in tries)
-    views = _views(_names("plots", table.get("plots", ["metres", "nmse", "vrs"])))
+    others = [_with_settings(f'[try."{name}"]', start._replace(label=name), tries[name], sample) for name in tries]
     if not (isinstance(steps := table.get("steps", []), list) and all(isinstance(step, dict) for step in steps)):
         raise InputError("Write each step as a line [[steps]], with its title and text below it.")
     if not re.fullmatch(r"[1-9][0-9]{0,5}", pause_at := str(table.get("pause_at", 1)).strip()):
         raise InputError(f"pause_at is {table['pause_at']!r}, but must be the number of a frame, from 1.")
     return Lesson(
-        **{key: _text(key, table[key]) for key in ("title", "text", "question", "explanation")},
+        **{key: _text(key, table[key]) for key in ("title", "text", "question")},
         choices=choices,
         answer=int(answer),
-        views=views,
         controls=controls,
         sample=sample,
         experiments=(start, *others),
-        steps=tuple(_step(number, step, start, views, sample) for number, step in enumerate(steps, 1)),
+        steps=tuple(_step(number, step, start, sample) for number, step in enumerate(steps, 1)),
         pause_at=int(pause_at) if "pause_at" in table else None,
     )
 
 
-def _step(number: int, stated: dict[str, Any], start: Experiment, views: dict[str, str], sample: str | None) -> Step:
+def _step(number: int, stated: dict[str, Any], start: Experiment, sample: str | None) -> Experiment:
     try:
         _check_known("key", table := _by_key(stated), _STEP_KEYS)
         if missing := [key for key in ("title", "text") if key not in table]:
             raise InputError(f"A step needs {' and '.join(missing)}.")
-        titled = start._replace(label=_text("title", table["title"]))
-        return Step(
-            _text("text", table["text"]),
-            _views(_names("plots", table["plots"])) if "plots" in table else views,
-            _experiment("[steps.settings]", titled, table.get("settings", {}), sample),
-        )
+        step = start._replace(label=_text("title", table["title"]), text=_text("text", table["text"]))
+        return _with_settings("[steps.settings]", _with_look(step, table), table.get("settings", {}), sample)
     except InputError as error:
         raise InputError(f"Step {number}: {error}") from error
 
 
-def _experiment(place: str, base: Experiment, stated: Any, sample: str | None) -> Experiment:
+def _with_settings(place: str, base: Experiment, stated: Any, sample: str | None) -> Experiment:
     if not isinstance(stated, dict):
         raise InputError(f"Write {place} as a line of its own, with a `key = value` on each line below it.")
     try:
-        settings, setup = _by_key(stated), Setup(scenario=base.scenario, methods=base.methods)
+        settings = _by_key(stated)
+        if place.startswith("[try"):
+            base = _with_look(base, settings)
+            base = base._replace(text=_text("explanation", settings.pop("explanation", base.text)))
         if misplaced := [key for key in settings if key in _KEYS]:
             raise InputError(f"{misplaced[0]} belongs above the first line in [brackets].")
         _check_settings(settings, sample)
+        setup = Setup(scenario=base.scenario, methods=base.methods)
         setup.change(_names("methods", settings.pop("methods")) if "methods" in settings else None, **settings)
         check_size(setup.scenario)
     except InputError as error:
         raise InputError(f"In {place}: {error}") from error
-    return Experiment(base.label, setup.scenario, setup.methods)
+    return base._replace(scenario=setup.scenario, methods=setup.methods)
+
+
+def _with_look(base: Experiment, table: dict[str, Any]) -> Experiment:
+    """Takes `plots` and `hide` out of `table`."""
+    views = _views(_names("plots", table.pop("plots"))) if "plots" in table else base.views
+    hidden = _names("hide", table.pop("hide")) if "hide" in table else base.hidden
+    _check_known("term", hidden, TERMS)
+    return base._replace(views=views, hidden=frozenset(hidden))
 
 
 def _views(names: tuple[str, ...]) -> dict[str, str]:

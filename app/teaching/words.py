@@ -19,9 +19,16 @@ def words(walk: Walk, step: Step) -> dict[str, Any]:
     """A step's title, sentence, equation and symbols, and a `fact` with its numbers."""
     text = _TEXTS[step.kind]
     scenario = walk.run.scenario
-    pilots = "decodable" if scenario.decodable else "few-pilots"
-    shape = "panel" if scenario.rows > 1 else "line"
-    for variant in (shape, walk.method, scenario.grid_update, scenario.support_search, pilots):
+    variants = {
+        "panel": scenario.rows > 1,
+        walk.method: True,
+        scenario.grid_update: True,
+        scenario.support_search: True,
+        "few-pilots": not scenario.decodable,
+        "own-chains": scenario.subarray_size == 1,
+        "first-frame": walk.inspection.index == 0,
+    }
+    for variant in filter(variants.get, variants):
         text = text | text.get(variant, {})
     return {key: text[key] for key in ("title", "sentence", "equation", "symbols")} | {"fact": _fact(walk, step)}
 
@@ -82,9 +89,7 @@ def _cleaning(walk: Walk, step: Step) -> str:
         return f"The error of {which} is {signed(noisy)} dB."
     if clean < noisy - _CLEAR_GAIN_DB:
         return f"It cuts the error of {which} from {signed(noisy)} to {signed(clean)} dB."
-    return (
-        f"Little to gain here: {signed(noisy)} to {signed(clean)} dB. It helps most in later frames, and at a low SNR."
-    )
+    return f"No clear gain here: the error of {which} goes from {signed(noisy)} to {signed(clean)} dB."
 
 
 def _holding(walk: Walk, stage: int, verb: str, of_which: dict[str, int] | None = None) -> str:

@@ -36,7 +36,7 @@ class Site:
             if isinstance(lesson, Faulty):
                 raise InputError(lesson.message)
             found[number] = lesson
-        self.files = _pages(found) | sheets() | _libraries()
+        self.files = _pages(found) | sheets() | _libraries(len(found))
         runs = ["live", "inside", *(run for numbered in found.items() for run in lesson_runs(*numbered))]
         self.names = [*self.files, *map(run_file, runs)]
         self.jobs: list[Callable[[], dict[str, str]]] = [
@@ -75,16 +75,20 @@ def _pages(found: dict[int, Lesson]) -> dict[str, str]:
     }
 
 
-def _libraries() -> dict[str, str]:
+def _libraries(lesson_count: int) -> dict[str, str]:
     """Our own is a plain script, since a page that is opened from a disk may load no module."""
     bokeh, *formulas = Resources(
         "inline", components=["bokeh", "bokeh-widgets", "bokeh-mathjax"], log_level="warn"
     ).js_raw
     own = re.sub(r"^export ", "", plot_script(*SCRIPTS, "picture", "site"), flags=re.MULTILINE)
-    shared = json.dumps(furniture())
+    keys = (ASSETS / "scripts" / "step_keys.js").read_text("utf-8")
+    keys = keys.replace("export function render", "function stepKeys")
+    pages = {f"page={tab}": file for tab, file in TABS.items()}
+    pages |= {f"lesson={number}": lesson_file(number) for number in range(lesson_count)}
+    shared = json.dumps(furniture() | {"pages": pages})
     return {
         "lib/bokeh.js": f"{bokeh}\n{formulas.pop()}",
         "lib/look.js": (ASSETS / "scripts" / "site_look.js").read_text("utf-8"),
         "lib/formulas.js": "\n".join(formulas),
-        "lib/site.js": f'"use strict"\nconst [recorded, furniture] = [{{}}, {shared}]\n{{\n{own}}}\n',
+        "lib/site.js": f'"use strict"\nconst [recorded, furniture] = [{{}}, {shared}]\n{{\n{keys}{own}}}\n',
     }

@@ -1,12 +1,13 @@
 """A lesson as a page of the site, with the classes of the Learn page, whose style sheet it shares."""
 
+import json
 import re
 from collections.abc import Iterable, Mapping
 from html import escape
 
-from damap_app.teaching.lesson_texts import LessonTexts, heading
+from damap_app.teaching.lesson_texts import LessonTexts, answer, heading
 from damap_app.teaching.lessons import Lesson
-from damap_app.teaching.prose import prose
+from damap_app.teaching.stops import stops, turns
 from damap_app.website.markup import PRESENTING, box, page, text, view
 from damap_app.website.recordings import lesson_runs
 from damap_core.experiments.charts import setting_label
@@ -17,28 +18,21 @@ def lesson_file(number: int) -> str:
 
 
 def lesson_page(number: int, lessons: Mapping[int, Lesson]) -> str:
-    """Each part has its own row of buttons. assets/styles/site.css says which parts show beside the present one."""
+    """assets/styles/site.css says which parts show beside the present one."""
     lesson = lessons[number]
-    texts, runs, read = LessonTexts.of(lesson), lesson_runs(number, lesson), len(lesson.steps)
+    texts = LessonTexts.of(lesson)
     parts = (
-        *(box("step", _words(step), attributes=f'data-start="{runs[at]}"') for at, step in enumerate(texts.steps)),
-        box("opening", _words(texts.opening), attributes=f'data-start="{runs[read]}"'),
-        box("section predicting", text(texts.question), _guess(lesson, texts), attributes=f'data-start="{runs[read]}"'),
-        box("section trying", *_things_to_try(lesson, runs[read:])),
-        box("section answer", _words(_answer(lesson, texts))),
+        *(box("step", text(_noted(step))) for step in texts.steps),
+        box("opening", text(_noted(texts.opening))),
+        box("section predicting", text(texts.question), _guess(lesson, texts)),
+        box("section trying", *_things_to_try(lesson)),
+        box("section answer", text(_answers(lesson))),
     )
-    onward = f'<a class="action" href="{lesson_file(number + 1)}" data-key="PageDown">Next lesson</a>'
-    turns = (
-        *(_back(at - 1) + _onward("Next", at + 1) for at in range(read)),
-        _back(read - 1) + _onward("Next", read + 1, "projected") + _onward("Try it", read + 2, "roomy"),
-        _back(read) + _onward("Try it", read + 2),
-        _back(read + 1, "projected") + _back(read, "roomy") + _onward("Show the answer", read + 3),
-        _back(read + 2) + onward * (number + 1 in lessons),
-    )
+    region = 'data-projected="alone" tabindex="0" role="region" aria-label="Lesson"'
     article = box(
         "card article",
-        box("parts", *parts, attributes='data-projected="alone" tabindex="0" role="region" aria-label="Lesson"'),
-        *(box("row turn", buttons, attributes="hidden") for buttons in turns),
+        box("parts", *parts, attributes=f'{region} data-way="{escape(json.dumps(_way(number, lesson)))}"'),
+        box("row turn", '<button class="action quiet">Back</button><button class="action">Next</button>'),
     )
     links = (
         f'<a class="MuiToggleButton-root" href="{lesson_file(other)}" style="--number: \'{other}\'"'
@@ -49,17 +43,27 @@ def lesson_page(number: int, lessons: Mapping[int, Lesson]) -> str:
     return page("learn", lesson.title, box("learn", box("lesson", *body, attributes=PRESENTING)))
 
 
-def _words(markup: str) -> str:
+def _noted(markup: str) -> str:
     dragging = re.search(r"\bdrag\b", markup, re.IGNORECASE)
-    return text(markup + '<p class="muted">Dragging needs the full app.</p>' * bool(dragging))
+    return markup + '<p class="muted">Dragging needs the full app.</p>' * bool(dragging)
 
 
-def _back(part: int, classes: str = "") -> str:
-    return f'<button class="action quiet {classes}" data-go="{part}" data-key="PageUp">Back</button>' * (part >= 0)
-
-
-def _onward(label: str, part: int, classes: str = "") -> str:
-    return f'<button class="action {classes}" data-go="{part}" data-key="PageDown">{label}</button>'
+def _way(number: int, lesson: Lesson) -> list[dict[str, object]]:
+    """Each stop: its link's keys, its run, and its turns with room and in Present. A turn is a place in this list."""
+    runs = lesson_runs(number, lesson)
+    places = {stop: at for at, stop in enumerate(stops(lesson))}
+    return [
+        {
+            "step": stop.part + len(lesson.steps) + 1,
+            "experiment": stop.tried,
+            "run": runs[len(lesson.steps) + min(stop.part, 0) + stop.tried],
+            "turns": [
+                [back and places[back], onward and places[onward], label]
+                for back, onward, label in (turns(lesson, stop, presenting) for presenting in (False, True))
+            ],
+        }
+        for stop in places
+    ]
 
 
 def _choices(classes: str, label: str, buttons: Iterable[str]) -> str:
@@ -77,21 +81,19 @@ def _guess(lesson: Lesson, texts: LessonTexts) -> str:
     return f'<form class="guess" autocomplete="off">{group}</form>'
 
 
-def _things_to_try(lesson: Lesson, runs: list[str]) -> list[str]:
-    buttons = (
-        f'<button class="MuiToggleButton-root" data-run="{run}">{escape(experiment.label)}</button>'
-        for run, experiment in zip(runs, lesson.experiments, strict=True)
-    )
+def _things_to_try(lesson: Lesson) -> list[str]:
+    buttons = [f'<button class="MuiToggleButton-root">{escape(tried.label)}</button>' for tried in lesson.experiments]
     controls = ", ".join("Methods" if key == "methods" else setting_label(key) for key in lesson.controls)
     note = f" These controls need the full app: {escape(controls)}." * bool(controls)
     return [
         text(heading(2, "Try it")),
-        _choices("soft", "Things to try", buttons) * (len(runs) > 1),
+        _choices("soft", "Things to try", buttons) * (len(buttons) > 1),
         text(f'<p class="muted">The runs are recorded.{note}</p>'),
     ]
 
 
-def _answer(lesson: Lesson, texts: LessonTexts) -> str:
+def _answers(lesson: Lesson) -> str:
     verdicts = {"skipped": "The answer", "right": "As you predicted", "wrong": "Not what you predicted"}
     headings = "".join(f'<div class="if-{case}">{heading(3, words)}</div>' for case, words in verdicts.items())
-    return f'{headings}<p class="right">{prose(lesson.choices[lesson.answer - 1], inline=True)}</p>{texts.explanation}'
+    answers = (answer(lesson, tried, headings) for tried in range(len(lesson.experiments)))
+    return "".join(f'<div class="explained">{_noted(words)}</div>' for words in answers)

@@ -32,7 +32,7 @@ def page(tab: str, title: str, body: str) -> str:
         "tabs": "".join(
             f'<a href="{file}"{" aria-current=page" * (key == tab)}>{PAGES[key]}</a>' for key, file in TABS.items()
         ),
-        "about": _apart("about", ["about"], about().object.replace("?lesson=0", TABS["learn"])),
+        "about": _apart("about", ["about"], about().object),
         "body": as_written(body),
         **{name: icon(name) for name in ("present", "theme")},
     }

@@ -8,7 +8,7 @@ from damap_app.components.replay import MOST_FRAMES, Replay
 from damap_app.pages.learn import LessonSetup
 from damap_app.plots.live import VIEWS, offered
 from damap_app.runs.run import Run
-from damap_app.teaching.lessons import Lesson, Step
+from damap_app.teaching.lessons import Experiment, Lesson
 from damap_core import Scenario
 
 LESSON_FRAMES = 40
@@ -35,33 +35,34 @@ def lesson_runs(number: int, lesson: Lesson) -> list[str]:
 
 def record_lesson(number: int, lesson: Lesson, most_frames: int) -> dict[str, str]:
     """Each thing to try has the lesson's start faintly behind it."""
-    words = " ".join((lesson.text, lesson.question, lesson.explanation))
-    parts = [*lesson.steps, *(Step(words, lesson.views, experiment) for experiment in lesson.experiments)]
     files: dict[str, str] = {}
-    setup, start = LessonSetup(lesson), tuple[dict[str, float], ...]()
-    for at, (name, part) in enumerate(zip(lesson_runs(number, lesson), parts, strict=True)):
-        setup.load(part.experiment.scenario, part.experiment.methods)
+    setup = LessonSetup(lesson)
+    start: tuple[dict[str, float], ...] = ()
+    for at, (name, part) in enumerate(zip(lesson_runs(number, lesson), lesson.steps + lesson.experiments, strict=True)):
+        own = at >= len(lesson.steps)
+        setup.load(part.scenario, part.methods)
         run = Run(setup.scenario, setup.methods, setup.recording)
         frames = min(lesson.pause_at or LESSON_FRAMES, most_frames, MOST_FRAMES)
         frames = min(frames, len(run.recording.observed)) if run.recording else frames
-        replay = Replay(run, frames, views=_views(part, run), previous=start, every_method=True)
-        files |= _played(name, replay, readouts=at >= len(lesson.steps))
+        views = _views(part, part.text + (lesson.text + lesson.question) * own)
+        replay = Replay(run, frames, views=views, previous=start, every_method=True, hidden=part.hidden)
+        files |= _played(name, replay, readouts=own, methods=part.methods)
         if at == len(lesson.steps):
             start = run.opening
     return files
 
 
-def _views(part: Step, run: Run) -> dict[str, list[str]]:
+def _views(part: Experiment, words: str) -> dict[str, list[str]]:
     """Of each plot, the view that the lesson opens with, and then those that its text names in bold."""
     views = {}
     for plot, stated in part.views.items():
-        suited = offered(plot, run.scenario)
+        suited = offered(plot, part.scenario)
         first = stated if stated in suited else suited[0]
-        views[plot] = [first, *(v for v in suited if v != first and f"**{VIEWS[plot][v].label}**" in part.text)]
+        views[plot] = [first, *(v for v in suited if v != first and f"**{VIEWS[plot][v].label}**" in words)]
     return views
 
 
-def _played(name: str, replay: Replay, readouts: bool = True) -> dict[str, str]:
+def _played(name: str, replay: Replay, **more: Any) -> dict[str, str]:
     for job in replay.jobs:
         job()
-    return as_script(name, replay.data() | {"readouts": readouts})
+    return as_script(name, replay.data() | more)

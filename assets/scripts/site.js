@@ -1,8 +1,10 @@
 // The static site. Python has written each page's words; this plays its recorded runs and follows a lesson's buttons.
 
 const all = (selector, within = document) => [...within.querySelectorAll(selector)]
+const query = new URLSearchParams(location.search)
+const warn = (words) => Object.assign(all("body > .alert")[0], {hidden: false, textContent: words})
 const fetched = (name) => recorded[name] ?? new Promise((resolve) => document.head.append(h("script", {
-  src: `runs/${name}.js`, onload: () => resolve(recorded[name]), onerror: () => { all("body > .alert")[0].hidden = false },
+  src: `runs/${name}.js`, onload: () => resolve(recorded[name]), onerror: () => warn("A recorded run is missing. Copy the site's whole folder."),
 })))
 
 // Bokeh's Div typesets a formula. Each is typeset once, and may then move from step to step.
@@ -16,15 +18,21 @@ const typeset = (within) => all(".math > span", within).forEach((span, at) => {
   Bokeh.embed.embed_item({doc: {version: Bokeh.version, roots}, root_id: key}, span)
 })
 
-// Runs with the same plots share one view, so that the plots stay in place from one to the next.
+// The app's own keys and script, so that a clicker does the same here.
+function onSteps(step) {
+  const steps = {ArrowLeft: -1, PageUp: -1, ArrowRight: 1, PageDown: 1}
+  document.body.append(stepKeys({model: {keys: Object.keys(steps), send_msg: (key) => step(steps[key]), on() {}}}))
+}
+
+// Runs with the same plots and methods share one view, so that the plots stay in place from one to the next.
 const players = new Map()
 let wanted = null
 async function play(name) {
+  if (wanted === name) return
   wanted = name
-  for (const button of all("[data-run]")) button.ariaPressed = button.dataset.run === name
   const run = await fetched(name)
   if (wanted !== name) return
-  const key = JSON.stringify([run.views, run.readouts])
+  const key = JSON.stringify([run.views, run.readouts, run.methods])
   if (!players.has(key)) {
     const holder = all(".view")[0].shadowRoot.appendChild(h("div.replay"))
     players.set(key, [holder, replay({...furniture, ...run}, holder)])
@@ -32,31 +40,51 @@ async function play(name) {
   players.forEach(([holder, load], other) => load((holder.hidden = other !== key) ? null : run.frames))
 }
 
+// app/website/lessons.py lists the stops, and where each leads.
 function lesson(column) {
-  const [parts, tries] = [[...column.children], all("[data-run]")]
-  const choose = (button) => button && play(button.dataset.run)
-  function go(at) {
-    parts.forEach((part, other) => part.classList.toggle("now", other === at))
-    all(".turn").forEach((row, other) => { row.hidden = other !== at })
-    const {start} = parts[at].dataset
-    if (start && start !== wanted) play(start)
-    if (at === parts.length - 1) all("fieldset")[0].disabled = true
-    // The answer stands beside what the question is about, even if the student has not tried it.
-    if (at === parts.length - 1 && tries[0]?.ariaPressed === "true") choose(tries[1])
-    if (document.activeElement.matches("[data-go]")) column.focus({preventScroll: true})
-    column.scrollTop = start ? 0 : parts[at].offsetTop
+  const way = JSON.parse(column.dataset.way)
+  const parts = [...column.children]
+  const tries = all(".trying button")
+  const [back, onward] = all(".turn button")
+  const number = all(".lessons a").findIndex((link) => link.ariaCurrent)
+  const find = (step, experiment) => way.find((stop) => stop.step === step && stop.experiment === experiment)
+  const turns = () => here.turns[Number("presenting" in html.dataset)]
+  let here = way[0]
+
+  function fit() {
+    const [before, after, label] = turns()
+    back.hidden = before === null
+    onward.hidden = after === null && !furniture.pages[`lesson=${number + 1}`]
+    onward.textContent = label
   }
-  column.parentNode.onclick = ({target}) => (target.dataset.go ? go(Number(target.dataset.go)) : choose(target.closest("[data-run]")))
-  column.onchange = () => "presenting" in html.dataset || go(parts.length - 2)
-  // A clicker shows the question's run before the answer, and the other runs after it.
-  document.onkeydown = (event) => {
-    const [next] = all("[data-run][aria-pressed=true] + *")
-    const turn = all(`[data-key="${CSS.escape(event.key)}"]`).find((button) => button.checkVisibility())
-    const due = event.key === "PageDown" && next?.checkVisibility() && (next === tries[1] || parts.at(-1).matches(".now"))
-    if (due || turn) event.preventDefault(), (due ? next : turn).click()
+  function go(stop) {
+    here = stop
+    parts.forEach((part, at) => part.classList.toggle("now", at === stop.step - 1))
+    tries.forEach((button, at) => { button.ariaPressed = at === stop.experiment })
+    all(".explained").forEach((words, at) => { words.hidden = at !== stop.experiment })
+    if (stop.step === parts.length) all("fieldset")[0].disabled = true
+    column.scrollTop = stop.step < parts.length - 1 ? 0 : parts[stop.step - 1].offsetTop
+    history.replaceState(null, "", stop === way[0] ? location.pathname : `?learn_step=${stop.step}&learn_experiment=${stop.experiment}`)
+    play(stop.run)
+    fit()
   }
+  function move(by) {
+    const stop = way[turns()[Number(by > 0)]]
+    const neighbour = furniture.pages[`lesson=${number + by}`]
+    if (stop) go(stop)
+    else if (neighbour) location.href = neighbour
+  }
+
+  back.onclick = () => move(-1)
+  onward.onclick = () => move(1)
+  tries.forEach((button, at) => { button.onclick = () => go(find(here.step, at)) })
+  column.onchange = () => "presenting" in html.dataset || here.step >= parts.length - 1 || go(find(parts.length - 1, 0))
+  onSteps(move)
+  onLook(fit)
   typeset(column)
-  go(0)
+  const linked = find(Number(query.get("learn_step") ?? 1), Number(query.get("learn_experiment")))
+  if (!linked) warn(`Lesson ${number} has no such step or experiment: this is its start.`)
+  go(linked ?? way[0])
 }
 
 async function inside(root) {
@@ -75,7 +103,7 @@ async function inside(root) {
   }, {playing: false, pace: 0.55})
   root.onclick = ({target}) => target.matches("button[name=seek]") && act("seek", target.value)
   shortcuts({on() {}}, root, act)
-  document.onkeydown = ({key}) => key.startsWith("Page") && act("step", key === "PageUp" ? -1 : 1)
+  onSteps((by) => act("step", by))
   act("seek", 1)
 }
 
@@ -83,6 +111,14 @@ const project = () => all("[data-projected]").forEach((one) => one.classList.tog
 onLook(project)
 project()
 const [column, walk] = [".article > .parts", ".inside"].map((selector) => document.querySelector(selector))
-if (column) lesson(column)
+// A link that was written for the app names its page in the query.
+const key = ["lesson", "page"].find((name) => query.has(name))
+const named = furniture.pages[`${key}=${query.get(key)}`]
+if (key && !named) warn(`This site has no ${key} “${query.get(key)}”.`)
+if (named) {
+  query.delete("lesson")
+  query.delete("page")
+  location.replace(query.size ? `${named}?${query}` : named)
+} else if (column) lesson(column)
 else if (walk) inside(walk)
 else play("live")

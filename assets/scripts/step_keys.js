@@ -10,7 +10,13 @@ export function render({model}) {
     event.stopPropagation()
     model.send_msg(event.key)
   }
-  document.addEventListener("keydown", listener, true)
-  model.on("remove", () => document.removeEventListener("keydown", listener, true))
+  // The second click of a double click would land on what the first has brought, and skip it unread.
+  const once = (event) => {
+    if (event.detail > 1 && event.composedPath().some((part) => part.classList?.contains("turn"))) event.stopPropagation()
+  }
+  for (const [type, handler] of [["keydown", listener], ["click", once]]) {
+    document.addEventListener(type, handler, true)
+    model.on("remove", () => document.removeEventListener(type, handler, true))
+  }
   return marker
 }

@@ -4,7 +4,9 @@ import re
 
 from playwright.sync_api import expect
 
+from damap_app.plots.palette import method_label
 from damap_app.teaching.lessons import lessons
+from damap_app.teaching.stops import Part, stops, turns
 
 WIDTHS = (1024, 1366)
 # The form of Your data is a sidebar, and may scroll. Hidden labels are a pixel wide.
@@ -56,26 +58,29 @@ def test_a_clicker_leads_through_every_lesson_and_nothing_is_cut_off_on_any_page
     page = open_app("lesson=0&present=true&antennas=64&subcarriers=16&seed=3", size=(1024, 768))
     projector, article, live = Projector(page), page.locator(".article"), page.locator(".live:visible")
     for number, lesson in lessons().items():
-        parts = [("h2", step.experiment.label, step.views) for step in lesson.steps]
-        parts += [
-            (shown, words, lesson.views)
-            for shown, words in (
-                ("h2", lesson.title),
-                (".predicting:has(.guess:visible) h3", "Predict"),
-                (".trying [aria-pressed=true]", lesson.experiments[1].label),
-                (".answer h3", "The answer"),
-            )
-        ]
-        for shown, words, views in parts:
-            expect(article.locator(f"{shown}:visible")).to_contain_text(words)
+        stop = stops(lesson)[0]
+        while stop:
+            shown = stop.shows(lesson)
+            heading, words = {
+                Part.READ: ("h2", lesson.title),
+                Part.PREDICT: (".predicting:has(.guess:visible) h3", "Predict"),
+                Part.TRY: (".trying h3", "Try it"),
+                Part.ANSWER: (".answer h3", "3"),
+            }.get(stop.part, ("h2", shown.label))
+            expect(article.locator(f"{heading}:visible")).to_contain_text(words)
+            if stop.part >= Part.TRY:
+                expect(article.locator(".trying [aria-pressed=true]")).to_have_text(shown.label)
+            if stop.part == Part.ANSWER:
+                expect(article.locator(".answer")).to_contain_text(re.match(r"[\w ]+", shown.text)[0])
+                expect(live.locator(".readout .label").first).to_contain_text(method_label(shown.methods[0]))
             expect(live).to_have_attribute("data-frame", re.compile("^[1-9]"))
-            expect(live.locator(".card")).to_have_count(len(views))
+            expect(live.locator(".card")).to_have_count(len(shown.views))
+            if shown.views.get("map") == "sky":
+                expect(live.locator(".map [aria-pressed=true]")).to_have_text("Directions")
             expect(article.locator(".math:visible:not(:has(svg)), [data-mjx-error]")).to_have_count(0)
-            projector.look(f"lesson {number}, {words}")
+            projector.look(f"lesson {number}, {words}, {shown.label}")
             page.keyboard.press("PageDown")
-        for experiment in lesson.experiments[2:]:
-            expect(article.locator(".trying [aria-pressed=true]")).to_contain_text(experiment.label)
-            page.keyboard.press("ArrowRight")
+            stop = turns(lesson, stop, presenting=True).onward
     page.keyboard.press("PageUp")
     expect(article.locator(".trying [aria-pressed=true]")).to_contain_text(lesson.experiments[-2].label)
 

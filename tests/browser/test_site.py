@@ -1,20 +1,27 @@
 """The static site, opened from a disk with the network cut off."""
 
+import itertools
+import json
 import os
 import re
+import shutil
+import socket
 import subprocess
 import sys
+import time
 
 import pytest
 from playwright.sync_api import expect
 
 from damap_app.plots.layers import signed
+from damap_app.plots.palette import method_label
 from damap_app.runs.run import Run
 from damap_app.teaching.lessons import lessons
 from damap_app.website.recordings import LESSON_FRAMES
 from damap_core import Scenario
 
 FRAMES = 2
+PATIENCE_S = int(os.environ.get("DAMAP_TEST_PATIENCE_MS", 60_000)) / 1000
 OWN = r"""
 title = "Mine <i>"
 text = '<script>alert(1)</script> $x^2$ and $&#92;) &lt;img src=x&gt;$'
@@ -98,25 +105,25 @@ def test_the_live_run_and_the_inside_of_a_frame(page):
     expect(page.locator(".counter")).to_contain_text("Step 1 of")
 
 
-def test_each_lesson_can_be_finished_and_a_lecturers_own_too(page, site):
+def test_each_lesson_can_be_finished_and_a_lecturers_own_too(page):
     page.get_by_role("link", name="Start the first lesson").click()
-    for lesson in lessons().values():
+    for number, lesson in lessons().items():
         page.wait_for_load_state()
         for step in lesson.steps:
-            expect(page.get_by_role("heading", name=step.experiment.label, exact=True).first).to_be_visible()
+            expect(page.get_by_role("heading", name=step.label, exact=True).first).to_be_visible()
             press(page, "Next")
         expect(page.locator(".opening h2")).to_have_text(lesson.title)
         expect(page.locator(".answer")).to_be_hidden()
         page.get_by_role("radio").nth(lesson.answer - 1).check()
-        press(page, "Show the answer")
+        press(page, "Run the experiment")
+        page.get_by_role("button", name="Show the answer").dblclick()
         expect(page.get_by_role("heading", name="As you predicted")).to_be_visible()
-        expect(page.locator("[data-run][aria-pressed=true]")).to_have_text(lesson.experiments[1].label)
-        played(page)
-        runs = page.locator("[data-run], [data-start]").evaluate_all(
-            "(all) => all.map(({dataset}) => dataset.run ?? dataset.start)"
-        )
-        assert all((site / "runs" / f"{run}.js").is_file() for run in runs)
-        page.get_by_role("link", name="Next lesson").click()
+        for tried in lesson.experiments[1:]:
+            expect(page.locator(".trying [aria-pressed=true]")).to_have_text(tried.label)
+            expect(page.locator(".explained:visible")).to_contain_text(re.match(r"[\w ]+", tried.text)[0])
+            expect(played(page).locator(".readout .label").first).to_contain_text(method_label(tried.methods[0]))
+            page.keyboard.press("PageDown")
+        page.wait_for_url(f"**/lesson-{number + 1}.html")
 
     expect(page.locator(".opening h2")).to_have_text("Mine <i>")
     expect(page.locator(".opening")).to_contain_text("<script>alert(1)</script>")
@@ -135,4 +142,116 @@ def test_each_lesson_can_be_finished_and_a_lecturers_own_too(page, site):
     expect(shown).to_have_text("0.0")
     page.keyboard.press("PageDown")
     expect(page.get_by_role("heading", name="Not what you predicted")).to_be_visible()
-    expect(page.get_by_role("link", name="Next lesson")).to_have_count(0)
+    expect(page.get_by_role("button", name="Next lesson")).to_be_hidden()
+
+
+def test_the_apps_links_and_keys_work_on_the_site(site, open_app):
+    link = "lesson=2&learn_step=5&learn_experiment=2&present=true&theme=dark"
+    page = open_app(link, url=(site / "lesson-11.html").as_uri())
+    pressed = page.locator(".trying [aria-pressed=true]")
+    expect(pressed).to_have_text(lessons()[2].experiments[2].label)
+    expect(page.locator("html[data-dark][data-presenting] .answer")).to_be_visible()
+    page.keyboard.press("ArrowLeft")
+    page.reload()
+    expect(pressed).to_have_text(lessons()[2].experiments[1].label)
+    page.goto((site / "lesson-3.html").as_uri())
+    page.keyboard.press("PageUp")
+    page.wait_for_url("**/lesson-2.html")
+    for query, message in (("lesson=99", "no lesson “99”"), ("learn_step=9", "no such step")):
+        page.goto(f"{(site / 'lesson-3.html').as_uri()}?{query}")
+        expect(page.get_by_role("alert").first).to_contain_text(message)
+
+
+@pytest.mark.parametrize("width", [320, 390])
+def test_on_a_phone_the_header_is_a_row_of_tools_above_a_row_of_tabs(site, open_app, width):
+    page = open_app(url=(site / "lesson-3.html").as_uri(), size=(width, 700))
+    for _ in ("as it opens", "in Present"):
+        *tools, tabs = (part.bounding_box() for name in (":not(.tabs)", ".tabs") for part in masthead(page, name))
+        assert max(box["y"] for box in tools) < min(box["y"] + box["height"] for box in tools)
+        assert max(box["y"] + box["height"] for box in tools) <= tabs["y"]
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        press(page, "Present")
+
+
+def masthead(page, selector):
+    return page.locator(f".masthead > {selector}").all()
+
+
+class Firefox:
+    """Playwright drives only its own build. Any Firefox speaks Marionette: JSON lists, each after its length."""
+
+    def __init__(self, port):
+        self._socket = socket.create_connection(("127.0.0.1", port), timeout=PATIENCE_S)
+        self._stream = self._socket.makefile("rb")
+        self._read()
+        self.ask("NewSession")
+
+    def close(self):
+        self._stream.close()
+        self._socket.close()
+
+    def _read(self):
+        digits = itertools.takewhile(bytes.isdigit, map(self._stream.read, itertools.repeat(1)))
+        return json.loads(self._stream.read(int(b"".join(digits))))
+
+    def ask(self, command, **parameters):
+        message = json.dumps([0, 1, f"WebDriver:{command}", parameters]).encode()
+        self._socket.sendall(b"%d:%s" % (len(message), message))
+        _, _, error, result = self._read()
+        assert not error, error
+        return result
+
+    def press(self, key):
+        actions = [{"type": kind, "value": key} for kind in ("keyDown", "keyUp")]
+        self.ask("PerformActions", actions=[{"type": "key", "id": "keys", "actions": actions}])
+
+    def shows(self, selector, text=""):
+        """Wait for a visible element with that text, in any shadow root."""
+        script = """const [selector, text] = arguments
+          const has = (root) => [...root.querySelectorAll("*")].some((one) => (one.shadowRoot && has(one.shadowRoot))
+            || (one.matches(selector) && one.checkVisibility() && one.textContent.includes(text)))
+          return has(document)"""
+        until(lambda: self.ask("ExecuteScript", script=script, args=[selector, text])["value"], f"{selector} {text}")
+
+
+def until(condition, what):
+    deadline = time.monotonic() + PATIENCE_S
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"Firefox did not get to {what}"
+        time.sleep(0.05)
+    return result
+
+
+@pytest.fixture
+def firefox(tmp_path):
+    program = shutil.which("firefox-esr")
+    if not program:
+        pytest.skip("firefox-esr is not installed: apt-get install firefox-esr")
+    # Port 0 lets it choose one, which it writes into its profile.
+    (tmp_path / "user.js").write_text('user_pref("marionette.port", 0); user_pref("ui.prefersReducedMotion", 1);')
+    port = tmp_path / "MarionetteActivePort"
+    command = [program, "--headless", "--marionette", "--no-remote", "--offline", "--profile", tmp_path]
+    with subprocess.Popen(command, env=os.environ | {"HOME": str(tmp_path)}) as process:
+        try:
+            browser = Firefox(int(until(lambda: port.exists() and port.read_text(), "its start")))
+            yield browser
+            browser.close()
+        finally:
+            process.kill()
+
+
+def test_firefox_plays_the_live_run_a_frame_and_a_lesson(firefox, site):
+    page_down = "\ue00f"
+    firefox.ask("Navigate", url=(site / "index.html").as_uri())
+    firefox.shows(f".live[data-frame='{FRAMES}'] .readout .value", nmse_db(Scenario()))
+    firefox.shows("canvas")
+    firefox.ask("Navigate", url=(site / "inside.html").as_uri())
+    firefox.shows(".inside[data-step='1']")
+    firefox.press(page_down)
+    firefox.shows(".inside[data-step='2'] h2", "Decoding")
+    firefox.shows("mjx-container svg")
+    firefox.ask("Navigate", url=(site / "lesson-3.html").as_uri() + "?present=true")
+    for _ in range(5):
+        firefox.press(page_down)
+    firefox.shows(".explained", "They follow the ripple")
+    firefox.shows(f".live[data-frame='{FRAMES}'] .readout .label", "DA-MAP")

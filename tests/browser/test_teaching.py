@@ -87,12 +87,22 @@ def test_a_first_visit_leads_to_the_lessons_where_a_student_can_experiment(open_
     press(page, "8 chains")
     expect(pilots).to_have_value("32")
     expect(tab.live.locator("[data-label=Pilots] .value")).to_have_text("32")
-    press(page, "Show the answer")
+    page.get_by_role("button", name="Show the answer").dblclick(delay=150)
     expect(page.locator(".answer h3")).to_contain_text("As you predicted")
+    tab.until(lambda: tab.query.get("learn_step") == "4")
+    assert (tab.query["lesson"], tab.query["learn_experiment"]) == ("4", "1")
+
+    # The link holds the place.
+    press(page, "Next")
+    tab.until(lambda: tab.query["learn_experiment"] == "2")
+    page.reload()
+    expect(page.locator(".answer")).to_contain_text("The price is air time")
+    expect(page.locator(".trying [aria-pressed=true]")).to_have_text("64 chains, 32 pilots")
 
     # An answer comes with its evidence, which stays in sight.
     press(page, "Next lesson")
     press(page, "Try it")
+    press(page, "Run the experiment")
     press(page, "Show the answer")
     expect(tab.live.locator(".legend .chip")).to_have_count(2)
     expect(tab.live.get_by_role("button", name="Play", exact=True)).to_be_visible()

@@ -13,24 +13,38 @@ def test_a_file_of_format_1_is_read():
     lesson = read_lesson(FIXTURE)
     assert (lesson.title, lesson.choices, lesson.answer) == ("More noise", ("Nothing", "10 dB"), 2)
     assert "$1/\\text{SNR}$" in lesson.text
-    assert (lesson.views, lesson.controls) == ({"nmse": "curves", "visibility": "pictures"}, ("snr_db",))
+    assert lesson.controls == ("snr_db",)
+    look = {"nmse": "curves", "visibility": "pictures"}, set(), "It has no prior to fall back on."
     assert lesson.experiments == (
-        ("Start", Scenario(antennas=64, snr_db=2.5), ("damap", "ls")),
-        ("Less signal", Scenario(antennas=64, snr_db=-7.5), ("damap", "ls")),
+        ("Start", Scenario(antennas=64, snr_db=2.5), ("damap", "ls"), *look),
+        ("Less signal", Scenario(antennas=64, snr_db=-7.5), ("damap", "ls"), *look),
     )
 
 
-def test_a_step_starts_from_the_lessons_own_settings_and_plots(tmp_path):
-    steps = (
-        '[[steps]]\ntitle = "A"\ntext = "a"\n[[steps]]\ntitle = "B"\ntext = "b"\nplots = ["focus"]\nsettings.paths = 1'
-    )
-    (tmp_path / "own.toml").write_text(f"pause_at = 9\n{TEXT}\n{steps}", "utf-8")
+def test_steps_and_things_to_try_start_from_the_lessons_own_settings_and_look(tmp_path):
+    more = """
+        [try.Closer]
+        plots = ["grid"]
+        hide = "doubt, Pilots"
+        explanation = "c"
+        [[steps]]
+        title = "A"
+        text = "a"
+        [[steps]]
+        title = "B"
+        text = "b"
+        plots = ["focus"]
+        hide = []
+        settings.paths = 1
+    """
+    (tmp_path / "own.toml").write_text(f'pause_at = 9\nhide = ["oracle"]\n{TEXT}{more}', "utf-8")
     lesson = read_lesson(tmp_path / "own.toml")
-    _, start, methods = lesson.experiments[0]
-    assert lesson.pause_at == 9
+    start = lesson.experiments[0]
+    assert (lesson.pause_at, start.hidden) == (9, {"oracle"})
+    assert lesson.experiments[2] == ("Closer", start.scenario, start.methods, {"map": "grid"}, {"doubt", "pilots"}, "c")
     assert lesson.steps == (
-        ("a", lesson.views, ("A", start, methods)),
-        ("b", {"wave": "focus"}, ("B", start.replace(paths=1), methods)),
+        start._replace(label="A", text="a"),
+        ("B", start.scenario.replace(paths=1), start.methods, {"wave": "focus"}, set(), "b"),
     )
 
 
@@ -66,6 +80,9 @@ def test_a_file_reads_the_same_as_people_save_and_type_it(tmp_path, data):
         ('["snr_db"]', '["snr"]', "no setting 'snr'"),
         ("answer = 2", "answer = 2\npause_at = 0", "number of a frame"),
         ("answer = 2", 'answer = 2\nsteps = [{title = "A"}]', "Step 1: A step needs text"),
+        ("answer = 2", 'answer = 2\nhide = ["oracel"]', "no term 'oracel'.*Did you mean 'oracle'"),
+        ("snr_db = -7.5", "explanation = 3", r'\[try."Less signal"\]: explanation is 3'),
+        ("antennas = 64", 'hide = ["oracle"]', "hide belongs above"),
         ("[settings]", "", "methods is a setting"),
         ("antennas = 64", "antennas = 4096", r"\[settings\].*at most 1024"),
         ("snr_db = -7.5", "rf_chains = 7", r'\[try."Less signal"\].*must divide'),

@@ -1,0 +1,34 @@
+"""What "Inside a frame" says follows the frame on show."""
+
+import pytest
+
+from damap_app.plots.inside.walk import Walk
+from damap_app.runs.run import Run
+from damap_app.teaching.words import words
+from damap_core import Scenario
+
+
+def said(frame, **settings):
+    """By kind of step, its title, sentence and symbols."""
+    run = Run(Scenario(antennas=32, subcarriers=8, snr_db=10, max_iterations=1, **settings), ["damap"])
+    for _ in range(frame + 1):
+        run.step()
+    walk = Walk(run, "damap", run.inspect(frame, "damap"))
+    return {step.kind: str(list(words(walk, step).values())).lower() for step in walk.steps}
+
+
+@pytest.mark.parametrize("settings", [{}, {"rows": 4}, {"support_search": "full"}, {"pilot_budget": 2}])
+def test_only_a_later_frame_has_a_last_one(settings):
+    assert not [kind for kind, text in said(0, **settings).items() if "last frame" in text or "earlier frame" in text]
+    assert "start from the last frame" in said(1, **settings)["start"]
+
+
+def test_nothing_is_mixed_where_each_antenna_has_a_chain():
+    assert "nothing is mixed" in said(0, rf_chains=32)["mix"]
+    assert "nothing is mixed" not in said(0, rf_chains=8)["mix"]
+
+
+def test_a_tracker_of_plane_waves_is_not_said_to_fit_spheres():
+    texts = said(1, wavefront="planar")
+    assert "spherical" not in texts["start"]
+    assert "distance" not in texts["grid"]
