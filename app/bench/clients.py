@@ -111,7 +111,7 @@ class Client:
         async with asyncio.timeout(PATIENCE_S):
             while True:
                 for model in self._models:
-                    if model["attributes"].get("label") == label and model["name"].startswith("TextInput"):
+                    if model["attributes"].get("label") == label and model["name"].startswith("NumberSlider"):
                         return str(model["id"])
                 await asyncio.sleep(0.2)
 

@@ -23,6 +23,7 @@ _FORGOTTEN_S = 32
 """Bokeh discards a session 15 s after its tab has closed, and Panel collects the garbage up to 10 s after that."""
 _IDLE_PERCENT = 10
 _PAINTED = '.live[data-frame]:not([data-frame="0"])'
+_LAST_SLIDER = ".key-polarisations input[type=range]:visible"
 _KEEP_LOG = """(live) => {
   window.log = []
   addEventListener("keydown", ({timeStamp}) => log.push([timeStamp, 0]), true)
@@ -63,9 +64,7 @@ async def _browser(server: Server) -> AsyncIterator[Figure]:
             page = await chromium.new_page(viewport={"width": 1440, "height": 900})
             started = time.perf_counter()
             await page.goto(server.url + query)
-            async with asyncio.timeout(PATIENCE_S):
-                while not await page.locator(_PAINTED).count():
-                    await asyncio.sleep(0.05)
+            await _until_shown(page, _PAINTED)
             seconds = time.perf_counter() - started
             await page.locator(".live").evaluate(_KEEP_LOG)
             return page, seconds
@@ -81,12 +80,15 @@ async def _browser(server: Server) -> AsyncIterator[Figure]:
             return round(1e3 * (last - first) / (ended - began), 1)
 
         openings = []
+        waits = []
         for seed in (2, 1, 0):  # so that no opening finds its run made
             page, seconds = await opened(f"?seed={seed}")
             openings.append(seconds)
+            waits.append(await _until_shown(page, _LAST_SLIDER))
             if seed:
                 await page.close()
         yield Figure("First frame in Chromium, empty cache, median of 3", statistics.median(openings), "s", at_most=3)
+        yield Figure("From then to working sliders, median of 3", statistics.median(waits), "s", at_most=1)
         yield Figure("One tab: frames per second", await rate(page), "", at_least=12)
         answers = []
         await page.get_by_role("slider", name="SNR (dB)").focus()
@@ -99,6 +101,15 @@ async def _browser(server: Server) -> AsyncIterator[Figure]:
         page, _ = await opened("?rows=16")
         yield Figure("One tab, a 16 × 16 panel: frames per second", await rate(page), "", at_least=5)
         await chromium.close()
+
+
+async def _until_shown(page: Any, selector: str) -> float:
+    """Returns the seconds that it took."""
+    started = time.perf_counter()
+    async with asyncio.timeout(PATIENCE_S):
+        while not await page.locator(selector).count():
+            await asyncio.sleep(0.05)
+    return time.perf_counter() - started
 
 
 async def _shared(server: Server) -> AsyncIterator[Figure]:

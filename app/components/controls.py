@@ -10,13 +10,13 @@ import param
 
 from damap_app.components.context import Setup
 from damap_app.components.fields import Field, field
+from damap_app.components.number_slider import NumberSlider
 from damap_app.components.web import styles
 from damap_core import InputError
 
 _LOOK = {"margin": 0, "sizing_mode": "stretch_width"}
 (_STYLE,) = styles("control")
 (_CHIPS,) = styles("chips")
-_SLIDER = {"& > .MuiFormLabel-root": {"display": "none"}}
 
 
 class Control(pn.viewable.Viewer):
@@ -25,12 +25,11 @@ class Control(pn.viewable.Viewer):
     def __init__(self, setup: Setup, key: str, **layout: Any) -> None:
         super().__init__()
         self._setup, self._key = setup, key
-        self._shown, self._showing = self.describe(), False
-        self._slider: pmui.DiscreteSlider | None = None
+        self._shown = self.describe()
+        self._showing = False
         self.widget = self._make(self._shown, _LOOK | layout)
         self.widget.css_classes = [*self.widget.css_classes, "control", self._shown.kind, f"key-{key}"]
-        for source in filter(None, (self.widget, self._slider)):
-            source.param.watch(self._take, "value")
+        self.widget.param.watch(self._take, "value")
         setup.param.watch(self._follow, ["scenario", "methods"])
 
     def __panel__(self) -> Any:
@@ -45,7 +44,10 @@ class Control(pn.viewable.Viewer):
         self._setup.change(**{self._key: value})
 
     def _make(self, shown: Field, look: dict[str, Any]) -> Any:
-        look |= {"label": shown.label, "description": shown.doc, "value": shown.value, "size": "small"}
+        look |= {"label": shown.label, "description": shown.doc, "value": shown.value}
+        if shown.kind == "slider":
+            return NumberSlider(options=shown.options, helper_text=shown.hint, **look)
+        look["size"] = "small"
         if shown.kind == "chips":
             chips = (
                 f"button:nth-of-type({at}) {{ --color: {color}; --about: {_css_text(about)}; }}"
@@ -53,15 +55,11 @@ class Control(pn.viewable.Viewer):
             )
             sheets = [_STYLE, _CHIPS, "".join(chips)]
             return pmui.CheckButtonGroup(options=shown.options, variant="outlined", stylesheets=sheets, **look)
-        look["stylesheets"] = [_STYLE, *look.get("stylesheets", ())]
+        look["stylesheets"] = [_STYLE]
         if shown.kind == "switch":
             return pmui.Switch(**look)
         if shown.kind == "select":
             return pmui.Select(options=shown.options, helper_text=shown.hint, **look)
-        if shown.kind == "slider":
-            stops = {"options": shown.options, "value": shown.value, "name": self._key}
-            self._slider = pmui.DiscreteSlider(label=shown.label, size="small", sx=_SLIDER, **stops, **_LOOK)
-            look["attached"] = [self._slider]
         return pmui.TextInput(helper_text=shown.hint, placeholder="auto", **look)
 
     def _take(self, event: param.parameterized.Event) -> None:
@@ -78,14 +76,14 @@ class Control(pn.viewable.Viewer):
             self._show(now)
 
     def _show(self, shown: Field, refusal: str = "") -> None:
-        self._shown, self._showing = shown, True
+        state: dict[str, Any] = {"options": shown.options} if shown.kind == "slider" else {}
+        if "helper_text" in self.widget.param:
+            state |= {"helper_text": refusal or shown.hint, "error_state": bool(refusal)}
+        else:
+            state["label"] = f"{shown.label}: {refusal}" if refusal else shown.label
+        self._shown = shown
+        self._showing = True
         try:
-            if self._slider:
-                self._slider.param.update(options=shown.options, value=shown.value)
-            if "helper_text" in self.widget.param:
-                state = {"helper_text": refusal or shown.hint, "error_state": bool(refusal)}
-            else:
-                state = {"label": f"{shown.label}: {refusal}" if refusal else shown.label}
             self.widget.param.update(value=shown.value, **state)
         finally:
             self._showing = False

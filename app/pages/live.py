@@ -28,5 +28,5 @@ def create(context: Context) -> LiveView:
 
     player.param.watch(note_edits, "index")
     view: LiveView = LiveView(context, "live", plots=tuple(VIEWS), actions=ExportMenu(played))
-    keep_in_link(context, "live", view, *VIEWS)
+    keep_in_link(context, "live", view, *VIEWS, "method", "selected")
     return view

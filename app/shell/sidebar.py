@@ -22,7 +22,7 @@ EXTRAS: list[Callable[[Setup], Any]] = []
 _SHAPE = ("rows", "polarisations")
 _TIMING = ("pilot_budget", "predict_frames")
 _LAYERS = {"path": "Paths", "time": "VR in time", "array": "VR along array"}
-_STEPS = ("p01", "p10")
+_STEPS = {"p01": "p₀₁", "p10": "p₁₀"}
 _CUSTOM = "Custom"
 _PRESET_SETTINGS = {name: preset.scenario.changed() for name, preset in PRESETS.items()}
 
@@ -42,20 +42,12 @@ class PresetControl(Control):
             self._setup.load(PRESETS[value].scenario, PRESETS[value].methods)
 
 
-class _StepControl(Control):
-    """A transition probability. The heading above names its chain, so only a screen reader gets the whole label."""
-
-    def __init__(self, setup: Setup, layer: str, step: str) -> None:
-        short = f':host label::before {{ content: "p{step[1:].translate(str.maketrans("01", "₀₁"))}" / ""; }}'
-        super().__init__(setup, f"{layer}_{step}", css_classes=["half", "step"], stylesheets=[short])
-
-
 def sidebar(setup: Setup) -> pn.Column:
     parts: list[Any] = [PresetControl(setup, "preset")]
     parts += _controls(setup, MAIN)
     parts += [make(setup) for make in EXTRAS]
     for layer in _LAYERS:
-        parts += [_chain_heading(setup, layer), *(_StepControl(setup, layer, step) for step in _STEPS)]
+        parts += [_chain_heading(setup, layer), *(_step_control(setup, layer, step) for step in _STEPS)]
     parts += [
         Control(setup, "paths"),
         *(Control(setup, key, css_classes=["half"]) for key in _SHAPE),
@@ -68,6 +60,11 @@ def sidebar(setup: Setup) -> pn.Column:
 
 def _controls(setup: Setup, keys: list[str]) -> list[Any]:
     return [Control(setup, key) for key in keys]
+
+
+def _step_control(setup: Setup, layer: str, step: str) -> Control:
+    """A transition probability. The heading above names its chain, so only a screen reader gets the whole label."""
+    return Control(setup, f"{layer}_{step}", css_classes=["half", "step"], styles={"--short": f'"{_STEPS[step]}"'})
 
 
 def _chain_heading(setup: Setup, layer: str) -> pn.pane.HTML:

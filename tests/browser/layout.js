@@ -41,7 +41,7 @@ async () => {
     if (shown && element.matches("input[type=text]") && element.scrollWidth > element.clientWidth + 1) {
       faults.push(`"${element.value}" is clipped in its box`)
     }
-    if (shown && element.matches("button:enabled, select, a, input[type=text], .MuiSlider-thumb, [role=combobox]") && solid(box)) {
+    if (shown && element.matches("button:enabled, select, a, input[type=text], input[type=range]:not(.MuiSlider-thumb *), .MuiSlider-thumb, [role=combobox]") && solid(box)) {
       const [x, y] = [(box.left + box.right) / 2, (box.top + box.bottom) / 2]
       const name = element.ariaLabel ?? element.textContent
       const middle = {left: x - 3, right: x + 3, top: y - 3, bottom: y + 3}

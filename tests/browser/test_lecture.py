@@ -1,4 +1,4 @@
-"""One lecture in one tab: every lesson by a clicker's key, then every page, each at both sizes of a projector."""
+"""One lecture in one tab: every lesson by a clicker's key, then every page, each on a projector and on a small laptop."""
 
 import re
 
@@ -8,7 +8,7 @@ from damap_app.plots.palette import method_label
 from damap_app.teaching.lessons import lessons
 from damap_app.teaching.stops import Part, stops, turns
 
-WIDTHS = (1024, 1366)
+SIZES = ((1024, 768), (1366, 650))
 # The form of Your data is a sidebar, and may scroll. Hidden labels are a pixel wide.
 # Some parts of libraries clip by design.
 CUT_OFF = """async () => {
@@ -42,21 +42,24 @@ CUT_OFF = """async () => {
 
 
 class Projector:
-    def __init__(self, page):
-        self.page, self.faults = page, {}
+    def __init__(self, page, layout_faults):
+        self.page = page
+        self.faults = {}
+        self._layout_faults = layout_faults
 
     def look(self, what):
         """At the size that the window has, and then at the other."""
-        for width in sorted(WIDTHS, key=lambda width: width != self.page.viewport_size["width"]):
-            self.page.set_viewport_size({"width": width, "height": 768})
-            # A plot takes a moment to follow the window.
-            if all(faults := self.page.evaluate(CUT_OFF) for _ in range(3)):
-                self.faults[what, width] = faults
+        for size in sorted(SIZES, key=lambda size: size[0] != self.page.viewport_size["width"]):
+            faults = self._layout_faults(self.page, size)
+            if size == SIZES[0]:
+                faults += self.page.evaluate(CUT_OFF)
+            if faults:
+                self.faults[what, size] = faults
 
 
-def test_a_clicker_leads_through_every_lesson_and_nothing_is_cut_off_on_any_page(open_app):
+def test_a_clicker_leads_through_every_lesson_and_nothing_is_cut_off_on_any_page(open_app, layout_faults):
     page = open_app("lesson=0&present=true&antennas=64&subcarriers=16&seed=3", size=(1024, 768))
-    projector, article, live = Projector(page), page.locator(".article"), page.locator(".live:visible")
+    projector, article, live = Projector(page, layout_faults), page.locator(".article"), page.locator(".live:visible")
     for number, lesson in lessons().items():
         stop = stops(lesson)[0]
         while stop:

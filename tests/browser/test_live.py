@@ -26,6 +26,30 @@ def test_the_live_page(open_live):
         dismiss.click()
     keys_scrubber_views_zoom_and_hover(tab)
     each_widget_changes_the_plotted_data_to_what_the_engine_gives(tab)
+    a_quick_drag_leaves_the_box_and_the_run_on_one_value(tab)
+
+
+def a_quick_drag_leaves_the_box_and_the_run_on_one_value(tab):
+    slider = tab.control("snr_db").get_by_role("slider")
+    box = slider.bounding_box()
+    tab.page.mouse.move(box["x"] + 10, box["y"] + 8)
+    tab.page.mouse.down()
+    tab.page.mouse.move(box["x"] + box["width"], box["y"] + 8, steps=15)
+    tab.page.mouse.up()
+    highest = f"{damap.Scenario.param.snr_db.get_soft_bounds()[1]:g}"
+    tab.until(lambda: tab.query["snr_db"] == highest)
+    expect(tab.control("snr_db").get_by_role("textbox")).to_have_value(highest)
+
+
+def test_the_link_keeps_the_method_on_show_and_the_selected_path(open_live):
+    tab = open_live(f"{SMALL}&methods=damap,nomp&frames=1")
+    tab.pause()
+    tab.live.locator(".legend").get_by_role("button", name="NOMP").click()
+    tab.page.get_by_label("Selected path or blocker").select_option("path 1")
+    tab.until(lambda: {"live_method": "nomp", "live_selected": "1"}.items() <= tab.query.items())
+    tab.page.reload()
+    expect(tab.live.locator(".readout .label").first).to_contain_text("NOMP")
+    expect(tab.page.get_by_label("Selected path or blocker")).to_have_value("path 1")
 
 
 def each_widget_changes_the_plotted_data_to_what_the_engine_gives(tab):

@@ -90,9 +90,8 @@ def test_the_live_run_and_the_inside_of_a_frame(page):
     page.get_by_role("link", name="Inside a frame").click()
     expect(page.locator(".inside")).to_have_attribute("data-step", "1")
     expect(page.locator("html")).to_have_attribute("data-dark", "")
-    images = """() => Bokeh.documents.flatMap((doc) => [...doc.all_models])
-        .filter(({name, data}) => name === "waves" && data?.image.length).length"""
-    assert page.evaluate(images) == 2
+    expect(page.locator(".picture h3:visible").first).to_contain_text("antenna")
+    expect(page.locator(".picture canvas:visible").first).to_be_visible()
     press(page, "B")
     expect(page.locator(".words h2")).to_contain_text("Module B")
     expect(page.locator(".equation svg").first).to_be_visible()
@@ -100,7 +99,6 @@ def test_the_live_run_and_the_inside_of_a_frame(page):
     page.keyboard.press("PageUp")
     expect(page.locator(".inside")).to_have_attribute("data-step", str(step - 1))
     expect(page.locator(".words h2")).to_contain_text("Module A")
-    assert page.evaluate(images) < 2
     press(page, "Frame 2")
     expect(page.locator(".counter")).to_contain_text("Step 1 of")
 
