@@ -144,9 +144,10 @@ class LiveView(pn.viewable.Viewer):
             switch.param.update(options=views, value=self._view(name))
         self._reseed.visible, self._fitting = run.recording is None, False
 
-    def _deselect(self, *_: Any) -> None:
-        """A run that starts again has other paths."""
-        if self.player.index < 0:
+    def _deselect(self, event: param.parameterized.Event) -> None:
+        """A run with other settings has other paths."""
+        alike = event.old.scenario == event.new.scenario and event.old.recording is event.new.recording
+        if self.player.index < 0 and not alike:
             self.selected = None
 
     def _next_seed(self) -> None:

@@ -95,7 +95,9 @@ class InsidePage(pn.viewable.Viewer):
         self._diagram = Diagram(boxes, self._jump)
         self._words = boxes.html("words", "<h2>Opening the frame…</h2>")
         self._formula = boxes.html("formula", mathematics=True)
-        self._cards = [PictureCard(css_classes=[name], margin=0) for name in ("picture", "trace")]
+        self._cards = [
+            PictureCard(css_classes=[name], sizing_mode="stretch_both", margin=0) for name in ("picture", "trace")
+        ]
         self._views = boxes.box("views", *self._cards)
         explanation = boxes.box("card explanation", self._words, self._formula)
         self._layout = boxes.page(transport, self._failure, self._diagram.layout, explanation, self._views)

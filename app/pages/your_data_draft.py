@@ -21,7 +21,6 @@ from damap_core.io.shelf import natural
 from damap_core.io.variable import Variable, printable
 from damap_core.model.settings import units
 
-MOST_UPLOAD_BYTES = 256 * 2**20
 MOST_ARRAY_BYTES = 512 * 2**20
 MOST_FRAME_SAMPLES = 2**20
 """Subcarriers × antennas. Tabs share a server, so the page takes less than the command does."""

@@ -3,17 +3,16 @@
 from collections.abc import Callable
 from functools import partial
 from html import escape
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import panel_material_ui as pmui
 import param
 
 from damap_app.components.boxes import Boxes, label
+from damap_app.components.upload import UPLOAD_LIMIT, Upload
 from damap_app.components.web import styles
-from damap_app.components.widgets import widget
-from damap_app.pages.your_data_draft import LABELS, MOST_UPLOAD_BYTES, PICK, SWITCHES, Draft, File, Opened
+from damap_app.components.widgets import OptionalChoice, widget
+from damap_app.pages.your_data_draft import LABELS, PICK, SWITCHES, Draft, Opened
 from damap_app.runs.samples import SAMPLES
 from damap_core.io.axes import PARTS
 from damap_core.io.variable import printable
@@ -29,71 +28,8 @@ _ROLES = {
     "Pick one": PICK,
 }
 _UNCHOSEN = {"Choose…": ""}
-_LIMIT = f"{MOST_UPLOAD_BYTES // 2**20} MB"
-_TOO_LARGE = f"The page takes up to {_LIMIT} at once. Run damap track on larger files."
 _POSITIONS = "Optional: an array of each antenna's x, y and z"
 _OVERRIDE = "Type a number with its unit to override the file, such as 28 GHz, 5.4 mm or 50 ms."
-
-
-class Upload(pmui.FileInput):
-    """Writes what arrives to disk, so that the server neither holds nor joins it, and hands the files to `take`."""
-
-    refusal = param.String()
-
-    _rename = {**pmui.FileInput._rename, "refusal": None}  # noqa: RUF012
-
-    def __init__(self, label: str, take: Callable[[list[File]], None], **options: Any) -> None:
-        # The browser counts each file twice against the total, so the true total is held here.
-        limits = {"max_file_size": MOST_UPLOAD_BYTES, "max_total_file_size": 2 * MOST_UPLOAD_BYTES}
-        super().__init__(label=label, uploaded_label=label, chunk_size=2**20, **limits, **options)
-        self._take = take
-        self._paths: dict[str, Path] = {}
-        self._received = 0
-        self._folders: list[TemporaryDirectory[str]] = []
-
-    def discard(self, keep: int = 0) -> None:
-        """Delete all uploads but the last `keep`."""
-        while len(self._folders) > keep:
-            self._folders.pop(0).cleanup()
-
-    def _handle_msg(self, message: dict[str, Any]) -> None:
-        try:
-            self._receive(message)
-        except OSError as error:
-            self.refusal = f"The server cannot store the file: {error.strerror}."
-        if message["status"] == "finished":
-            self._send_msg({"status": "error", "error": self.refusal} if self.refusal else message)
-
-    def _receive(self, message: dict[str, Any]) -> None:
-        match message["status"]:
-            case "initializing":
-                self.refusal = ""
-                self._paths = {}
-                self._received = 0
-                self._folders.append(TemporaryDirectory(prefix="damap-", ignore_cleanup_errors=True))
-            case "error":
-                unreadable = "The file cannot be read. Is it a folder, or still being written?"
-                self.refusal = _TOO_LARGE if "exceed" in str(message.get("error")) else unreadable
-            case _ if self.refusal:
-                pass
-            case "upload_event" if self._received + len(message["data"]) > MOST_UPLOAD_BYTES:
-                self.refusal = _TOO_LARGE
-            case "upload_event":
-                # The user's name for a file is no safe path.
-                unused = Path(self._folders[-1].name, str(len(self._paths)))
-                with self._paths.setdefault(str(message["name"]), unused).open("ab") as file:
-                    self._received += file.write(message["data"])
-            case "finished" if not self._paths:
-                self.refusal = "The file is empty."
-            case "finished":
-                self._take(list(self._paths.items()))
-                self.discard(keep=1)
-
-
-class Samples(pmui.RadioButtonGroup):
-    """None is chosen while an upload is on show."""
-
-    _allows_none = True
 
 
 class Answers(param.Parameterized):
@@ -133,7 +69,7 @@ class Form:
         self._positions_name = ""
         self._kinds, self._credit = boxes.html("hint kinds"), boxes.html("hint")
         self._show_refusal()
-        samples = Samples.from_param(answers.param.sample, **boxes.look("choices soft samples"))
+        samples = OptionalChoice.from_param(answers.param.sample, **boxes.look("choices soft samples"))
         self._fields = {
             key: widget(answers.param[key], description=answers.param[key].doc, **self._look(kind))
             for keys, kind in ((LABELS, "text"), (SWITCHES, "switch"), (["noise"], "text"))
@@ -214,7 +150,7 @@ class Form:
 
     def _show_refusal(self, *_: Any) -> None:
         for upload, note, text in (
-            (self._upload, self._kinds, f".npz, .npy, .mat or HDF5, up to {_LIMIT}"),
+            (self._upload, self._kinds, f".npz, .npy, .mat or HDF5, up to {UPLOAD_LIMIT}"),
             (self._positions, self._positions_note, self._positions_name or _POSITIONS),
         ):
             refusal = upload.refusal and f'<p class="refusal" role="alert">{escape(upload.refusal)}</p>'

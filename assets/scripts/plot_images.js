@@ -8,18 +8,22 @@ function shape(name, attributes, ...children) {
 }
 
 // A canvas holds only pixels, so an unseen copy of the plot is drawn as SVG.
-async function vectorCopy(view) {
-  const {width, height} = view.bbox
-  const holder = document.body.appendChild(h("div", {style: `position: fixed; left: 100vw; width: ${width}px; height: ${height}px`}))
-  const doc = view.model.document.to_json(false)
-  doc.roots[0].attributes.output_backend = "svg"
-  const views = await Bokeh.embed.embed_item({doc, root_id: view.model.id}, holder)
-  const [copy] = views.roots
-  await copy.ready
-  const svg = copy.export("svg").ctx.get_svg()
-  Bokeh.documents.splice(Bokeh.documents.indexOf(copy.model.document), 1)
-  views.clear()
-  holder.remove()
+async function vectorCopy(figure) {
+  const copy = figure.drawn.vectorPane()
+  const {width, height} = figure.parentNode.getBoundingClientRect()
+  copy.element.style.cssText = `position: fixed; left: 100vw; width: ${width}px; height: ${height}px`
+  figure.parentNode.after(copy.element)
+  await copy.show(figure.drawn.plot)
+  const {view} = copy.drawn
+  for (const name of ["x_range", "y_range"]) {
+    const {start, end, have_updated_interactively} = figure.drawn.view.model[name]
+    if (have_updated_interactively) Object.assign(view.model[name], {have_updated_interactively}).setv({start, end})
+  }
+  await new Promise((resolve) => requestAnimationFrame(() => requestAnimationFrame(resolve)))
+  await view.ready
+  const svg = view.export("svg").ctx.get_svg()
+  await copy.remove()
+  copy.element.remove()
   return svg
 }
 
@@ -40,9 +44,9 @@ async function cardImage(card, format) {
     return shape("g", {transform: `translate(${box.left - origin.left} ${top + box.top - origin.top})`}, ...children)
   }
   for (const figure of card.querySelectorAll(".pane:not([hidden]) .figure")) {
-    const [{view}, waves] = [figure.drawn, figure.querySelector(".waves")]
+    const waves = figure.querySelector(".waves")
     if (waves) parts.push(moved(figure, shape("image", {width: waves.width, height: waves.height, href: waves.toDataURL()})))
-    parts.push(moved(figure, await vectorCopy(view)))
+    parts.push(moved(figure, await vectorCopy(figure)))
   }
   for (const words of card.querySelectorAll(".pane:not([hidden]) :is(h3, .labels span)")) {
     const {color, fontSize, fontWeight, opacity} = getComputedStyle(words)

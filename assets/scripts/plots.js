@@ -50,9 +50,9 @@ function fitFigure(figure, plot, {size, color, width, height}) {
 }
 
 // One titled plot. The element's `drawn` holds its Bokeh view, its sources and its placed labels.
-function plotPane() {
+function plotPane(backend = "canvas") {
   const [title, element, words, tip] = [h("h3"), h("div.figure"), h("div.labels"), h("div.tip", {hidden: true})]
-  const drawn = (element.drawn = {view: null, sources: {}, labels: []})
+  const drawn = (element.drawn = {view: null, sources: {}, labels: [], vectorPane: () => plotPane("svg")})
   let [plot, style, fitted, spanned] = [null, null, "", ""]
 
   function fit() {
@@ -61,7 +61,9 @@ function plotPane() {
     if (plot && drawn.view && style.width) fitFigure(drawn.view.model, plot, style)
   }
 
-  const views = Bokeh.embed.embed_item({doc: JSON.parse(FIGURE), root_id: JSON.parse(FIGURE).roots[0].id}, element).then((made) => {
+  const doc = JSON.parse(FIGURE)
+  doc.roots[0].attributes.output_backend = backend
+  const views = Bokeh.embed.embed_item({doc, root_id: doc.roots[0].id}, element).then((made) => {
     drawn.view = made.roots[0]
     const moveWaves = waveMotion(drawn, element)
     element.append(words, tip)
@@ -87,7 +89,7 @@ function plotPane() {
   async function show(next) {
     await views
     const {model} = drawn.view
-    plot = next
+    plot = drawn.plot = next
     setText(title, plot.title)
     if (fitted !== (fitted = JSON.stringify({...plot, sources: null, title: null}))) fit()
     // A zoom lasts while the axes hold still.
@@ -110,7 +112,7 @@ function plotPane() {
     Bokeh.documents.splice(Bokeh.documents.indexOf(drawn.view.model.document), 1)
     made.clear()
   })
-  return {element: h("div.pane", {}, title, element), show, remove}
+  return {element: h("div.pane", {}, title, element), drawn, show, remove}
 }
 
 // Shows the plots of one picture after another in `holder`. Panes are kept for the next picture.

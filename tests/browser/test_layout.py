@@ -56,6 +56,7 @@ def test_two_tabs_that_are_open_before_either_changes_page_reach_every_page(serv
         tabs = [live_tab(open_app("antennas=32&subcarriers=8&methods=damap&frames=1", size, url)) for size in SIZES]
         for tab in tabs:
             tab.pause()
+            tab.page.get_by_role("button", name="No, thanks").evaluate_all("(all) => all[0]?.click()")
         for name, sign in PAGES.items():
             for tab, size in zip(tabs, SIZES, strict=True):
                 tab.page.get_by_role("tab", name=name).click()

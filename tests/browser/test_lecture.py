@@ -1,4 +1,4 @@
-"""One lecture in one tab: every lesson by a clicker's key, then every page, each on a projector and on a small laptop."""
+"""One lecture in one tab: every lesson by a clicker's key, then every page, on a projector and a small laptop."""
 
 import re
 
@@ -60,6 +60,8 @@ class Projector:
 def test_a_clicker_leads_through_every_lesson_and_nothing_is_cut_off_on_any_page(open_app, layout_faults):
     page = open_app("lesson=0&present=true&antennas=64&subcarriers=16&seed=3", size=(1024, 768))
     projector, article, live = Projector(page, layout_faults), page.locator(".article"), page.locator(".live:visible")
+    page.get_by_role("tab", name="Learn").click()  # waits for the page to have loaded
+    page.get_by_role("tab", name="Learn").blur()
     for number, lesson in lessons().items():
         stop = stops(lesson)[0]
         while stop:

@@ -13,9 +13,10 @@ import pytest
 
 import damap_core as damap
 from damap_app.cli import main
+from damap_app.components import upload as uploads
 from damap_app.components.boxes import Boxes
 from damap_app.components.downloads import Export, script_of
-from damap_app.pages import your_data_form, your_data_reading
+from damap_app.pages import your_data_reading
 from damap_app.pages.compare_file import YOURS, SweptFile
 from damap_app.pages.your_data_cards import Findings
 from damap_app.pages.your_data_draft import Draft
@@ -136,8 +137,8 @@ def test_positions_that_come_with_the_files_order_the_antennas_here_and_in_the_e
 
 
 def test_uploads_up_to_the_limit_are_kept_on_disk_until_the_next_one(monkeypatch):
-    monkeypatch.setattr(your_data_form, "MOST_UPLOAD_BYTES", 6)
-    upload = your_data_form.Upload("", (taken := []).append)
+    monkeypatch.setattr(uploads, "MOST_UPLOAD_BYTES", 6)
+    upload = uploads.Upload("", (taken := []).append)
 
     def send(*chunks):
         upload._handle_msg({"status": "initializing"})

@@ -25,3 +25,13 @@ def test_there_is_little_javascript_and_it_uses_nothing_private():
     assert 300 < len(lines) <= 1100
     assert [line for line in lines if len(line) > 140] == []
     assert [line for line in lines if re.search(r"\._[a-z]|\.prototype\b|Bokeh\.require", line)] == []
+
+
+def test_no_page_defines_a_component_which_a_tab_that_is_open_already_would_not_know():
+    pages = (ROOT / "app" / "pages").rglob("*.py")
+    classes = [
+        node for path in pages for node in ast.walk(ast.parse(path.read_text("utf-8"))) if hasattr(node, "bases")
+    ]
+    bases = {ast.unparse(base) for node in classes for base in node.bases}
+    assert "pn.viewable.Viewer" in bases
+    assert [base for base in bases if re.search(r"pmui\.|Component|widgets\.", base)] == []
