@@ -4,7 +4,8 @@ const all = (selector, within = document) => [...within.querySelectorAll(selecto
 const query = new URLSearchParams(location.search)
 const warn = (words) => Object.assign(all("body > .alert")[0], {hidden: false, textContent: words})
 const fetched = (name) => recorded[name] ?? new Promise((resolve) => document.head.append(h("script", {
-  src: `runs/${name}.js`, onload: () => resolve(recorded[name]), onerror: () => warn("A recorded run is missing. Copy the site's whole folder."),
+  src: `runs/${name}.js`, onload: () => resolve(recorded[name]),
+  onerror: () => warn("A recorded run is missing. Copy the site's whole folder."),
 })))
 
 // Bokeh's Div typesets a formula. Each is typeset once, and may then move from step to step.
