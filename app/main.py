@@ -1,7 +1,7 @@
 """The entry of `panel serve app`. It runs once per tab."""
 
-from damap_app.runs import workers
 from damap_app.shell.page import create
+from damap_core.experiments.pool import workers
 
 workers.start("damap_app.components.painter")
 create().servable()

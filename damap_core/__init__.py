@@ -2,13 +2,13 @@
 
 from damap_core.errors import InputError
 from damap_core.experiments.oracle import Oracle
-from damap_core.experiments.sweep_file import load_sweep
-from damap_core.experiments.sweeps import sweep
+from damap_core.experiments.sweeps.csv_file import load_sweep
+from damap_core.experiments.sweeps.running import sweep
 from damap_core.experiments.tracking import track
-from damap_core.io.channel import Channel
-from damap_core.io.channel_file import load_channel
-from damap_core.io.result import Result
-from damap_core.io.result_file import load_result, save_result
+from damap_core.io.reading.channel import Channel
+from damap_core.io.reading.channel_file import load_channel
+from damap_core.io.results.result import Result
+from damap_core.io.results.result_file import load_result, save_result
 from damap_core.io.scenario_file import load_scenario, save_scenario
 from damap_core.model.options import Options
 from damap_core.model.paths import Paths

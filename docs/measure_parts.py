@@ -16,9 +16,8 @@ from threadpoolctl import threadpool_limits
 from damap_app.runs.samples import load_sample
 from damap_core import Options, Scenario, make_tracker, simulate
 from damap_core.experiments.metrics import mean_db, nmse
-from damap_core.experiments.workers import core_count, local_pool
-from damap_core.io.channel import observations
-from damap_core.trackers import search
+from damap_core.experiments.sweeps.back_ends import core_count, local_pool
+from damap_core.io.reading.channel import observations
 from damap_core.trackers.adaptive import (
     algorithm,
     doppler,
@@ -34,6 +33,7 @@ from damap_core.trackers.adaptive import (
 )
 from damap_core.trackers.damap import algorithm as damap_algorithm
 from damap_core.trackers.damap import repairs, state, vr_detection
+from damap_core.trackers.paths import search
 
 Case = Scenario | tuple[str, float]
 Part = AbstractContextManager[object] | Options

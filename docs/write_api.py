@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 import damap_core
-from damap_core.experiments.sweep_table import Sweep
-from damap_core.io.result import FrameRow
+from damap_core.experiments.sweeps.table import Sweep
+from damap_core.io.results.result import FrameRow
 from damap_core.simulation.simulator import Frame
 
 INTRO = """# Python API

@@ -9,7 +9,7 @@ FOLDERS = {"damap_app": ROOT / "app", "damap_core": ROOT / "damap_core"}
 APP = ("main", "cli", "bench", "website", "shell", "pages", "teaching", "components", "plots", "runs")
 ENGINE = ("figures", "experiments", "io", "recordings", "trackers", "simulation", "model", "errors")
 LAYERS = [*(f"damap_app.{name}" for name in APP), "damap_app", "damap_core", *(f"damap_core.{name}" for name in ENGINE)]
-SELF_DRAWING = ("damap_core.io.result", "damap_core.experiments.sweep_table")
+SELF_DRAWING = ("damap_core.io.results.result", "damap_core.experiments.sweeps.table")
 """The one exception: `result.plot()` and `table.plot()` reach up to figures when they are called."""
 PAGES = ("live", "inside", "compare", "your_data", "learn")
 

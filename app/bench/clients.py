@@ -20,7 +20,7 @@ PATIENCE_S = 60
 _MAIN = """
 import os, signal, sys
 from damap_app.cli import main
-from damap_core.experiments.workers import end_with
+from damap_core.experiments.sweeps.back_ends import end_with
 end_with(int(sys.argv.pop(1)))
 os.environ.pop("DAMAP_PASSWORD", None)
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job inherits it as ignored

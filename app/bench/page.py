@@ -13,7 +13,7 @@ import psutil
 
 import damap_core
 from damap_app.bench.clients import PATIENCE_S, Client, Server, serving
-from damap_app.runs.player import AHEAD
+from damap_app.runs.server.player import AHEAD
 from damap_core.experiments.bench import Figure
 
 VISITS = 50

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from damap_app.runs.samples import SAMPLES, load_sample
 from damap_core.experiments import bench
-from damap_core.io.channel import observations
+from damap_core.io.reading.channel import observations
 
 
 def _samples() -> Iterator[bench.Figure]:

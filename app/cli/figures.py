@@ -12,12 +12,12 @@ from damap_app.cli.plugins import load_plugins
 from damap_app.cli.workers import add_run_arguments, resumable
 from damap_core import InputError
 from damap_core.errors import suggestion
-from damap_core.experiments.charts import conditions
-from damap_core.experiments.figures import DEFAULT_TRIALS, FIGURES
-from damap_core.experiments.plan import Plan
-from damap_core.experiments.sweeps import run_plan
+from damap_core.experiments.sweeps.charts import conditions
+from damap_core.experiments.sweeps.paper_figures import DEFAULT_TRIALS, FIGURES
+from damap_core.experiments.sweeps.plan import Plan
+from damap_core.experiments.sweeps.running import run_plan
 from damap_core.figures.chart_files import chart_file
-from damap_core.io.atomic import atomic_write
+from damap_core.io.formats.atomic import atomic_write
 
 _KINDS = ("csv", "html", "svg", "pdf")
 

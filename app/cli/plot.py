@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from damap_core import InputError, load_result, load_sweep
-from damap_core.experiments import sweep_table
+from damap_core.experiments.sweeps import table as sweep_table
 from damap_core.figures import results
 from damap_core.figures.chart_files import figure_format, write_figure
 

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from damap_core import Finding
-from damap_core.io.channel import Reading
-from damap_core.io.channel_file import positions
+from damap_core.io.reading.channel import Reading
+from damap_core.io.reading.channel_file import positions
 from damap_core.recordings.findings import overruled
 
 READING_FLAGS = (

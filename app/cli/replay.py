@@ -9,7 +9,7 @@ from damap_app.cli.flags import add_scenario_arguments, scenario_from
 from damap_app.cli.plugins import add_plugin_argument, load_plugins
 from damap_app.cli.progress import with_progress
 from damap_core import InputError
-from damap_core.io.atomic import atomic_write, check_target
+from damap_core.io.formats.atomic import atomic_write, check_target
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,9 +25,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from damap_app.components.replay import Replay
-    from damap_app.runs.rig import TrackerError
-    from damap_app.runs.run import Run
+    from damap_app.components.exports.replay import Replay
+    from damap_app.runs.worker.rig import TrackerError
+    from damap_app.runs.worker.run import Run
 
     scenario = scenario_from(args)
     check_target(args.out, [args.scenario])

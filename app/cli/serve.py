@@ -19,8 +19,8 @@ from pathlib import Path
 from typing import Any
 
 from damap_app.cli.plugins import add_plugin_argument, load_plugins
-from damap_app.runs import workers
 from damap_core import InputError
+from damap_core.experiments.pool import workers
 
 PASSWORD_VARIABLE = "DAMAP_PASSWORD"
 _EVERYWHERE = ("0.0.0.0", "::")
@@ -45,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from damap_app.pages.compare_workers import prepare_opening
+    from damap_app.pages.compare.workers import prepare_opening
 
     if not 0 <= args.port <= 65535:
         raise InputError(f"--port is {args.port}, but must be from 0 to 65535.")

@@ -6,9 +6,9 @@ import sys
 from damap_app.cli.flags import add_scenario_arguments, scenario_from
 from damap_app.cli.progress import with_progress
 from damap_core import simulate
-from damap_core.io.atomic import check_target
-from damap_core.io.channel_file import CHANNEL_SUFFIXES, save_channel
-from damap_core.io.writing import check_format
+from damap_core.io.formats.atomic import check_target
+from damap_core.io.formats.writing import check_format
+from damap_core.io.reading.channel_file import CHANNEL_SUFFIXES, save_channel
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from damap_app.runs.rig import TrackerError
+    from damap_app.runs.worker.rig import TrackerError
     from damap_app.website.build import Site
     from damap_app.website.folder import check_folder, write_folder
 

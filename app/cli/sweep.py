@@ -13,13 +13,13 @@ from damap_app.cli.plugins import load_plugins
 from damap_app.cli.reading import READING_FLAGS, add_reading_arguments, overruled_from, reading_from, report_findings
 from damap_app.cli.workers import add_run_arguments, resumable
 from damap_core import InputError, Scenario, methods
-from damap_core.experiments.charts import METRICS, conditions, setting_label
-from damap_core.experiments.plan import Plan, all_methods, split_values
-from damap_core.experiments.recording import FILE_SWEEP_SETTINGS
-from damap_core.experiments.sweeps import run_plan
+from damap_core.experiments.sweeps.charts import METRICS, conditions, setting_label
+from damap_core.experiments.sweeps.plan import Plan, all_methods, split_values
+from damap_core.experiments.sweeps.running import run_plan
+from damap_core.experiments.sweeps.swept_file import FILE_SWEEP_SETTINGS
 from damap_core.figures.chart_files import KINDS, chart_file
-from damap_core.io.atomic import atomic_write, check_target
-from damap_core.io.channel_file import SETTINGS, read_paths
+from damap_core.io.formats.atomic import atomic_write, check_target
+from damap_core.io.reading.channel_file import SETTINGS, read_paths
 from damap_core.io.scenario_file import read_settings
 
 DEFAULT_TRIALS = 10

@@ -22,13 +22,13 @@ from damap_app.cli.progress import with_progress
 from damap_app.cli.reading import add_reading_arguments, overruled_from, reading_from, report_findings
 from damap_core import InputError, Paths, Result, methods
 from damap_core.experiments.tracking import DEFAULT_METHOD, TRACKER_SETTINGS, Tracking
-from damap_core.io.atomic import atomic_write, check_target
-from damap_core.io.channel import Channel, truth_text
-from damap_core.io.channel_file import SETTINGS, open_channel
-from damap_core.io.result import FrameRow
-from damap_core.io.result_file import RESULT_SUFFIXES, ResultWriter
-from damap_core.io.tables import frames_csv, path_rows, path_rows_csv
-from damap_core.io.writing import check_format
+from damap_core.io.formats.atomic import atomic_write, check_target
+from damap_core.io.formats.writing import check_format
+from damap_core.io.reading.channel import Channel, truth_text
+from damap_core.io.reading.channel_file import SETTINGS, open_channel
+from damap_core.io.results.result import FrameRow
+from damap_core.io.results.result_file import RESULT_SUFFIXES, ResultWriter
+from damap_core.io.results.tables import frames_csv, path_rows, path_rows_csv
 from damap_core.trackers.registry import tracker_class
 
 _COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {

@@ -10,7 +10,7 @@ import param
 
 import damap_core
 from damap_app.components.limits import check_size, check_whole_grid
-from damap_app.runs.player import Player
+from damap_app.runs.server.player import Player
 from damap_core import InputError, Scenario
 from damap_core.trackers.registry import tracker_class
 

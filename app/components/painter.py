@@ -7,8 +7,8 @@ from damap_app.components.readouts import legend, readouts
 from damap_app.plots.layers import Picture
 from damap_app.plots.live import VIEWS, Moment
 from damap_app.plots.renderer import rendered
-from damap_app.runs.run import Run
 from damap_app.runs.wire import deflated
+from damap_app.runs.worker.run import Run
 from damap_core import Scenario
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from damap_app.components.icons import icon
 from damap_app.components.scrubber import Scrubber
 from damap_app.components.widgets import ICON_ONLY, tool, widget
-from damap_app.runs.player import PACES, Player
+from damap_app.runs.server.player import PACES, Player
 
 _PLAY = ICON_ONLY | {"borderRadius": "50%", "color": "var(--da-on-accent)", "padding": "6px"}
 _STALE_SPAN = 1.3

@@ -24,9 +24,9 @@ from damap_app.components.web import plot_script, styles
 from damap_app.components.widgets import segments, tool
 from damap_app.plots.live import TRACKING, VIEWS, offered
 from damap_app.plots.live.sketch import unsketched, unsketched_blocker
-from damap_app.runs.line import Line
-from damap_app.runs.player import Player
 from damap_app.runs.record import Edit
+from damap_app.runs.server.line import Line
+from damap_app.runs.server.player import Player
 from damap_app.runs.wire import joined
 from damap_core import Scenario
 from damap_core.simulation.scene import USER

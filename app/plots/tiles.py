@@ -10,6 +10,7 @@ from damap_app.plots.layers import Axis, Label, Layers, Plot, Region, Shade, rec
 from damap_app.plots.palette import ALERT, GREY
 from damap_app.runs.spectra import LEVELS
 from damap_core import System
+from damap_core.model.system import lattice_of
 
 _BRIGHTEST = 1.5
 """The amplitude of the deepest shade. A VR's mean is about 1."""
@@ -34,7 +35,7 @@ def levels(amplitude: np.ndarray) -> np.ndarray:
 
 def on_panel(ports: np.ndarray, system: System) -> np.ndarray:
     """(rows, columns). The polarisations at one place share a VR."""
-    return system._lattice.at_sites(ports).reshape(system.rows, -1)
+    return lattice_of(system).at_sites(ports).reshape(system.rows, -1)
 
 
 def tile_table(columns: Sequence[Column], rows: Sequence[str]) -> Plot:

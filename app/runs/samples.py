@@ -6,8 +6,8 @@ from importlib import resources
 from typing import NamedTuple
 
 from damap_core import Channel, InputError
-from damap_core.io.channel import Reading
-from damap_core.io.channel_file import read_channel
+from damap_core.io.reading.channel import Reading
+from damap_core.io.reading.channel_file import read_channel
 
 
 class Sample(NamedTuple):

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
+from damap_core.model.system import row_pitch_m
+from damap_core.model.system import lattice_of
 from damap_core import System
 from damap_core.model.grid import PolarGrid, delay_rows
 
@@ -36,9 +38,9 @@ class Spectra:
     """
 
     def __init__(self, system: System, longest_delay_s: float = np.inf) -> None:
-        self._lattice = lattice = system._lattice
+        lattice_of(self) = lattice = lattice_of(system)
         self.grid = PolarGrid(system, min(lattice.columns, _MOST_ANTENNAS))
-        self._turns = np.array([system._row_pitch_m, system.spacing_m]) / system.wavelength_m
+        self._turns = np.array([row_pitch_m(system), system.spacing_m]) / system.wavelength_m
         """Of the phase from one row, and one column, to the next, for a wave along that axis."""
         first = (lattice.columns - self.grid.antennas) // 2
         self._middle = slice(first, first + self.grid.antennas)
@@ -64,7 +66,7 @@ class Spectra:
         polar = self.grid.power(self._strongest_lines(lines)).max(axis=0)
         pooled = np.arange(0, len(self.delays), -(-len(self.delays) // _MOST_DELAYS))
         by_delay = np.maximum.reduceat(power[self.delays].max(axis=1), pooled)
-        sky = _levels(self._sky(panels), floor) if self._lattice.rows > 1 else None
+        sky = _levels(self._sky(panels), floor) if lattice_of(self).rows > 1 else None
         return Backdrop(_levels(polar, floor), _levels(by_delay, floor), sky)
 
     def beam(self, estimate: np.ndarray) -> np.ndarray:
@@ -84,7 +86,7 @@ class Spectra:
 
     def _by_delay(self, frame: np.ndarray) -> np.ndarray:
         """(delays, polarisations, rows, columns)"""
-        middle = frame.reshape(len(frame), *self._lattice)[..., self._middle]
+        middle = frame.reshape(len(frame), *lattice_of(self))[..., self._middle]
         # Single precision would lose a file's path loss.
         scaled = middle.reshape(len(frame), -1) * (1 / (np.linalg.norm(middle) or 1))
         return delay_rows(scaled).reshape(middle.shape)

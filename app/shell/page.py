@@ -20,7 +20,7 @@ from damap_app.components.context import PAGES, Context
 from damap_app.components.link import apply_query
 from damap_app.components.web import styles
 from damap_app.components.widgets import ICON_ONLY, tool
-from damap_app.runs.line import on_tab_closed
+from damap_app.runs.server.line import on_tab_closed
 from damap_app.shell.header import header
 from damap_app.shell.panel_repairs import repair_panel
 from damap_app.shell.sidebar import sidebar
@@ -84,7 +84,7 @@ class Shell:
             self._place_sidebar()
 
     def _build(self, name: str) -> Any:
-        return importlib.import_module(f"damap_app.pages.{name}").create(self._context)
+        return importlib.import_module(f"damap_app.pages.{name}.page").create(self._context)
 
     def _settle_soon(self) -> None:
         """The sidebar has most of a tab's widgets, so it waits until the page's first frame is painted."""
@@ -121,7 +121,7 @@ class Shell:
 def warm_up(everything: bool) -> None:
     """Do now what the first tab would wait for, and with `everything` what any first click would."""
     for page in PAGES if everything else ["live"]:
-        importlib.import_module(f"damap_app.pages.{page}")
+        importlib.import_module(f"damap_app.pages.{page}.page")
 
 
 def _close(context: Context) -> None:

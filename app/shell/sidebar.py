@@ -7,9 +7,9 @@ from typing import Any
 import panel as pn
 
 from damap_app.components.context import Setup
-from damap_app.components.controls import Control
-from damap_app.components.fields import Field, chain_hint
-from damap_app.components.presets import PRESETS
+from damap_app.components.settings.controls import Control
+from damap_app.components.settings.fields import Field, chain_hint
+from damap_app.components.settings.presets import PRESETS
 from damap_app.components.web import styles
 from damap_app.components.widgets import Fold
 from damap_core import Options, Scenario, System

@@ -8,9 +8,8 @@ from functools import partial
 
 from bokeh.resources import Resources
 
-from damap_app.components.replay import SCRIPTS, furniture
+from damap_app.components.exports.replay import SCRIPTS, furniture
 from damap_app.components.web import ASSETS, plot_script
-from damap_app.runs.workers import Worker
 from damap_app.teaching.lessons import Faulty, Lesson, lessons
 from damap_app.website.inside import record_inside
 from damap_app.website.lessons import lesson_file, lesson_page
@@ -18,7 +17,8 @@ from damap_app.website.markup import TABS, box, page, sheets, text, view
 from damap_app.website.recordings import lesson_runs, record_lesson, record_live, run_file
 from damap_core import InputError, methods
 from damap_core.experiments import plugins
-from damap_core.experiments.workers import core_count
+from damap_core.experiments.pool.workers import Worker
+from damap_core.experiments.sweeps.back_ends import core_count
 
 _MOST_WORKERS = 6
 _WELCOME = (

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from damap_core import InputError
-from damap_core.io.atomic import atomic_write
+from damap_core.io.formats.atomic import atomic_write
 
 
 def check_folder(folder: Path, names: Iterable[str]) -> None:

@@ -5,11 +5,11 @@ import json
 import panel_material_ui as pmui
 
 from damap_app.components.boxes import Boxes
-from damap_app.components.replay import stored
-from damap_app.pages.inside_parts import Diagram
+from damap_app.components.exports.replay import stored
+from damap_app.pages.inside.diagram import Diagram
 from damap_app.plots.inside.walk import Walk
 from damap_app.plots.renderer import rendered
-from damap_app.runs.run import Run
+from damap_app.runs.worker.run import Run
 from damap_app.teaching.steps import StepView, nearest
 from damap_app.website.markup import as_written, box, static, text
 from damap_app.website.recordings import as_script

@@ -10,7 +10,7 @@ from damap_app.teaching.lessons import Lesson
 from damap_app.teaching.stops import stops, turns
 from damap_app.website.markup import PRESENTING, box, page, text, view
 from damap_app.website.recordings import lesson_runs
-from damap_core.experiments.charts import setting_label
+from damap_core.experiments.sweeps.charts import setting_label
 
 
 def lesson_file(number: int) -> str:

@@ -4,10 +4,10 @@ import json
 from typing import Any
 
 from damap_app.components.context import default_methods
-from damap_app.components.replay import MOST_FRAMES, Replay
-from damap_app.pages.learn import LessonSetup
+from damap_app.components.exports.replay import MOST_FRAMES, Replay
+from damap_app.pages.learn.page import LessonSetup
 from damap_app.plots.live import VIEWS, offered
-from damap_app.runs.run import Run
+from damap_app.runs.worker.run import Run
 from damap_app.teaching.lessons import Experiment, Lesson
 from damap_core import Scenario
 

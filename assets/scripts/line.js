@@ -1,4 +1,4 @@
-// The browser's half of app/runs/line.py: a live view's frames, each a head for this tab and a body that tabs share.
+// The browser's half of app/runs/server/line.py: a live view's frames, each a head for this tab and a body that tabs share.
 
 function split(buffer) {
   const end = 4 + new DataView(buffer).getUint32(0, true)
@@ -15,7 +15,7 @@ const unpack = ({text, buffer}) => JSON.parse(text, (_, value) => {
 const unzipped = async (bytes, format) => unpack(split(
   await new Response(new Response(bytes).body.pipeThrough(new DecompressionStream(format))).arrayBuffer()))
 
-// The inverse of `stored` in app/components/replay.py.
+// The inverse of `stored` in app/components/exports/replay.py.
 const restored = (text) => unzipped(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)), "gzip")
 
 async function inflate(frame) {

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from damap_core.experiments.clock import busy_s
 from damap_core.experiments.metrics import mean_db, nmse
-from damap_core.experiments.workers import local_pool
+from damap_core.experiments.sweeps.back_ends import local_pool
 from damap_core.model.system import System
 from damap_core.simulation.scenario import Scenario
 from damap_core.simulation.simulator import simulate

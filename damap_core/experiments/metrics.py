@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from damap_core.model.paths import Paths
-from damap_core.model.system import System
+from damap_core.model.system import System, lattice_of, row_pitch_m
 
 _SMALLEST_RATIO = 1e-30
 
@@ -51,12 +51,12 @@ def match_paths(found: Paths, truth: Paths, system: System) -> np.ndarray:
     A match lies within one delay cell, and in each direction cosine within 0.03 or the beamwidth of the true VR,
     whichever is more. A method that states no vertical direction is not asked for one.
     """
-    patches = truth.visibility.reshape(len(truth), *system._lattice)
+    patches = truth.visibility.reshape(len(truth), *lattice_of(system))
     angle = _beams_apart(truth.cos_angle, found.cos_angle, patches.sum(axis=(1, 2)), system.spacing_m, system)
     if truth.cos_vertical is not None and found.cos_vertical is not None:
         by_row = patches.sum(axis=(1, 3))
         angle = np.maximum(
-            angle, _beams_apart(truth.cos_vertical, found.cos_vertical, by_row, system._row_pitch_m, system)
+            angle, _beams_apart(truth.cos_vertical, found.cos_vertical, by_row, row_pitch_m(system), system)
         )
     turns = (truth.delay_s[:, None] - found.delay_s) * system.subcarrier_spacing_hz
     delay = abs(turns - np.round(turns)) * system.subcarriers

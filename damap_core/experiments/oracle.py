@@ -10,7 +10,7 @@ from scipy.special import diric
 from damap_core.errors import InputError
 from damap_core.model.array import Array
 from damap_core.model.paths import Paths, geometry_of, synthesize
-from damap_core.model.system import SPEED_OF_LIGHT
+from damap_core.model.system import SPEED_OF_LIGHT, lattice_of
 from damap_core.simulation.blockers import shadow
 from damap_core.simulation.markov_visibility import UNCORRELATED, WEAKEST_POWER, ripple_modes
 from damap_core.simulation.receiver import Receiver
@@ -145,7 +145,7 @@ def _ripple_windows(scenario: Scenario) -> tuple[np.ndarray, np.ndarray, np.ndar
 
     Sites beyond the margin say next to nothing about a window's core, so the cost stays linear in the antennas.
     """
-    sides, length = scenario._lattice.sides, scenario.power_correlation
+    sides, length = lattice_of(scenario).sides, scenario.power_correlation
     core, margin = (math.ceil(n * length) for n in _CORE_AND_MARGIN[len(sides)]) if length > UNCORRELATED else (1, 0)
     weakest = float(np.clip(1e-4 / (scenario.subcarriers * 10 ** (scenario.snr_db / 10)), 1e-14, 1e-4))
     windows, owner, modes = np.zeros((1, 1), int), np.zeros(1, int), np.full((1, 1), scenario.power_ripple)

@@ -15,12 +15,12 @@ import numpy as np
 from damap_core.errors import InputError, suggestion
 from damap_core.experiments.feeds import examination_of
 from damap_core.experiments.metrics import beam_gain, mean_db, nmse, to_db
-from damap_core.io.channel import Channel
-from damap_core.io.channel_checks import empty_frames
-from damap_core.io.channel_file import with_keywords
-from damap_core.io.placement import Placement
 from damap_core.io.playback import Playback, as_observed, play
-from damap_core.io.result import FrameRow, Result
+from damap_core.io.reading.channel import Channel
+from damap_core.io.reading.channel_file import with_keywords
+from damap_core.io.reading.checks import empty_frames
+from damap_core.io.reading.placement import Placement
+from damap_core.io.results.result import FrameRow, Result
 from damap_core.model.options import Options
 from damap_core.model.paths import Paths
 from damap_core.model.priors import Priors

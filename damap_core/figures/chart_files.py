@@ -4,10 +4,10 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from damap_core.errors import InputError
-from damap_core.experiments.charts import Chart, Point, chart_rows
-from damap_core.experiments.sweep_file import to_csv
+from damap_core.experiments.sweeps.charts import Chart, Point, chart_rows
+from damap_core.experiments.sweeps.csv_file import to_csv
 from damap_core.figures.results import Map
-from damap_core.io.atomic import PathLike, atomic_write, check_target
+from damap_core.io.formats.atomic import PathLike, atomic_write, check_target
 
 KINDS = ("csv", "html", "svg", "pdf", "png")
 

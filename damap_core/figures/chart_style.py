@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from damap_core.experiments.charts import METRICS, OWN, RESIDUAL, TRUTH, Chart
+from damap_core.experiments.sweeps.charts import METRICS, OWN, RESIDUAL, TRUTH, Chart
 from damap_core.figures import palette
 from damap_core.figures.results import MOST_NAMED, Map
 

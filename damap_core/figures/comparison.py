@@ -13,7 +13,7 @@ from bokeh.core.properties import field
 from bokeh.embed import file_html
 from bokeh.resources import Resources
 
-from damap_core.experiments.charts import TRUTH, Chart
+from damap_core.experiments.sweeps.charts import TRUTH, Chart
 from damap_core.figures import chart_style as style
 from damap_core.figures import quiet
 from damap_core.figures.palette import GREY

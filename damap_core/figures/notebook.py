@@ -7,11 +7,11 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 
-from damap_core.experiments.charts import Chart
+from damap_core.experiments.sweeps.charts import Chart
 from damap_core.figures import chart_style as style
 from damap_core.figures.chart_files import write_figure
 from damap_core.figures.results import Map
-from damap_core.io.atomic import PathLike
+from damap_core.io.formats.atomic import PathLike
 
 _PANEL = {"frame_width": 380, "frame_height": 260, "backend": "bokeh"}
 

@@ -10,7 +10,7 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, MaxNLocator
 
-from damap_core.experiments.charts import TRUTH, Chart
+from damap_core.experiments.sweeps.charts import TRUTH, Chart
 from damap_core.figures import chart_style as style
 from damap_core.figures.results import Map
 

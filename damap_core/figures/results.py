@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from damap_core.errors import InputError, suggestion
-from damap_core.experiments.charts import METRICS, OWN, RESIDUAL, Chart, Point
-from damap_core.io.result import Result
+from damap_core.experiments.sweeps.charts import METRICS, OWN, RESIDUAL, Chart, Point
+from damap_core.io.results.result import Result
 from damap_core.model.paths import Paths
 
 KINDS = ("nmse", "beam-gain", "support", "vrs", "channel")

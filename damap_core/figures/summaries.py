@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from html import escape
 
 from damap_core.experiments.metrics import mean
-from damap_core.io.result import Result
+from damap_core.io.results.result import Result
 
 _MOST_ROWS = 60
 

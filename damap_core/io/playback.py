@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from damap_core.io.channel import Channel, NoisyFrames, observations, rms
+from damap_core.io.reading.channel import Channel, NoisyFrames, observations, rms
 from damap_core.recordings.examination import FRAMES_EXAMINED, Examination, examine
 from damap_core.recordings.feed import Feed
 from damap_core.recordings.findings import Finding, overruled

@@ -9,7 +9,7 @@ from typing import Any
 import tomli_w
 
 from damap_core.errors import InputError, suggestion
-from damap_core.io.atomic import PathLike, atomic_write
+from damap_core.io.formats.atomic import PathLike, atomic_write
 from damap_core.simulation.scenario import Scenario
 
 FORMAT_VERSION = 1

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from damap_core.model.system import SPEED_OF_LIGHT, System
+from damap_core.model.system import SPEED_OF_LIGHT, System, lattice_of, row_pitch_m
 
 COS, INVERSE_RANGE, DELAY = range(3)
 """The first columns of a geometry, (paths, columns): ϑ, 1/r in 1/m, and τ in s. With 1/r the far field is an
@@ -36,7 +36,7 @@ class Array:
         self.delay_cell_s = self.delay_period_s / system.subcarriers
         self.delay_slope = -2 * np.pi * system.offsets_hz
         """(subcarriers,) derivative of the phase by the delay."""
-        self.lattice, self.antenna_z_m, self.row_spacing_m = system._lattice, system.antenna_z_m, system._row_pitch_m
+        self.lattice, self.antenna_z_m, self.row_spacing_m = lattice_of(system), system.antenna_z_m, row_pitch_m(system)
         self.vertical = 3 if system.rows > 1 else None
         self.twist = (3 if self.vertical is None else 4) if system.polarisations > 1 else None
         """The columns of a geometry that hold these, if any do. The balance follows the twist."""

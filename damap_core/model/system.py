@@ -96,17 +96,9 @@ class System(Settings):
         return self.antenna_spacing_m or self.wavelength_m / 2
 
     @property
-    def _lattice(self) -> Lattice:
-        return Lattice(self.polarisations, self.rows, self.antennas // (self.rows * self.polarisations))
-
-    @property
-    def _row_pitch_m(self) -> float:
-        return self.row_spacing_m or self.spacing_m
-
-    @property
     def aperture_m(self) -> float:
         """D: the line's length, or the panel's diagonal."""
-        return math.hypot((self._lattice.columns - 1) * self.spacing_m, (self.rows - 1) * self._row_pitch_m)
+        return math.hypot((lattice_of(self).columns - 1) * self.spacing_m, (self.rows - 1) * row_pitch_m(self))
 
     @property
     def rayleigh_distance_m(self) -> float:
@@ -116,15 +108,24 @@ class System(Settings):
     @property
     def antenna_x_m(self) -> np.ndarray:
         """(antennas,) positions along a row. The array's centre is the origin."""
-        columns = self._lattice.columns
+        columns = lattice_of(self).columns
         return (np.arange(self.antennas) % columns - (columns - 1) / 2) * self.spacing_m
 
     @property
     def antenna_z_m(self) -> np.ndarray:
         """(antennas,) heights above the array's centre."""
-        return (np.arange(self.antennas) // self._lattice.columns % self.rows - (self.rows - 1) / 2) * self._row_pitch_m
+        return (np.arange(self.antennas) // lattice_of(self).columns % self.rows - (self.rows - 1) / 2) * row_pitch_m(self)
 
     @property
     def offsets_hz(self) -> np.ndarray:
         """(subcarriers,) distances from the carrier."""
         return (np.arange(self.subcarriers) - (self.subcarriers - 1) / 2) * self.subcarrier_spacing_hz
+
+
+def lattice_of(system: System) -> Lattice:
+    return Lattice(system.polarisations, system.rows, system.antennas // (system.rows * system.polarisations))
+
+
+def row_pitch_m(system: System) -> float:
+    """The distance between rows, with its default worked out."""
+    return system.row_spacing_m or system.spacing_m

@@ -13,7 +13,7 @@ from damap_core.model.observation import Observation
 from damap_core.model.options import Options
 from damap_core.model.system import System
 from damap_core.trackers.baselines.nomp import Nomp
-from damap_core.trackers.search import PathSearch
+from damap_core.trackers.paths.search import PathSearch
 
 _DELAYS, _ROUNDS = 6, 4
 _FAINTEST = 0.03

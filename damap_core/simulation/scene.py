@@ -6,7 +6,7 @@ import numpy as np
 
 from damap_core.errors import InputError
 from damap_core.model.paths import Paths
-from damap_core.model.system import SPEED_OF_LIGHT
+from damap_core.model.system import SPEED_OF_LIGHT, lattice_of
 from damap_core.simulation.blockers import shadow
 from damap_core.simulation.markov_visibility import MarkovVisibility
 from damap_core.simulation.scenario import (
@@ -87,7 +87,7 @@ class Scene:
         if not sources:
             return Paths.none(scenario.antennas)
         position = np.array([source.position for source in sources])
-        height, lattice = np.array([source.height_m for source in sources]), scenario._lattice
+        height, lattice = np.array([source.height_m for source in sources]), lattice_of(scenario)
         visibility = lattice.at_ports(
             np.array([s.region.visibility if s.region else np.ones(lattice.sites) for s in sources])
         )
@@ -182,7 +182,7 @@ class Scene:
             pace, level_db, delay = 1.0, 0.0, 0.0
         region = None
         if scenario.vr_model == "markov":
-            sides, steady = scenario._lattice.sides, scenario.vr_slide == "steady"
+            sides, steady = lattice_of(scenario).sides, scenario.vr_slide == "steady"
             region = MarkovVisibility(sides, self._dynamics, scenario.power_correlation, rng, steady)
         stride, gain = heading * pace * self._dynamics.travel_m, phase * 10 ** (level_db / 20)
         self._sources[key] = _Source(

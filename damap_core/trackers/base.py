@@ -15,7 +15,7 @@ from damap_core.model.observation import Observation, observe
 from damap_core.model.options import Options
 from damap_core.model.paths import Paths, with_resolved_ranges
 from damap_core.model.priors import Priors
-from damap_core.model.system import System
+from damap_core.model.system import System, lattice_of
 from damap_core.trackers.completion import completed
 from damap_core.trackers.noise import floor_of
 
@@ -132,7 +132,7 @@ class Tracker(ABC):
         # Filled entries hold no noise, which would mislead the method's own figures.
         noise = floor_of(seen)
         return replace(
-            self.track(completed(seen, noise, self.system._lattice)), noise_variance=noise, expected_nmse_db=None
+            self.track(completed(seen, noise, lattice_of(self.system))), noise_variance=noise, expected_nmse_db=None
         )
 
     def _forecast_in(self, ahead_s: float) -> Estimate | None:

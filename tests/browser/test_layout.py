@@ -2,7 +2,7 @@
 
 from playwright.sync_api import expect
 
-from damap_app.components.presets import PRESETS
+from damap_app.components.settings.presets import PRESETS
 
 SIZES = [(1366, 650), (1024, 768)]
 PAGES = {

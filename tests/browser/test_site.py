@@ -15,7 +15,7 @@ from playwright.sync_api import expect
 
 from damap_app.plots.layers import signed
 from damap_app.plots.palette import method_label
-from damap_app.runs.run import Run
+from damap_app.runs.worker.run import Run
 from damap_app.teaching.lessons import lessons
 from damap_app.website.recordings import LESSON_FRAMES
 from damap_core import Scenario

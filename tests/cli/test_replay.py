@@ -27,7 +27,7 @@ def test_a_run_that_outgrows_the_size_limit_is_refused_and_the_old_file_stays(tm
     assert main([*SMALL, "--frames", "2", "--out", str(out)]) == 0
     written = out.read_bytes()
     assert len(written) < 2e6
-    monkeypatch.setattr("damap_app.components.replay.MOST_BYTES", 2_010_000)
+    monkeypatch.setattr("damap_app.components.exports.replay.MOST_BYTES", 2_010_000)
     assert main([*SMALL, "--out", str(out)]) == 2
     assert "at most 2.01 MB" in capsys.readouterr().err
     assert out.read_bytes() == written

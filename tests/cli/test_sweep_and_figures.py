@@ -14,9 +14,9 @@ import pytest
 
 import damap_core as damap
 from damap_app.cli import main
-from damap_core.experiments import sweeps
-from damap_core.experiments.figures import FIGURES
-from damap_core.experiments.trials import run_job
+from damap_core.experiments.sweeps import running as sweeps
+from damap_core.experiments.sweeps.paper_figures import FIGURES
+from damap_core.experiments.sweeps.trials import run_job
 from damap_core.trackers import registry
 
 DOCS = Path(__file__).parents[2] / "docs"

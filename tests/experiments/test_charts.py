@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 import damap_core as damap
-from damap_core.experiments.charts import interval, sweep_charts
-from damap_core.experiments.plan import Plan
+from damap_core.experiments.sweeps.charts import interval, sweep_charts
+from damap_core.experiments.sweeps.plan import Plan
 
 
 def test_a_plain_interval_is_students():

@@ -5,7 +5,7 @@ import pytest
 
 from damap_core import InputError, Oracle, Scenario, simulate, track
 from damap_core.experiments import feeds
-from damap_core.experiments.trials import PROBES
+from damap_core.experiments.sweeps.trials import PROBES
 
 SMALL = Scenario(antennas=64, subcarriers=32, frames=4, snr_db=10, paths=2, seed=3)
 

@@ -6,8 +6,8 @@ import pytest
 
 import damap_core as damap
 from damap_app.cli import main
-from damap_core.experiments import sweeps
-from damap_core.experiments.trials import run_job
+from damap_core.experiments.sweeps import running as sweeps
+from damap_core.experiments.sweeps.trials import run_job
 
 FRAMES = list(damap.simulate(damap.Scenario(antennas=64, subcarriers=16, frames=3, vr_model="visible")))
 H, Y = np.array([frame.channel for frame in FRAMES]), np.array([frame.observed for frame in FRAMES])

@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 
 import damap_core as damap
-from damap_core.experiments import plugins, sweeps
-from damap_core.experiments.plan import Plan
-from damap_core.experiments.sweep_file import SweepFile, origins
-from damap_core.experiments.trials import Job, run_job
+from damap_core.experiments import plugins
+from damap_core.experiments.sweeps import running as sweeps
+from damap_core.experiments.sweeps.csv_file import SweepFile, origins
+from damap_core.experiments.sweeps.plan import Plan
+from damap_core.experiments.sweeps.trials import Job, run_job
 from damap_core.trackers import registry
 
 SMALL = damap.Scenario(antennas=32, subcarriers=16, paths=2, frames=2, seed=7)

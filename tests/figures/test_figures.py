@@ -12,9 +12,9 @@ import pytest
 
 import damap_core as damap
 from damap_app.cli import main
-from damap_core.experiments import sweeps
-from damap_core.experiments.charts import OWN, RESIDUAL
-from damap_core.experiments.trials import run_job
+from damap_core.experiments.sweeps import running as sweeps
+from damap_core.experiments.sweeps.charts import OWN, RESIDUAL
+from damap_core.experiments.sweeps.trials import run_job
 from damap_core.figures.results import KINDS, result_panels
 from damap_core.trackers import registry
 

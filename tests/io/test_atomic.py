@@ -3,7 +3,7 @@ import errno
 import pytest
 
 from damap_core import InputError
-from damap_core.io.atomic import atomic_write
+from damap_core.io.formats.atomic import atomic_write
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import damap_core as damap
-from damap_core.io.channel import Reading
-from damap_core.io.channel_file import open_channel, read_channels, save_channel
+from damap_core.io.reading.channel import Reading
+from damap_core.io.reading.channel_file import open_channel, read_channels, save_channel
 
 pytestmark = pytest.mark.filterwarnings("error")
 KINDS = ["npz", "h5", "v7", "v73"]

@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 import damap_core as damap
-from damap_core.io.channel import Reading
-from damap_core.io.channel_file import read_channel
+from damap_core.io.reading.channel import Reading
+from damap_core.io.reading.channel_file import read_channel
 
 KINDS = ["npz", "h5", "v6", "v7", "v73"]
 

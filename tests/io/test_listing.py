@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import damap_core as damap
-from damap_core.io import variable
-from damap_core.io.containers import open_variables
+from damap_core.io.formats import variable
+from damap_core.io.formats.containers import open_variables
 
 
 def names(path):

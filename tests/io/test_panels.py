@@ -7,9 +7,9 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import damap_core as damap
-from damap_core.io.flattened import flattened
-from damap_core.io.tables import paths_csv
+from damap_core.io.results.tables import paths_csv
 from damap_core.model.lattice import Lattice
+from damap_core.recordings.flattened import flattened
 
 SCALARS = {"carrier_hz": 3e9, "subcarrier_spacing_hz": 1e6}
 SHAPE = {"polarisation": 2, "row": 4, "column": 8}

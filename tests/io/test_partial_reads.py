@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from damap_core.io import matlab_variables, stored
-from damap_core.io.containers import open_variables
+from damap_core.io.formats import matlab_variables, stored
+from damap_core.io.formats.containers import open_variables
 
 SAVERS = {
     "npy": np.save,

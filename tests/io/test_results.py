@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import loadmat
 
 import damap_core as damap
-from damap_core.io.script import python_script
-from damap_core.io.tables import frames_csv, paths_csv
+from damap_core.io.results.script import python_script
+from damap_core.io.results.tables import frames_csv, paths_csv
 
 FIXTURES = Path(__file__).parent / "fixtures"
 SMALL = damap.Scenario(antennas=24, subcarriers=12, frames=3, paths=2, snr_db=10, vr_model="visible")

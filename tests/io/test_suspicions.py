@@ -8,9 +8,9 @@ import pytest
 
 import damap_core as damap
 from damap_app.runs.samples import SAMPLES, load_sample
-from damap_core.io.axes import layout_of
-from damap_core.io.suspicions import suspicions
-from damap_core.io.variable import Variable
+from damap_core.io.formats.variable import Variable
+from damap_core.io.reading.axes import layout_of
+from damap_core.io.reading.suspicions import suspicions
 
 
 def found(frames):

@@ -11,16 +11,16 @@ import pytest
 
 import damap_core as damap
 from damap_app.cli import main
-from damap_app.components.downloads import Export
-from damap_app.pages import compare_workers
-from damap_app.pages.compare_choices import Choices
-from damap_app.pages.compare_request import Request, suggested_values
-from damap_app.pages.compare_workers import SharedWorkers
-from damap_app.runs.workers import Worker
-from damap_core.experiments.figures import FIGURES
-from damap_core.experiments.plan import Plan
-from damap_core.experiments.recording import FILE_SWEEP_SETTINGS
-from damap_core.experiments.sweep_file import origins
+from damap_app.components.exports.downloads import Export
+from damap_app.pages.compare import workers as compare_workers
+from damap_app.pages.compare.choices import Choices
+from damap_app.pages.compare.request import Request, suggested_values
+from damap_app.pages.compare.workers import SharedWorkers
+from damap_core.experiments.pool.workers import Worker
+from damap_core.experiments.sweeps.csv_file import origins
+from damap_core.experiments.sweeps.paper_figures import FIGURES
+from damap_core.experiments.sweeps.plan import Plan
+from damap_core.experiments.sweeps.swept_file import FILE_SWEEP_SETTINGS
 from damap_core.figures.chart_files import chart_file
 
 CHOICES = {"figure": "own", "methods": "paper", "trials": 3, "key": "paths", "values": "1,2", "metric": "nmse_db"}

@@ -2,8 +2,8 @@ import io
 
 import numpy as np
 
-from damap_app.pages import your_data_draft
-from damap_app.pages.your_data_draft import PICK, Draft, open_draft
+from damap_app.pages.your_data import draft as your_data_draft
+from damap_app.pages.your_data.draft import PICK, Draft, open_draft
 from damap_app.runs.samples import load_sample
 from damap_core import Scenario, simulate
 

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import damap_core as damap
-from damap_app.components.downloads import Export
-from damap_app.pages.your_data_draft import Draft, open_draft
-from damap_app.pages.your_data_findings import findings_view, next_step
+from damap_app.components.exports.downloads import Export
+from damap_app.pages.your_data.draft import Draft, open_draft
+from damap_app.pages.your_data.findings import findings_view, next_step
 from damap_core.io.playback import play
 
 SMALL = damap.Scenario(antennas=64, subcarriers=32, frames=4, snr_db=10, paths=2, seed=3)

@@ -15,15 +15,15 @@ import damap_core as damap
 from damap_app.cli import main
 from damap_app.components import upload as uploads
 from damap_app.components.boxes import Boxes
-from damap_app.components.downloads import Export, script_of
-from damap_app.pages import your_data_reading
-from damap_app.pages.compare_file import YOURS, SweptFile
-from damap_app.pages.your_data_cards import Findings
-from damap_app.pages.your_data_draft import Draft
-from damap_app.pages.your_data_reading import read
-from damap_app.runs import hosted
-from damap_app.runs.remote import RemoteRun
-from damap_app.runs.run import Recording
+from damap_app.components.exports.downloads import Export, script_of
+from damap_app.pages.compare.file import YOURS, SweptFile
+from damap_app.pages.your_data import reading as your_data_reading
+from damap_app.pages.your_data.cards import Findings
+from damap_app.pages.your_data.draft import Draft
+from damap_app.pages.your_data.reading import read
+from damap_app.runs.server.remote import RemoteRun
+from damap_app.runs.worker import hosted
+from damap_app.runs.worker.run import Recording
 from damap_core.recordings.findings import KINDS
 
 SCALARS = {"carrier_hz": 28e9, "subcarrier_spacing_hz": 120e3}

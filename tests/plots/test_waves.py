@@ -9,12 +9,12 @@ import pytest
 from scipy.special import fresnel
 
 from damap_app.components.context import Setup
-from damap_app.components.fields import field
+from damap_app.components.settings.fields import field
 from damap_app.plots.layers import Label
 from damap_app.plots.live import VIEWS, Moment
 from damap_app.plots.live.sketch import HALF, sketched, sketched_blocker, unsketched, unsketched_blocker
 from damap_app.plots.palette import PATH_COLORS, method_color
-from damap_app.runs.run import Recording, Run
+from damap_app.runs.worker.run import Recording, Run
 from damap_core import Scenario, methods, simulate
 
 ALONE = Scenario(subcarriers=8, paths=1, vr_model="visible", speed_kmh=0, snr_db=30, path_p01=0, path_p10=0)

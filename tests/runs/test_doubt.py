@@ -3,11 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from damap_app.components.presets import PRESETS
 from damap_app.components.readouts import readouts
+from damap_app.components.settings.presets import PRESETS
 from damap_app.plots.layers import Label, Mark, Share
 from damap_app.plots.live import VIEWS, Moment, offered
-from damap_app.runs.run import Run
+from damap_app.runs.worker.run import Run
 from damap_core import Scenario
 
 

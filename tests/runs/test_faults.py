@@ -5,16 +5,16 @@ import pytest
 
 import damap_core as damap
 from damap_app.components.context import Setup
-from damap_app.components.fields import field
-from damap_app.components.presets import PRESETS
+from damap_app.components.exports.replay import Replay
 from damap_app.components.readouts import legend, readouts
-from damap_app.components.replay import Replay
+from damap_app.components.settings.fields import field
+from damap_app.components.settings.presets import PRESETS
 from damap_app.plots.inside import PICTURES
 from damap_app.plots.inside.trace import traces
 from damap_app.plots.inside.walk import Walk
 from damap_app.plots.live import VIEWS, Moment
-from damap_app.runs.run import Run
 from damap_app.runs.wire import pack
+from damap_app.runs.worker.run import Run
 from damap_app.teaching.words import words
 from damap_core.experiments.metrics import mean_db, nmse, to_db
 

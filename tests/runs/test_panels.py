@@ -5,8 +5,8 @@ from damap_app.components.painter import card
 from damap_app.plots.inside import PICTURES
 from damap_app.plots.inside.walk import Walk
 from damap_app.plots.live import VIEWS, Moment, offered
-from damap_app.runs.run import Run
 from damap_app.runs.wire import pack
+from damap_app.runs.worker.run import Run
 from damap_core import Scenario
 
 

@@ -11,10 +11,10 @@ import pytest
 
 import damap_core as damap
 from damap_app.components.context import Setup
-from damap_app.runs.player import AHEAD, Player
 from damap_app.runs.record import Edit
-from damap_app.runs.run import HISTORY, Recording, Run
+from damap_app.runs.server.player import AHEAD, Player
 from damap_app.runs.wire import deflated
+from damap_app.runs.worker.run import HISTORY, Recording, Run
 from damap_core.experiments.metrics import nmse, to_db
 from damap_core.experiments.plugins import load_plugin
 from damap_core.trackers import registry

@@ -9,9 +9,9 @@ from damap_app.components.painter import card
 from damap_app.components.readouts import readouts
 from damap_app.plots.live import VIEWS, Moment, offered
 from damap_app.runs.record import Edit, Slots
-from damap_app.runs.run import HISTORY, Recording, Run
 from damap_app.runs.spectra import Spectra
 from damap_app.runs.wire import pack
+from damap_app.runs.worker.run import HISTORY, Recording, Run
 from damap_core.experiments.metrics import beam_gain, nmse, to_db
 
 SMALL = damap.Scenario(antennas=32, subcarriers=8, paths=2, snr_db=10)

@@ -8,14 +8,15 @@ from functools import partial
 import psutil
 import pytest
 
-from damap_app.pages import your_data_reading
-from damap_app.pages.your_data_draft import Draft
-from damap_app.runs import engine, workers
-from damap_app.runs.remote import RemoteRun
-from damap_app.runs.run import Recording, Run
+from damap_app.pages.your_data import reading as your_data_reading
+from damap_app.pages.your_data.draft import Draft
 from damap_app.runs.samples import sample_bytes
-from damap_app.runs.workers import in_worker
+from damap_app.runs.server import turns as engine
+from damap_app.runs.server.remote import RemoteRun
+from damap_app.runs.worker.run import Recording, Run
 from damap_core import InputError, Scenario
+from damap_core.experiments.pool import workers
+from damap_core.experiments.pool.workers import in_worker
 
 
 def run(job, **caps):
@@ -49,7 +50,7 @@ def test_a_job_that_hangs_swells_or_crashes_ends_with_its_cause(job, caps, messa
 
 PARENT = """
 import os, sys, threading
-from damap_app.runs import workers
+from damap_core.experiments.pool import workers
 workers.FORKS = {forks}
 worker = workers.hire()
 worker.submit(lambda: threading.Event().wait())

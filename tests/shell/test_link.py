@@ -4,9 +4,9 @@ import param
 import pytest
 
 from damap_app.components.context import Context
-from damap_app.components.fields import field
 from damap_app.components.link import apply_query, keep_in_link, query_of
-from damap_app.components.presets import PRESETS
+from damap_app.components.settings.fields import field
+from damap_app.components.settings.presets import PRESETS
 from damap_core import InputError, Scenario, simulate
 
 

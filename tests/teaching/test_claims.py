@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from damap_app.components.readouts import readouts
-from damap_app.pages.learn import LessonSetup
+from damap_app.pages.learn.page import LessonSetup
 from damap_app.plots.live import Moment
 from damap_app.plots.live.support import false_paths
 from damap_app.plots.live.wavefront import Wavefront
-from damap_app.runs.run import Run
+from damap_app.runs.worker.run import Run
 from damap_app.teaching.lessons import lessons
 from damap_core import simulate
 from damap_core.experiments.metrics import mean_db, nmse, to_db

@@ -3,13 +3,13 @@ import re
 import numpy as np
 import pytest
 
-from damap_app.components.presets import PRESETS
+from damap_app.components.settings.presets import PRESETS
 from damap_app.plots.inside import PICTURES
 from damap_app.plots.inside.walk import Walk
 from damap_app.plots.layers import Share
 from damap_app.plots.renderer import rendered
-from damap_app.runs.run import Run
 from damap_app.runs.wire import pack
+from damap_app.runs.worker.run import Run
 from damap_app.teaching.steps import StepView
 from damap_app.teaching.words import words
 from damap_core import Scenario

@@ -3,7 +3,7 @@
 import pytest
 
 from damap_app.plots.inside.walk import Walk
-from damap_app.runs.run import Run
+from damap_app.runs.worker.run import Run
 from damap_app.teaching.words import words
 from damap_core import Scenario
 

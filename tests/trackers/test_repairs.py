@@ -6,16 +6,16 @@ import pytest
 from damap_app.runs.samples import load_sample
 from damap_core import Scenario, System, make_tracker, simulate
 from damap_core.experiments.metrics import mean_db, nmse
-from damap_core.io.channel import observations
+from damap_core.io.reading.channel import observations
 from damap_core.model.array import Array
 from damap_core.model.dictionary import Dictionary
 from damap_core.model.observation import Observation
 from damap_core.trackers.damap import algorithm, repairs, vr_detection
-from damap_core.trackers.identities import Identities
-from damap_core.trackers.realignment import realign
-from damap_core.trackers.search import PathSearch
-from damap_core.trackers.upkeep import merge_twins, reacquire
-from damap_core.trackers.working_set import WorkingSet
+from damap_core.trackers.paths.identities import Identities
+from damap_core.trackers.paths.realignment import realign
+from damap_core.trackers.paths.search import PathSearch
+from damap_core.trackers.paths.upkeep import merge_twins, reacquire
+from damap_core.trackers.paths.working_set import WorkingSet
 
 ARRAY = Array(System(antennas=128, subcarriers=8))
 SEARCH, ANTENNA, NOISE = PathSearch(ARRAY), np.arange(128), 1e-3

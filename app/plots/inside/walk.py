@@ -8,7 +8,7 @@ import numpy as np
 
 from damap_app.plots.palette import GREY, path_color, path_label
 from damap_app.plots.paths import LIKELY
-from damap_app.runs.run import Course, Inspection
+from damap_app.runs.worker.run import Course, Inspection
 from damap_core import Paths
 from damap_core.experiments.metrics import match_paths, nmse, to_db
 from damap_core.trackers.base import Stage

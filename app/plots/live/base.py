@@ -8,7 +8,7 @@ from typing import Any
 from damap_app.plots.layers import Plot
 from damap_app.plots.palette import path_color, path_label
 from damap_app.runs.record import Outcome, Record
-from damap_app.runs.run import Run
+from damap_app.runs.worker.run import Run
 from damap_core import System
 
 DIMMED = 0.42

@@ -12,6 +12,7 @@ from damap_app.plots.palette import GREY, method_color
 from damap_app.plots.paths import DOUBT_KEY, POWER_COLOR
 from damap_app.runs.record import Record
 from damap_core import Paths, System
+from damap_core.model.system import lattice_of
 
 LIT = 0.25
 """An antenna counts as reached above this share of the path's strongest amplitude."""
@@ -72,7 +73,7 @@ class FanMap(SupportMap):
         source = self.named_points(moment, moment.record).get(key, 0j)
         strip = -0.035j * radius
         yield Line(strip + np.array([-1, 1]) * _STRIP * radius, GREY, 5, 0.25)
-        for ends in stretches(lit.reshape(-1, scenario._lattice.columns).max(axis=0)):
+        for ends in stretches(lit.reshape(-1, lattice_of(scenario).columns).max(axis=0)):
             yield Line(strip + ends * _STRIP * radius, color, 5)
             yield Area([source, *ends * half], color, 0.6)
         yield Label(strip, f"{moment.label(key)} reaches {lit.sum()} of {len(lit)} antennas", sides="s", rank=0)
@@ -125,7 +126,7 @@ def map_radius_m(moment: Moment) -> float:
 
 def width_m(system: System) -> float:
     """From the first antenna of a row to the last."""
-    return (system._lattice.columns - 1) * system.spacing_m
+    return (lattice_of(system).columns - 1) * system.spacing_m
 
 
 def reached(moment: Moment, key: int | None) -> np.ndarray | None:

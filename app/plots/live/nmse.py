@@ -11,7 +11,7 @@ from damap_app.plots.layers import Area, Axis, Layers, Line, Mark, Plot, Region,
 from damap_app.plots.live.base import LivePlot, Moment
 from damap_app.plots.palette import GREY, method_color, method_label, path_color, path_label
 from damap_app.runs.record import Record
-from damap_app.runs.run import HISTORY
+from damap_app.runs.worker.run import HISTORY
 
 _WINDOW_STEP = HISTORY // 4
 

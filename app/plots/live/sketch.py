@@ -17,6 +17,7 @@ from damap_app.plots.live.support import directions, name_label
 from damap_app.plots.live.wavefront import middle_row
 from damap_app.plots.palette import GREY
 from damap_core import Paths, System
+from damap_core.model.system import lattice_of
 from damap_core.simulation.blockers import shadow
 from damap_core.simulation.scene import USER
 
@@ -76,7 +77,7 @@ def sketch(moment: Moment, outwards: bool = False) -> Plot:
     lead = featured(moment)
     points = {key: complex(sketched(at, reach)) for key, at in (true or guesses).items()}
     pitch = min((_TOP_LANE - _BOTTOM_LANE) / max(len(points) - 1, 1), 0.033)
-    bright = np.zeros(scenario._lattice.columns, bool)
+    bright = np.zeros(lattice_of(scenario).columns, bool)
     layers: Layers = defaultdict(list)
     for lane, (key, at) in enumerate(points.items()):
         color = moment.color(key)
@@ -130,7 +131,7 @@ def antennas(line: np.ndarray, lit: np.ndarray, color: str) -> list[Mark]:
 
 def _half_m(system: System) -> float:
     """Half the width of what is drawn as the array, in which each antenna has a cell."""
-    return system._lattice.columns * system.spacing_m / 2
+    return lattice_of(system).columns * system.spacing_m / 2
 
 
 def _spans(chosen: np.ndarray) -> np.ndarray:
@@ -162,7 +163,7 @@ def _block(layers: Layers, moment: Moment, key: int, wave: Wave) -> np.ndarray:
     scenario = moment.run.scenario
     truth = moment.record.truth
     source = moment.record.positions[key]
-    dark = np.zeros(scenario._lattice.columns, bool)
+    dark = np.zeros(lattice_of(scenario).columns, bool)
     if truth is None or key not in moment.true_row:
         return dark
     at = wave.at

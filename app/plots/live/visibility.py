@@ -13,6 +13,7 @@ from damap_app.plots.tiles import Column, levels, on_panel, remark, tile_table
 from damap_app.runs.record import Record
 from damap_core import System
 from damap_core.experiments.metrics import best_scale
+from damap_core.model.system import lattice_of
 
 MOST_LANES = 12
 _LANE = 0.92
@@ -69,7 +70,7 @@ class VisibilityLines(LivePlot):
     def plots(self, moment: Moment) -> list[Plot]:
         scenario = moment.run.scenario
         keys = _lanes(moment)
-        antennas = scenario._lattice.columns
+        antennas = lattice_of(scenario).columns
         stride = -(-antennas // _MOST_POINTS)
         x = np.arange(1, antennas + 1, stride) if antennas > 1 else np.array([0.5, 1.5])
         # The mean amplitude is 1, and three deviations of the ripple must fit above it.
@@ -120,7 +121,7 @@ class VisibilityPanels(LivePlot):
         return system.rows > 1
 
     def describe(self, moment: Moment) -> tuple[str, str]:
-        lattice = moment.run.scenario._lattice
+        lattice = lattice_of(moment.run.scenario)
         line = f"Each path's power on the {lattice.rows} × {lattice.columns} panel. Faint is in shadow."
         absent = " This method estimates no VRs." if moment.outcome.paths is None else ""
         return "Visibility regions", line + absent + _left_out(moment)
@@ -147,8 +148,8 @@ class VisibilityPictures(LivePlot):
 
     def plots(self, moment: Moment) -> list[Plot]:
         scenario = moment.run.scenario
-        stride = -(-scenario._lattice.columns // _PICTURE_COLUMNS)
-        shape = (2, _PICTURE_FRAMES, len(range(0, scenario._lattice.columns, stride)))
+        stride = -(-lattice_of(scenario).columns // _PICTURE_COLUMNS)
+        shape = (2, _PICTURE_FRAMES, len(range(0, lattice_of(scenario).columns, stride)))
         columns = []
         for key, slot in _lanes(moment).items():
             pictures = np.zeros(shape, np.uint8)
@@ -196,7 +197,7 @@ def _left_out(moment: Moment) -> str:
 
 def _along_row(ports: np.ndarray, system: System) -> np.ndarray:
     """(columns,) the mean over rows and polarisations."""
-    return ports.reshape(-1, system._lattice.columns).mean(axis=0)
+    return ports.reshape(-1, lattice_of(system).columns).mean(axis=0)
 
 
 def _levels(shown: Regions, system: System) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 from damap_core import Paths, System
 from damap_core.model.array import INVERSE_RANGE, Array, phasor
 from damap_core.model.paths import geometry_of
+from damap_core.model.system import lattice_of
 
 RAYLEIGH_TURNS = 1 / 16
 """By this the array's ends lag a plane wave, for a source straight ahead at the Rayleigh distance."""
@@ -71,4 +72,4 @@ class Wavefront:
 
 def middle_row(ports: np.ndarray, system: System) -> np.ndarray:
     """(columns,) of (antennas,): all of a line, and of a panel one row in its first polarisation."""
-    return ports.reshape(system._lattice)[0, system.rows // 2]
+    return ports.reshape(lattice_of(system))[0, system.rows // 2]

@@ -25,9 +25,9 @@ from damap_core.trackers.adaptive.second_opinion import amendment
 from damap_core.trackers.adaptive.squint import Squint
 from damap_core.trackers.adaptive.state import TrackModel, Tracks
 from damap_core.trackers.base import Estimate, stage
-from damap_core.trackers.identities import Identities
-from damap_core.trackers.search import PathSearch
-from damap_core.trackers.working_set import room_for
+from damap_core.trackers.paths.identities import Identities
+from damap_core.trackers.paths.search import PathSearch
+from damap_core.trackers.paths.working_set import room_for
 
 MOST_PATHS = 20
 _WEAK = 100

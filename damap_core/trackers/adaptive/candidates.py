@@ -7,7 +7,7 @@ from damap_core.model.array import DELAY
 from damap_core.model.dictionary import Dictionary, solve_gains
 from damap_core.trackers.adaptive.frame_fit import FrameFit
 from damap_core.trackers.adaptive.state import Tracks
-from damap_core.trackers.search import PathSearch
+from damap_core.trackers.paths.search import PathSearch
 
 _BAR_MARGIN, _FEWEST_CELLS = 6, np.exp(6)
 """The bar lies this far above what the largest of a search's noise peaks reaches."""

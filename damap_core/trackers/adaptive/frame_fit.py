@@ -13,8 +13,8 @@ from damap_core.trackers.adaptive.squint import Squint
 from damap_core.trackers.adaptive.state import TrackModel, Tracks
 from damap_core.trackers.base import Stage, stage
 from damap_core.trackers.damap.vr_detection import AntennaLmmse
-from damap_core.trackers.identities import Identities
 from damap_core.trackers.noise import SMALLEST_VARIANCE, floor_of, quiet_delays, spare_samples
+from damap_core.trackers.paths.identities import Identities
 
 FARTHEST_JUMP_M = 1.0
 """How far from its predicted place a path is looked for."""

@@ -10,7 +10,7 @@ from damap_core.model.grid import NEAREST_M
 from damap_core.model.system import SPEED_OF_LIGHT
 from damap_core.model.values import Value
 from damap_core.trackers.adaptive.hypotheses import condition_gaussian, normalised
-from damap_core.trackers.working_set import with_rows
+from damap_core.trackers.paths.working_set import with_rows
 
 PACES_M = np.array([0.008, 0.04, 0.25, 2.0])
 """Metres per frame interval, from standing to driving."""

@@ -13,9 +13,9 @@ from damap_core.trackers.adaptive.frame_fit import (
     weigh_gains,
 )
 from damap_core.trackers.adaptive.state import Tracks
-from damap_core.trackers.realignment import realign
-from damap_core.trackers.search import PathSearch
-from damap_core.trackers.upkeep import common_delay, merge_twins, reacquire
+from damap_core.trackers.paths.realignment import realign
+from damap_core.trackers.paths.search import PathSearch
+from damap_core.trackers.paths.upkeep import common_delay, merge_twins, reacquire
 
 _LEAST_LOG_ODDS = -3.0
 _NOTICEABLE = 12.0

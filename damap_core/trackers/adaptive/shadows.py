@@ -10,7 +10,7 @@ from scipy.special import expit, logit
 
 from damap_core.model.values import Value
 from damap_core.trackers.adaptive.slide import shifted
-from damap_core.trackers.damap.antenna_chain import as_lines, patch_log_odds
+from damap_core.trackers.paths.antenna_chain import as_lines, patch_log_odds
 
 _SURPRISE = 0.05
 """The weight of a fresh draw beside the edges of one frame interval ago."""

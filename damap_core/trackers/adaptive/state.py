@@ -10,7 +10,7 @@ from damap_core.trackers.adaptive.doppler import Gains, newborn_gains, predict_g
 from damap_core.trackers.adaptive.motion import Motion, MotionModel
 from damap_core.trackers.adaptive.regions import RegionModel, Regions
 from damap_core.trackers.damap.vr_detection import Message
-from damap_core.trackers.working_set import WorkingSet, with_rows
+from damap_core.trackers.paths.working_set import WorkingSet, with_rows
 
 _RENT = 1.9
 """Nats that a path must earn per frame for each degree of freedom that it takes."""

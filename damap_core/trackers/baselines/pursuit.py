@@ -10,11 +10,11 @@ from damap_core.model.options import Options
 from damap_core.model.priors import Priors
 from damap_core.model.system import System
 from damap_core.trackers.base import Estimate, ObservingTracker
-from damap_core.trackers.damap.grid_update import gauss_newton
-from damap_core.trackers.identities import Identities
 from damap_core.trackers.noise import SMALLEST_VARIANCE, spare_samples
-from damap_core.trackers.search import LEAST_CELLS, PathSearch
-from damap_core.trackers.working_set import WorkingSet, room_for
+from damap_core.trackers.paths.grid_update import gauss_newton
+from damap_core.trackers.paths.identities import Identities
+from damap_core.trackers.paths.search import LEAST_CELLS, PathSearch
+from damap_core.trackers.paths.working_set import WorkingSet, room_for
 
 RIGID_SAMPLES = 2.5
 """The complex degrees of freedom of a path with no VR."""

@@ -5,6 +5,7 @@ import functools
 import numpy as np
 
 from damap_core.model.observation import Observation
+from damap_core.model.system import lattice_of
 from damap_core.trackers.base import Estimate, Tracker
 from damap_core.trackers.completion import completed
 from damap_core.trackers.noise import SMALLEST_VARIANCE, noise_floor
@@ -22,7 +23,7 @@ class SvdShrinkage(Tracker):
             return super()._track_observed(seen, elapsed_s)
         # Filling the band first would add rows without noise, which hide the noise's edge.
         shrunk, variance = _shrunk(weighting.whitened(seen.frame))
-        return Estimate(completed(seen.of(weighting.unwhitened(shrunk)), variance, self.system._lattice), variance)
+        return Estimate(completed(seen.of(weighting.unwhitened(shrunk)), variance, lattice_of(self.system)), variance)
 
     def track(self, frame: np.ndarray) -> Estimate:
         channel, variance = _shrunk(frame)

@@ -3,10 +3,11 @@
 import numpy as np
 from scipy.special import expit, gammainccinv
 
+from damap_core.model.system import lattice_of
 from damap_core.trackers.base import Estimate, Tracker
 from damap_core.trackers.baselines.delays import Taps, fit_taps, refine_taps, strongest_tap
-from damap_core.trackers.damap.antenna_chain import patch_log_odds
 from damap_core.trackers.noise import SMALLEST_VARIANCE, noise_floor
+from damap_core.trackers.paths.antenna_chain import patch_log_odds
 
 _FALSE_ALARMS = 0.01
 _ROUNDS = 3
@@ -43,7 +44,7 @@ class TurboOamp(Tracker):
         if not taps.turns.size:
             return np.zeros_like(signals[0].T)
         tones, (p01, p10) = taps.tones[0], np.clip((self.priors.array_p01, self.priors.array_p10), 1e-3, 1 - 1e-3)
-        lattice, chains = self.system._lattice, [(p01, p10, None)] * 2
+        lattice, chains = lattice_of(self.system), [(p01, p10, None)] * 2
         information, matched = tones.conj() @ tones.T / noise, tones.conj() @ signals[0].T / noise
         total = np.mean(abs(matched) ** 2, axis=1, keepdims=True) * noise**2
         variance = np.maximum(total - noise, 0.05 * noise)

@@ -12,7 +12,7 @@ from damap_core.trackers.damap.channel_estimation import if_vbi
 from damap_core.trackers.damap.state import PLACE_SAMPLES
 from damap_core.trackers.damap.temporal_prediction import TemporalPrior
 from damap_core.trackers.damap.vr_detection import AntennaLmmse, Belief, Message, structured_inference, turbo_cs
-from damap_core.trackers.upkeep import merge_twins
+from damap_core.trackers.paths.upkeep import merge_twins
 
 _FURTHER_DELAYS, _MOST_DELAYS = 4, 16
 _APART = 0.3

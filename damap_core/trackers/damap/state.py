@@ -15,10 +15,10 @@ from damap_core.model.values import Value
 from damap_core.trackers.base import Stage, stage
 from damap_core.trackers.damap.temporal_prediction import TemporalPrior
 from damap_core.trackers.damap.vr_detection import Belief, Message
-from damap_core.trackers.identities import Identities
 from damap_core.trackers.noise import spare_samples
-from damap_core.trackers.search import PathSearch
-from damap_core.trackers.working_set import WorkingSet
+from damap_core.trackers.paths.identities import Identities
+from damap_core.trackers.paths.search import PathSearch
+from damap_core.trackers.paths.working_set import WorkingSet
 
 WORTH_SHOWING = 0.05
 _SAME_POINT = 0.5

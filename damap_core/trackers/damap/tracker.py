@@ -15,7 +15,7 @@ from damap_core.trackers.damap.algorithm import predict, update
 from damap_core.trackers.damap.repairs import repaired_update
 from damap_core.trackers.damap.state import Fit, Model, State
 from damap_core.trackers.damap.whole_grid import check_size
-from damap_core.trackers.search import PathSearch
+from damap_core.trackers.paths.search import PathSearch
 
 
 class DaMap(ObservingTracker):

@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from damap_core.model.dictionary import Dictionary
 from damap_core.model.lattice import Lattice
-from damap_core.trackers.damap.antenna_chain import patch_log_odds
+from damap_core.trackers.paths.antenna_chain import patch_log_odds
 
 _LEAST_PRECISION = 1.0
 """Module B's extrinsic precision can turn negative where it is torn; u is of order 1, so it knows at least this."""

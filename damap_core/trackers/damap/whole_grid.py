@@ -17,7 +17,7 @@ from damap_core.model.system import System
 from damap_core.trackers.damap.channel_estimation import ACTIVE, infer_support, inverse_free_step
 from damap_core.trackers.damap.state import Fit
 from damap_core.trackers.noise import SMALLEST_VARIANCE
-from damap_core.trackers.working_set import room_for
+from damap_core.trackers.paths.working_set import room_for
 
 MOST_POINTS = 2**22
 """IF-VBI keeps about 100 bytes for each."""

@@ -6,7 +6,7 @@ import pytest
 from damap_app.runs.samples import load_sample
 from damap_core import System, make_tracker
 from damap_core.experiments.metrics import mean_db, nmse
-from damap_core.io.channel import observations
+from damap_core.io.reading.channel import observations
 from damap_core.model.array import Array
 from damap_core.model.lattice import Lattice
 from damap_core.model.observation import Observation

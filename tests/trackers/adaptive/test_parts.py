@@ -17,7 +17,7 @@ from damap_core.trackers.adaptive.ripple import RoughModel, SmoothModel
 from damap_core.trackers.adaptive.squint import Squint
 from damap_core.trackers.adaptive.state import TrackModel
 from damap_core.trackers.damap.vr_detection import Message
-from damap_core.trackers.identities import Identities
+from damap_core.trackers.paths.identities import Identities
 
 
 def test_kalman_update_and_evidence_match_the_textbook_form():

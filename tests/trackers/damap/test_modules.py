@@ -9,9 +9,7 @@ from scipy.special import expit, logit
 from damap_core import Options, Priors
 from damap_core.model.dictionary import Dictionary
 from damap_core.trackers.damap.algorithm import detect_visibility, estimate_channel
-from damap_core.trackers.damap.antenna_chain import chain_log_odds
 from damap_core.trackers.damap.channel_estimation import ACTIVE, if_vbi, infer_support
-from damap_core.trackers.damap.grid_update import Linearised, gauss_newton, gradient_ascent, newton_step
 from damap_core.trackers.damap.state import Fit, Model, State
 from damap_core.trackers.damap.temporal_prediction import TemporalPrior
 from damap_core.trackers.damap.vr_detection import (
@@ -26,7 +24,9 @@ from damap_core.trackers.damap.vr_detection import (
     structured_inference,
     turbo_cs,
 )
-from damap_core.trackers.search import PathSearch
+from damap_core.trackers.paths.antenna_chain import chain_log_odds
+from damap_core.trackers.paths.grid_update import Linearised, gauss_newton, gradient_ascent, newton_step
+from damap_core.trackers.paths.search import PathSearch
 
 
 def enumerated(evidence, p01, p10, first):

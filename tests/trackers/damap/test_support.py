@@ -7,7 +7,7 @@ from damap_core import InputError, Options, Priors, Scenario, System, make_track
 from damap_core.experiments.metrics import match_paths
 from damap_core.model.array import Array
 from damap_core.trackers.damap import repairs, tracker
-from damap_core.trackers.search import PathSearch
+from damap_core.trackers.paths.search import PathSearch
 
 FULL = Scenario(antennas=64, subcarriers=8, paths=2, frames=3, snr_db=10, path_p01=0, path_p10=0, support_search="full")
 

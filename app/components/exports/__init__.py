@@ -1,0 +1,1 @@
+"""What a page can save, and the menu that offers it."""

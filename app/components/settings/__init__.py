@@ -1,0 +1,1 @@
+"""A widget for each setting, and the presets."""

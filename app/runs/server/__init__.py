@@ -1,0 +1,1 @@
+"""The server's side of a run: who follows it, and how far it is computed."""

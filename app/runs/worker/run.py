@@ -1,0 +1,189 @@
+"""A run with a bounded history, any frame of which can be tracked again. No page is needed."""
+
+import copy
+import itertools
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from damap_app.runs.record import Brief, Edit, Record
+from damap_app.runs.spectra import Spectra
+from damap_app.runs.worker.heard import Heard
+from damap_app.runs.worker.rig import Recording, Report, Rig
+from damap_core import Estimate, InputError, Scenario
+
+HISTORY = 120
+_CHECKPOINT_EVERY = 20
+_SLOW_CHECKPOINT_EVERY = 4
+"""Opening a frame tracks again from the checkpoint before it, which over the whole grid takes a second a frame."""
+_FLIGHT_S = 4e-7
+"""Covers the longest way through a simulated scene."""
+
+Kept = TypeVar("Kept", Brief, Record)
+
+
+@dataclass(frozen=True, eq=False)
+class Inspection:
+    """A frame tracked once more, with its stages."""
+
+    index: int
+    frame: Any
+    """The simulator's Frame, or a RecordedFrame."""
+    heard: Heard
+    estimate: Estimate
+    record: Record
+    before: Record
+    """The frame before; the same one if the history holds none."""
+
+
+class Course(Generic[Kept]):
+    """A run's settings and how far it has come: what its worker and the server both know."""
+
+    def __init__(self, scenario: Scenario, methods: Sequence[str], recording: Recording | None = None) -> None:
+        self.scenario, self.methods, self.recording = scenario, tuple(methods), recording
+        self.history: tuple[Kept, ...] = ()
+        self.opening: tuple[dict[str, float], ...] = ()
+        """The first frames' errors by method, which outlast the history, to compare the next run with."""
+        self.slow = scenario.support_search == "full"
+        """Whether a frame takes long enough to need a display of its progress."""
+
+    @cached_property
+    def spectra(self) -> Spectra:
+        latest_s = self.scenario.delay_spread_s + self.scenario.timing_jitter_s + _FLIGHT_S
+        return Spectra(self.scenario, np.inf if self.recording else latest_s)
+
+    @property
+    def count(self) -> int:
+        """Frames so far."""
+        return self.history[-1].index + 1 if self.history else 0
+
+    @property
+    def finished(self) -> bool:
+        """A simulation never is."""
+        return self.recording is not None and self.count >= len(self.recording.observed)
+
+    @property
+    def knows_channel(self) -> bool:
+        return self.recording is None or self.recording.channel is not None
+
+    @property
+    def has_bound(self) -> bool:
+        """Whether there is an oracle to compare with."""
+        return self.recording is None and self.scenario.decodable
+
+    def until(self, index: int) -> tuple[Kept, ...]:
+        """At most HISTORY frames, up to and with frame `index`, or the oldest frame if `index` has left the history."""
+        history = self.history
+        return history[: max(index - history[0].index, 0) + 1][-HISTORY:]
+
+    def _add(self, frame: Kept, keep_from: int) -> None:
+        if frame.index < HISTORY:
+            self.opening = (*self.opening, frame.errors_db)
+        history = (*self.history, frame)
+        self.history = history[max(min(keep_from, frame.index) - history[0].index, 0) :]
+
+    def _cut(self, count: int) -> None:
+        """Keep only what a view of the first `count` frames needs."""
+        self.history, self.opening = self.until(count - 1), self.opening[:count]
+
+
+class Run(Course[Record]):
+    """`step` may run in a thread: it replaces what others read and changes none of it in place."""
+
+    def __init__(self, scenario: Scenario, methods: Sequence[str], recording: Recording | None = None) -> None:
+        super().__init__(scenario, methods, recording)
+        self.error_span_db = (np.inf, -np.inf)
+        self.reach_m = 0.0
+        """How far the map has to show."""
+        self.working: tuple[int, int] | None = None
+        """While a frame is being tracked: its index, and how many of its iterations are done."""
+        self._rig: Rig | None = None
+        self._checkpoints: dict[int, Rig] = {}
+        """The rig just before some frames."""
+        self._edits: dict[int, tuple[Edit, ...]] = {}
+
+    def step(self, edits: Sequence[Edit] = (), keep_from: int | None = None) -> Record:
+        """Apply `edits` to the scene, and track the next frame with every method.
+
+        The history then starts at frame `keep_from`, or by default holds HISTORY frames.
+        """
+        index, every = self.count, _SLOW_CHECKPOINT_EVERY if self.slow else _CHECKPOINT_EVERY
+        with self._reporting() as report:
+            if self._rig is None:
+                self._rig = self._restore(index, self.methods)
+                while self._rig.index + 1 < index:
+                    self._rig.step((), report)
+            if index and index % every == 0 and not self.recording:
+                self._save_checkpoint(index, self._rig.copy())
+            if edits:
+                self._edits[index] = tuple(edits)
+            return self._keep(self._rig.step(edits, report), index + 1 - HISTORY if keep_from is None else keep_from)
+
+    def inspect(self, index: int, method: str) -> Inspection:
+        """Frame `index` of the history exactly as `method` tracked it, replayed from the checkpoint before."""
+        record = self.until(index)[-1]
+        rig = self._restore(record.index, [method])
+        if record.index - rig.index > HISTORY + _CHECKPOINT_EVERY:
+            raise InputError(f"The run kept no state of {method} near this frame: choose that method and restart.")
+        with self._reporting() as report:
+            while rig.index < record.index:
+                frame = rig.next_frame(self._edits.get(rig.index + 1, ()))
+                estimate = rig.estimate(method, frame, report, record=rig.index == record.index)
+        return Inspection(record.index, frame, rig.heard(frame), estimate, record, self.until(index - 1)[-1])
+
+    def branch(self, count: int, checkpoints: bool = True) -> "Run":
+        """An unedited run as it was after `count` frames. Without `checkpoints` it tracks them again to go on."""
+        run = copy.copy(self)
+        run._cut(count)
+        near = range(run.history[0].index - _CHECKPOINT_EVERY, count + 1 if checkpoints else 0)
+        run._checkpoints = {at: rig for at, rig in run._checkpoints.items() if at in near}
+        run._rig, run._edits, run.working = None, {}, None
+        return run
+
+    @contextmanager
+    def _reporting(self) -> Iterator[Report]:
+        try:
+            yield lambda index, done: setattr(self, "working", (index, done))
+        finally:
+            self.working = None
+
+    def _restore(self, index: int, methods: Sequence[str]) -> Rig:
+        """A rig with `methods` from as shortly before frame `index` as there is one."""
+        checkpoints = self._checkpoints if set(methods) <= set(self.methods) else {}
+        start = max((at for at in checkpoints if at <= index), default=0)
+        return (checkpoints[start].copy() if start else None) or Rig(
+            self.scenario, methods, self.recording, self.spectra
+        )
+
+    def _save_checkpoint(self, index: int, rig: Rig | None) -> None:
+        oldest = self.history[0].index - _CHECKPOINT_EVERY
+        kept = {at: saved for at, saved in self._checkpoints.items() if at >= oldest}
+        self._checkpoints = kept | ({index: rig} if rig else {})
+        self._edits = {at: edits for at, edits in self._edits.items() if at >= oldest}
+
+    def _keep(self, record: Record, keep_from: int) -> Record:
+        # An exact estimate, such as the residual of least squares, would flatten every other curve.
+        foreseen = (error for outcome in record.outcomes.values() for error in outcome.foresight)
+        shown = [error for error in (*record.errors_db.values(), *foreseen, record.oracle_db) if error > -200]
+        self.error_span_db = min([self.error_span_db[0], *shown]), max([self.error_span_db[1], *shown])
+        self.reach_m = self.reach_m or _reach_m(record, self.scenario)
+        self._add(record, keep_from)
+        return record
+
+
+def _reach_m(record: Record, scenario: Scenario) -> float:
+    """A round radius that holds the scene, or what the first frame of a recording shows of its near field."""
+    if record.truth is not None:
+        needed = max(
+            40, 3 * scenario.aperture_m, *map(abs, itertools.chain(record.positions.values(), record.blockers))
+        )
+    else:
+        found = (o.paths.range_m[list(o.stands_for.values())] for o in record.outcomes.values() if o.paths)
+        near = [r for r in itertools.chain(*found) if r < scenario.rayleigh_distance_m]
+        needed = max(2 * float(np.median(near)) if near else 40, 3 * scenario.aperture_m, 4)
+    unit = 10 ** np.floor(np.log10(needed))
+    return float(unit * next(step for step in (1, 1.2, 1.6, 2, 3, 4, 6, 8, 10) if step * unit >= needed * 0.98))

@@ -1,0 +1,1 @@
+"""The one pool of worker processes, for live runs, uploads and sweeps."""

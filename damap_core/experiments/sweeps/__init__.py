@@ -1,0 +1,1 @@
+"""Many runs: their plan, their jobs, their table and its file."""

@@ -1,0 +1,82 @@
+"""A loaded channel as the source of a sweep."""
+
+import hashlib
+import re
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field, replace
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+
+from damap_core.errors import InputError, suggestion
+from damap_core.experiments.clock import busy_s
+from damap_core.experiments.tracking import FILE_RUN_SETTINGS, Tracking
+from damap_core.io.reading.channel import Channel
+from damap_core.recordings.findings import overruled
+from damap_core.simulation.scenario import Scenario
+
+_NOISE_SETTINGS = ("pilots", "rf_chains", "seed")
+"""They act only on the noise that is added."""
+FILE_SWEEP_SETTINGS = ("pilots", "rf_chains", *FILE_RUN_SETTINGS)
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Equal recordings give equal rows. A run's Scenario carries only its system, its noise and the tracker's part."""
+
+    channel: Channel = field(compare=False)
+    digest: str
+    """Of the frames, and of how they were read."""
+    adds_noise: bool
+    overruled: frozenset[str]
+
+    @classmethod
+    def of(cls, channel: Channel, keys: Collection[str], overrule: str | Iterable[str] | None) -> "Recording":
+        """For a sweep that varies or sets the settings `keys`."""
+        for key in keys:
+            if key not in FILE_SWEEP_SETTINGS:
+                hint, allowed = suggestion(key, FILE_SWEEP_SETTINGS), ", ".join(FILE_SWEEP_SETTINGS)
+                raise InputError(f"{key!r} does not apply to a channel file.{hint} These do: {allowed}.")
+        if "snr_db" not in keys:
+            if channel.truth is None:
+                raise InputError(
+                    f"{channel.name} holds no truth beside its observations, so there is no NMSE. "
+                    "If it is free of noise, vary or set snr_db to add some."
+                )
+            for key in set(keys) & set(_NOISE_SETTINGS):
+                raise InputError(f"{key} changes only the noise that is added to a file. Vary or set snr_db too.")
+        digest, placement = hashlib.sha256(), channel._placement
+        parts = channel.observed, channel.truth, channel.time_s, channel.combiner, *vars(placement).values()
+        for part in (*parts, *(item for pair in sorted(channel._nan_antennas.items()) for item in pair)):
+            digest.update(b"-" if part is None else np.ascontiguousarray(part).data)
+        return cls(channel, f"d{digest.hexdigest()[:10]}", "snr_db" in keys, overruled(overrule))
+
+    @property
+    def origin(self) -> dict[str, str]:
+        """What tells its rows from those of any other file, or of another reading of this one."""
+        name = re.sub(r"[^\w.-]+", "_", PurePath(self.channel.name).name)
+        overrule = {"overrule": ",".join(sorted(self.overruled))} if self.overruled else {}
+        return {"channel": name, "content": self.digest, **overrule}
+
+    def check(self, vary: dict[str, tuple[Any, ...]], points: Iterable[Scenario], trials: int) -> None:
+        """Refuse what would draw a curve or an interval that the runs do not bear out."""
+        if trials > 1 and not self.adds_noise:
+            raise InputError(
+                f"trials is {trials}, but without snr_db every trial would see the file's own noise again. "
+                "Ask for one trial, or vary or set snr_db."
+            )
+        if (most := max(vary.get("frames", [0]))) > len(self.channel):
+            raise InputError(f"frames is {most}, but {self.channel.name} has only {len(self.channel)}.")
+        for point in points:
+            if "pilots" in vary and point.pilots < point.subarray_size:
+                raise InputError(
+                    f"pilots is {point.pilots}, but behind {point.chain_count} RF chains at least "
+                    f"{point.subarray_size} are sent, one per antenna of a sub-array. Use more pilots or rf_chains."
+                )
+
+    def tracking(self, scenario: Scenario, method: str) -> Tracking:
+        """The run that `track` would make."""
+        settings = {key: getattr(scenario, key) for key in FILE_RUN_SETTINGS if key != "snr_db" or self.adds_noise}
+        channel = replace(self.channel, system=scenario.system)
+        return Tracking(channel, method, settings | {"overrule": self.overruled}, keep=False, clock=busy_s)

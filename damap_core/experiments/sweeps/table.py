@@ -1,0 +1,80 @@
+"""What a sweep leaves: its rows, which can sum themselves up and plot themselves."""
+
+import math
+from typing import Any
+
+from damap_core.errors import InputError, suggestion
+from damap_core.experiments.sweeps.charts import METRICS, Chart, charts_of, grouped, interval, trials_text
+from damap_core.experiments.sweeps.plan import cell
+from damap_core.experiments.sweeps.trials import Row
+from damap_core.io.formats.atomic import PathLike
+from damap_core.simulation.scenario import Scenario
+
+KINDS = {name.removesuffix("_db").replace("_", "-"): name for name in METRICS}
+"""By the name of a figure, its column."""
+
+
+class Sweep(list[Row]):
+    """A list with a dict per point, method and trial."""
+
+    def plot(self, kind: str = "nmse", *, out: PathLike | None = None) -> Any:
+        """A column's means against the first varied setting, as a HoloViews object.
+
+        `kind` is "nmse", "beam-gain", or the name of any measured column.
+        With `out`, the figure is also written to that .pdf, .svg or .png file, at a journal's column width.
+        """
+        from damap_core.figures.notebook import plotted
+
+        return plotted(self._charts(kind), out)
+
+    def _charts(self, kind: str) -> list[Chart]:
+        metric = KINDS.get(name := str(kind).strip().lower().removesuffix("_db").replace("_", "-"))
+        if metric is None:
+            raise InputError(f"A sweep has no figure {kind!r}.{suggestion(name, KINDS)} Kinds: {', '.join(KINDS)}.")
+        if fault := self._fault():
+            raise InputError(fault)
+        if metric not in (measured := self._measured()):
+            raise InputError(f"No row of this sweep has {metric}. They have: {', '.join(measured) or 'no figures'}.")
+        values = {key: tuple(dict.fromkeys(row[key] for row in self)) for key in self._keys()}
+        methods = values.pop("method")
+        return charts_of(values, methods, self, metric)
+
+    def _fault(self) -> str | None:
+        """Why the rows cannot be averaged."""
+        if not self:
+            return "The sweep has no rows yet."
+        if {"iteration", "antenna"} & self[0].keys():
+            return "These are the rows of a figure over iterations or antennas. `damap figures` draws them."
+        if "nmse_db" not in self[0] or any(math.isinf(row.get(name, 0)) for row in self for name in METRICS):
+            return "The rows have been edited: nmse_db is missing, or a figure is infinite."
+        if len(grouped(self, "settings")) > 1 or len(grouped(self, *self._keys(), "trial")) < len(self):
+            return "These rows come from several sweeps: their settings differ, or a trial is there twice."
+        return None
+
+    def _keys(self) -> list[str]:
+        """The varied settings, and the method."""
+        declared = Scenario.declared()
+        return [*(column for column in self[0] if column in declared), "method"]
+
+    def _measured(self) -> list[str]:
+        return [name for name in METRICS if any(not math.isnan(row.get(name, math.nan)) for row in self)]
+
+    def _conditions(self) -> str:
+        counts = [len(rows) for rows in grouped(self, *self._keys()).values()]
+        return f"{trials_text(min(counts), max(counts))}. Settings: {self[0]['settings']}."
+
+    def _means(self) -> list[list[str]]:
+        """A heading, then the means over the trials, with the half-width of the NMSE's 95% interval."""
+        others = [name for name in self._measured() if name != "nmse_db"]
+        table = [[*self._keys(), "nmse_db", "+/-", *others]]
+        for values, own in grouped(self, *self._keys()).items():
+            nmse, *rest = (interval(None, (row[n] for row in own), n.endswith("_db")) for n in ("nmse_db", *others))
+            numbers = [(nmse.mean, 2), (nmse.high - nmse.mean, 2)]
+            numbers += [(point.mean, 2 + (name == "beam_gain")) for name, point in zip(others, rest, strict=True)]
+            table.append([*map(cell, values), *("-" if math.isnan(x) else f"{x:z.{digits}f}" for x, digits in numbers)])
+        return table
+
+    def _repr_html_(self) -> str | None:
+        from damap_core.figures.summaries import summary
+
+        return None if self._fault() else summary(f"Sweep of {len(self)} runs", self._means(), [self._conditions()])

@@ -1,0 +1,1 @@
+"""A file's arrays to a channel."""

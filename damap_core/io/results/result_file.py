@@ -1,0 +1,137 @@
+"""Result files: flat arrays, which NumPy and MATLAB open as they are."""
+
+import dataclasses
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from damap_core.errors import InputError
+from damap_core.io.formats.atomic import PathLike, check_target
+from damap_core.io.formats.containers import open_file, open_variables, read_whole
+from damap_core.io.formats.spool import Spools
+from damap_core.io.formats.writing import check_format, write_arrays
+from damap_core.io.reading.channel_file import own_fields
+from damap_core.io.reading.placement import Placement
+from damap_core.io.results.result import FrameRow, Result
+from damap_core.io.scenario_file import check_version
+from damap_core.model.paths import Paths
+from damap_core.model.system import System
+from damap_core.recordings.findings import Finding
+
+FORMAT_VERSION = 1
+RESULT_SUFFIXES = (".npz", ".mat")
+_COLUMNS = [field.name for field in dataclasses.fields(FrameRow)][1:]
+_PATH_FIELDS = [field.name for field in dataclasses.fields(Paths)]
+_PATH_TYPES = {"frame": int, "id": int, "gain": complex, "polarisation": complex}
+
+
+def save_result(result: Result, path: PathLike) -> None:
+    """Write a result as .npz or .mat, but never over the file that it was tracked from."""
+    with ResultWriter(path, result._source) as writer:
+        for index, channel in enumerate(result.channel):
+            writer.add(channel, None if result.paths is None else result.paths[index])
+        writer.finish(result)
+
+
+class ResultWriter(Spools):
+    """Takes a run's estimates as they come. The file appears whole, with `finish`."""
+
+    def __init__(self, path: PathLike, source: Path | tuple[Path, ...] | None) -> None:
+        check_format(path, RESULT_SUFFIXES)
+        super().__init__(check_target(path, source if isinstance(source, tuple) else [source]))
+        self._path, self._no_paths = path, dict[str, np.ndarray]()
+
+    def add(self, channel: np.ndarray, paths: Paths | None) -> None:
+        self.append("H_hat", channel[None])
+        if paths is None:
+            return
+        fields = {name: value for name in _PATH_FIELDS if (value := getattr(paths, name)) is not None}
+        for name, value in (fields | {"frame": np.full(len(paths), self["H_hat"].shape[0] - 1)}).items():
+            if len(paths):
+                self.append(f"path_{name}", np.asarray(value, _PATH_TYPES.get(name, float)))
+            else:
+                self._no_paths[f"path_{name}"] = value
+
+    def finish(self, result: Result) -> None:
+        system = System(**{key: value for key, value in result.settings.items() if key in System.declared()})
+        fields: dict[str, Any] = {
+            "format_version": FORMAT_VERSION,
+            "method": result.method,
+            "settings": json.dumps(result.settings),
+            "H_hat": self.get("H_hat", result.channel),
+            **own_fields(system),
+            **result._placement.located(system).fields(system.subcarrier_spacing_hz),
+        }
+        if result.nmse_db is not None:
+            fields["nmse_db"] = result.nmse_db
+        if result.findings:
+            fields["findings"] = json.dumps([dataclasses.asdict(finding) for finding in result.findings], default=int)
+        for column in _COLUMNS:
+            # No NaN stands in for a missing figure: the frames that have one are listed instead.
+            if rows := [row for row in result.table if getattr(row, column) is not None]:
+                fields[f"frame_{column}"] = np.array([getattr(row, column) for row in rows])
+                if len(rows) < len(result.table):
+                    fields[f"frame_{column}_at"] = np.array([row.frame for row in rows])
+        if "path_frame" in self:  # one row per path and frame, and only the fields that every frame has
+            count = self["path_frame"].shape[0]
+            fields |= {name: spool for name, spool in self.items() if "path_" in name and spool.shape[0] == count}
+        else:
+            fields |= self._no_paths
+        write_arrays(self._path, fields, RESULT_SUFFIXES)
+
+
+def load_result(path: PathLike) -> Result:
+    """A result that this or any earlier release wrote."""
+    with open_file(path) as file, open_variables(file, str(path)) as variables:
+        named = {variable.name: variable for variable in variables}
+
+        def get(name: str) -> Any:
+            return read_whole(named[name]) if name in named else None
+
+        if "format_version" in named:
+            check_version(get("format_version").ravel()[0].item(), FORMAT_VERSION)
+        if missing := [name for name in ("H_hat", "method", "settings", "format_version") if name not in named]:
+            raise InputError(f"This is no result: it lacks {', '.join(missing)}. Track a channel to get one.")
+        try:
+            return _result(get)
+        except InputError:
+            raise
+        except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
+            raise InputError(f"The result's fields do not fit together ({error}). Write it again.") from error
+
+
+def _placement(get: Callable[[str], Any]) -> Placement:
+    keys = "subcarrier_index", "calibration", "antenna_order"
+    index, calibration, order = (None if get(key) is None else get(key).ravel() for key in keys)
+    return Placement("tap" in get("damap_axes").item(), index, calibration, order, get("antenna_positions_m"))
+
+
+def _result(get: Callable[[str], Any]) -> Result:
+    settings = json.loads(get("settings").item())
+    placement = _placement(get)
+    stored = settings["subcarriers"] if placement.index is None else len(placement.index)
+    channel = get("H_hat").reshape(-1, stored, settings["antennas"])
+    columns: dict[str, Any] = {}
+    for column in _COLUMNS:
+        values, at = get(f"frame_{column}"), get(f"frame_{column}_at")
+        frames = range(len(channel)) if at is None else at.ravel().tolist()
+        columns[column] = {} if values is None else dict(zip(frames, values.ravel().tolist(), strict=True))
+    table = [FrameRow(t, **{column: columns[column].get(t) for column in _COLUMNS}) for t in range(len(channel))]
+    paths = None
+    if (frame_of := get("path_frame")) is not None:
+        split = {}
+        for name in _PATH_FIELDS:
+            if (values := get(f"path_{name}")) is not None:
+                width = {"visibility": settings["antennas"], "polarisation": 2}.get(name.partition("_")[0])
+                values = values.reshape(-1, width) if width else values.ravel()
+                split[name] = np.split(values, np.searchsorted(frame_of.ravel(), np.arange(1, len(channel))))
+        paths = tuple(Paths(**{name: parts[t] for name, parts in split.items()}) for t in range(len(channel)))
+    nmse_db = None if get("nmse_db") is None else get("nmse_db").item()
+    listed = [] if get("findings") is None else json.loads(get("findings").item())
+    findings = tuple(
+        Finding(**f | {key: tuple(f[key]) for key in ("subcarriers", "antennas", "frames")}) for f in listed
+    )
+    return Result(get("method").item(), channel, paths, tuple(table), nmse_db, settings, None, findings, placement)

@@ -1,0 +1,1 @@
+"""What the methods share: finding paths, moving them, their ids, and the chain along the array."""
