@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 from damap_app.runs.samples import load_sample
 from damap_core import Options, Scenario, make_tracker, simulate
 from damap_core.experiments.metrics import mean_db, nmse
-from damap_core.experiments.sweeps.back_ends import core_count, local_pool
+from damap_core.experiments.pool.batch import in_parallel
 from damap_core.io.reading.channel import observations
 from damap_core.trackers.adaptive import (
     algorithm,
@@ -139,7 +139,7 @@ def _row(method: str, name: str) -> np.ndarray:
 if __name__ == "__main__":
     parts, cases, _ = TABLES[sys.argv[1]]
     print("| Taken out |", " | ".join(cases), "|\n" + "|---" * (len(cases) + 1) + "|")
-    with local_pool(core_count()) as pool:
-        whole, *others = pool.map(partial(_row, sys.argv[1]), parts)
+    rows = dict(in_parallel(partial(_row, sys.argv[1], part) for part in parts))
+    whole, *others = map(rows.get, range(len(parts)))
     for name, cells, form in zip(parts, [whole, *(others - whole)], [".1f"] + ["+z.1f"] * len(others), strict=True):
         print("|", name, "|", " | ".join(format(cell, form).replace("-", "−") for cell in cells), "|")

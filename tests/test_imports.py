@@ -6,7 +6,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 FOLDERS = {"damap_app": ROOT / "app", "damap_core": ROOT / "damap_core"}
-APP = ("main", "cli", "bench", "website", "shell", "pages", "teaching", "components", "plots", "runs")
+APP = ("__main__", "main", "cli", "bench", "website", "shell", "pages", "teaching", "components", "plots", "runs")
 ENGINE = ("figures", "experiments", "io", "recordings", "trackers", "simulation", "model", "errors")
 LAYERS = [*(f"damap_app.{name}" for name in APP), "damap_app", "damap_core", *(f"damap_core.{name}" for name in ENGINE)]
 SELF_DRAWING = ("damap_core.io.results.result", "damap_core.experiments.sweeps.table")

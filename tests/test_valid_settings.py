@@ -6,7 +6,9 @@ from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
 import damap_core as damap
-from damap_core.experiments.feeds import feed_for
+from damap_core import make_tracker
+from damap_core.experiments.sources import Simulation
+from damap_core.recordings.feed import Feed
 
 CHAINS = [f"{layer}_{step}" for layer in ("path", "time", "array") for step in ("p01", "p10")]
 PROBABILITY = st.sampled_from([0, 1, 0.02, 0.5])
@@ -101,7 +103,7 @@ def test_few_pilots_and_a_faulty_receiver(scenario, method, data):
         "examine_frames": [True, False],
     }
     scenario = scenario.replace(**{key: data.draw(st.sampled_from(options)) for key, options in choices.items()})
-    feed = feed_for(scenario, method)
+    feed = Feed(make_tracker(method, scenario, scenario.priors, scenario.options), Simulation(scenario).examination)
     for frame in damap.simulate(scenario):
         assert_finite(feed.step(frame.observed, combiner=frame.combiner), scenario)
 

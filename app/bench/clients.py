@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import json
-import os
 import re
 import signal
 import subprocess
@@ -18,19 +17,19 @@ from tornado.websocket import WebSocketClosedError, websocket_connect
 
 PATIENCE_S = 60
 _MAIN = """
-import os, signal, sys
-from damap_app.cli import main
-from damap_core.experiments.sweeps.back_ends import end_with
-end_with(int(sys.argv.pop(1)))
+import os, runpy, signal, sys, threading
+# Only the benchmark holds the other end of standard input, so the server ends with it, even if that is killed.
+threading.Thread(target=lambda: (os.read(0, 1), os._exit(1)), daemon=True).start()
 os.environ.pop("DAMAP_PASSWORD", None)
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job inherits it as ignored
-main()
+runpy.run_module("damap_app", run_name="__main__")
 """
 
 
 class Server:
     def __init__(self, url: str, pid: int) -> None:
-        self.url, self._process = url, psutil.Process(pid)
+        self.url = url
+        self._process = psutil.Process(pid)
 
     def own_cpu_s(self) -> float:
         """Without the workers'."""
@@ -50,7 +49,8 @@ class Server:
 
     def interrupt(self) -> float:
         """Press Ctrl-C, and return the seconds until the server and all its workers have gone."""
-        family, started = [self._process, *self._process.children(recursive=True)], time.perf_counter()
+        family = [self._process, *self._process.children(recursive=True)]
+        started = time.perf_counter()
         self._process.send_signal(signal.SIGINT)
         for process in family:
             with contextlib.suppress(psutil.NoSuchProcess):
@@ -69,8 +69,8 @@ class Server:
 @contextlib.contextmanager
 def serving() -> Iterator[Server]:
     """`damap serve` on a free port of this machine. Its workers end with it."""
-    command = [sys.executable, "-c", _MAIN, str(os.getpid()), "serve", "--port", "0", "--no-show"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+    command = [sys.executable, "-c", _MAIN, "serve", "--port", "0", "--no-show"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
         try:
             assert process.stdout is not None
             if not (url := re.search(r"http://\S+", process.stdout.readline())):
@@ -117,7 +117,8 @@ class Client:
 
     async def change(self, label: str, text: str) -> float:
         """Type into a control, and return the seconds until the first frame of the new run has come."""
-        box, started = await self.control(label), time.perf_counter()
+        box = await self.control(label)
+        started = time.perf_counter()
         self._write(
             "PATCH-DOC", {"events": [{"kind": "ModelChanged", "model": {"id": box}, "attr": "value", "new": text}]}
         )
@@ -153,7 +154,8 @@ class Client:
             while (frame := await self._line.read_message()) is not None:
                 self._line.write_message("")
                 index = json.loads(frame[4 : 4 + int.from_bytes(frame[:4], "little")])["index"]
-                before, self._index = self._index, index
+                before = self._index
+                self._index = index
                 self.bytes += len(frame)
                 if before != index >= 0:
                     self.frames += 1

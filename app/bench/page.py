@@ -119,9 +119,12 @@ async def _shared(server: Server) -> AsyncIterator[Figure]:
     await asyncio.gather(*(client.control() for client in clients))
     yield Figure("Opening 50 tabs, one after another", time.perf_counter() - started, "s")
     await asyncio.gather(*(client.until_frame() for client in clients))
-    frames, sent, cpu_s = sum(c.frames for c in clients), sum(c.bytes for c in clients), server.own_cpu_s()
+    frames = sum(c.frames for c in clients)
+    sent = sum(c.bytes for c in clients)
+    cpu_s = server.own_cpu_s()
     yield await _slowest(clients, "50 on three shared runs", 10)
-    frames, sent = max(sum(c.frames for c in clients) - frames, 1), sum(c.bytes for c in clients) - sent
+    frames = max(sum(c.frames for c in clients) - frames, 1)
+    sent = sum(c.bytes for c in clients) - sent
     yield Figure("Server's time per tab and frame", 1e3 * (server.own_cpu_s() - cpu_s) / frames, "ms", at_most=0.5)
     yield Figure("Sent per tab and frame", sent / frames / 1e3, "kB", at_most=20)
     _close(clients)
@@ -181,7 +184,8 @@ async def _playing(links: Iterable[str]) -> list[Client]:
 
 
 async def _slowest(clients: list[Client], name: str, least: float) -> Figure:
-    before, started = [client.frames for client in clients], time.perf_counter()
+    before = [client.frames for client in clients]
+    started = time.perf_counter()
     await asyncio.sleep(_WINDOW_S)
     fewest = min(client.frames - count for client, count in zip(clients, before, strict=True))
     return Figure(f"{name}: frames per second, slowest", fewest / (time.perf_counter() - started), "", at_least=least)

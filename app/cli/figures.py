@@ -31,7 +31,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     load_plugins(args)
-    plans, folder = _plans(args), Path(args.out).expanduser()
+    plans = _plans(args)
+    folder = Path(args.out).expanduser()
     try:
         (folder / "trials").mkdir(parents=True, exist_ok=True)
     except OSError as error:

@@ -20,7 +20,8 @@ def add_setting_flags(
     parser: argparse.ArgumentParser, title: str, keys: Iterable[str], helps: Mapping[str, str] | None = None
 ) -> None:
     """One group of flags. Their values stay text until `settings_from` checks them."""
-    group, declared = parser.add_argument_group(title), Scenario.declared()
+    group = parser.add_argument_group(title)
+    declared = Scenario.declared()
     for key in keys:
         parameter = declared[key]
         text = parameter.doc if parameter.default in (None, "") else f"{parameter.doc} Default: {_shown(parameter)}."

@@ -47,7 +47,8 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
 
 def reading_from(args: argparse.Namespace, system: dict[str, Any]) -> Reading:
     select = args.select and ",".join(args.select)
-    switches, places = (args.fft_order, args.interleaved, args.alternating), positions(args.antenna_positions_m)
+    switches = (args.fft_order, args.interleaved, args.alternating)
+    places = positions(args.antenna_positions_m)
     return Reading(args.variable, args.axes, select, args.conjugate, system, *switches, places)
 
 

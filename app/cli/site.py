@@ -28,7 +28,8 @@ def run(args: argparse.Namespace) -> int:
     if not args.out.strip():
         raise InputError("--out is empty. Give a folder's name.")
     load_plugins(args)
-    site, folder = Site(args.frames), Path(args.out).expanduser()
+    site = Site(args.frames)
+    folder = Path(args.out).expanduser()
     check_folder(folder, site.names)
     try:
         for _ in with_progress(site.record(), len(site.jobs), "page"):

@@ -18,7 +18,8 @@ class Stream:
     """After a failed write it keeps the `error` and discards the rest. A `vital` one also stops the command."""
 
     def __init__(self, file: Any, vital: bool) -> None:
-        self._file, self._vital = file, vital
+        self._file = file
+        self._vital = vital
         self.error: OSError | None = None
         if isinstance(file, io.TextIOWrapper):
             file.reconfigure(errors="backslashreplace")  # a legacy code page has no Greek letters
@@ -55,6 +56,7 @@ def guarded_streams() -> Iterator[tuple[Stream, Stream]]:
     """Losing standard error costs only messages, so the work goes on."""
     with contextlib.ExitStack() as stack:
         files = [file or stack.enter_context(Path(os.devnull).open("w")) for file in (sys.stdout, sys.stderr)]
-        output, messages = Stream(files[0], vital=True), Stream(files[1], vital=False)
+        output = Stream(files[0], vital=True)
+        messages = Stream(files[1], vital=False)
         with contextlib.redirect_stdout(output), contextlib.redirect_stderr(messages):
             yield output, messages

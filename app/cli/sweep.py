@@ -88,7 +88,8 @@ def _file_plan(args: argparse.Namespace, vary: dict[str, list[str]]) -> Plan:
         raise InputError(f"Give either the scenario {args.scenario} or --channel. A file takes its settings as flags.")
     settings = settings_from(args)
     system = {key: settings.pop(key) for key in SETTINGS if key in settings and key not in FILE_SWEEP_SETTINGS}
-    channel, noisy = read_paths(args.channel, reading_from(args, system)), "snr_db" in vary | settings
+    channel = read_paths(args.channel, reading_from(args, system))
+    noisy = "snr_db" in vary | settings
     trials = (DEFAULT_TRIALS if noisy else 1) if args.trials is None else args.trials
     chosen = methods() if args.methods is None else args.methods
     plan = Plan(channel, vary, chosen, trials, settings=settings | {"overrule": overruled_from(args)})

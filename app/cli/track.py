@@ -24,7 +24,7 @@ from damap_core import InputError, Paths, Result, methods
 from damap_core.experiments.tracking import DEFAULT_METHOD, TRACKER_SETTINGS, Tracking
 from damap_core.io.formats.atomic import atomic_write, check_target
 from damap_core.io.formats.writing import check_format
-from damap_core.io.reading.channel import Channel, truth_text
+from damap_core.io.reading.channel import Channel, origin_of, truth_text
 from damap_core.io.reading.channel_file import SETTINGS, open_channel
 from damap_core.io.results.result import FrameRow
 from damap_core.io.results.result_file import RESULT_SUFFIXES, ResultWriter
@@ -78,14 +78,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     load_plugins(args)
-    method, settings = args.method.strip().lower(), settings_from(args)
+    method = args.method.strip().lower()
+    settings = settings_from(args)
     tracker_class(method)
     _check_outputs(args, [*args.files, *filter(None, [args.antenna_positions_m])])
     system = {key: settings.pop(key) for key in SETTINGS if key in settings}
-    reading, settings["overrule"] = reading_from(args, system), overruled_from(args)
+    reading = reading_from(args, system)
+    settings["overrule"] = overruled_from(args)
     with open_channel(args.files, reading, settings.get("frames")) as channel, contextlib.ExitStack() as stack:
-        _check_outputs(args, channel._path if isinstance(channel._path, tuple) else ())
-        writer = stack.enter_context(ResultWriter(args.out, channel._path)) if args.out else None
+        read = origin_of(channel).paths
+        _check_outputs(args, read if isinstance(read, tuple) else ())
+        writer = stack.enter_context(ResultWriter(args.out, read)) if args.out else None
         rows: list[tuple[object, ...]] = []
         numbers = itertools.count()
 

@@ -14,7 +14,8 @@ class Boxes:
     """Makes the parts of one page. Each takes its CSS classes first, and gets assets/styles/boxes.css and `sheet`."""
 
     def __init__(self, sheet: str) -> None:
-        self._name, self._document = sheet.replace("_", "-"), pn.state.curdoc
+        self._name = sheet.replace("_", "-")
+        self._document = pn.state.curdoc
         self._sheet = "\n".join(styles("boxes", sheet))
         self.loaded = asyncio.Event()
         """Wait for it in a task: a change while the browser still loads the page can get lost."""

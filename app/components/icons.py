@@ -19,7 +19,8 @@ _ICONS = {
 
 def icon(name: str) -> str:
     """As SVG, so that no icon font is fetched."""
-    fill, width = "currentColor" if name == "play" else "none", 3 if name == "pause" else 1.9
+    fill = "currentColor" if name == "play" else "none"
+    width = 3 if name == "pause" else 1.9
     pen = f'fill="{fill}" stroke="currentColor" stroke-width="{width}"'
     path = f'<path d="{_ICONS[name]}" {pen} stroke-linecap="round" stroke-linejoin="round"/>'
     return f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 24 24">{path}</svg>'

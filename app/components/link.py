@@ -41,7 +41,8 @@ def query_of(context: Context) -> str:
 
 def apply_query(context: Context, query: Mapping[str, str]) -> None:
     """Apply each good key, and name each bad one in a notice."""
-    settings, faults = {}, list[str]()
+    settings = {}
+    faults = list[str]()
     for written, text in query.items():
         key = written.strip().lower().replace("-", "_")
         try:
@@ -63,7 +64,8 @@ def keep_in_link(context: Context, page: str, owner: param.Parameterized, *names
     A page calls this once, when it is built. The values that it has then are the defaults, which the link leaves out.
     """
     keys = {f"{page}_{name}": name for name in names}
-    defaults, faults = {name: getattr(owner, name) for name in names}, []
+    defaults = {name: getattr(owner, name) for name in names}
+    faults = []
     given = {key: text for key, text in context.views.items() if key.startswith(f"{page}_")}
     for key, name in keys.items():
         if key in given:

@@ -32,7 +32,8 @@ class Painter:
 
     def _scene(self, moment: Moment) -> dict[str, Any]:
         """What can be selected and dragged."""
-        record, slots = moment.record, moment.outcome.slots
+        record = moment.record
+        slots = moment.outcome.slots
         things = [("path", key, point) for key, point in record.positions.items()]
         things += [("blocker", key, point) for key, point in enumerate(record.blockers)]
         return {

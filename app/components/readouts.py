@@ -72,7 +72,9 @@ def legend(moment: Moment) -> list[dict[str, Any]]:
 
 
 def _tiles(moment: Moment) -> Iterator[Tile]:
-    run, outcome, scenario = moment.run, moment.outcome, moment.run.scenario
+    run = moment.run
+    outcome = moment.outcome
+    scenario = moment.run.scenario
     recent = [record.outcomes[moment.method] for record in moment.past[-_AVERAGED:]]
     expected = outcome.expected_nmse_db
     if run.knows_channel:
@@ -108,11 +110,15 @@ def _tiles(moment: Moment) -> Iterator[Tile]:
 
 
 def _paths(moment: Moment) -> Tile:
-    outcome, truth = moment.outcome, moment.record.truth
-    found, false = outcome.paths, false_paths(moment)
-    count, remarks = "–", {}
+    outcome = moment.outcome
+    truth = moment.record.truth
+    found = outcome.paths
+    false = false_paths(moment)
+    count = "–"
+    remarks = {}
     if found is not None:
-        count, missed = str(len(found)), 0 if truth is None else len(truth) - len(outcome.stands_for)
+        count = str(len(found))
+        missed = 0 if truth is None else len(truth) - len(outcome.stands_for)
         doubted = (found.probability < SURE) & ~false
         remarks = {"in doubt": int(doubted.sum()), "missed": missed, "false": int(false.sum())}
     share = "" if outcome.path_share is None else f"explain {100 * outcome.path_share:.0f} %"

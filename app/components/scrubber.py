@@ -19,7 +19,8 @@ class Scrubber:
 
     def __init__(self, seek: Callable[[int], object], **options: Any) -> None:
         self.slider = pmui.IntSlider(size="small", **options)
-        self._seek, self._showing = seek, False
+        self._seek = seek
+        self._showing = False
         self._sent = deque([self.slider.value], _REMEMBERED)
         self.slider.param.watch(self._moved, ["value", "value_throttled"])
 

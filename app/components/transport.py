@@ -46,11 +46,13 @@ class Transport:
         player.seek(frame - 1 + behind)
 
     def _show(self, *_: Any) -> None:
-        player, scrubber = self._player, self._scrubber.slider
-        playing, recording = player.playing and not player.error, player.run.recording
+        player = self._player
+        scrubber = self._scrubber.slider
+        playing = player.playing and not player.error
+        recording = player.run.recording
         if (label := "Pause" if playing else "Play") != self._play.label:
             self._play.param.update(label=label, description=label, icon=icon(label.lower()))
-        end = len(recording.observed) if recording else max(player.newest + 1, 1)
+        end = len(recording) if recording else max(player.newest + 1, 1)
         start = min(1 if recording else player.first + 1, end - 1)
         # A widget's update costs more than a whole frame does, and at the end of a growing run none would show.
         at_end = playing and not recording and player.index + 1 == end and scrubber.value == scrubber.end <= end

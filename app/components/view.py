@@ -78,7 +78,9 @@ class LiveView(pn.viewable.Viewer):
         actions: Any = None,
     ) -> None:
         super().__init__()
-        self._context, self._page, self._setup = context, page, setup or context
+        self._context = context
+        self._page = page
+        self._setup = setup or context
         self.player: Player = context.player if self._setup is context else Player(self._setup, context.notify)
         self._names = tuple(plots)
         self._transport = Transport(self.player)
@@ -138,11 +140,13 @@ class LiveView(pn.viewable.Viewer):
 
     def _fit_widgets(self, *_: Any) -> None:
         """Offer the views that suit the array. A choice that does not is kept for when it does again."""
-        run, self._fitting = self.player.run, True
+        run = self.player.run
+        self._fitting = True
         for name, switch in self._switches.items():
             views = {VIEWS[name][view].label: view for view in offered(name, run.scenario)}
             switch.param.update(options=views, value=self._view(name))
-        self._reseed.visible, self._fitting = run.recording is None, False
+        self._reseed.visible = run.recording is None
+        self._fitting = False
 
     def _deselect(self, event: param.parameterized.Event) -> None:
         """A run with other settings has other paths."""
@@ -154,7 +158,8 @@ class LiveView(pn.viewable.Viewer):
         self._setup.change(seed=(self._setup.scenario.seed + 1) % (Scenario.param.seed.bounds[1] + 1))
 
     def _view(self, name: str) -> str:
-        views, chosen = offered(name, self.player.run.scenario), getattr(self, name)
+        views = offered(name, self.player.run.scenario)
+        chosen = getattr(self, name)
         return chosen if chosen in views else views[0]
 
     def _refresh(self, *_: Any) -> None:
@@ -180,7 +185,8 @@ class LiveView(pn.viewable.Viewer):
 
     def _draw(self) -> None:
         """Ask the run's worker for the frame. Only the head of the message is this tab's own."""
-        run, index = self.player.run, self.player.index
+        run = self.player.run
+        index = self.player.index
         if index < 0:
             return self._forward(self._head(), b"")
         if self._plan is None or self._plan[0] is not run:
@@ -207,10 +213,11 @@ class LiveView(pn.viewable.Viewer):
             self._forward(self._head(), b"")
 
     def _head(self) -> dict[str, Any]:
-        player, run = self.player, self.player.run
+        player = self.player
+        run = self.player.run
         return {
             "index": player.index,
-            "length": len(run.recording.observed) if run.recording else None,
+            "length": len(run.recording) if run.recording else None,
             "error": player.error,
             "simulated": run.recording is None,
         }
@@ -222,7 +229,8 @@ class LiveView(pn.viewable.Viewer):
         player = self.player
         match do:
             case "ready" | "painted":
-                self._connected, self._unpainted = True, False
+                self._connected = True
+                self._unpainted = False
                 if do == "ready":
                     self._stale = True
                     self._line.offer()

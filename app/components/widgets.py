@@ -54,7 +54,8 @@ def widget(parameter: param.Parameter, show_label: bool = True, **options: Any) 
     elif isinstance(parameter, param.Selector):
         kind = pmui.Select
     elif isinstance(parameter, param.Number):
-        whole, bounded = isinstance(parameter, param.Integer), None not in parameter.get_soft_bounds()
+        whole = isinstance(parameter, param.Integer)
+        bounded = None not in parameter.get_soft_bounds()
         kind = ((pmui.FloatInput, pmui.IntInput), (pmui.FloatSlider, pmui.IntSlider))[bounded][whole]
     look = {"size": "small", "margin": 0, "description": "", "stylesheets": [] if show_label else [UNSEEN_LABEL]}
     if "width" not in options:

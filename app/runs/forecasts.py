@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from damap_core.experiments.metrics import nmse, to_db
+from damap_core.experiments.metrics import to_db
+from damap_core.experiments.scoring import Score
 
 
 class Foresight(NamedTuple):
@@ -24,11 +25,11 @@ class Forecasts:
     waiting: tuple[np.ndarray, ...] = ()
     """Each is (2, subcarriers, antennas): the prediction, and the estimate that it was made from."""
 
-    def scored(self, channel: np.ndarray | None) -> Foresight:
-        """Against the true channel of the frame that comes next."""
-        if channel is None or not 0 < self.frames_ahead == len(self.waiting):
+    def scored(self, score: Score) -> Foresight:
+        """Against the truth of the next frame, whose score this is."""
+        if not 0 < self.frames_ahead == len(self.waiting):
             return Foresight()
-        return Foresight(*(to_db(nmse(guess, channel)) for guess in self.waiting[0]))
+        return Foresight(*(to_db(score.nmse_of(guess)) for guess in self.waiting[0]))
 
     def extended(self, predicted: np.ndarray, estimate: np.ndarray) -> "Forecasts":
         newest = np.array([predicted, estimate], np.complex64)

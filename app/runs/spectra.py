@@ -5,16 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
-from damap_core.model.system import row_pitch_m
-from damap_core.model.system import lattice_of
 from damap_core import System
 from damap_core.model.grid import PolarGrid, delay_rows
+from damap_core.model.system import lattice_of, row_pitch_m
 
 LEVELS = 64
 DEPTH_DB = 24
 """A picture shows this much below its peak."""
 _ABOVE_NOISE_DB = 7
-_MOST_ANTENNAS, _MOST_DELAYS, _STRONGEST_ROWS = 1024, 128, 5
+_MOST_ANTENNAS = 1024
+_MOST_DELAYS = 128
+_STRONGEST_ROWS = 5
 _SKY_PIXELS = (90, 120)
 _SKY_OVERSAMPLING = 4
 
@@ -38,7 +39,7 @@ class Spectra:
     """
 
     def __init__(self, system: System, longest_delay_s: float = np.inf) -> None:
-        lattice_of(self) = lattice = lattice_of(system)
+        self._lattice = lattice = lattice_of(system)
         self.grid = PolarGrid(system, min(lattice.columns, _MOST_ANTENNAS))
         self._turns = np.array([row_pitch_m(system), system.spacing_m]) / system.wavelength_m
         """Of the phase from one row, and one column, to the next, for a wave along that axis."""
@@ -47,10 +48,8 @@ class Spectra:
         self.widest_cos = system.wavelength_m / (2 * system.spacing_m)
         """The pictures' angles span ± this."""
         self.delay_period_s = 1 / system.subcarrier_spacing_hz
-        cell_s, early = (
-            self.delay_period_s / system.subcarriers,
-            min(max(2, system.subcarriers // 32), system.subcarriers // 2),
-        )
+        cell_s = self.delay_period_s / system.subcarriers
+        early = min(max(2, system.subcarriers // 32), system.subcarriers // 2)
         self.delays = np.arange(int(min(system.subcarriers, longest_delay_s / cell_s + 2 * early + 1))) - early
         """The rows of the delay grid that are pictured. The first few are negative: they lie before delay 0."""
         self.delay_span_s = (self.delays[0] - 0.5) * cell_s, (self.delays[-1] + 0.5) * cell_s
@@ -66,7 +65,7 @@ class Spectra:
         polar = self.grid.power(self._strongest_lines(lines)).max(axis=0)
         pooled = np.arange(0, len(self.delays), -(-len(self.delays) // _MOST_DELAYS))
         by_delay = np.maximum.reduceat(power[self.delays].max(axis=1), pooled)
-        sky = _levels(self._sky(panels), floor) if lattice_of(self).rows > 1 else None
+        sky = _levels(self._sky(panels), floor) if self._lattice.rows > 1 else None
         return Backdrop(_levels(polar, floor), _levels(by_delay, floor), sky)
 
     def beam(self, estimate: np.ndarray) -> np.ndarray:
@@ -86,7 +85,7 @@ class Spectra:
 
     def _by_delay(self, frame: np.ndarray) -> np.ndarray:
         """(delays, polarisations, rows, columns)"""
-        middle = frame.reshape(len(frame), *lattice_of(self))[..., self._middle]
+        middle = frame.reshape(len(frame), *self._lattice)[..., self._middle]
         # Single precision would lose a file's path loss.
         scaled = middle.reshape(len(frame), -1) * (1 / (np.linalg.norm(middle) or 1))
         return delay_rows(scaled).reshape(middle.shape)

@@ -48,9 +48,11 @@ for _module in pkgutil.walk_packages(components.__path__, f"{components.__name__
 
 class Shell:
     def __init__(self, context: Context) -> None:
-        self._context, self._document = context, pn.state.curdoc
+        self._context = context
+        self._document = pn.state.curdoc
         self._built: dict[str, pn.Column] = {}
-        self._wanted, self._settled = not context.presenting, False
+        self._wanted = not context.presenting
+        self._settled = False
         self._main = pn.Column(sizing_mode="stretch_both", css_classes=["shown"])
         self._sidebar = pn.Column(width=_SIDEBAR_PX, css_classes=["sidebar"])
         self._opener = tool("Settings", "sidebar", lambda: self._want_sidebar(not self._wanted), sx=ICON_ONLY)

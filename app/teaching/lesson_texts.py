@@ -26,7 +26,8 @@ class LessonTexts(NamedTuple):
             + f'<h2>{plain(title)}</h2><div class="prose">{prose(text)}</div>{credit}'
             for number, (title, text) in enumerate(parts, 1)
         )
-        question, choices = prose(lesson.question), [prose(choice, inline=True) for choice in lesson.choices]
+        question = prose(lesson.question)
+        choices = [prose(choice, inline=True) for choice in lesson.choices]
         if len(set(choices)) < len(choices) or any("<" in choice for choice in choices):
             question += '<ol type="A">' + "".join(f"<li>{choice}</li>" for choice in choices) + "</ol>"
             choices = [_letters(number) for number in range(len(choices))]

@@ -149,7 +149,8 @@ def _lesson(table: dict[str, Any]) -> Lesson:
     _check_known("key", table, _KEYS)
     if missing := [key for key in _NEEDED if key not in table]:
         raise InputError(f"A lesson needs {', '.join(missing)}, above any line in [brackets].")
-    choices, answer = _list("choices", table["choices"]), str(table["answer"]).strip()
+    choices = _list("choices", table["choices"])
+    answer = str(table["answer"]).strip()
     if len(choices) < 2:
         raise InputError("choices must hold at least two answers to choose from.")
     if answer not in (str(number + 1) for number in range(len(choices))):

@@ -37,8 +37,10 @@ class StepView:
 
     @classmethod
     def of(cls, walk: Walk, at: int) -> "StepView":
-        step, inspection = walk.steps[at], walk.inspection
-        said, iteration = words(walk, step), _iteration(walk, at)
+        step = walk.steps[at]
+        inspection = walk.inspection
+        said = words(walk, step)
+        iteration = _iteration(walk, at)
         title, sentence, fact = (plain(said[key]) for key in ("title", "sentence", "fact"))
         symbols = "".join(f"<span>{formula(tex)}: {plain(meaning)}</span>" for tex, meaning in said["symbols"])
         # In pieces, so that a narrow card breaks the line rather than shrinks it.

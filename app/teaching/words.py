@@ -34,10 +34,12 @@ def words(walk: Walk, step: Step) -> dict[str, Any]:
 
 
 def _fact(walk: Walk, step: Step) -> str:
-    scenario, found = walk.run.scenario, walk.paths(step.stage)
+    scenario = walk.run.scenario
+    found = walk.paths(step.stage)
     match step.kind:
         case "mix":
-            chains, each = _count(scenario.chain_count, "RF chain"), _count(scenario.subarray_size, "antenna")
+            chains = _count(scenario.chain_count, "RF chain")
+            each = _count(scenario.subarray_size, "antenna")
             return f"{chains} with {each} each, and {_count(scenario.pilots_sent, 'pilot')}."
         case "decode" if len(walk.truth) and (walk.inspection.record.findings or not scenario.decodable):
             return f"With its gaps filled in, least squares has an NMSE of {signed(walk.inspection.record.ls_db)} dB."
@@ -50,7 +52,8 @@ def _fact(walk: Walk, step: Step) -> str:
         case "whole_grid":
             return _likely_points(walk, step.stage)
         case "support":
-            new, dropped = int(walk.details(step.stage)["new"].sum()), len(walk.dropped(step.stage))
+            new = int(walk.details(step.stage)["new"].sum())
+            dropped = len(walk.dropped(step.stage))
             return _holding(walk, step.stage, "kept", {"new": new}) + (f" {dropped} dropped." if dropped else "")
         case "module_a" | "module_b" if len(walk.truth) and len(found):
             return _cleaning(walk, step)
@@ -66,7 +69,8 @@ def _fact(walk: Walk, step: Step) -> str:
 
 def _cleaning(walk: Walk, step: Step) -> str:
     """Only the VRs that the modules worked on are scored. A path that is not found yet would drown their gain."""
-    details, detected = walk.details(step.stage), walk.detected(step.stage)
+    details = walk.details(step.stage)
+    detected = walk.detected(step.stage)
     if not detected.any():
         return "No path is strong enough for VR detection: each VR stays at its prior."
     truths = dict(zip(walk.truth.id.tolist(), walk.truth.visibility, strict=True))
@@ -94,7 +98,8 @@ def _cleaning(walk: Walk, step: Step) -> str:
 
 def _holding(walk: Walk, stage: int, verb: str, of_which: dict[str, int] | None = None) -> str:
     """For example: 3 paths kept: 1 new, 1 in doubt. Also 2 faint candidates."""
-    found, waiting = walk.paths(stage), len(walk.candidates(stage))
+    found = walk.paths(stage)
+    waiting = len(walk.candidates(stage))
     counts = (of_which or {}) | {"in doubt": int(np.sum(found.probability < SURE))}
     parts = ", ".join(f"{number} {what}" for what, number in counts.items() if number)
     text = f"{_count(len(found), 'path')} {verb}{parts and f': {parts}'}."

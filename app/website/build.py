@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, wait
 from functools import partial
 
 from bokeh.resources import Resources
@@ -17,8 +16,8 @@ from damap_app.website.markup import TABS, box, page, sheets, text, view
 from damap_app.website.recordings import lesson_runs, record_lesson, record_live, run_file
 from damap_core import InputError, methods
 from damap_core.experiments import plugins
-from damap_core.experiments.pool.workers import Worker
-from damap_core.experiments.sweeps.back_ends import core_count
+from damap_core.experiments.pool.batch import in_parallel
+from damap_core.experiments.pool.workers import core_count
 
 _MOST_WORKERS = 6
 _WELCOME = (
@@ -47,21 +46,16 @@ class Site:
 
     def record(self) -> Iterator[None]:
         """Do the jobs, and yield after each."""
-        own_trackers, jobs = plugins.pack(methods()), iter(self.jobs)
-        workers = [Worker() for _ in range(min(core_count(), _MOST_WORKERS))]
-        try:
-            running = {worker.submit(partial(plugins.unpack, own_trackers)): worker for worker in workers}
-            while running:
-                for future in wait(running, return_when=FIRST_COMPLETED).done:
-                    worker = running.pop(future)
-                    if job := next(jobs, None):
-                        running[worker.submit(job)] = worker
-                    if files := future.result():
-                        self.files |= files
-                        yield
-        finally:
-            for worker in workers:
-                worker.kill()
+        own_trackers = plugins.pack(methods())
+        jobs = (partial(_with_trackers, own_trackers, job) for job in self.jobs)
+        for _, files in in_parallel(jobs, min(core_count(), _MOST_WORKERS)):
+            self.files |= files
+            yield
+
+
+def _with_trackers(own_trackers: bytes, job: Callable[[], dict[str, str]]) -> dict[str, str]:
+    plugins.unpack(own_trackers)
+    return job()
 
 
 def _pages(found: dict[int, Lesson]) -> dict[str, str]:

@@ -20,7 +20,8 @@ FRAMES = 3
 
 
 def record_inside(most_frames: int) -> dict[str, str]:
-    run, walks = Run(Scenario(), ["damap"]), []
+    run = Run(Scenario(), ["damap"])
+    walks = []
     for index in range(min(most_frames, FRAMES)):
         run.step()
         walks.append(Walk(run, "damap", run.inspect(index, "damap")))

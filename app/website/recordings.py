@@ -43,7 +43,7 @@ def record_lesson(number: int, lesson: Lesson, most_frames: int) -> dict[str, st
         setup.load(part.scenario, part.methods)
         run = Run(setup.scenario, setup.methods, setup.recording)
         frames = min(lesson.pause_at or LESSON_FRAMES, most_frames, MOST_FRAMES)
-        frames = min(frames, len(run.recording.observed)) if run.recording else frames
+        frames = min(frames, len(run.recording)) if run.recording else frames
         views = _views(part, part.text + (lesson.text + lesson.question) * own)
         replay = Replay(run, frames, views=views, previous=start, every_method=True, hidden=part.hidden)
         files |= _played(name, replay, readouts=own, methods=part.methods)

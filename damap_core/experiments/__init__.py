@@ -1,4 +1,4 @@
-"""Runs, metrics, sweeps and the paper's figures as data."""
+"""Sources of frames, scores, sweeps and the paper's figures as data."""
 
 from damap_core.experiments.oracle import Oracle
 from damap_core.experiments.sweeps.csv_file import load_sweep

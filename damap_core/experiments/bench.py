@@ -1,6 +1,7 @@
 """The engine's cost on one core. Times are CPU times, and their unit is one SVD of the same frame in the same run."""
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from damap_core.experiments.clock import busy_s
 from damap_core.experiments.metrics import mean_db, nmse
-from damap_core.experiments.sweeps.back_ends import local_pool
+from damap_core.experiments.pool.batch import in_parallel
 from damap_core.model.system import System
 from damap_core.simulation.scenario import Scenario
 from damap_core.simulation.simulator import simulate
@@ -109,13 +110,13 @@ def _simulated(method: str, scenario: Scenario, seeds: int = 10) -> Cost:
 
 
 def _in_new_process(method: str, scenario: Scenario) -> np.ndarray:
-    with local_pool(1) as pool:
-        return pool.submit(_memory_per_frame, method, scenario).result()
+    return dict(in_parallel([partial(_memory_per_frame, method, scenario)]))[0]
 
 
 def _memory_per_frame(method: str, scenario: Scenario) -> np.ndarray:
     """The process's high-water mark after each frame, in MB."""
-    tracker, use = make_tracker(method, scenario), np.ones(scenario.frames)
+    tracker = make_tracker(method, scenario)
+    use = np.ones(scenario.frames)
     with threadpool_limits(1):
         for index, frame in enumerate(simulate(scenario)):
             tracker.step(frame.observed)

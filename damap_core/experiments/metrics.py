@@ -39,7 +39,8 @@ def beam_gain(estimate: np.ndarray, channel: np.ndarray) -> float:
     """
     if not (peak := abs(channel).max()):
         return np.nan
-    estimate, channel = estimate / (abs(estimate).max() or 1), channel / peak
+    estimate = estimate / (abs(estimate).max() or 1)
+    channel = channel / peak
     sent = np.vecdot(estimate, estimate).real
     delivered = abs(np.vecdot(estimate, channel)[sent > 0]) ** 2 / sent[sent > 0]
     return float(delivered.sum() / np.vdot(channel, channel).real)

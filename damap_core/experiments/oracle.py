@@ -17,6 +17,8 @@ from damap_core.simulation.receiver import Receiver
 from damap_core.simulation.scenario import Scenario
 from damap_core.simulation.simulator import Frame
 
+ORACLE = "oracle"
+"""Its name among the methods."""
 _CORE_AND_MARGIN = {1: (12, 4), 2: (3, 2.5)}
 """A window's own sites, and those it borrows on each side, in correlation lengths, on a line and on a panel.
 A panel's are smaller, because the cost of a window grows as its side to the sixth power."""
@@ -38,16 +40,21 @@ class Oracle:
                 f"it needs a pilot for each of a sub-array's {scenario.subarray_size} antennas."
             )
         self._receiver = Receiver.of(scenario)
-        self._scenario, self._array = scenario, Array(scenario)
+        self._scenario = scenario
+        self._array = Array(scenario)
         self._rippled = scenario.vr_model == "markov" and scenario.power_ripple > 0
         sites = self._array.lattice.sites
         # The unknown factor on a path is mean + basis @ state in each window of sites, with a white prior state.
         if self._rippled:
-            self._mean, self._memory = 1.0, scenario.per_frame(scenario.frame_interval_s).power_memory
+            self._mean = 1.0
+            self._memory = scenario.per_frame(scenario.frame_interval_s).power_memory
             self._windows, self._owner, self._basis = _ripple_windows(scenario)
         else:
-            self._mean, self._memory = 0.0, 1.0
-            self._windows, self._owner, self._basis = np.arange(sites)[None], np.zeros(sites, int), np.ones((sites, 1))
+            self._mean = 0.0
+            self._memory = 1.0
+            self._windows = np.arange(sites)[None]
+            self._owner = np.zeros(sites, int)
+            self._basis = np.ones((sites, 1))
         self._place = np.searchsorted(self._windows[0], np.arange(sites) - self._windows[self._owner, 0])
         self._ids: list[int] = []
         self._state = np.zeros((len(self._windows), 0))
@@ -80,7 +87,8 @@ class Oracle:
         return paths.visibility * clipped, envelope * ~clipped
 
     def _predict(self, ids: list[int]) -> None:
-        windows, modes = len(self._windows), self._basis.shape[1]
+        windows = len(self._windows)
+        modes = self._basis.shape[1]
         kept = [path for path in ids if path in self._ids]
         new, old = (
             (np.array([order.index(path) for path in kept], int)[:, None] * modes + np.arange(modes)).ravel()
@@ -91,13 +99,16 @@ class Oracle:
         state[:, new] = self._memory * self._state[:, old]
         carried = self._memory**2 * self._covariance[:, old[:, None], old]
         covariance[:, new[:, None], new] = carried + (1 - self._memory**2) * np.eye(len(new))
-        self._ids, self._state, self._covariance = ids, state, covariance
+        self._ids = ids
+        self._state = state
+        self._covariance = covariance
 
     def _evidence(
         self, paths: Paths, envelope: np.ndarray, residual: np.ndarray, noise_variance: float
     ) -> tuple[np.ndarray, np.ndarray]:
         """The likelihood of the real factors per antenna: information (antennas, paths, paths) and score."""
-        array, receiver = self._array, self._receiver
+        array = self._array
+        receiver = self._receiver
         residual = residual * receiver.measured[:, None]
         weight = paths.gain[:, None] * envelope * array.steering(geometry_of(paths, array)) * receiver.gain
         delay = paths.delay_s[None, :]
@@ -119,7 +130,9 @@ class Oracle:
         return len(offsets_hz) * diric(2 * np.pi * turns, len(offsets_hz)) * middle
 
     def _update(self, information: np.ndarray, score: np.ndarray) -> None:
-        (windows, size), count, modes = self._state.shape, len(self._ids), self._basis.shape[1]
+        (windows, size) = self._state.shape
+        count = len(self._ids)
+        modes = self._basis.shape[1]
         # The polarisations of a site hear the same factor, so what they say adds up.
         information, score = (self._array.lattice.split(ports.T).sum(axis=-2).T for ports in (information, score))
         by_path = np.empty((windows, count, modes, size))
@@ -145,10 +158,13 @@ def _ripple_windows(scenario: Scenario) -> tuple[np.ndarray, np.ndarray, np.ndar
 
     Sites beyond the margin say next to nothing about a window's core, so the cost stays linear in the antennas.
     """
-    sides, length = lattice_of(scenario).sides, scenario.power_correlation
+    sides = lattice_of(scenario).sides
+    length = scenario.power_correlation
     core, margin = (math.ceil(n * length) for n in _CORE_AND_MARGIN[len(sides)]) if length > UNCORRELATED else (1, 0)
     weakest = float(np.clip(1e-4 / (scenario.subcarriers * 10 ** (scenario.snr_db / 10)), 1e-14, 1e-4))
-    windows, owner, modes = np.zeros((1, 1), int), np.zeros(1, int), np.full((1, 1), scenario.power_ripple)
+    windows = np.zeros((1, 1), int)
+    owner = np.zeros(1, int)
+    modes = np.full((1, 1), scenario.power_ripple)
     for side in sides:
         width = min(core + 2 * margin, side)
         starts = np.linspace(0, side - width, math.ceil((side - width) / core) + 1).round().astype(int)

@@ -3,11 +3,12 @@
 import contextlib
 import hashlib
 import inspect
+import pickle
 import sys
 import sysconfig
 import traceback
 import types
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from importlib.util import decode_source
 from pathlib import Path
 
@@ -15,6 +16,8 @@ import cloudpickle
 
 from damap_core.errors import InputError
 from damap_core.trackers.registry import methods, register_tracker, tracker_class
+
+_MODULE_PREFIX = "damap_plugin_"
 
 
 def load_plugin(path: Path) -> None:
@@ -24,7 +27,7 @@ def load_plugin(path: Path) -> None:
     except OSError as error:
         raise InputError(f"The plugin {path} cannot be read: {error.strerror}.") from error
     before = [tracker_class(method) for method in methods()]
-    module = types.ModuleType(f"damap_plugin_{hashlib.sha256(raw).hexdigest()[:12]}")
+    module = types.ModuleType(f"{_MODULE_PREFIX}{hashlib.sha256(raw).hexdigest()[:12]}")
     if module.__name__ in sys.modules:
         return
     module.__file__ = str(path)
@@ -33,12 +36,22 @@ def load_plugin(path: Path) -> None:
     sys.path.append(str(path.resolve().parent))
     try:
         source = raw.decode("utf-16") if raw.startswith((b"\xff\xfe", b"\xfe\xff")) else decode_source(raw)
-        exec(compile(source, str(path), "exec"), module.__dict__)
+        with kept_from_exiting("it"):
+            exec(compile(source, str(path), "exec"), module.__dict__)
         if before == [tracker_class(method) for method in methods()]:
             raise InputError('it registers no tracker. End it with damap_core.register_tracker("name", YourTracker).')
     except Exception as error:
         del sys.modules[module.__name__]
         raise InputError(f"The plugin {path} failed{cause(error)}") from error
+
+
+@contextlib.contextmanager
+def kept_from_exiting(who: str) -> Iterator[None]:
+    """A user's code that calls `sys.exit(0)` would end the command as if all were well."""
+    try:
+        yield
+    except SystemExit as stop:
+        raise InputError(f"{who} called sys.exit({stop.code!r}). Take that call out.") from stop
 
 
 def cause(error: Exception) -> str:
@@ -63,8 +76,11 @@ def pack(names: Iterable[str]) -> bytes:
     for module in lone:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return cloudpickle.dumps(own)
+        return pickle.dumps((sys.path, cloudpickle.dumps(own), []))
     except Exception as error:
+        # Such as a plugin that opens a file as it loads: a worker on this machine can load it likewise.
+        if all(module.__name__.startswith(_MODULE_PREFIX) for module in modules):
+            return pickle.dumps((sys.path, pickle.dumps({}), [module.__file__ for module in modules]))
         raise InputError(
             f"The tracker {', '.join(own)} cannot be sent to worker processes: {error}. "
             "Open files and the like in its __init__, not at the top of its file."
@@ -76,8 +92,12 @@ def pack(names: Iterable[str]) -> bytes:
 
 def unpack(packed: bytes) -> None:
     """Register in this process what `pack` gave in another."""
-    for method, tracker in cloudpickle.loads(packed).items():
+    folders, trackers, files = pickle.loads(packed)
+    sys.path.extend(folder for folder in folders if folder not in sys.path)
+    for method, tracker in pickle.loads(trackers).items():
         register_tracker(method, tracker)
+    for file in files:
+        load_plugin(Path(file))
 
 
 def source_of(method: str) -> bytes:

@@ -5,31 +5,25 @@ import statistics
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
-from functools import partial
 from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
 from damap_core.errors import InputError, suggestion
-from damap_core.experiments.feeds import examination_of
-from damap_core.experiments.metrics import beam_gain, mean_db, nmse, to_db
-from damap_core.io.playback import Playback, as_observed, play
-from damap_core.io.reading.channel import Channel
+from damap_core.experiments.metrics import mean_db, to_db
+from damap_core.experiments.scoring import Scorer
+from damap_core.experiments.sources import Simulation, Source, play
+from damap_core.io.reading.channel import Channel, origin_of
 from damap_core.io.reading.channel_file import with_keywords
 from damap_core.io.reading.checks import empty_frames
-from damap_core.io.reading.placement import Placement
 from damap_core.io.results.result import FrameRow, Result
 from damap_core.model.options import Options
 from damap_core.model.paths import Paths
 from damap_core.model.priors import Priors
-from damap_core.recordings.feed import Feed
 from damap_core.recordings.findings import Finding, listed, overruled
 from damap_core.simulation.scenario import Scenario
-from damap_core.simulation.simulator import simulate
-from damap_core.trackers.base import Estimate
-from damap_core.trackers.registry import make_tracker
+from damap_core.trackers.registry import tracker_class
 
 DEFAULT_METHOD = "adaptive"
 TRACKER_SETTINGS = (*Priors.declared(), *Options.declared())
@@ -66,15 +60,6 @@ def warn_of(findings: Iterable[Finding], channel: Channel) -> None:
             warnings.warn(f"{channel.name}: {with_keywords(str(finding))}", stacklevel=3)
 
 
-@dataclass(frozen=True, eq=False)
-class _Heard:
-    frame: np.ndarray
-    time_s: float | None
-    combiner: np.ndarray | None
-    score: Callable[[np.ndarray], tuple[float, float]]
-    """The NMSE and the beamforming gain of an estimate. NaN where there is no truth."""
-
-
 class Tracking:
     """A run that yields each frame's figures as it goes.
 
@@ -88,28 +73,33 @@ class Tracking:
         settings: dict[str, Any],
         keep: bool = True,
         sink: Sink | None = None,
-        clock: Callable[[], float] = time.perf_counter,
     ) -> None:
+        tracker_class(method)
+        self._source: Source
         self._precision: Any
         if isinstance(source, Scenario):
             if "overrule" in settings:
                 raise InputError("overrule is for a loaded channel. A scenario takes examine_frames=False.")
             scenario = source.replace(**settings)
-            self._frames, self._examination = _simulated(scenario), examination_of(scenario)
-            self._settings, self._source, self._overruled = scenario.to_dict(), None, frozenset[str]()
-            self._placement, self._precision = Placement(), complex
+            self._settings = scenario.to_dict()
+            self._overruled = frozenset[str]()
+            self._source = Simulation(scenario)
+            self._files = None
+            self._precision = complex
         elif isinstance(source, Channel):
             self._overruled = overruled(settings.get("overrule"))
             scenario, self._settings = _file_run(source, {k: v for k, v in settings.items() if k != "overrule"})
             self._settings |= {"overrule": sorted(self._overruled)} if self._overruled else {}
-            playback = play(source, self._settings["snr_db"], scenario.seed, self._overruled, scenario.frames)
-            self._frames, self._examination = _played(playback, scenario.frames), playback.examination
-            self._source, self._placement, self._precision = source._path, source._placement, source.observed.dtype
+            self._source = play(source, self._settings["snr_db"], scenario.seed, self._overruled, scenario.frames)
+            self._files = origin_of(source).paths
+            self._precision = source.observed.dtype
         else:
             raise InputError(f"track takes a Scenario, or a Channel from load_channel, not {type(source).__name__}.")
-        self.method, self._scenario, self._sink, self._clock = method, scenario, sink, clock
-        self._feed = Feed(make_tracker(method, scenario.system, scenario.priors, scenario.options), self._examination)
-        stored = self._placement.to_file(np.zeros((scenario.subcarriers, scenario.antennas))).shape
+        self.method = method
+        self._scenario = scenario
+        self._sink = sink
+        self._scorer = Scorer(self._source, scenario, method, time.perf_counter)
+        stored = self._source.placement.to_file(np.zeros((scenario.subcarriers, scenario.antennas))).shape
         self._channel = np.empty((scenario.frames * (keep and not sink), *stored), self._precision)
         self._paths: list[Paths | None] = []
         self._table: list[FrameRow] = []
@@ -121,35 +111,32 @@ class Tracking:
         return self._scenario.frames
 
     def __iter__(self) -> Iterator[FrameRow]:
-        for heard in self._frames:
-            index, start = len(self._table), self._clock()
-            estimate = self._feed.step(heard.frame, heard.time_s, heard.combiner)
-            seconds = self._clock() - start
-            check_estimate(estimate, self.method, self._scenario)
+        for index in range(len(self._table), len(self)):
+            score = self._scorer.step(self._source.frame(index))
+            estimate = score.estimate
+            stored = self._source.placement.to_file(estimate.channel).astype(self._precision, copy=False)
             if self._sink:
-                self._sink(self._placement.to_file(estimate.channel).astype(self._precision), estimate.paths)
+                self._sink(stored, estimate.paths)
             else:
                 self._paths.append(estimate.paths)
             if len(self._channel):
-                self._channel[index] = self._placement.to_file(estimate.channel)
+                self._channel[index] = stored
             if estimate.withheld:
                 self._withheld[index] = estimate.withheld
-            if not heard.frame.any():
+            if not score.frame.observed.any():
                 self._empty.append(index)
-            error, gain = heard.score(estimate.channel)
-            self._errors.append(error)
-            explained = as_observed(estimate.channel, heard.frame, heard.combiner, self._examination)
+            self._errors.append(score.nmse)
             row = FrameRow(
                 frame=index,
-                nmse_db=_defined(to_db(error)),
+                nmse_db=_defined(to_db(score.nmse)),
                 expected_nmse_db=_defined(estimate.expected_nmse_db),
                 path_share=_defined(estimate.path_share),
-                residual_db=_defined(to_db(nmse(*explained))),
+                residual_db=_defined(to_db(score.residual)),
                 noise_variance=estimate.noise_variance,
                 paths=None if estimate.paths is None else len(estimate.paths),
                 iterations=int(estimate.iterations),
-                seconds=seconds,
-                beam_gain=_defined(gain),
+                seconds=score.seconds,
+                beam_gain=_defined(score.beam_gain),
             )
             self._table.append(row)
             yield row
@@ -157,8 +144,8 @@ class Tracking:
     @property
     def findings(self) -> tuple[Finding, ...]:
         """What was found before the run, and in its frames so far."""
-        found = {finding.kind: finding for finding in self._examination.findings}
-        if self._empty and self._source is not None:
+        found = {finding.kind: finding for finding in self._source.examination.findings}
+        if self._empty and self._files is not None:
             found.setdefault("empty-frames", empty_frames(self._empty))
         if self._withheld:
             reason = statistics.mode(self._withheld.values())
@@ -173,37 +160,10 @@ class Tracking:
         none = Paths.none(self._scenario.antennas)
         found = any(paths is not None for paths in self._paths)
         paths = tuple(none if paths is None else paths for paths in self._paths) if found else None
-        channel, nmse_db = self._channel[: len(self._table)], _defined(mean_db(self._errors))
-        origin = self._settings, self._source, self.findings, self._placement
+        channel = self._channel[: len(self._table)]
+        nmse_db = _defined(mean_db(self._errors))
+        origin = self._settings, self._files, self.findings, self._source.placement
         return Result(self.method, channel, paths, tuple(self._table), nmse_db, *origin)
-
-
-def check_estimate(estimate: Estimate, method: str, scenario: Scenario) -> None:
-    """A user's tracker may return anything, and NumPy would broadcast a wrong shape into a plausible score."""
-    shape = scenario.subcarriers, scenario.antennas
-    if np.shape(estimate.channel) != shape or not np.isfinite(estimate.channel).all():
-        raise InputError(f"{method} must return a finite channel of shape {shape}, but did not.")
-
-
-def _simulated(scenario: Scenario) -> Iterator[_Heard]:
-    for frame in simulate(scenario):
-        yield _Heard(frame.observed, None, frame.combiner, partial(_score, frame.channel))
-
-
-def _score(truth: np.ndarray, estimate: np.ndarray) -> tuple[float, float]:
-    return nmse(estimate, truth), beam_gain(estimate, truth)
-
-
-def _played(playback: Playback, frames: int) -> Iterator[_Heard]:
-    def score(index: int, estimate: np.ndarray) -> tuple[float, float]:
-        if (pair := playback.scored(estimate, index)) is None:
-            return np.nan, np.nan
-        # A beam is formed on each subcarrier, also where the file holds taps.
-        estimate, truth = np.fft.fft(pair, axis=1) if playback.channel._placement.taps else pair
-        return _score(truth, estimate)
-
-    for index in range(frames):
-        yield _Heard(playback.frames[index], playback.time_s(index), playback.combiner(index), partial(score, index))
 
 
 def _file_run(channel: Channel, given: dict[str, Any]) -> tuple[Scenario, dict[str, Any]]:
@@ -218,7 +178,8 @@ def _file_run(channel: Channel, given: dict[str, Any]) -> tuple[Scenario, dict[s
     scenario = Scenario(**channel.system.changed(), **{"frames": len(channel)} | given)
     scenario = scenario.replace(frames=min(scenario.frames, len(channel)))
     settings = channel.system.to_dict() | {key: getattr(scenario, key) for key in FILE_RUN_SETTINGS}
-    reading = json.loads(json.dumps(channel._reading.keywords(), default=lambda value: np.asarray(value).tolist()))
+    keywords = origin_of(channel).reading.keywords()
+    reading = json.loads(json.dumps(keywords, default=lambda value: np.asarray(value).tolist()))
     origin = {"file": PurePath(channel.name).name, "reading": reading}
     return scenario, settings | origin | ({} if "snr_db" in given else {"snr_db": None})
 

@@ -40,10 +40,12 @@ class Series(NamedTuple):
 
 def looks(charts: Sequence[Chart]) -> dict[str, Look]:
     """Every curve of the charts by name, in the legend's order."""
-    names, found = list(dict.fromkeys(name for chart in charts for name in chart.curves)), dict[str, Look]()
+    names = list(dict.fromkeys(name for chart in charts for name in chart.curves))
+    found = dict[str, Look]()
     markers = {name: MARKERS[at % len(MARKERS)] for name in names if (at := palette.method_place(name)) is not None}
     for index, name in enumerate(names):
-        color, built_in = palette.method_color(name), name in markers
+        color = palette.method_color(name)
+        built_in = name in markers
         marker = markers.setdefault(name, min(MARKERS, key=list(markers.values()).count))
         if name == TRUTH:
             found[name] = Look("True VR, by antenna", palette.GREY, False, MARKERS[1])
@@ -108,7 +110,8 @@ def x_limits(chart: Chart) -> tuple[float, float]:
         return min(costs) / 2, max(costs) * 3
     if not is_joined(chart):
         return (-0.5, len(chart.ticks) - 0.5) if is_categorical(chart) else (chart.ticks[0] - 1, chart.ticks[0] + 1)
-    low, high = chart.ticks[0], chart.ticks[-1]
+    low = chart.ticks[0]
+    high = chart.ticks[-1]
     if is_logarithmic(chart):
         return low / (high / low) ** 0.03, high * (high / low) ** 0.03
     margin = 0 if chart.kind == "regions" else 0.03 * (high - low)
@@ -128,7 +131,8 @@ def y_limits(charts: Sequence[Chart]) -> tuple[float, float]:
         span = max(1 - mean.min(), 0.01)
         return max(low.min(), mean.min() - 0.15 * span) - 0.04 * span, 1 + 0.04 * span
     reach = max(0.15 * float(np.ptp(mean)), 1.5 if decibels else 0.5 * mean.max())
-    bottom, top = max(low.min(), mean.min() - reach), min(high.max(), mean.max() + reach)
+    bottom = max(low.min(), mean.min() - reach)
+    top = min(high.max(), mean.max() + reach)
     if decibels:
         return math.floor(bottom - 0.5), math.ceil(top + 0.5)
     return -0.03 * (top or 1), 1.06 * (top or 1)

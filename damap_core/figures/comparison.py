@@ -53,7 +53,8 @@ class ChartView:
     """
 
     def __init__(self, charts: Sequence[Chart]) -> None:
-        self._looks, regions = style.looks(charts), charts[0].kind == "regions"
+        self._looks = style.looks(charts)
+        regions = charts[0].kind == "regions"
         self._sources: dict[tuple[int, str], Any] = {}
         self._limits: list[tuple[float, ...]] = [() for _ in charts]
         keys = {name: _key(look) for name, look in self._looks.items() if name == TRUTH or not regions}
@@ -94,7 +95,8 @@ class ChartView:
         parts: dict[str, list[dict[str, Any]]] = {"bands": [], "lines": [], "bars": [], "marks": [], "labels": []}
         # The first curves matter most, so they are drawn last.
         for name in filter(chart.curves.get, reversed(chart.curves)):
-            look, (x, mean, low, high) = self._looks[name], style.series(chart, name)
+            look = self._looks[name]
+            (x, mean, low, high) = style.series(chart, name)
             shared = {"curve": name, "color": look.color}
             outline = {"xs": [[np.r_[x, x[::-1]]]], "ys": [[np.r_[0 * low if name == TRUTH else low, high[::-1]]]]}
             parts["bands"].append(shared | outline)
@@ -110,7 +112,8 @@ class ChartView:
         return parts
 
     def _panel(self, index: int, chart: Chart) -> Any:
-        elements, renderers = [], {}
+        elements = []
+        renderers = {}
         for part, (element, options) in _elements(chart).items():
 
             def keep(plot: Any, _: Any, part: str = part) -> None:
@@ -133,7 +136,8 @@ class ChartView:
         figure = hv.render(overlay, backend="bokeh")
         _quieten(figure, chart)
         for part, renderer in renderers.items():
-            renderer.view.filter, renderer.data_source.name = self._chosen, f"compare.{index}.{part}"
+            renderer.view.filter = self._chosen
+            renderer.data_source.name = f"compare.{index}.{part}"
             renderer.glyph.update(**{key: field(column) for key, column in _STYLED_BY[part].items()})
             renderer.data_source.data = {
                 key: [] for key in (*renderer.data_source.data, *_STYLED_BY[part].values(), "curve")
@@ -146,7 +150,9 @@ class ChartView:
 
 def _elements(chart: Chart) -> dict[str, tuple[Any, dict[str, Any]]]:
     """A panel's elements, each on a placeholder, with their options."""
-    regions, joined, shape = chart.kind == "regions", style.is_joined(chart), [(1, 1), (2, 1), (2, 2)]
+    regions = chart.kind == "regions"
+    joined = style.is_joined(chart)
+    shape = [(1, 1), (2, 1), (2, 2)]
     elements: dict[str, tuple[Any, dict[str, Any]]] = {}
     if joined:
         elements["bands"] = hv.Polygons([shape]), {"fill_alpha": 0.35 if regions else 0.13, "line_alpha": 0}
@@ -195,12 +201,15 @@ def _quieten(figure: Any, chart: Chart) -> None:
     for axis in figure.axis:
         axis.update(**quiet.AXIS)
     if ticks := style.x_ticks(chart):
-        figure.xaxis.ticker, figure.xaxis.major_label_overrides = [place for place, _ in ticks], dict(ticks)
+        figure.xaxis.ticker = [place for place, _ in ticks]
+        figure.xaxis.major_label_overrides = dict(ticks)
     elif chart.kind == "cost":
         figure.xaxis.ticker = models.FixedTicker(
             ticks=[float(f"{step}e{power}") for power in range(-3, 6) for step in (1, 3)]
         )
         figure.xaxis.formatter = models.PrintfTickFormatter(format="%g")
     if chart.kind == "regions":
-        figure.yaxis.ticker, figure.axis.axis_label = [0, 0.5, 1], None
-    figure.xgrid.ticker, figure.ygrid.ticker = figure.xaxis[0].ticker, figure.yaxis[0].ticker
+        figure.yaxis.ticker = [0, 0.5, 1]
+        figure.axis.axis_label = None
+    figure.xgrid.ticker = figure.xaxis[0].ticker
+    figure.ygrid.ticker = figure.yaxis[0].ticker

@@ -29,10 +29,12 @@ def plotted(panels: Sequence[Chart] | Sequence[Map], out: PathLike | None) -> An
 
 
 def _curves(chart: Chart, charts: Sequence[Chart]) -> Any:
-    looks, elements = style.looks(charts), []
+    looks = style.looks(charts)
+    elements = []
     axes = hv.Dimension("x", label=chart.x_label), hv.Dimension("mean", label=chart.y_label)
     for name in filter(chart.curves.get, chart.curves):
-        look, (x, mean, low, high) = looks[name], style.series(chart, name)
+        look = looks[name]
+        (x, mean, low, high) = style.series(chart, name)
         shared = {"color": look.color, "backend": "bokeh"}
         if style.is_joined(chart):
             band = hv.Area((x, low, high), axes[0], [axes[1], "high"]).opts(alpha=0.14, line_width=0, **shared)

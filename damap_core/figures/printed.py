@@ -14,7 +14,8 @@ from damap_core.experiments.sweeps.charts import TRUTH, Chart
 from damap_core.figures import chart_style as style
 from damap_core.figures.results import Map
 
-COLUMN_IN, PAGE_IN = 3.5, 7.16
+COLUMN_IN = 3.5
+PAGE_IN = 7.16
 _DOTS_PER_INCH = 300
 _LEGEND_LETTERS = 60
 """So many fit across a column, beside three markers."""
@@ -41,7 +42,8 @@ _lock = threading.Lock()
 
 def printed(panels: Sequence[Chart] | Sequence[Map], kind: str) -> bytes:
     """The panels as one "svg", "pdf" or "png" file."""
-    charts, file = [panel for panel in panels if isinstance(panel, Chart)], io.BytesIO()
+    charts = [panel for panel in panels if isinstance(panel, Chart)]
+    file = io.BytesIO()
     with _lock, matplotlib.rc_context(_SETTINGS):
         figure = _charts(charts) if charts else _maps([panel for panel in panels if isinstance(panel, Map)])
         figure.savefig(file, format=kind, dpi=_DOTS_PER_INCH, metadata=_NO_DATE.get(kind))
@@ -49,9 +51,11 @@ def printed(panels: Sequence[Chart] | Sequence[Map], kind: str) -> bytes:
 
 
 def _charts(charts: Sequence[Chart]) -> Any:
-    looks, regions = style.looks(charts), charts[0].kind == "regions"
+    looks = style.looks(charts)
+    regions = charts[0].kind == "regions"
     columns = min(len(charts), 2)
-    rows, longest = math.ceil(len(charts) / columns), max(len(look.label) for look in looks.values())
+    rows = math.ceil(len(charts) / columns)
+    longest = max(len(look.label) for look in looks.values())
     across = max(min(3, _LEGEND_LETTERS // longest), 1) * columns
     height = rows * (0.85 if regions else 2.5) + 0.3 + (0 if regions else 0.17 * math.ceil(len(looks) / across))
     figure: Any = Figure((COLUMN_IN if columns == 1 else PAGE_IN, height), layout="constrained")

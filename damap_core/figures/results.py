@@ -37,7 +37,8 @@ class Map(NamedTuple):
     def extent(self) -> tuple[float, float, float, float]:
         """Left, right, bottom and top."""
         if self.places is not None:
-            low, high = min(self.places[1].min(), 0), max(self.places[1].max(), 0)
+            low = min(self.places[1].min(), 0)
+            high = max(self.places[1].max(), 0)
             margin = 0.1 * (high - low or 1)
             return -1.12, 1.12, low - margin, high + margin
         rows, columns = self.values.shape
@@ -46,7 +47,8 @@ class Map(NamedTuple):
 
 def result_panels(result: Result, kind: str, frame: int | None) -> list[Chart] | list[Map]:
     """The first two KINDS show every frame. The others show `frame`, by default the last."""
-    name, count = str(kind).strip().lower().removesuffix("_db").replace("_", "-"), len(result.table)
+    name = str(kind).strip().lower().removesuffix("_db").replace("_", "-")
+    count = len(result.table)
     if name not in KINDS:
         raise InputError(f"A result has no figure {kind!r}.{suggestion(name, KINDS)} Kinds: {', '.join(KINDS)}.")
     if name in KINDS[:2]:

@@ -34,7 +34,8 @@ def result_summary(result: Result) -> str:
         "Time per frame": (1e3 * means["seconds"], "{:.1f} ms"),
     }
     shown = {name: form.format(x) for name, (x, form) in figures.items() if x is not None and not math.isnan(x)}
-    settings, frames = result.settings, len(result.table)
+    settings = result.settings
+    frames = len(result.table)
     title = f"{result.method} on {settings.get('file', 'a simulation')}: {frames} frame{'s' * (frames != 1)}, "
     title += f"{settings['subcarriers']} subcarriers, {settings['antennas']} antennas"
     title += "" if settings.get("snr_db") is None else f", SNR {settings['snr_db']:g} dB"

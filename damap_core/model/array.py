@@ -27,16 +27,21 @@ class Array:
     """The responses of one system to the paths of a geometry. Their mean power over the ports is 1."""
 
     def __init__(self, system: System, wavefront: str = "exact") -> None:
-        self.system, self.wavefront = system, wavefront
-        self.antennas, self.subcarriers = system.antennas, system.subcarriers
+        self.system = system
+        self.wavefront = wavefront
+        self.antennas = system.antennas
+        self.subcarriers = system.subcarriers
         self.antenna_x_m = system.antenna_x_m
-        self.spacing_m, self.wavelength_m = system.spacing_m, system.wavelength_m
+        self.spacing_m = system.spacing_m
+        self.wavelength_m = system.wavelength_m
         self.wavenumber = 2 * np.pi / system.wavelength_m
         self.delay_period_s = 1 / system.subcarrier_spacing_hz
         self.delay_cell_s = self.delay_period_s / system.subcarriers
         self.delay_slope = -2 * np.pi * system.offsets_hz
         """(subcarriers,) derivative of the phase by the delay."""
-        self.lattice, self.antenna_z_m, self.row_spacing_m = lattice_of(system), system.antenna_z_m, row_pitch_m(system)
+        self.lattice = lattice_of(system)
+        self.antenna_z_m = system.antenna_z_m
+        self.row_spacing_m = row_pitch_m(system)
         self.vertical = 3 if system.rows > 1 else None
         self.twist = (3 if self.vertical is None else 4) if system.polarisations > 1 else None
         """The columns of a geometry that hold these, if any do. The balance follows the twist."""
@@ -60,7 +65,8 @@ class Array:
 
     def detour_m(self, geometry: np.ndarray, x: np.ndarray | None = None) -> np.ndarray:
         """r_m − r, (paths, antennas): how much farther each antenna, or each `x` of a line, is than the centre."""
-        inverse, squared = geometry[:, INVERSE_RANGE, None], self._squared_m2 if x is None else x**2
+        inverse = geometry[:, INVERSE_RANGE, None]
+        squared = self._squared_m2 if x is None else x**2
         along = self._along_m(geometry) if x is None else x * geometry[:, COS, None]
         if self.wavefront == "planar":
             return -along
@@ -92,14 +98,17 @@ class Array:
         The delay acts on all antennas alike, so its row is 1. Its slope over the band is `delay_slope`.
         The balance changes the amplitude and not the phase, so its row is imaginary.
         """
-        k, inverse = self.wavenumber, geometry[:, INVERSE_RANGE, None]
+        k = self.wavenumber
+        inverse = geometry[:, INVERSE_RANGE, None]
         slopes = np.ones((*geometry.shape, self.antennas), float if self.twist is None else complex)
         scale: np.ndarray | float
         if self.wavefront == "planar":
-            scale, slopes[:, INVERSE_RANGE] = k, 0
+            scale = k
+            slopes[:, INVERSE_RANGE] = 0
         elif self.wavefront == "fresnel":
             along = self._along_m(geometry)
-            scale, slopes[:, INVERSE_RANGE] = k * (1 + inverse * along), k / 2 * (along**2 - self._squared_m2)
+            scale = k * (1 + inverse * along)
+            slopes[:, INVERSE_RANGE] = k / 2 * (along**2 - self._squared_m2)
         else:
             detour = self.detour_m(geometry) if detour is None else detour
             scale = k / np.maximum(1 + inverse * detour, 1e-9)
@@ -108,8 +117,10 @@ class Array:
         if self.vertical is not None:
             slopes[:, self.vertical] = scale * self.antenna_z_m
         if self.twist is not None:
-            second, tangent = np.arange(self.antennas) >= self.lattice.sites, np.tan(geometry[:, -1:])
-            slopes[:, self.twist], slopes[:, -1] = second, 1j * np.where(second, -1 / tangent, tangent)
+            second = np.arange(self.antennas) >= self.lattice.sites
+            tangent = np.tan(geometry[:, -1:])
+            slopes[:, self.twist] = second
+            slopes[:, -1] = 1j * np.where(second, -1 / tangent, tangent)
         return slopes
 
     def _along_m(self, geometry: np.ndarray) -> np.ndarray:
@@ -133,7 +144,8 @@ class Array:
 
     def confined(self, geometry: np.ndarray) -> np.ndarray:
         """`geometry` within what is physical, with its delays in one period."""
-        period, early = self.delay_period_s, EARLY_SHARE * self.delay_period_s
+        period = self.delay_period_s
+        early = EARLY_SHARE * self.delay_period_s
         result = geometry.copy()
         result[:, INVERSE_RANGE] = geometry[:, INVERSE_RANGE].clip(0, 1 / _NEAREST_SOURCE_M)
         result[:, DELAY] = (geometry[:, DELAY] + early) % period - early

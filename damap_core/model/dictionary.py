@@ -17,16 +17,21 @@ class Dictionary:
 
     def __init__(self, array: Array, seen: Observation, geometry: np.ndarray, like: "Dictionary | None" = None) -> None:
         """If `like` holds all these points already, its responses are used again."""
-        self.array, self.seen, self.geometry = array, seen, geometry
+        self.array = array
+        self.seen = seen
+        self.geometry = geometry
         self.band: np.ndarray
         """(paths, subcarriers)"""
         self.steering: np.ndarray
         """(paths, antennas)"""
         self.detour_m: np.ndarray
         if like is not None and (rows := like._rows_of(geometry)) is not None:
-            self.band, self.detour_m, self.steering = like.band[rows], like.detour_m[rows], like.steering[rows]
+            self.band = like.band[rows]
+            self.detour_m = like.detour_m[rows]
+            self.steering = like.steering[rows]
         else:
-            self.band, self.detour_m = array.delay(geometry[:, DELAY]), array.detour_m(geometry)
+            self.band = array.delay(geometry[:, DELAY])
+            self.detour_m = array.detour_m(geometry)
             self.steering = array.steering(geometry, self.detour_m)
         self.projected = self.band.conj() @ seen.matched
         """d(τ)ᴴY, (paths, antennas)"""

@@ -31,7 +31,8 @@ class PolarGrid:
         self, system: System, antennas: int | None = None, oversampling: int = 1, far_field: bool = False
     ) -> None:
         self.antennas = antennas or system.antennas
-        spacing, wavelength = system.spacing_m, system.wavelength_m
+        spacing = system.spacing_m
+        wavelength = system.wavelength_m
         self.ring_scale_m = _ring_scale_m(system, self.antennas)
         """Z."""
         rings = 1 if far_field else ring_count(system, self.antennas)

@@ -41,5 +41,6 @@ class Lattice(NamedTuple):
     def beams(self, ports: np.ndarray, inverse: bool = False) -> np.ndarray:
         """The unitary DFT of each polarisation's panel, (..., ports)."""
         panels = ports.reshape(*ports.shape[:-1], self.polarisations, *self.sides)
-        transform, axes = fft.ifftn if inverse else fft.fftn, range(-len(self.sides), 0)
+        transform = fft.ifftn if inverse else fft.fftn
+        axes = range(-len(self.sides), 0)
         return transform(panels, axes=tuple(axes), norm="ortho").reshape(ports.shape)

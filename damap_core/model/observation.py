@@ -66,14 +66,16 @@ class Observation:
 def observe(shape: tuple[int, int], frame: Any, measured: Any = None, combiner: Any = None) -> Observation | None:
     """Check the arguments of `Tracker.step`. None means that nothing was measured."""
     frame = _numbers(frame, "A frame")
-    column, columns = "antenna", shape[1]
+    column = "antenna"
+    columns = shape[1]
     if combiner is not None:
         combiner = _numbers(combiner, "The combiner")
         if combiner.ndim != 2 or combiner.shape[1] != shape[1]:
             raise InputError(f"The combiner has shape {combiner.shape}, but must be (outputs, {shape[1]} antennas).")
         if not np.isfinite(combiner).all():
             raise InputError("The combiner holds NaN or infinity; all must be finite.")
-        column, columns = "output", len(combiner)
+        column = "output"
+        columns = len(combiner)
     if frame.shape != (shape[0], columns):
         raise InputError(f"The frame has shape {frame.shape}, but (subcarriers, {column}s) is {(shape[0], columns)}.")
     mask = None if measured is None else _mask(measured, frame.shape)
@@ -93,9 +95,11 @@ def observe(shape: tuple[int, int], frame: Any, measured: Any = None, combiner: 
     if not (rows := mask.any(axis=1)).any():
         return None
     patterns, term_of_row = np.unique(np.packbits(mask[rows], axis=1), axis=0, return_inverse=True)
-    patterns, term = np.unpackbits(patterns, axis=1, count=columns), np.zeros(shape[0], int)
+    patterns = np.unpackbits(patterns, axis=1, count=columns)
+    term = np.zeros(shape[0], int)
     term[rows] = term_of_row.ravel()
-    array, slots = patterns.astype(float), None
+    array = patterns.astype(float)
+    slots = None
     if combiner is not None:
         frame, array, slots = _uncombined(frame, combiner, array, term)
     band = None if rows.all() else rows.astype(float)
@@ -113,10 +117,12 @@ def _uncombined(
     """
     from scipy.sparse import block_array, coo_array, csgraph  # slow to import, and only a combiner needs it
 
-    outputs, wired = len(combiner), coo_array(combiner != 0)
+    outputs = len(combiner)
+    wired = coo_array(combiner != 0)
     _, group = csgraph.connected_components(block_array([[None, wired], [wired.T, None]]), directed=False)
     blocks = group.max() + 1
-    (rows, height), (slots, size) = _places(group[:outputs], blocks), _places(group[outputs:], blocks)
+    (rows, height) = _places(group[:outputs], blocks)
+    (slots, size) = _places(group[outputs:], blocks)
     length = abs(combiner).max(axis=1) + 1e-300
     mixing = np.zeros((len(patterns), blocks * height, size), complex)
     output, antenna = wired.coords
@@ -124,11 +130,13 @@ def _uncombined(
     mixing = mixing.reshape(len(patterns), blocks, height, size)
     heard = np.zeros((len(frame), blocks * height), complex)
     heard[:, rows] = frame / length
-    inverse, heard = np.linalg.pinv(mixing, _SINGULAR), heard.reshape(len(frame), blocks, height)
+    inverse = np.linalg.pinv(mixing, _SINGULAR)
+    heard = heard.reshape(len(frame), blocks, height)
     result = np.zeros((len(frame), blocks, size), complex)
     for index, own in enumerate(inverse):
         result[term == index] = (own @ heard[term == index].transpose(1, 2, 0)).transpose(2, 0, 1)
-    frame, projector = np.ascontiguousarray(result.reshape(len(frame), -1)[:, slots]), inverse @ mixing
+    frame = np.ascontiguousarray(result.reshape(len(frame), -1)[:, slots])
+    projector = inverse @ mixing
     diagonal = projector.diagonal(axis1=2, axis2=3).real.reshape(len(patterns), -1)[:, slots]
     if np.allclose(diagonal, diagonal.round(), rtol=0, atol=_SINGULAR):  # each antenna is heard whole or not at all
         return frame, abs(diagonal.round()), None
@@ -142,7 +150,8 @@ def _uncombined(
 
 def _places(group: np.ndarray, blocks: int) -> tuple[np.ndarray, int]:
     """Where each member stands when its group is a block of the largest group's size, and that size."""
-    counts, order = np.bincount(group, minlength=blocks), np.argsort(group, kind="stable")
+    counts = np.bincount(group, minlength=blocks)
+    order = np.argsort(group, kind="stable")
     within = np.empty(len(group), int)
     within[order] = np.arange(len(group)) - np.repeat(np.cumsum(counts) - counts, counts)
     return group * counts.max() + within, int(counts.max())

@@ -61,12 +61,15 @@ def range_of(inverse_range: np.ndarray) -> np.ndarray:
 def geometry_of(paths: Paths, array: Array) -> np.ndarray:
     """The paths' places and polarisations, as `array` takes them. What they do not state is level, and even."""
     geometry = np.tile(array.per_column(0, 0, 0, np.pi / 4), (len(paths), 1))
-    geometry[:, COS], geometry[:, INVERSE_RANGE], geometry[:, DELAY] = paths.cos_angle, 1 / paths.range_m, paths.delay_s
+    geometry[:, COS] = paths.cos_angle
+    geometry[:, INVERSE_RANGE] = 1 / paths.range_m
+    geometry[:, DELAY] = paths.delay_s
     if array.vertical is not None and paths.cos_vertical is not None:
         geometry[:, array.vertical] = paths.cos_vertical
     if array.twist is not None:
         first, second = np.ones((2, len(paths))) if paths.polarisation is None else paths.polarisation.T
-        geometry[:, -2], geometry[:, -1] = np.angle(second), np.arctan2(abs(second), abs(first))
+        geometry[:, -2] = np.angle(second)
+        geometry[:, -1] = np.arctan2(abs(second), abs(first))
     return geometry
 
 

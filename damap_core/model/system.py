@@ -114,7 +114,9 @@ class System(Settings):
     @property
     def antenna_z_m(self) -> np.ndarray:
         """(antennas,) heights above the array's centre."""
-        return (np.arange(self.antennas) // lattice_of(self).columns % self.rows - (self.rows - 1) / 2) * row_pitch_m(self)
+        return (np.arange(self.antennas) // lattice_of(self).columns % self.rows - (self.rows - 1) / 2) * row_pitch_m(
+            self
+        )
 
     @property
     def offsets_hz(self) -> np.ndarray:

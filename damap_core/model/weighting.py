@@ -168,7 +168,8 @@ class Weighting:
 
     def _delay_gain(self, oversampling: int) -> np.ndarray:
         """d(τ)ᴴPd(τ)/N times the mean of Q's diagonal, at each row of `delay_rows`."""
-        subcarriers, across = self.shape[0], float(self._term_shares @ self._diagonals.mean(axis=1))
+        subcarriers = self.shape[0]
+        across = float(self._term_shares @ self._diagonals.mean(axis=1))
         if self.band is not None and self.band.ndim == 2:
             return across * np.sum(abs(fft.fft(self.band, oversampling * subcarriers)) ** 2, axis=0) / subcarriers
         return np.full(oversampling * subcarriers, across * (1 if self.band is None else self.band.mean()))

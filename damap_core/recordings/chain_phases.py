@@ -15,19 +15,22 @@ from damap_core.model.system import System
 from damap_core.trackers.baselines.nomp import Nomp
 from damap_core.trackers.paths.search import PathSearch
 
-_DELAYS, _ROUNDS = 6, 4
+_DELAYS = 6
+_ROUNDS = 4
 _FAINTEST = 0.03
 """A delay with less than this share of the strongest one's power may be its sidelobe."""
 _FARTHEST_CURVATURE = 0.02
 """In 1/m: what the flattest wavefront is given, which leaves room for flatter ones that were missed."""
-_PATH_ROUNDS, _PURSUIT_ITERATIONS = (3, 6, 10), 4
+_PATH_ROUNDS = (3, 6, 10)
+_PURSUIT_ITERATIONS = 4
 """Paths that share a delay are then told apart by a pursuit. It gets few at first, or they would fit the error."""
 
 
 def chain_phases(frames: list[Observation], system: System) -> np.ndarray:
     """(antennas,) gains of unit size, by which the frames are best divided."""
     array = Array(system, "fresnel")
-    search, rows = PathSearch(array), np.concatenate([_loud_rows(seen) for seen in frames])
+    search = PathSearch(array)
+    rows = np.concatenate([_loud_rows(seen) for seen in frames])
 
     def bent(curvature: float) -> np.ndarray:
         return array.steering(array.per_column(0, curvature, 0, np.pi / 4)[None])[0]

@@ -23,7 +23,8 @@ _MOST_SAMPLES = 2**21
 """Of very large frames, fewer are examined."""
 _COPY = 1e-5
 """A frame with less than this share of its power unlike the last one, at any gain and phase, is a copy of it."""
-_DEAD, _MOST_TRUSTED = 0.02, 4.0
+_DEAD = 0.02
+_MOST_TRUSTED = 4.0
 """An antenna with less than this share of the usual noise is dead, and none counts as more than so many others."""
 
 
@@ -96,7 +97,8 @@ def examine(
     patterns = [frame.any(axis=1).tobytes() for frame in fresh]
     commonest = Counter(patterns).most_common(1)[0][0]
     alike = fresh[[pattern == commonest for pattern in patterns]]
-    rows, heard = np.flatnonzero(alike[0].any(axis=1)), alike.any(axis=1).all(axis=0)
+    rows = np.flatnonzero(alike[0].any(axis=1))
+    heard = alike.any(axis=1).all(axis=0)
     measured = alike[:, rows][..., heard]
     noise = survey(measured, rows) if measured.size else Survey()
     # Without noise, an antenna that sees no path is zero too, and a scene that stands still repeats itself.
@@ -137,7 +139,8 @@ def _with(found: Examination, band: np.ndarray | None = None, weight: np.ndarray
 
 
 def _gaps(frames: np.ndarray, noisy: bool, numbers: np.ndarray) -> Iterator[Finding]:
-    rows, columns = np.flatnonzero(~frames.any(axis=2).all(axis=0)), np.flatnonzero(~frames.any(axis=1).all(axis=0))
+    rows = np.flatnonzero(~frames.any(axis=2).all(axis=0))
+    columns = np.flatnonzero(~frames.any(axis=1).all(axis=0))
     if len(rows):
         evidence = f"Nothing was measured on {listed('subcarrier', rows)}"
         evidence += "." if not frames[:, rows].any() else ", in some frames."

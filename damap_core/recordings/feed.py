@@ -8,14 +8,16 @@ import numpy as np
 from damap_core.model.observation import Observation
 from damap_core.model.paths import Paths
 from damap_core.recordings.examination import Examination, is_copy
-from damap_core.trackers.base import Estimate, Tracker
+from damap_core.trackers.base import Estimate, Tracker, step_observed
 
 
 class Feed:
     """One tracker's way through one recording."""
 
     def __init__(self, tracker: Tracker, examination: Examination) -> None:
-        self.tracker, self._examination, self._phases = tracker, examination, examination.learn_phases()
+        self.tracker = tracker
+        self._examination = examination
+        self._phases = examination.learn_phases()
         self._doubt = next((finding.title for finding in examination.findings if finding.withholds), None)
         self._placeless = any(finding.kind == "no-grid" for finding in examination.findings)
         self._last: tuple[np.ndarray, Estimate] | None = None
@@ -24,10 +26,12 @@ class Feed:
         self, frame: np.ndarray, time_s: float | None = None, combiner: np.ndarray | None = None, record: bool = False
     ) -> Estimate:
         """`frame` has zeros where it was not measured. Behind a `combiner` its columns are the outputs."""
-        examination, frame = self._examination, np.ascontiguousarray(frame, complex)
+        examination = self._examination
+        frame = np.ascontiguousarray(frame, complex)
         if self._last and not examination.repeats_are_new and is_copy(frame, last := self._last[0]):
-            self.tracker._step_observed(None, time_s, record=False)
-            estimate, peak = self._last[1], abs(last).max()
+            step_observed(self.tracker, None, time_s)
+            estimate = self._last[1]
+            peak = abs(last).max()
             gain = np.vdot(last / peak, frame / peak) / np.vdot(last / peak, last / peak)
             paths = estimate.paths and replace(estimate.paths, gain=estimate.paths.gain * gain)
             return replace(estimate, channel=estimate.channel * gain, paths=paths, iterations=0)
@@ -45,11 +49,16 @@ class Feed:
         self._last = frame, estimate
         return estimate
 
+    def predict(self, ahead_s: float) -> np.ndarray:
+        """The channel as the receiver will have it, with its chains' phases."""
+        channel = self.tracker.predict(ahead_s).channel
+        return channel if self._phases is None else channel * self._phases
+
     def _tracked(self, frame: np.ndarray, time_s: float | None, combiner: np.ndarray | None, record: bool) -> Estimate:
         tracker = self.tracker
         weighting = self._examination.weighting(frame) if frame.any() else None
         if weighting and not weighting.plain and combiner is None:
-            return tracker._step_observed(Observation(frame, weighting), time_s, record)
+            return step_observed(tracker, Observation(frame, weighting), time_s, record)
         measured = None if weighting is None or weighting.plain else weighting.noise_map > 0
         # A user's own `step` may know only the arguments that it was written for.
         given: dict[str, Any] = {"measured": measured, "combiner": combiner, "time_s": time_s, "record": record or None}

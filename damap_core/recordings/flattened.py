@@ -12,15 +12,21 @@ from damap_core.model.lattice import Lattice
 from damap_core.recordings.findings import Finding
 from damap_core.trackers.components import Components
 
-_MOST_SUBCARRIERS, _COMPONENTS, _FAINTEST = 128, 3, 0.05
+_MOST_SUBCARRIERS = 128
+_COMPONENTS = 3
+_FAINTEST = 0.05
 """The strongest few components of so many subcarriers are judged, down to this share of the first."""
-_FEWEST_ANTENNAS, _FEWEST_ROWS, _FEWEST_COLUMNS = 32, 3, 4
+_FEWEST_ANTENNAS = 32
+_FEWEST_ROWS = 3
+_FEWEST_COLUMNS = 4
 """A single break, as between two rows, may be a VR's edge. Fewer antennas or columns show such patterns by chance."""
 _ORDERS = (1, 2, 4)
 """An antenna is predicted from so many before it, which follows as many waves."""
-_BREAK, _FLOOR = 3.0, 1e-3
+_BREAK = 3.0
+_FLOOR = 1e-3
 """A row starts where the prediction is this many times worse than elsewhere, plus this share of the power."""
-_BEAT, _BEAT_LEAD = 0.1, 2.0
+_BEAT = 0.1
+_BEAT_LEAD = 2.0
 """The beat of period two must be this strong, where 2 is the most, and so many times any other beat."""
 _EXACT = 0.9
 """The cosine of how far that beat may turn between the array's halves. It turns if its period is not quite two."""
@@ -51,7 +57,8 @@ def flattened(frames: np.ndarray, stated: Lattice) -> Finding | None:
 
 def _finding(likely: Lattice, alternating: bool) -> Finding:
     shape = f"{likely.rows} row{'s' * (likely.rows > 1)} of {likely.columns}"
-    flags, cure = [f"`--rows {likely.rows}`"], {"rows": likely.rows, "polarisations": likely.polarisations}
+    flags = [f"`--rows {likely.rows}`"]
+    cure = {"rows": likely.rows, "polarisations": likely.polarisations}
     if likely.polarisations > 1:
         shape += " with two polarisations" + " that take turns" * alternating
         flags += ["`--polarisations 2`", *["`--alternating`"] * alternating]
@@ -64,7 +71,8 @@ def _finding(likely: Lattice, alternating: bool) -> Finding:
 
 def _break(lines: np.ndarray, length: int) -> float:
     """How many times worse most pieces of this length are predicted at their start than at any later place."""
-    best, power = 0.0, np.mean(abs(lines) ** 2)
+    best = 0.0
+    power = np.mean(abs(lines) ** 2)
     for order in (order for order in _ORDERS if 2 * order <= length):
         windows = sliding_window_view(np.pad(lines, ((0, 0), (order, 0))), order + 1, axis=1)
         # Antennas that were not measured break nothing.
@@ -81,7 +89,8 @@ def _break(lines: np.ndarray, length: int) -> float:
 
 def _alternate(components: np.ndarray) -> bool:
     """Of (frames, components, antennas)."""
-    antennas, heard = components.shape[2], np.asarray(components.any(axis=(0, 1)))
+    antennas = components.shape[2]
+    heard = np.asarray(components.any(axis=(0, 1)))
     if antennas % 2 or not (heard[1:] & heard[:-1]).any():
         return False
     products = np.stack([components * np.roll(components, lag, axis=2).conj() for lag in (0, 1)])

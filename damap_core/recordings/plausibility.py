@@ -25,7 +25,9 @@ _MARGIN = 0.7
 """How much better another reading must score. A fifth of the power at an unlikely delay costs about this much."""
 _LIKE_A_BAND = 0.3
 """Another axis is only taken for the band if its delays cost no more than this."""
-_ABOVE_NOISE, _FAINTEST, _PURE = 1.2, 0.01, 0.75
+_ABOVE_NOISE = 1.2
+_FAINTEST = 0.01
+_PURE = 0.75
 """An eigenvector counts from this multiple of the noise's edge, share of the largest value, and share of signal."""
 _COMPACT = 0.9
 """With this share of the power near zero delay, its centre tells early from late."""
@@ -113,7 +115,9 @@ def _evidence(frames: np.ndarray, axis: int, noise: float, system: System) -> _E
     pure = purity > _PURE
     if not pure.any():
         return None
-    weights, vectors, purity = signal[pure] / signal[pure].sum(), vectors.T[clear][pure], purity[pure]
+    weights = signal[pure] / signal[pure].sum()
+    vectors = vectors.T[clear][pure]
+    purity = purity[pure]
 
     def spectrum(rows: np.ndarray) -> np.ndarray:
         """Shares of the signal's power by frequency, counted so that a positive delay is a positive frequency."""
@@ -129,7 +133,8 @@ def _evidence(frames: np.ndarray, axis: int, noise: float, system: System) -> _E
     # Pure tones fill 1 to 1.5 frequency bins per singular vector; curved or partly hidden wavefronts fill more.
     smear = 1.5 * max(0.0, math.log(weights @ weights / focus[straight] / 3))
     smear += 3 * max(0.0, math.log(focus.max() / focus[straight] / 1.1))
-    delays, bins = spectrum(vectors * np.hanning(size + 2)[1:-1]), fft.fftfreq(4 * size) * size
+    delays = spectrum(vectors * np.hanning(size + 2)[1:-1])
+    bins = fft.fftfreq(4 * size) * size
     as_band = [smear + _delay_cost(delays, sign * bins, size) for sign in (1, -1)]
 
     half_aperture_m = (size - 1) * system.spacing_m / 2

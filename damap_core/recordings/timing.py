@@ -3,9 +3,11 @@
 import numpy as np
 from scipy import fft
 
-_JITTER_CELLS, _JITTER_CLARITY = 0.6, 1.25
+_JITTER_CELLS = 0.6
+_JITTER_CLARITY = 1.25
 """Delays jitter if their shift changes by so many cells, and fits so many times better than no shift."""
-_SAME_PROFILE, _JITTER_ANTENNAS = 0.85, 64
+_SAME_PROFILE = 0.85
+_JITTER_ANTENNAS = 64
 """Once shifted, two frames' power over delay must be this alike, at so many antennas."""
 _OVERSAMPLING = 4
 
@@ -13,7 +15,8 @@ _OVERSAMPLING = 4
 def jitter_cells(frames: np.ndarray, rows: np.ndarray, subcarriers: int) -> float:
     """The largest common jump of the delays, in cells, if the jumps are no steady motion."""
     stride = int(np.gcd.reduce(np.diff(rows)))
-    rows, frames = (rows - rows[0]) // stride, frames[..., :: max(frames.shape[2] // _JITTER_ANTENNAS, 1)]
+    rows = (rows - rows[0]) // stride
+    frames = frames[..., :: max(frames.shape[2] // _JITTER_ANTENNAS, 1)]
     comb = np.zeros((len(frames), frames.shape[2], rows[-1] + 1), np.complex64)
     comb[..., rows] = frames.mT
     size = fft.next_fast_len(_OVERSAMPLING * comb.shape[2])

@@ -39,7 +39,8 @@ def mixtures(system: System, rng: np.random.Generator) -> np.ndarray:
     Each antenna gets a random phase, and the pilots then follow the first rows of the M_sub-point DFT matrix.
     So phase shifters can do it, the rows are orthonormal, and no direction stays unheard for long.
     """
-    size, antenna = system.subarray_size, np.arange(system.antennas)
+    size = system.subarray_size
+    antenna = np.arange(system.antennas)
     turns = rng.random(system.antennas) - np.outer(np.arange(system.pilots_sent), antenna) / size
     combiner = np.zeros((system.pilots_sent, system.chain_count, system.antennas), complex)
     combiner[:, antenna // size, antenna] = np.exp(2j * np.pi * turns) / np.sqrt(size)

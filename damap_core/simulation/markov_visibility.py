@@ -50,13 +50,22 @@ class MarkovVisibility:
         steady: bool = False,
     ) -> None:
         self._steady = steady
-        self._dynamics, self._rng, self._sides, self._correlation = dynamics, rng, sides, correlation
-        array, time = dynamics.array, dynamics.time
-        kappa, memory = array.stationary, 1 - array.p01 - array.p10
-        self._slide, self._flip, kept = 0.0, time, 1 - time.p01 - time.p10
+        self._dynamics = dynamics
+        self._rng = rng
+        self._sides = sides
+        self._correlation = correlation
+        array = dynamics.array
+        time = dynamics.time
+        kappa = array.stationary
+        memory = 1 - array.p01 - array.p10
+        self._slide = 0.0
+        self._flip = time
+        kept = 1 - time.p01 - time.p10
         if 0 < kappa < 1 and 0 < memory < 1 and kept > -1e-9:
             # A slide and a one-way flip, one after the other, that together are the time chain.
-            rise, fall, kept = time.p01 / kappa, time.p10 / (1 - kappa), max(kept, 1e-12)
+            rise = time.p01 / kappa
+            fall = time.p10 / (1 - kappa)
+            kept = max(kept, 1e-12)
             self._slide = np.log(kept / (min(rise, fall) + kept)) / np.log(memory)
             flip = max(1 - kept - min(rise, fall), 0.0)
             self._flip = Chain(flip, 0.0) if rise > fall else Chain(0.0, flip)
@@ -77,13 +86,15 @@ class MarkovVisibility:
         """Move on by one frame."""
         support = self._support
         support.slide(self._slide, self._steady)
-        patch, chance = support.patch, np.where(support.visible, self._flip.p10, self._flip.p01)
+        patch = support.patch
+        chance = np.where(support.visible, self._flip.p10, self._flip.p01)
         support.visible ^= self._rng.random(patch.max() + 1)[patch] < chance
         memory = self._dynamics.power_memory
         self._ripple = memory * self._ripple + np.sqrt(1 - memory**2) * self._draw_ripple()
 
     def _draw_ripple(self) -> np.ndarray:
-        length, white = self._correlation, self._rng.standard_normal
+        length = self._correlation
+        white = self._rng.standard_normal
         if len(self._sides) == 1:
             size, spectrum = _line_filter(self._sides[0], length)
             return fft.irfft(fft.rfft(white(size)) * spectrum, size)[: self._sides[0]]

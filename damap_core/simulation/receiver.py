@@ -22,9 +22,12 @@ class Receiver:
     @classmethod
     def of(cls, scenario: Scenario) -> "Receiver":
         """The draws are the same whichever faults are on, so that one fault leaves the others as they were."""
-        rng, antennas = np.random.default_rng(stream(scenario.seed, "receiver")), scenario.antennas
-        rank, (phase, level) = rng.permutation(antennas), rng.uniform(-1, 1, (2, antennas))
-        measured, guards = np.zeros(scenario.subcarriers, bool), scenario.guard_subcarriers
+        rng = np.random.default_rng(stream(scenario.seed, "receiver"))
+        antennas = scenario.antennas
+        rank = rng.permutation(antennas)
+        (phase, level) = rng.uniform(-1, 1, (2, antennas))
+        measured = np.zeros(scenario.subcarriers, bool)
+        guards = scenario.guard_subcarriers
         measured[guards : scenario.subcarriers - guards : scenario.pilot_comb] = True
         noise_level = np.where(rank == antennas - 1, 10 ** (scenario.noisy_antenna_db / 10), 1.0)
         gain = 10 ** (level * scenario.chain_gain_db / 20) * np.exp(1j * phase * np.radians(scenario.chain_phase_deg))

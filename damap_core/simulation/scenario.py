@@ -13,7 +13,8 @@ from damap_core.model.system import System
 from damap_core.simulation.faults import Faults
 
 MOST_PATHS = 64
-IN_FRONT_M, _FARTHEST_M = 0.1, 1e4
+IN_FRONT_M = 0.1
+_FARTHEST_M = 1e4
 """Every point stands at least the first distance in front of the array, and within the second on each axis."""
 NO_BLOCKERS = "none"
 """For `blockers_m`, where an empty text leaves the blockers to the seed."""
@@ -31,7 +32,9 @@ def parse_points(key: str, text: str) -> list[tuple[complex, float | None]]:
         try:
             x, y, *z = map(float, part.split(","))
         except ValueError:
-            x, y, z = math.nan, math.nan, []
+            x = math.nan
+            y = math.nan
+            z = []
         within = all(abs(value) <= _FARTHEST_M for value in (x, y, *z))
         if not (within and y >= IN_FRONT_M and len(z) <= (key != "blockers_m")):
             raise InputError(

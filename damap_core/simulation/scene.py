@@ -50,7 +50,8 @@ class Scene:
     """The world at one instant. `advance` moves it on, and the other methods edit it."""
 
     def __init__(self, scenario: Scenario, seed: np.random.SeedSequence) -> None:
-        self._scenario, self._seed = scenario, seed
+        self._scenario = scenario
+        self._seed = seed
         self._dynamics = scenario.per_frame(scenario.frame_interval_s)
         # A stream per purpose and per path, so that one setting leaves the rest of the world as it was.
         self._fate, blockers = (np.random.default_rng(child) for child in seed.spawn(2))
@@ -83,17 +84,20 @@ class Scene:
 
     def paths(self) -> Paths:
         """The paths that reach at least one antenna."""
-        scenario, sources = self._scenario, list(self._sources.values())
+        scenario = self._scenario
+        sources = list(self._sources.values())
         if not sources:
             return Paths.none(scenario.antennas)
         position = np.array([source.position for source in sources])
-        height, lattice = np.array([source.height_m for source in sources]), lattice_of(scenario)
+        height = np.array([source.height_m for source in sources])
+        lattice = lattice_of(scenario)
         visibility = lattice.at_ports(
             np.array([s.region.visibility if s.region else np.ones(lattice.sites) for s in sources])
         )
         for blocker in self.blockers:
             visibility *= shadow(position, height, blocker, scenario)
-        user, range_m = self._sources[USER], np.hypot(abs(position), height)
+        user = self._sources[USER]
+        range_m = np.hypot(abs(position), height)
         length = range_m + np.hypot(abs(position - user.position), height - user.height_m)
         fields = {
             "id": np.array(list(self._sources)),
@@ -167,7 +171,8 @@ class Scene:
         }
 
     def _create(self, position: complex, height_m: float | None = None) -> int:
-        scenario, key = self._scenario, self._next_id
+        scenario = self._scenario
+        key = self._next_id
         self._next_id += 1
         rng = np.random.default_rng(self._seed.spawn(1)[0])
         # What only a panel or a second polarisation needs has its own stream, so that they leave the floor plan alone.
@@ -179,12 +184,16 @@ class Scene:
         heading, phase = np.exp(2j * np.pi * rng.random(2))
         pace, level_db, delay = rng.random(3) * (SCATTERER_PACE, WEAKEST_DB, scenario.delay_spread_s)
         if key == USER:
-            pace, level_db, delay = 1.0, 0.0, 0.0
+            pace = 1.0
+            level_db = 0.0
+            delay = 0.0
         region = None
         if scenario.vr_model == "markov":
-            sides, steady = lattice_of(scenario).sides, scenario.vr_slide == "steady"
+            sides = lattice_of(scenario).sides
+            steady = scenario.vr_slide == "steady"
             region = MarkovVisibility(sides, self._dynamics, scenario.power_correlation, rng, steady)
-        stride, gain = heading * pace * self._dynamics.travel_m, phase * 10 ** (level_db / 20)
+        stride = heading * pace * self._dynamics.travel_m
+        gain = phase * 10 ** (level_db / 20)
         self._sources[key] = _Source(
             complex(position or drawn),
             height_m if scenario.rows > 1 else 0.0,
@@ -201,7 +210,8 @@ class Scene:
         for turn in np.exp(1j * np.pi / 6 * np.array([0, 1, -1, 2, -2, 3, -3, 4, -4, 5, -5, 6])):
             target = complex(source.position + source.stride * turn)
             if target.imag >= IN_FRONT_M and self._outside_m(target) <= self._outside_m(source.position):
-                source.position, source.stride = target, source.stride * turn
+                source.position = target
+                source.stride = source.stride * turn
                 return
 
     def _outside_m(self, point: complex) -> float:

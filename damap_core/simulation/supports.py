@@ -11,12 +11,14 @@ _LEAST_MEMORY = 0.01
 def sample_chain(chain: Chain, length: int, first: bool, rng: np.random.Generator) -> np.ndarray:
     """`length` states of `chain`, from `first` on, drawn a run at a time."""
     states = np.empty(length, bool)
-    start, state = 0, first
+    start = 0
+    state = first
     while start < length:
         leave = chain.p10 if state else chain.p01
         run = int(rng.geometric(max(leave, 1e-12)))
         states[start : start + run] = state
-        start, state = start + run, not state
+        start = start + run
+        state = not state
     return states
 
 
@@ -24,7 +26,9 @@ class Runs:
     """A line's clusters and gaps. They slide by whole sites, once `travelled` adds up to one."""
 
     def __init__(self, sites: int, chain: Chain, travelled: float, rng: np.random.Generator) -> None:
-        self._chain, self._travelled, self._rng = chain, travelled, rng
+        self._chain = chain
+        self._travelled = travelled
+        self._rng = rng
         self._direction = 0
         self.visible = sample_chain(chain, sites, rng.random() < chain.stationary, rng)
 
@@ -35,10 +39,12 @@ class Runs:
 
     def slide(self, distance: float, steady: bool = False) -> None:
         shift, self._travelled = divmod(self._travelled + distance, 1)
-        chain, rng = self._chain, self._rng
+        chain = self._chain
+        rng = self._rng
         if entering := min(int(shift), len(self.visible)):
             direction = self._direction = self._direction if steady and self._direction else rng.choice([-1, 1])
-            visible, jump = self.visible[::direction], chain.after(shift - entering + 1)
+            visible = self.visible[::direction]
+            jump = chain.after(shift - entering + 1)
             first = rng.random() < (1 - jump.p10 if visible[-1] else jump.p01)
             self.visible = np.r_[visible[entering:], sample_chain(chain, entering, first, rng)][::direction]
 
@@ -50,7 +56,9 @@ class Cells:
     """
 
     def __init__(self, sides: tuple[int, ...], chain: Chain, rng: np.random.Generator) -> None:
-        self._share, self._rng, self._direction = chain.stationary, rng, 0j
+        self._share = chain.stationary
+        self._rng = rng
+        self._direction = 0j
         row, column = np.indices(sides).reshape(2, -1)
         self._sites = column - column.mean() + 1j * (row - row.mean())
         self._radius = float(abs(self._sites).max())

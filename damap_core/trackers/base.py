@@ -1,9 +1,11 @@
 """What every tracker takes and returns."""
 
+import contextlib
 import math
 import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
@@ -21,6 +23,8 @@ from damap_core.trackers.noise import floor_of
 
 _RESCALE_AT = 1e3
 """The scale stays put while frames are within this factor of it, so that their powers can be compared."""
+
+ON_ITERATION: ContextVar[Callable[[int], object] | None] = ContextVar("on_iteration", default=None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,13 +81,14 @@ class Tracker(ABC):
     """Whether its estimates have `paths`."""
 
     def __init__(self, system: System, priors: Priors | None = None, options: Options | None = None) -> None:
-        self.system, self.priors, self.options = system, priors or Priors(), options or Options()
+        self.system = system
+        self.priors = priors or Priors()
+        self.options = options or Options()
         self._shape = (system.subcarriers, system.antennas)
         self._recorded: tuple[Observation, list[Stage]] | None = None
-        self._on_iteration: Callable[[int], object] | None = None
-        """Told of each iteration by a method that is slow enough to need a progress display."""
         # Mangled, so that a user's subclass is free to have a `_time_s` or `_last` of its own.
-        self.__scale, self.__last = 0.0, self.__nothing()
+        self.__scale = 0.0
+        self.__last = self.__nothing()
         self.__time_s: float | None = None
         self.__idle_s = 0.0
         """From the last frame that held anything to the last frame."""
@@ -147,14 +152,17 @@ class Tracker(ABC):
             return self.__nothing()
         if not self.__scale / _RESCALE_AT < peak < self.__scale * _RESCALE_AT:
             self.__scale = peak * math.sqrt(seen.of(seen.frame / peak).energy / seen.samples) or peak
-        seen, stages = seen.of(seen.frame * (1 / self.__scale)), list[Stage]()
-        elapsed_s, self.__idle_s = self.__idle_s, 0.0
+        seen = seen.of(seen.frame * (1 / self.__scale))
+        stages = list[Stage]()
+        elapsed_s = self.__idle_s
+        self.__idle_s = 0.0
         self._recorded = (seen, stages) if record else None
         estimate = self._track_observed(seen, elapsed_s)
         if estimate.paths and isinstance(self, ObservingTracker):
             noise = estimate.noise_variance / seen.weighting.gain
             estimate = replace(estimate, paths=with_resolved_ranges(estimate.paths, self._array, noise))
-        self._recorded, self.__last = None, replace(estimate, stages=())
+        self._recorded = None
+        self.__last = replace(estimate, stages=())
         return self.__rescaled(replace(estimate, stages=(*stages, *estimate.stages) if record else ()))
 
     @property
@@ -209,6 +217,21 @@ class ObservingTracker(Tracker):
 
     def track(self, frame: np.ndarray) -> Estimate:
         return self._track_observed(Observation.plain(frame), self.system.frame_interval_s)
+
+
+def step_observed(tracker: Tracker, seen: Observation | None, time_s: float | None, record: bool = False) -> Estimate:
+    """As `Tracker.step`, for an observation whose weights no mask can express. It is not public."""
+    return tracker._step_observed(seen, time_s, record)
+
+
+@contextlib.contextmanager
+def reporting_iterations(listener: Callable[[int], object]) -> Iterator[None]:
+    """Meanwhile, a method that is slow enough to need a progress display tells `listener` of each iteration."""
+    token = ON_ITERATION.set(listener)
+    try:
+        yield
+    finally:
+        ON_ITERATION.reset(token)
 
 
 def _seconds(name: str, value: Any) -> float:

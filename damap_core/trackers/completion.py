@@ -14,7 +14,8 @@ from damap_core.model.observation import Observation
 
 _OVERSAMPLING = 2
 """Of the delays, so that the band's two ends need not join up."""
-_ROUNDS, _STEPS = 4, 20
+_ROUNDS = 4
+_STEPS = 20
 _ANGLES_POOLED = 5
 _SHARED = 0.1
 """The share of a delay's power that is expected at any angle, since a VR's edges spread it."""
@@ -24,7 +25,8 @@ _LEAST_NOISE = 1e-5
 
 def completed(seen: Observation, noise_variance: float, lattice: Lattice) -> np.ndarray:
     """(subcarriers, antennas)"""
-    weighting, subcarriers = seen.weighting, len(seen.frame)
+    weighting = seen.weighting
+    subcarriers = len(seen.frame)
     if weighting.plain or not seen.energy:
         return weighting.trusted(seen.frame)
     delays = _OVERSAMPLING * subcarriers
@@ -48,7 +50,8 @@ def completed(seen: Observation, noise_variance: float, lattice: Lattice) -> np.
         operator = LinearOperator((scale.size, scale.size), normal, dtype=complex)
         return scale * cg(operator, (scale * heard).ravel(), rtol=1e-4, maxiter=_STEPS)[0].reshape(scale.shape)
 
-    heard, in_view = analysis(seen.matched), weighting.in_view(_OVERSAMPLING)[:, None]
+    heard = analysis(seen.matched)
+    in_view = weighting.in_view(_OVERSAMPLING)[:, None]
     spectrum = heard / weighting.gain
     for _ in range(_ROUNDS):
         power = uniform_filter1d(

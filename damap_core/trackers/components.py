@@ -15,24 +15,29 @@ from damap_core.trackers.noise import noise_bulk
 NOISELESS = 1e-6
 """Below this share of the power, what is left is rounding."""
 _LAGS = 4
-_WHITE_CHANCES, _WHITE_MARGIN = 3.0, 0.002
+_WHITE_CHANCES = 3.0
+_WHITE_MARGIN = 0.002
 """Noise is alike between neighbours by no more than so many times what chance gives, plus the margin."""
 _PERSISTENT = 0.3
 """A component of which this share recurs in the next frame is no noise."""
 _COLOUR_STEP = 2.0
-_FEWEST_NOISY, _COLOURED_SHARE = 3, 1 / 6
+_FEWEST_NOISY = 3
+_COLOURED_SHARE = 1 / 6
 """So few components say nothing about noise. Without a cliff below them, coloured ones must be this share of all."""
 _CLIFF = 1e4
 """A drop by this factor from one component to the next means that the rest are empty."""
 _OFF_TONE = 0.02
 """Delays stay the same tones when the band is shifted by a subcarrier. More than this share outside is no delay."""
 _IN_BINS = 0.999
-_SCRAMBLED_CHANCES, _SCRAMBLED_MARGIN = 4.0, 0.02
+_SCRAMBLED_CHANCES = 4.0
+_SCRAMBLED_MARGIN = 0.02
 _BEAM_MARGIN = 5.0
 """Random phases give no beam with more than ln(antennas) plus this many times the mean power."""
-_STEADY, _LONG_ARRAY = 1.3, 48
+_STEADY = 1.3
+_LONG_ARRAY = 48
 """The fourth moment of one wave's amplitude stays under this. So many antennas tell waves from chance without it."""
-_STRONG, _STRONGEST = 4.0, 3
+_STRONG = 4.0
+_STRONGEST = 3
 """Whether the array is calibrated is judged on so many components of at least this multiple of the noise."""
 
 
@@ -82,11 +87,13 @@ class Components:
     @cached_property
     def coloured(self) -> np.ndarray:
         """The spikes that look like noise, if there are enough to say that the noise is not white."""
-        (neighbours, recurring), antennas = self._likeness, self.frames.shape[2]
+        (neighbours, recurring) = self._likeness
+        antennas = self.frames.shape[2]
         chance = _WHITE_CHANCES / antennas + _WHITE_MARGIN
         white = (neighbours < chance) & (recurring < max(_PERSISTENT, chance))
         loud = self.power[: self.spikes] > max(_COLOUR_STEP * self.power[self.spikes], NOISELESS * self.power.mean())
-        found, size = np.flatnonzero(white & loud), len(self.power)
+        found = np.flatnonzero(white & loud)
+        size = len(self.power)
         if self.rank == size and (neighbours[:_STRONGEST] < chance + _SCRAMBLED_MARGIN).all():
             return found[:0]  # where the channel itself looks like noise, only a cliff tells them apart
         return (
@@ -124,7 +131,8 @@ class Components:
         pairs = np.flatnonzero(np.diff(position) == np.diff(position).min())
         if self.rank >= len(pairs) - 1:
             return False
-        basis, shifted = np.linalg.qr(self.vectors[pairs, : self.rank])[0], self.vectors[pairs + 1, : self.rank]
+        basis = np.linalg.qr(self.vectors[pairs, : self.rank])[0]
+        shifted = self.vectors[pairs + 1, : self.rank]
         return bool(1 - np.sum(abs(basis.conj().T @ shifted) ** 2) / np.sum(abs(shifted) ** 2) > _OFF_TONE)
 
     def antenna_levels(self) -> np.ndarray:
@@ -149,7 +157,8 @@ class Components:
 
     def scrambled(self) -> float | None:
         """How alike neighbouring antennas are, if strong components last from frame to frame yet are no waves."""
-        (neighbours, recurring), antennas = self._likeness, self.frames.shape[2]
+        (neighbours, recurring) = self._likeness
+        antennas = self.frames.shape[2]
         strong = np.flatnonzero(self.power[: self.spikes] > _STRONG * self.noise_variance)[:_STRONGEST]
         if not len(strong):
             return None

@@ -84,7 +84,8 @@ def floor_of(seen: Observation, of_plain: Callable[[np.ndarray], float] = noise_
     weighting = seen.weighting
     if weighting.plain:
         return of_plain(seen.frame)
-    whitened, floors = weighting.whitened(seen.frame), []
+    whitened = weighting.whitened(seen.frame)
+    floors = []
     if weighting.term is None:
         floors.append(quiet_directions(whitened, weighting.samples / weighting.rank)[0])
     if weighting.band is None or weighting.band.ndim == 1:

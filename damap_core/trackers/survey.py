@@ -9,13 +9,17 @@ from scipy import fft
 from damap_core.model.values import Value
 from damap_core.trackers.components import NOISELESS, Components
 
-LEAST_SUBCARRIERS, LEAST_ANTENNAS = 8, 12
+LEAST_SUBCARRIERS = 8
+LEAST_ANTENNAS = 12
 """With fewer, noise cannot be told from the channel."""
-_WIDEST_CHUNK, _SNAPSHOTS_PER_ROW = 128, 2.5
+_WIDEST_CHUNK = 128
+_SNAPSHOTS_PER_ROW = 2.5
 """A wide band is looked at in chunks, small enough for their covariance to be known."""
-_LOUD, _FLOOR_QUANTILE = 4.0, 0.7
+_LOUD = 4.0
+_FLOOR_QUANTILE = 0.7
 """An antenna is turned down for the first look if this share of its delays is so many times louder than usual."""
-_UNEVEN, _UNEVEN_DEVIATIONS = 1.6, 6.0
+_UNEVEN = 1.6
+_UNEVEN_DEVIATIONS = 6.0
 """Noise is uneven where it is off by this factor, and by so many standard deviations of its estimate."""
 _USUAL_QUANTILE = 0.25
 _RECURRING = 0.05
@@ -23,7 +27,8 @@ _RECURRING = 0.05
 _PASSED = 0.3
 """A filter has passed the delays at which the noise is at least this share of its plateau."""
 _TIE = 1.02
-_HEAVIEST, _MISSED = 2, 0.003
+_HEAVIEST = 2
+_MISSED = 0.003
 """Interpolation has at most this squared weight per subcarrier. Missing the second share of it counts as one more."""
 _OUTSIDE = 5
 """So many pilots beyond a chunk's ends may reach into it."""
@@ -56,7 +61,8 @@ def survey(frames: np.ndarray, position: np.ndarray) -> Survey:
     if min(size, subcarriers) < LEAST_SUBCARRIERS or antennas < LEAST_ANTENNAS:
         return Survey()
     chunks = np.array_split(np.arange(subcarriers), -(-subcarriers // size))
-    middle, frames = chunks[len(chunks) // 2], frames / np.sqrt(np.mean(abs(frames) ** 2))
+    middle = chunks[len(chunks) // 2]
+    frames = frames / np.sqrt(np.mean(abs(frames) ** 2))
     antenna_levels, parts = _antenna_levels(frames, middle)
     frames = frames if antenna_levels is None else frames / np.sqrt(antenna_levels)
     found = Survey(antenna_levels=antenna_levels)
@@ -67,7 +73,8 @@ def survey(frames: np.ndarray, position: np.ndarray) -> Survey:
             evened = Components.of(frames[:, middle] / np.sqrt(levels[middle, None]))
             # A few loud subcarriers look like coloured noise, and a filter makes the band's ends look loud.
             if not len(evened.coloured):
-                found, parts = found.but(subcarrier_levels=levels), evened
+                found = found.but(subcarrier_levels=levels)
+                parts = evened
     if found.subcarrier_levels is None and parts.filtered(position[middle]):
         pilots, certain = _pilots(parts, position, middle)
         if pilots is None:
@@ -90,7 +97,8 @@ def _uneven(levels: np.ndarray, samples: float) -> np.ndarray:
 
 def _shrunk(levels: np.ndarray, samples: float) -> np.ndarray:
     """Those within chance of the usual level are drawn towards it, by as much as their scatter is only chance."""
-    logs, clear = np.log(levels + 1e-30), _uneven(levels, samples)
+    logs = np.log(levels + 1e-30)
+    clear = _uneven(levels, samples)
     scatter = np.mean(logs[~clear] ** 2) if not clear.all() else np.inf
     return np.exp(np.where(clear, 1, max(1 - 1 / (samples * scatter + 1e-30), 0)) * logs)
 
@@ -102,12 +110,14 @@ def _antenna_levels(frames: np.ndarray, chunk: np.ndarray) -> tuple[np.ndarray |
     by_delay = np.mean(abs(fft.fft(frames * taper, axis=1)) ** 2, axis=0)
     floor = np.quantile(by_delay, _FLOOR_QUANTILE, axis=0) + NOISELESS * by_delay.mean()
     loud = floor > _LOUD * np.median(floor)
-    scale, frames = np.where(loud, floor / np.median(floor), 1), frames[:, chunk]
+    scale = np.where(loud, floor / np.median(floor), 1)
+    frames = frames[:, chunk]
     parts = Components.of(frames / np.sqrt(scale))
     for again in (loud.any(), False):
         if parts.noiseless:
             break
-        levels, samples = scale * parts.antenna_levels(), len(frames) * len(parts.noisy)
+        levels = scale * parts.antenna_levels()
+        samples = len(frames) * len(parts.noisy)
         levels /= np.median(levels) + 1e-300
         if not _uneven(levels, samples).any():
             break
@@ -131,7 +141,8 @@ def _pilots(parts: Components, position: np.ndarray, chunk: np.ndarray) -> tuple
     """The comb from which the other subcarriers follow with the smallest weights, and whether no other ties with it."""
     if parts.rank == len(chunk) or parts.windowed(position[chunk]):
         return None, False
-    basis, costs = parts.vectors[:, : parts.rank], {}
+    basis = parts.vectors[:, : parts.rank]
+    costs = {}
     strides = [s for s in range(2, _LONGEST_STRIDE + 1) if -1 < parts.rank - len(chunk) / s <= _OUTSIDE]
     # A comb counts either the band's subcarriers or only the stored ones, which skips DC.
     for index, stride in itertools.product((position, np.arange(len(position))), strides):

@@ -8,7 +8,7 @@ import damap_core as damap
 from damap_app.components.exports.downloads import Export
 from damap_app.pages.your_data.draft import Draft, open_draft
 from damap_app.pages.your_data.findings import findings_view, next_step
-from damap_core.io.playback import play
+from damap_core.experiments.sources import play
 
 SMALL = damap.Scenario(antennas=64, subcarriers=32, frames=4, snr_db=10, paths=2, seed=3)
 

@@ -23,7 +23,6 @@ from damap_app.pages.your_data.draft import Draft
 from damap_app.pages.your_data.reading import read
 from damap_app.runs.server.remote import RemoteRun
 from damap_app.runs.worker import hosted
-from damap_app.runs.worker.run import Recording
 from damap_core.recordings.findings import KINDS
 
 SCALARS = {"carrier_hz": 28e9, "subcarrier_spacing_hz": 120e3}
@@ -81,7 +80,7 @@ DRAFTS = {
 
 
 async def first_frame(playback):
-    run = RemoteRun(damap.Scenario(**playback.channel.system.changed()), ["omp"], Recording.of(playback))
+    run = RemoteRun(damap.Scenario(**playback.channel.system.changed()), ["omp"], playback)
     try:
         return await run.call(hosted.step, (), 0)
     finally:

@@ -14,8 +14,9 @@ from damap_app.plots.layers import Label
 from damap_app.plots.live import VIEWS, Moment
 from damap_app.plots.live.sketch import HALF, sketched, sketched_blocker, unsketched, unsketched_blocker
 from damap_app.plots.palette import PATH_COLORS, method_color
-from damap_app.runs.worker.run import Recording, Run
-from damap_core import Scenario, methods, simulate
+from damap_app.runs.worker.run import Run
+from damap_core import Channel, Scenario, methods, simulate
+from damap_core.experiments.sources import play
 
 ALONE = Scenario(subcarriers=8, paths=1, vr_model="visible", speed_kmh=0, snr_db=30, path_p01=0, path_p10=0)
 RAYLEIGH_M = 2 * ((ALONE.antennas - 1) * ALONE.spacing_m) ** 2 / ALONE.wavelength_m
@@ -127,7 +128,7 @@ def test_what_is_dropped_where_it_is_drawn_stays_where_it_is():
 
 def test_a_file_with_no_scene_is_drawn_from_the_estimate():
     frame = next(iter(simulate(ALONE.replace(user_m="0,10"))))
-    moment = moment_of(Recording(frame.observed[None], None))
+    moment = moment_of(play(Channel("a.npz", ALONE.system, frame.observed[None], None)))
     layers = drawn("wave", moment)
     assert phase_deg(layers)[1].max() == pytest.approx(22.5 * RAYLEIGH_M / 10, rel=0.02)
     assert "Estimated lag" in words(layers)

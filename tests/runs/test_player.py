@@ -11,12 +11,15 @@ import pytest
 
 import damap_core as damap
 from damap_app.components.context import Setup
+from damap_app.runs.course import HISTORY
 from damap_app.runs.record import Edit
 from damap_app.runs.server.player import AHEAD, Player
 from damap_app.runs.wire import deflated
-from damap_app.runs.worker.run import HISTORY, Recording, Run
+from damap_app.runs.worker.run import Run
+from damap_core import Channel, System
 from damap_core.experiments.metrics import nmse, to_db
 from damap_core.experiments.plugins import load_plugin
+from damap_core.experiments.sources import play
 from damap_core.trackers import registry
 
 SMALL = damap.Scenario(antennas=16, subcarriers=4, path_p01=0, path_p10=0)
@@ -119,7 +122,12 @@ def test_an_edit_reaches_the_setup_without_a_restart():
 
 def test_any_frame_of_a_long_recording_can_be_sought_and_it_ends():
     async def main():
-        _, player = watched(recording=Recording(np.ones((HISTORY + 10, 4, 16))))
+        _, player = watched(
+            recording=play(
+                Channel("a.npz", System(antennas=16, subcarriers=4), np.ones((HISTORY + 10, 4, 16)), None),
+                overrule="all",
+            )
+        )
         player.seek(HISTORY + 8)
         await until(lambda: player.index == HISTORY + 8)
         player.toggle()

@@ -8,11 +8,14 @@ import damap_core as damap
 from damap_app.components.painter import card
 from damap_app.components.readouts import readouts
 from damap_app.plots.live import VIEWS, Moment, offered
+from damap_app.runs.course import HISTORY
 from damap_app.runs.record import Edit, Slots
 from damap_app.runs.spectra import Spectra
 from damap_app.runs.wire import pack
-from damap_app.runs.worker.run import HISTORY, Recording, Run
+from damap_app.runs.worker.run import Run
+from damap_core import Channel
 from damap_core.experiments.metrics import beam_gain, nmse, to_db
+from damap_core.experiments.sources import play
 
 SMALL = damap.Scenario(antennas=32, subcarriers=8, paths=2, snr_db=10)
 
@@ -101,7 +104,7 @@ def test_missed_and_false_paths_are_marked(plots):
 
 def test_a_recording_without_a_true_channel_is_given_no_truth(plots):
     observed = 1e-9 * np.array([frame.observed for frame in damap.simulate(SMALL.replace(frames=3))])
-    run = played(SMALL, ["damap", "ls"], 3, Recording(observed))
+    run = played(SMALL, ["damap", "ls"], 3, play(Channel("a.npz", SMALL.system, np.array(observed), None)))
     moment = Moment.of(run, 2)
     assert run.finished
     assert not layers(plots["fan"], moment)["truth"]
@@ -127,7 +130,7 @@ def test_a_recording_without_a_true_channel_is_given_no_truth(plots):
     ids=str,
 )
 def test_every_view_draws_extreme_settings(settings):
-    recording = Recording(*np.zeros((2, 3, 8, 32))) if "zeros" in settings else None
+    recording = play(Channel("a.npz", SMALL.system, *np.zeros((2, 3, 8, 32)))) if "zeros" in settings else None
     run = played(SMALL if recording else SMALL.replace(**settings), ["damap", "ls"], 3, recording)
     for method in run.methods:
         moment = Moment.of(run, 1, method, selected=0, newest=2, previous=run.opening)

@@ -13,7 +13,7 @@ from damap_app.pages.your_data.draft import Draft
 from damap_app.runs.samples import sample_bytes
 from damap_app.runs.server import turns as engine
 from damap_app.runs.server.remote import RemoteRun
-from damap_app.runs.worker.run import Recording, Run
+from damap_app.runs.worker.run import Run
 from damap_core import InputError, Scenario
 from damap_core.experiments.pool import workers
 from damap_core.experiments.pool.workers import in_worker
@@ -103,7 +103,7 @@ def test_an_upload_is_parsed_by_a_worker_and_plays_in_another(monkeypatch):
 
     async def main():
         _, opened, shown = await your_data_reading.read(draft, 0.0, frozenset())
-        scenario, recording = Scenario(**opened.channel.system.changed()), Recording.of(shown.playback)
+        scenario, recording = Scenario(**opened.channel.system.changed()), shown.playback
         run = RemoteRun(scenario, ["ls"], recording)
         record = await run.call(Run.step)
         run.leave(None)

@@ -16,11 +16,10 @@ from damap_app.components.exports.replay import MOST_FRAMES, Replay
 from damap_app.runs.record import Edit
 from damap_app.runs.samples import SAMPLES, sample_bytes
 from damap_app.runs.server.turns import compute
-from damap_app.runs.worker.rig import Recording
 from damap_app.runs.worker.run import Run
 from damap_core import Channel, InputError, Result, Scenario, load_channel, save_result
+from damap_core.experiments.sources import play
 from damap_core.experiments.tracking import TRACKER_SETTINGS, Tracking
-from damap_core.io.playback import play
 from damap_core.io.reading.channel_file import save_channel
 from damap_core.io.results.script import python_script
 from damap_core.io.results.tables import frames_csv, paths_csv
@@ -100,7 +99,7 @@ class Export:
             replay = Replay(run, frames, "The scene is edited by hand on the way." * bool(edits))
             replay.jobs[:frames] = [partial(run.step, edits.get(index, ())) for index in range(frames)]
             return replay
-        recording = Recording.of(play(self.channel, self.snr_db, self.scenario.seed, self.overruled))
+        recording = play(self.channel, self.snr_db, self.scenario.seed, self.overruled)
         source = self.channel.name + ("" if self.snr_db is None else f" at an SNR of {self.snr_db:g} dB")
         source += f". {SAMPLES[self.sample].credit}" if self.sample else "."
         return Replay(Run(self.scenario, self.methods, recording), min(frames, len(self.channel)), source)

@@ -78,7 +78,8 @@ class ExportMenu(JSComponent):
             edited = "Starts from the edited scene, so it is not the run as played" * bool(export.edits)
             self._scenario_row[0].object = _about("Scenario", edited or "Every setting")
             self._script_row[0].object = _about("Script", edited or "Repeats the run")
-            self._scenario_row.visible, self._channel_row.visible = simulated, simulated or bool(export.sample)
+            self._scenario_row.visible = simulated
+            self._channel_row.visible = simulated or bool(export.sample)
             self._channel_row[0].object = _about(
                 "Channel", "Observations and truth" if simulated else "The sample's file"
             )
@@ -94,7 +95,8 @@ class ExportMenu(JSComponent):
 
         self._frames = pmui.TextInput(label="Frames to export", width=70, **_FIELD)
         self._method = pmui.Select(label="Method to export", width=130, **_FIELD)
-        self._frames_about, self._note = _text(), _row(_text(), visible=False)
+        self._frames_about = _text()
+        self._note = _row(_text(), visible=False)
         self._bar = pmui.LinearProgress(variant="determinate", sizing_mode="stretch_width", margin=(0, 8, 0, 0))
         self._working = _row(self._bar, button("Cancel", self._cancel), visible=False)
         self._saver = pmui.FileDownload(label="Save", visible=False)
@@ -164,7 +166,8 @@ class ExportMenu(JSComponent):
         if export := self._current():
             self._say("")
             self._saver.data = None  # or the same file would not be saved twice
-            self._bar.value, self._working.visible = 0, True
+            self._bar.value = 0
+            self._working.visible = True
             self._task = spawn(self._make(export, what))
 
     async def _make(self, export: Export, what: str) -> None:

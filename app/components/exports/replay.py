@@ -18,9 +18,10 @@ from damap_app.components.readouts import legend, readouts
 from damap_app.components.web import ASSETS, plot_script, styles
 from damap_app.plots.live import TRACKING, VIEWS, Moment, offered
 from damap_app.plots.palette import method_label
+from damap_app.runs.course import HISTORY
 from damap_app.runs.server.player import PACES
 from damap_app.runs.wire import joined, pack
-from damap_app.runs.worker.run import HISTORY, Run
+from damap_app.runs.worker.run import Run
 from damap_core import InputError
 
 MOST_FRAMES = HISTORY
@@ -52,10 +53,14 @@ class Replay:
     ) -> None:
         if frames > MOST_FRAMES:
             raise InputError(f"frames is {frames}, but a replay holds at most {MOST_FRAMES}.")
-        self._run, self._source, self._views, self._previous = run, source, views or _views(run), previous
+        self._run = run
+        self._source = source
+        self._views = views or _views(run)
+        self._previous = previous
         self._frames: list[str] = []
         self._hidden = hidden
-        self._method, self._every_method = run.methods[0], every_method
+        self._method = run.methods[0]
+        self._every_method = every_method
         # Every frame is tracked before any is drawn, so that curves and axes span the whole run.
         self.jobs: list[Callable[[], object]] = [run.step] * frames
         self.jobs += [self._draw_frame] * frames

@@ -24,7 +24,8 @@ class Control(pn.viewable.Viewer):
 
     def __init__(self, setup: Setup, key: str, **layout: Any) -> None:
         super().__init__()
-        self._setup, self._key = setup, key
+        self._setup = setup
+        self._key = key
         self._shown = self.describe()
         self._showing = False
         self.widget = self._make(self._shown, _LOOK | layout)

@@ -51,9 +51,11 @@ def field(key: str, setup: Setup) -> Field:
         options = {method_label(name): name for name in names}
         colors, abouts = (tuple(map(of, names)) for of in (method_color, method_about))
         return Field("chips", "Methods", doc, list(setup.methods), options, colors=colors, abouts=abouts)
-    scenario, declared = setup.scenario, Scenario.declared()[key]
+    scenario = setup.scenario
+    declared = Scenario.declared()[key]
     value = getattr(scenario, _IN_EFFECT.get(key, key))
-    label, doc = declared.label.removesuffix(" N_RF"), declared.doc + _NOTES.get(key, "")
+    label = declared.label.removesuffix(" N_RF")
+    doc = declared.doc + _NOTES.get(key, "")
     if isinstance(declared, param.Boolean):
         return Field("switch", label, doc, value)
     if isinstance(declared, param.Selector):

@@ -36,7 +36,8 @@ class ResultCard:
     """The page fills in `texts`, `request` and `results`, and then calls `show` or `draw`."""
 
     def __init__(self, boxes: Boxes, stop_or_resume: Callable[[], None]) -> None:
-        self._boxes, self.state = boxes, "running"
+        self._boxes = boxes
+        self.state = "running"
         """The state is running, stopped, done or refused."""
         self.request: Request | None = None
         self.results: Results = {}
@@ -49,7 +50,8 @@ class ResultCard:
         self._shape: object = None
         self._on_show: tuple[Request, Results] | None = None
         self._heading, self._count, self._message = (boxes.html(name) for name in ("heading", "muted count", "message"))
-        self._conditions, self._command = boxes.html("muted conditions"), boxes.html("muted command")
+        self._conditions = boxes.html("muted conditions")
+        self._command = boxes.html("muted command")
         self._findings = boxes.html("findings", visible=False)
         self._toggle = button("Stop", stop_or_resume, **boxes.look("small toggle"))
         self._downloads = {
@@ -70,19 +72,27 @@ class ResultCard:
 
     def begin(self, title: str) -> None:
         """The old curves stay, faintly, until there are new ones."""
-        self.request, self.results, self._drawn, self.texts = None, {}, None, {"title": title}
+        self.request = None
+        self.results = {}
+        self._drawn = None
+        self.texts = {"title": title}
 
     def forget(self) -> None:
-        self.request, self.results, self._on_show = None, {}, None
+        self.request = None
+        self.results = {}
+        self._on_show = None
 
     async def draw(self, state: str, **details: Any) -> None:
         """Show the state, and the curves if there is anything new in them."""
-        request, results, charts = self.request, dict(self.results), None
+        request = self.request
+        results = dict(self.results)
+        charts = None
         if request and (self._drawn != len(results) or state != self.state):
             charts = await compute(partial(_charts, request, results, marked=state == "stopped"))
             shape = [(chart.title, chart.x_label, chart.y_label, chart.ticks, *chart.curves) for chart in charts]
             if shape != self._shape:
-                self._view, self._shape = await compute(partial(_new_view, charts)), shape
+                self._view = await compute(partial(_new_view, charts))
+                self._shape = shape
             self._on_show = request, results
         await self.show(state, charts, len(results), **details)
 
@@ -93,7 +103,8 @@ class ResultCard:
                 self._drawn = done
                 if self._placed is not self._view:
                     self._placed = self._view
-                    count, height = len(charts), f"{self._view.panel_px}px"
+                    count = len(charts)
+                    height = f"{self._view.panel_px}px"
                     shape = {"--panels": count, "--across": min(count, 2), "--rows": -(-count // 2), "--panel": height}
                     self._plot.styles = {name: str(value) for name, value in shape.items()}
                     self._plot.objects = [apart(self._view.layout)]
@@ -103,7 +114,9 @@ class ResultCard:
         await self._boxes.change(apply)
 
     def _describe(self, message: str = "", seconds: float | None = None) -> None:
-        state, done, total = self.state, self._drawn or 0, len(self.request.plan) if self.request else 0
+        state = self.state
+        done = self._drawn or 0
+        total = len(self.request.plan) if self.request else 0
         title, caption, when, command = (
             escape(self.texts.get(key, "")) for key in ("title", "caption", "conditions", "command")
         )
@@ -130,7 +143,8 @@ class ResultCard:
         """What is on show, finished or not."""
         if not self._on_show:
             raise InputError("The file behind this figure is gone.")
-        (request, results), download = self._on_show, self._downloads[kind]
+        (request, results) = self._on_show
+        download = self._downloads[kind]
         download.data = None  # or the same file a second time would not be sent
         stem = request.name + "-partial" * (len(results) < len(request.plan))
         download.filename = f"{stem}-trials.csv" if kind == "trials" else f"{stem}.{kind}"
@@ -168,7 +182,8 @@ def _charts(request: Request, results: Results, marked: bool = True) -> list[Cha
 
 
 def _file(request: Request, results: Results, kind: str) -> bytes:
-    plan, rows = request.plan, _rows(request, results)
+    plan = request.plan
+    rows = _rows(request, results)
     if kind == "trials":
         origin = origins(plan)
         return to_csv(plan.columns + ORIGIN_COLUMNS, (row | origin[row["method"]] for row in rows)).encode()

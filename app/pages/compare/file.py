@@ -7,6 +7,7 @@ from damap_app.runs.samples import SAMPLES, load_sample
 from damap_core import Channel, InputError, Scenario
 from damap_core.experiments.sweeps.plan import cell
 from damap_core.experiments.tracking import TRACKER_SETTINGS
+from damap_core.io.reading.channel import origin_of
 
 YOURS = "yours"
 CHANNELS = {YOURS: "The file on Your data"} | {name: f"Sample: {sample.title}" for name, sample in SAMPLES.items()}
@@ -29,10 +30,14 @@ class SweptFile(NamedTuple):
         """For a sweep over `key`. The sidebar gives the frames, the seed and whatever Your data leaves open."""
         settings = {name: value for name, value in sidebar.changed().items() if name in TRACKER_SETTINGS}
         if name != YOURS:
-            channel, names, note = load_sample(name), [f"{name}.npz"], SAMPLES[name].credit
+            channel = load_sample(name)
+            names = [f"{name}.npz"]
+            note = SAMPLES[name].credit
             settings["snr_db"] = sidebar.snr_db
         elif upload and upload.channel is not None:
-            channel, names, note = upload.channel, list(upload.files), "The file is read as on Your data."
+            channel = upload.channel
+            names = list(upload.files)
+            note = "The file is read as on Your data."
             note += f" {SAMPLES[upload.sample].credit}" if upload.sample else ""
             settings |= upload.run(len(channel))[1]
         else:
@@ -65,7 +70,7 @@ class SweptFile(NamedTuple):
     def flags(self, key: str) -> list[str]:
         """What `damap sweep` needs to read the file in the same way, and the settings other than `key`."""
         words = ["--channel", *(f"./{name}" if name.startswith("-") else name for name in self.names)]
-        for name, value in (self.channel._reading.keywords(self.positions_file) | self.settings).items():
+        for name, value in (origin_of(self.channel).reading.keywords(self.positions_file) | self.settings).items():
             flag = "--" + name.replace("_", "-")
             if name == key:
                 continue

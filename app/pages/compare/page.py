@@ -31,7 +31,8 @@ _MOST_TYPED = 1000
 class ComparePage(pn.viewable.Viewer):
     def __init__(self, context: Context) -> None:
         super().__init__()
-        self._context, self.choices = context, Choices()
+        self._context = context
+        self.choices = Choices()
         keep_in_link(context, "compare", self.choices, *CHOICES)
         self._task: asyncio.Task[None] | None = None
         self._stale = True
@@ -96,7 +97,8 @@ class ComparePage(pn.viewable.Viewer):
 
     async def _run(self, delay_s: float) -> None:
         await asyncio.sleep(delay_s)
-        card, context = self._card, self._context
+        card = self._card
+        context = self._context
         card.begin(TITLES[self.choices.figure])
         choices = {name: getattr(self.choices, name) for name in CHOICES}
         choices["values"] = choices["values"][:_MOST_TYPED]
@@ -117,10 +119,12 @@ class ComparePage(pn.viewable.Viewer):
         work = asyncio.create_task(WORKERS.run(request.plan, card.results.__setitem__))
         try:
             await card.show("running")
-            start, known = time.monotonic(), len(card.results)
+            start = time.monotonic()
+            known = len(card.results)
             while not work.done():
                 # The pace of the first few runs says little.
-                fresh, left = len(card.results) - known, len(request.plan) - len(card.results)
+                fresh = len(card.results) - known
+                left = len(request.plan) - len(card.results)
                 await card.draw("running", seconds=(time.monotonic() - start) / fresh * left if fresh > 7 else None)
                 await asyncio.wait([work], timeout=REDRAW_S)
             work.result()

@@ -13,18 +13,24 @@ from damap_app.components.exports.downloads import Export
 from damap_app.components.limits import check_size, check_whole_grid, searched_points
 from damap_app.pages.compare.file import SweptFile
 from damap_core import InputError, Scenario
+from damap_core.experiments.oracle import ORACLE
 from damap_core.experiments.plugins import is_own
 from damap_core.experiments.sweeps.charts import METRICS, Chart, setting_label, sweep_charts
 from damap_core.experiments.sweeps.paper_figures import FIGURES
 from damap_core.experiments.sweeps.plan import Plan, all_methods, cell, split_values, whole_number
-from damap_core.experiments.sweeps.trials import ORACLE, Row
+from damap_core.experiments.sweeps.trials import Row
 
-QUICK, OWN, FILE = "quick", "own", "file"
+QUICK = "quick"
+OWN = "own"
+FILE = "file"
 """Beside the figures' names: what the page opens with, and the user's own sweeps of the simulator and of a file."""
-_QUICK_SNRS_DB, _QUICK_FRAMES = (-10, 0, 10, 20), 4
+_QUICK_SNRS_DB = (-10, 0, 10, 20)
+_QUICK_FRAMES = 4
 METHOD_SETS = {"paper": "The paper's and the sidebar's", "sidebar": "The sidebar's only", "all": "All"}
-MOST_POINTS, MOST_RUNS = 24, 3000
-MOST_WORK, MOST_WORK_PER_RUN = 30_000, 800
+MOST_POINTS = 24
+MOST_RUNS = 3000
+MOST_WORK = 30_000
+MOST_WORK_PER_RUN = 800
 """In frames of the default size, which take a method some tens of milliseconds each."""
 _GRID_POINTS_PER_WORK = 17_000
 """A frame of IF-VBI over so many points of the whole grid is one unit of work."""
@@ -94,7 +100,8 @@ class Request:
             plan = figure.plan(scenario, methods, trials)
             command = _command(["figures", "--only", name], _flags(scenario.changed()), plan, "figures")
             return cls(name, figure.title, figure.caption, plan, figure.charts, command)
-        key, metric = choices["key"], choices["metric"]
+        key = choices["key"]
+        metric = choices["metric"]
         vary = {key: split_values(key, choices["values"])}
         if name == OWN:
             return cls._sweep(Plan(scenario, vary, methods, trials), metric, _FAIR)
@@ -128,7 +135,8 @@ class Request:
 
     def check_bounds(self) -> None:
         """Raise InputError if this is too much to ask of a server that a class may share."""
-        plan, points = self.plan, self.plan.points.values()
+        plan = self.plan
+        points = self.plan.points.values()
         if len(points) > MOST_POINTS or len(plan) > MOST_RUNS:
             raise InputError(
                 f"This is {len(points)} values and {len(plan)} runs, "

@@ -11,8 +11,9 @@ from damap_app.components.context import default_methods
 from damap_app.pages.compare.request import Request
 from damap_core import InputError, Scenario
 from damap_core.experiments import plugins
-from damap_core.experiments.pool.workers import Worker, WorkerDied
-from damap_core.experiments.sweeps.back_ends import Keyed, core_count
+from damap_core.experiments.pool.batch import Batch
+from damap_core.experiments.pool.workers import WorkerDied, core_count
+from damap_core.experiments.sweeps.back_ends import Keyed
 from damap_core.experiments.sweeps.plan import Plan
 from damap_core.experiments.sweeps.trials import Job, Row, run_job
 
@@ -25,14 +26,15 @@ class SharedWorkers:
 
     def __init__(self, workers: int | None = None) -> None:
         self._count = workers or min(core_count(), MOST_WORKERS)
-        self._resting: list[Worker] = []
+        self._batch = Batch(background=True)
         self._turns = asyncio.Semaphore(self._count)
         self._users = self._kept_rows = 0
         self._kept: OrderedDict[Job, list[Row]] = OrderedDict()
 
     async def run(self, plan: Plan, deliver: Callable[[tuple[Any, ...], list[Row]], None]) -> None:
         """Hand each job's key and measurements to `deliver`. Cancelling this ends its jobs."""
-        own_trackers, missing = plugins.pack(plan.methods), []
+        own_trackers = plugins.pack(plan.methods)
+        missing = []
         for key, job in plan.jobs():
             if (name := _without_frames(job)) in self._kept:
                 self._kept.move_to_end(name)
@@ -54,8 +56,7 @@ class SharedWorkers:
                 task.cancel()
             self._users -= 1
             if not self._users:
-                while self._resting:
-                    self._resting.pop().kill()
+                self._batch.close()
 
     def forget(self, digests: Collection[str]) -> None:
         """Drop what was measured on these recordings."""
@@ -67,15 +68,10 @@ class SharedWorkers:
         async with self._turns:
             if name in self._kept:  # another tab got there first
                 return self._kept[name]
-            worker = self._resting.pop() if self._resting else Worker(background=True)
             try:
-                rows = await worker.call(partial(run_job, job, own_trackers))
-            except BaseException as error:  # a cancelled job, too, ends at once
-                worker.kill()
-                if isinstance(error, WorkerDied):
-                    raise InputError(f"{error} Resume to try again.") from error
-                raise
-            self._resting.append(worker)
+                rows = await asyncio.wrap_future(self._batch.submit(partial(run_job, job, own_trackers)))
+            except WorkerDied as error:
+                raise InputError(f"{error} Resume to try again.") from error
         if name not in self._kept:
             self._kept[name] = rows
             self._kept_rows += len(rows)

@@ -26,7 +26,8 @@ class Diagram:
             )
             for title, parts in BLOCKS.items()
         }
-        self._again, self._onward = boxes.html("loop again"), boxes.html("loop onward")
+        self._again = boxes.html("loop again")
+        self._onward = boxes.html("loop onward")
         self.layout = boxes.box("card diagram", *self._blocks.values(), self._again, self._onward)
 
     def show(self, view: StepView, kinds: Collection[str]) -> None:

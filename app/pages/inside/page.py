@@ -44,7 +44,8 @@ class InsidePage(pn.viewable.Viewer):
     def __init__(self, context: Context) -> None:
         super().__init__()
         keep_in_link(context, "inside", self, "frame", "step")
-        self._context, self._player = context, context.player
+        self._context = context
+        self._player = context.player
         self._walk: Walk | None = None
         self._landing: int | str = self.step - 1
         """Where to land in the next frame: a step, or the first of a kind."""
@@ -105,7 +106,8 @@ class InsidePage(pn.viewable.Viewer):
     @property
     def _current(self) -> Walk | None:
         """The walk, if it is that of the player's frame."""
-        walk, player = self._walk, self._player
+        walk = self._walk
+        player = self._player
         return walk if walk and walk.run is player.run and walk.inspection.index == player.index else None
 
     def _toggle(self) -> None:
@@ -121,7 +123,8 @@ class InsidePage(pn.viewable.Viewer):
             self._timer.cancel()
 
     def _take_over(self) -> None:
-        self.playing, self._linked = False, (None, 0)
+        self.playing = False
+        self._linked = (None, 0)
 
     def _press(self, by: int) -> None:
         self._take_over()
@@ -165,7 +168,8 @@ class InsidePage(pn.viewable.Viewer):
             self._take_over()
             self.frame = 1  # the Live page moves on
             return
-        self._stale, self._player.playing = True, False
+        self._stale = True
+        self._player.playing = False
         if not self._task or self._task.done():
             self._task = spawn(self._work())
 
@@ -180,7 +184,8 @@ class InsidePage(pn.viewable.Viewer):
                     logging.getLogger(__name__).exception("A frame could not be opened.")
                 cause = escape(str(error) or type(error).__name__)
                 self._failure.object = f'<p class="alert" role="alert">This frame cannot be opened. {cause}</p>'
-                self._failure.visible, self.playing = True, False
+                self._failure.visible = True
+                self.playing = False
 
     async def _show(self) -> None:
         player = self._player
@@ -194,13 +199,18 @@ class InsidePage(pn.viewable.Viewer):
             method = "damap-iid" if "damap-iid" in run.methods and "damap" not in run.methods else "damap"
             self._walk = walk = Walk(run, method, await player.inspect(method))
             if not self._current or (run is self._linked[0] and player.index < self._linked[1]):
-                self._stale, self._walk = True, None
+                self._stale = True
+                self._walk = None
                 return
-            landing, count, self._linked = self._landing, len(walk.steps), (None, 0)
+            landing = self._landing
+            count = len(walk.steps)
+            self._linked = (None, 0)
             at = nearest(walk, landing, 0) if isinstance(landing, str) else min(landing, count - 1) % count
-            self._scrubber.slider.end, self.step = count, at + 1
+            self._scrubber.slider.end = count
+            self.step = at + 1
             self._landing = landing if isinstance(landing, str) else walk.steps[at].kind
-        self._stale, at = False, self._at(walk)
+        self._stale = False
+        at = self._at(walk)
         view, pictures = await compute(partial(_prepared, walk, at), urgent=True)
         await self._boxes.change(partial(self._draw, walk, at, view, pictures))
         if self._timer:
@@ -215,7 +225,8 @@ class InsidePage(pn.viewable.Viewer):
         self._earlier.disabled = index <= self._player.first
         self._back.disabled = self._earlier.disabled and not at
         self._diagram.show(view, {step.kind for step in walk.steps})
-        self._words.object, self._formula.object = view.explanation, view.formula
+        self._words.object = view.explanation
+        self._formula.object = view.formula
         for card, picture in zip(self._cards, pictures, strict=True):
             card.picture = picture
         self._counter.object = f'<span role="status">Step {at + 1} of {len(walk.steps)}</span>'

@@ -17,12 +17,11 @@ from damap_app.components.view import LiveView
 from damap_app.components.web import styles
 from damap_app.components.widgets import button
 from damap_app.runs.samples import load_sample
-from damap_app.runs.worker.rig import Recording
 from damap_app.teaching.lesson_texts import LessonTexts, answer, heading
 from damap_app.teaching.lessons import Experiment, Faulty, Lesson, lessons
 from damap_app.teaching.stops import Part, Stop, Turns, stops, turns
 from damap_core import Scenario
-from damap_core.io.playback import play
+from damap_core.experiments.sources import play
 
 
 class LessonSetup(Setup):
@@ -43,7 +42,7 @@ class LessonSetup(Setup):
 
     def _add_noise(self) -> None:
         if self._sample:
-            self.recording = Recording.of(play(load_sample(self._sample), self.scenario.snr_db, self.scenario.seed))
+            self.recording = play(load_sample(self._sample), self.scenario.snr_db, self.scenario.seed)
 
 
 _NONE = {"\u200b": None}
@@ -75,9 +74,11 @@ class Scene:
     def _rest(self, event: param.parameterized.Event) -> None:
         player = self.live.player
         if event.old < self.live.horizon - 1 <= event.new and player.playing:
-            self._resting, player.playing = True, False
+            self._resting = True
+            player.playing = False
         elif event.new < 0 and self._resting:
-            self._resting, player.playing = False, True
+            self._resting = False
+            player.playing = True
 
 
 class Article:
@@ -95,8 +96,14 @@ class Article:
         turn: Callable[[int], None],
         last: bool,
     ) -> None:
-        self._context, self._boxes, self._lesson, self._progress = context, boxes, lesson, progress
-        self._setup, self._texts, self._turn, self._last = LessonSetup(lesson), LessonTexts.of(lesson), turn, last
+        self._context = context
+        self._boxes = boxes
+        self._lesson = lesson
+        self._progress = progress
+        self._setup = LessonSetup(lesson)
+        self._texts = LessonTexts.of(lesson)
+        self._turn = turn
+        self._last = last
         self._scene: Scene | None = None
         self._built_for: tuple[int, list[str]] | None = None
         """The scene's part, which is 0 from the lesson's own text on, and its plots."""
@@ -180,11 +187,13 @@ class Article:
 
     def fit(self) -> None:
         """Show the parts so far, or on a projector the present one."""
-        part, alone = self._progress.stop.part, self._context.presenting
+        part = self._progress.stop.part
+        alone = self._context.presenting
         self._opening.visible = part <= Part.READ or not alone
         self._predicting.visible = part in (Part.PREDICT, Part.TRY) if alone else part >= Part.READ
         self._choices.visible = part == Part.PREDICT or not alone
-        self._trying.visible, self._answer.visible = part >= Part.TRY, part == Part.ANSWER
+        self._trying.visible = part >= Part.TRY
+        self._answer.visible = part == Part.ANSWER
         for extra in self._trying.objects[::2]:  # its heading and its controls
             extra.visible = part == Part.TRY or not alone
         flag(self._column, "alone", alone)
@@ -193,7 +202,8 @@ class Article:
         self._onward.visible = onward is not None or not self._last
 
     def _reveal(self) -> None:
-        choice, right = self._progress.choice, self._lesson.answer - 1
+        choice = self._progress.choice
+        right = self._lesson.answer - 1
         verdict = {None: "The answer", right: "As you predicted"}.get(choice, "Not what you predicted")
         self._said.object = answer(self._lesson, self._progress.stop.tried, heading(3, verdict))
         marks = {choice: ('"✗" / "wrong"', "var(--da-alert)"), right: ('"✓" / "right"', "#12a97f")}
@@ -205,7 +215,8 @@ class Article:
         self._choices.param.update(disabled=True, sx=sx | _HIDE_NONE)
 
     def _things_to_try(self) -> list[Any]:
-        boxes, experiments = self._boxes, self._lesson.experiments
+        boxes = self._boxes
+        experiments = self._lesson.experiments
         # The spaces keep apart two of one name.
         names = [label(experiment.label) for experiment in experiments]
         options = {name + " " * names[:at].count(name): at for at, name in enumerate(names)} | _NONE
@@ -250,7 +261,9 @@ class LearnPage(pn.viewable.Viewer):
 
     def __init__(self, context: Context) -> None:
         super().__init__()
-        self._context, self._lessons, self._boxes = context, lessons(), Boxes("learn")
+        self._context = context
+        self._lessons = lessons()
+        self._boxes = Boxes("learn")
         self._progress = {
             number: Progress(stop=stops(lesson)[0])
             for number, lesson in self._lessons.items()
@@ -274,7 +287,8 @@ class LearnPage(pn.viewable.Viewer):
             label="Lessons", options=titles, value=context.lesson, sx=sx, **self._boxes.look("choices lessons")
         )
         self._menu.param.watch(lambda event: setattr(context, "lesson", event.new), "value")
-        self._text, self._view = self._boxes.box("text"), self._boxes.box("evidence")
+        self._text = self._boxes.box("text")
+        self._view = self._boxes.box("evidence")
         keys = StepKeys(
             lambda by: self._article.move(by) if self._article else self._turn(by), **self._boxes.look("unseen")
         )
@@ -323,7 +337,9 @@ class LearnPage(pn.viewable.Viewer):
                 self._article.fit()
 
     def _show(self, *_: Any) -> None:
-        context, boxes, number = self._context, self._boxes, self._context.lesson
+        context = self._context
+        boxes = self._boxes
+        number = self._context.lesson
         if number not in self._lessons:
             return
         lesson = self._lessons[number]
@@ -335,11 +351,13 @@ class LearnPage(pn.viewable.Viewer):
             if isinstance(lesson, Faulty):
                 fault = f'<h2>{escape(lesson.title)}</h2><p class="alert" role="alert">{escape(lesson.message)}</p>'
                 cure = '<p class="muted">Mend it and reload this page. The other lessons still work.</p>'
-                self._text.objects, self._view.objects = [boxes.html("card fault", fault + cure)], []
+                self._text.objects = [boxes.html("card fault", fault + cure)]
+                self._view.objects = []
                 return
             last = number == max(self._lessons)
             self._article = Article(context, boxes, lesson, self._progress[number], self._turn, last)
-            self._text.objects, self._view.objects = [self._article.layout], [self._article.view]
+            self._text.objects = [self._article.layout]
+            self._view.objects = [self._article.view]
 
 
 def create(context: Context) -> LearnPage:

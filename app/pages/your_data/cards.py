@@ -33,8 +33,11 @@ class Findings:
     """A row for each finding, whose buttons call `tell(what, kind)`, beside a picture of where they lie."""
 
     def __init__(self, boxes: Boxes, tell: Callable[[str, str], None]) -> None:
-        self._boxes, self._tell = boxes, tell
-        self._next, self._picture, self._list = boxes.html(""), boxes.html(""), boxes.box("")
+        self._boxes = boxes
+        self._tell = tell
+        self._next = boxes.html("")
+        self._picture = boxes.html("")
+        self._list = boxes.box("")
         self._rows: dict[str, pn.Column] = {}
         self.layout = boxes.box("card findings", boxes.box("list", self._next, self._list), self._picture)
 
@@ -52,7 +55,8 @@ class Findings:
             key = f'<i class="key" style="background: {row["color"]}"></i>'
             words.object = f"<p>{key}<strong>{escape(row['title'])}.</strong> {escape(row['text'])}</p>"
             flag(words, "muted", row["overruled"])
-            cure.visible, overrule.label = row["curable"], "Restore" if row["overruled"] else "Overrule"
+            cure.visible = row["curable"]
+            overrule.label = "Restore" if row["overruled"] else "Overrule"
 
     def _row(self, kind: str) -> pn.Column:
         cure = button("Apply", partial(self._tell, "cure", kind), variant="contained")

@@ -14,7 +14,7 @@ from damap_core.io.formats.containers import open_variables
 from damap_core.io.formats.joined import deinterleaved
 from damap_core.io.formats.variable import Variable, printable
 from damap_core.io.reading.axes import KNOWN_ORDERS, PARTS, PORTS, ROLES, default_names
-from damap_core.io.reading.channel import Reading
+from damap_core.io.reading.channel import Reading, origin_of
 from damap_core.io.reading.channel_file import SCALARS, read_channels, read_positions
 from damap_core.io.reading.choice import candidates, choose_arrays
 from damap_core.io.reading.contents import PANEL
@@ -180,7 +180,7 @@ def open_draft(draft: Draft) -> Opened:
     except InputError as error:
         return _refused(opened, draft, error)
     # A file of ours states that it holds taps, which the default order does not know.
-    roles = ("tap" if role in _BAND and channel._placement.taps else role for role in opened.roles)
+    roles = ("tap" if role in _BAND and origin_of(channel).placement.taps else role for role in opened.roles)
     return replace(opened, channel=channel, roles=tuple(roles))
 
 
@@ -200,7 +200,8 @@ def in_page_words(message: str) -> str:
     """A message with the form's labels in place of the command's flags."""
 
     def control(flag: re.Match[str]) -> str:
-        key, value = flag[1].replace("-", "_"), flag[2]
+        key = flag[1].replace("-", "_")
+        value = flag[2]
         label = (_CONTROLS | LABELS).get(key, key)
         if not value or key == "select":
             return f"“{label}”"

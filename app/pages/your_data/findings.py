@@ -9,7 +9,7 @@ from damap_app.pages.your_data.draft import in_page_words
 from damap_app.pages.your_data.preview import PIXELS, first_frame, png
 from damap_app.plots.palette import path_color
 from damap_core import Finding
-from damap_core.io.playback import Playback
+from damap_core.experiments.sources import Playback
 from damap_core.recordings.findings import KINDS
 
 _ALLOWED_FOR = {

@@ -54,7 +54,9 @@ class Form:
     """Each of the user's changes goes to `tell(what, value, axis)`. `show` puts the outcome back."""
 
     def __init__(self, boxes: Boxes, tell: Callable[..., None], controls: Any) -> None:
-        self._boxes, self._tell, self._showing = boxes, tell, False
+        self._boxes = boxes
+        self._tell = tell
+        self._showing = False
         self._answers = answers = Answers()
         self._shape: object = None
         self._roles: list[pmui.Select] = []
@@ -67,7 +69,8 @@ class Form:
         for upload in (self._upload, self._positions):
             upload.param.watch(self._show_refusal, "refusal")
         self._positions_name = ""
-        self._kinds, self._credit = boxes.html("hint kinds"), boxes.html("hint")
+        self._kinds = boxes.html("hint kinds")
+        self._credit = boxes.html("hint")
         self._show_refusal()
         samples = OptionalChoice.from_param(answers.param.sample, **boxes.look("choices soft samples"))
         self._fields = {
@@ -117,7 +120,9 @@ class Form:
                 options = _UNCHOSEN | {label(text): name for name, text in opened.choices}
                 tip = "The array to track. A Y with an H beside it is observation and truth."
                 self._variable = self._select("variable", None, "Variable", options, tip)
-            self._roles, self._entries, rows = [], [], []
+            self._roles = []
+            self._entries = []
+            rows = []
             for axis, size in enumerate(opened.sizes):
                 options = _UNCHOSEN | _ROLES | ({"Real, imaginary": PARTS} if opened.real and size == 2 else {})
                 tip = "The axes longer than one, in the file's order. Pick one user or transmit antenna."

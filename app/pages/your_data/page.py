@@ -18,11 +18,10 @@ from damap_app.pages.your_data.draft import LABELS, SWITCHES, Draft, open_draft,
 from damap_app.pages.your_data.form import Form
 from damap_app.pages.your_data.reading import Shown, read
 from damap_app.runs.samples import SAMPLES, sample_bytes
-from damap_app.runs.worker.run import Recording
 from damap_core import Channel, InputError, Scenario
 from damap_core.experiments.tracking import DEFAULT_METHOD, TRACKER_SETTINGS
 from damap_core.io.formats.variable import printable
-from damap_core.io.reading.channel import truth_text
+from damap_core.io.reading.channel import origin_of, truth_text
 from damap_core.io.reading.channel_file import own_fields
 from damap_core.recordings.findings import KINDS
 
@@ -38,7 +37,8 @@ class YourData(pn.viewable.Viewer):
         self._draft = _sample_draft(next(iter(SAMPLES)))
         self._snr_db: float | None = _SAMPLE_SNR_DB
         self._overruled = frozenset[str]()
-        self._opened, self._opened_draft = open_draft(self._draft), self._draft
+        self._opened = open_draft(self._draft)
+        self._opened_draft = self._draft
         self._shown = Shown.of(self._opened, self._snr_db, self._overruled)
         self._noise_error = ""
         self._busy = False
@@ -48,8 +48,10 @@ class YourData(pn.viewable.Viewer):
         self._live = LiveView(context, "your_data", self._setup, actions=ExportMenu(self._export))
         boxes = self._boxes = Boxes("your_data")
         self._form = Form(boxes, self._take, Controls(self._setup, ["methods", "speed_kmh", "wavefront"]))
-        self._summary, self._refusal = boxes.html("card summary"), boxes.html("card refused")
-        self._findings, self._view = Findings(boxes, self._take), boxes.box("view", self._live)
+        self._summary = boxes.html("card summary")
+        self._refusal = boxes.html("card refused")
+        self._findings = Findings(boxes, self._take)
+        self._view = boxes.box("view", self._live)
         self._outcome = boxes.box("outcome", self._summary, self._findings.layout, self._refusal, self._view)
         self._layout = boxes.page(self._form.layout, self._outcome)
         self._show()
@@ -62,7 +64,8 @@ class YourData(pn.viewable.Viewer):
 
     def _take(self, what: str, value: Any, axis: Any = None) -> None:
         """One change by the user."""
-        draft, opened = self._draft, self._opened
+        draft = self._draft
+        opened = self._opened
         match what:
             case "files":
                 self._start_with(Draft.of_files(value), None)
@@ -101,7 +104,9 @@ class YourData(pn.viewable.Viewer):
 
     def _start_with(self, draft: Draft, snr_db: float | None) -> None:
         """Another file: nothing that was said about the last one holds."""
-        self._snr_db, self._noise_error, self._overruled = snr_db, "", frozenset()
+        self._snr_db = snr_db
+        self._noise_error = ""
+        self._overruled = frozenset()
         self._outcome.scroll_position = 0  # where its findings will stand
         self._read(draft)
 
@@ -119,7 +124,8 @@ class YourData(pn.viewable.Viewer):
         self._opened = opened
         self._shown = shown
         if shown.noise_error:
-            self._snr_db, self._noise_error = None, shown.noise_error
+            self._snr_db = None
+            self._noise_error = shown.noise_error
         self._play()
         self._share()
         self._live.player.playing = opened.channel is not None
@@ -130,25 +136,32 @@ class YourData(pn.viewable.Viewer):
         if playback := self._shown.playback:
             assumed = {key: getattr(self._setup.scenario, key) for key in TRACKER_SETTINGS}
             scenario = Scenario(**playback.channel.system.changed(), **assumed)
-            self._setup.param.update(scenario=scenario, recording=Recording.of(playback))
+            self._setup.param.update(scenario=scenario, recording=playback)
 
     def _show(self) -> None:
-        draft, opened, channel = self._draft, self._opened, self._opened.channel
-        name, used = printable(channel.name if channel else draft.name), {}
+        draft = self._draft
+        opened = self._opened
+        channel = self._opened.channel
+        name = printable(channel.name if channel else draft.name)
+        used = {}
         if channel:
-            fields = own_fields(channel.system) | channel._placement.fields(channel.system.subcarrier_spacing_hz)
+            fields = own_fields(channel.system) | origin_of(channel).placement.fields(
+                channel.system.subcarrier_spacing_hz
+            )
             used = {key: with_unit(key, fields[key]) for key in LABELS}
             self._summary.object = summary(name, _summary(channel, self._snr_db), self._shown.previews)
         self._form.show(draft, opened, used, "" if self._snr_db is None else f"{self._snr_db:g} dB", self._noise_error)
         self._findings.show(self._shown.findings)
         self._refusal.param.update(object=opened.error and refusal(name, opened.error), visible=bool(opened.error))
-        self._summary.visible, self._view.visible = channel is not None, not opened.error
+        self._summary.visible = channel is not None
+        self._view.visible = not opened.error
         flag(self._outcome, "busy", self._busy)
 
     def _export(self) -> Export | None:
         if not (channel := self._opened.channel):
             return None
-        setup, figures = self._setup, self._live.figures
+        setup = self._setup
+        figures = self._live.figures
         draft = self._opened_draft
         files = tuple(name for name, _ in draft.files)
         positions = draft.positions[0] if draft.positions else None

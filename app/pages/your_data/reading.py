@@ -10,7 +10,7 @@ from damap_app.pages.your_data.findings import findings_view
 from damap_app.pages.your_data.preview import previews
 from damap_core import InputError
 from damap_core.experiments.pool.workers import in_worker
-from damap_core.io.playback import Playback, play
+from damap_core.experiments.sources import Playback, play
 
 
 @dataclass(frozen=True)

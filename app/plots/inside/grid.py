@@ -13,13 +13,16 @@ from damap_core.model.dictionary import Dictionary
 from damap_core.model.paths import geometry_of
 
 MOST_PLOTS = 6
-_SAMPLES, _ZOOM, _CONTOURS = 24, 8, 9
+_SAMPLES = 24
+_ZOOM = 8
+_CONTOURS = 9
 _LEAST_SPAN = 0.1
 """Of a close-up, in grid cells. A tracked path moves by far less than one."""
 
 
 def grid_moves(walk: Walk, step: Step) -> Picture:
-    found, names = walk.paths(step.stage), walk.names(step.stage)
+    found = walk.paths(step.stage)
+    names = walk.names(step.stage)
     caption = "○ true scatterer   ● grid point   → this move   ─ earlier ones.   Deeper shade fits the frame better."
     if not len(found):
         return Picture(caption, [only_words("There is no path to move.")])
@@ -39,16 +42,25 @@ def grid_moves(walk: Walk, step: Step) -> Picture:
 def _close_up(walk: Walk, stage: int, row: int, name: Name, array: Array, signal: np.ndarray) -> Plot:
     """Points are ϑ + j/r, or on a panel ϑ + j·the vertical cosine. The window holds the path's whole way, so that
     it stands still from step to step."""
-    own, up = walk.paths(stage).id[row], array.vertical or INVERSE_RANGE
+    own = walk.paths(stage).id[row]
+    up = array.vertical or INVERSE_RANGE
     way = {at: points[own] for at in range(len(walk.stages)) if own in (points := _points(walk.paths(at), array))}
-    before, now = complex(*walk.details(stage)["moved_from"][row, [COS, up]]), way[stage]
+    before = complex(*walk.details(stage)["moved_from"][row, [COS, up]])
+    now = way[stage]
     truth = None if name.key is None else _points(walk.truth, array)[name.key]
-    shown, grid = np.array([*way.values(), before, now if truth is None else truth]), walk.run.spectra.grid
+    shown = np.array([*way.values(), before, now if truth is None else truth])
+    grid = walk.run.spectra.grid
     x = _window(shown.real, 2 / grid.antennas)
     if array.vertical:
-        y, y_label, unit, told = _window(shown.imag, array.beamwidths[1]), "Vertical cosine", "°", _elevation
+        y = _window(shown.imag, array.beamwidths[1])
+        y_label = "Vertical cosine"
+        unit = "°"
+        told = _elevation
     else:
-        y, y_label, unit, told = _window(shown.imag, min(1 / grid.ring_scale_m, 0.1)), "Nearness (1/m)", " m", _distance
+        y = _window(shown.imag, min(1 / grid.ring_scale_m, 0.1))
+        y_label = "Nearness (1/m)"
+        unit = " m"
+        told = _distance
         y = (max(y[0], -0.08 * (y[1] - y[0])), y[1])
     past = np.array([point for at, point in way.items() if at < stage] or [before])
     marks = [Mark(before, name.color, 6, "Before this move", fill=0), Mark(now, name.color, tip="After this move")]
@@ -74,7 +86,8 @@ def _points(paths: Paths, array: Array) -> dict[int, complex]:
 
 
 def _window(values: np.ndarray, cell: float) -> tuple[float, float]:
-    middle, half = (values.max() + values.min()) / 2, max(0.85 * np.ptp(values), _LEAST_SPAN * cell / 2)
+    middle = (values.max() + values.min()) / 2
+    half = max(0.85 * np.ptp(values), _LEAST_SPAN * cell / 2)
     return float(middle - half), float(middle + half)
 
 
@@ -84,7 +97,8 @@ def _relief(
     """|aᴴ·signal|² over the window around the geometry `place`, in a few steps like a contour map."""
     cos, up = np.meshgrid(np.linspace(*x, _SAMPLES).clip(-1, 1), np.linspace(*y, _SAMPLES))
     geometry = np.tile(place, (cos.size, 1))
-    geometry[:, COS], geometry[:, array.vertical or INVERSE_RANGE] = cos.ravel(), up.ravel()
+    geometry[:, COS] = cos.ravel()
+    geometry[:, array.vertical or INVERSE_RANGE] = up.ravel()
     fit = abs(array.steering(geometry).conj() @ signal).reshape(cos.shape) ** 2
     smooth = ndimage.zoom((fit - fit.min()) / (np.ptp(fit) or 1), _ZOOM, mode="nearest").clip(0, 1)
     return (np.floor(smooth**4 * (_CONTOURS - 0.01)) * (0.55 * LEVELS / _CONTOURS)).astype(np.uint8)

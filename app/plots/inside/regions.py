@@ -38,7 +38,8 @@ class Lane(NamedTuple):
 
 
 def turbo_regions(walk: Walk, step: Step) -> Picture:
-    details, lanes = walk.details(step.stage), _lanes(walk, step.stage)
+    details = walk.details(step.stage)
+    lanes = _lanes(walk, step.stage)
     layers: Layers = defaultdict(list)
     detected = walk.detected(step.stage)
     sides = ["Truth", "Module A", "Module B"][: 2 if step.kind == "module_a" else 3]
@@ -48,7 +49,8 @@ def turbo_regions(walk: Walk, step: Step) -> Picture:
         if lane.truth is not None:
             layers["areas"].append(lane.between(0 * lane.truth, lane.truth, color, 0.25))
         if lane.row is not None:
-            noisy, clean = details["observed"][lane.row], details["denoised"][lane.row]
+            noisy = details["observed"][lane.row]
+            clean = details["denoised"][lane.row]
             scale = 1 if lane.truth is None else best_scale(clean, lane.truth) or 1
             shown |= {"Module A": scale * noisy if detected[lane.row] else None, "Module B": scale * clean}
             if detected[lane.row]:
@@ -64,13 +66,15 @@ def turbo_regions(walk: Walk, step: Step) -> Picture:
 
 
 def next_prior(walk: Walk, step: Step) -> Picture:
-    details, lanes = walk.details(step.stage), _lanes(walk, step.stage)
+    details = walk.details(step.stage)
+    lanes = _lanes(walk, step.stage)
     prior = Belief(details["visible"], details["power"], details["power_deviation"] ** 2).moments()
     layers: Layers = defaultdict(list)
     pictures: list[dict[str, np.ndarray | None]] = [{} for _ in lanes]
     for lane, shown in zip(lanes, pictures, strict=True):
         if lane.row is not None:
-            mean, deviation = prior.mean[lane.row], np.sqrt(prior.variance[lane.row])
+            mean = prior.mean[lane.row]
+            deviation = np.sqrt(prior.variance[lane.row])
             layers["areas"].append(lane.between((mean - deviation).clip(0), mean + deviation, lane.name.color, 0.25))
             now = walk.paths(step.stage).visibility[lane.row]
             shown |= {"Now": now, "Next": mean, "Doubt σ": deviation}

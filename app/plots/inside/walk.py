@@ -8,7 +8,8 @@ import numpy as np
 
 from damap_app.plots.palette import GREY, path_color, path_label
 from damap_app.plots.paths import LIKELY
-from damap_app.runs.worker.run import Course, Inspection
+from damap_app.runs.course import Course
+from damap_app.runs.worker.run import Inspection
 from damap_core import Paths
 from damap_core.experiments.metrics import match_paths, nmse, to_db
 from damap_core.trackers.base import Stage
@@ -130,7 +131,8 @@ class Walk:
         """Per stage, the ids of the points that have been likely since they were admitted, or end up reported."""
         last = self.inspection.before.outcomes.get(self.method)
         reported = (self.inspection.estimate.paths or self._points(-1)).id
-        ids, believed = last.paths.id if last and last.paths and self.inspection.index else reported, []
+        ids = last.paths.id if last and last.paths and self.inspection.index else reported
+        believed = []
         for points in map(self._points, range(len(self.stages) - 1)):
             ids = points.id[(points.probability > LIKELY) | np.isin(points.id, ids) | np.isin(points.id, reported)]
             believed.append(ids)

@@ -10,8 +10,8 @@ import numpy as np
 from damap_app.plots.layers import Area, Axis, Layers, Line, Mark, Plot, Region, curve, rectangle
 from damap_app.plots.live.base import LivePlot, Moment
 from damap_app.plots.palette import GREY, method_color, method_label, path_color, path_label
+from damap_app.runs.course import HISTORY
 from damap_app.runs.record import Record
-from damap_app.runs.worker.run import HISTORY
 
 _WINDOW_STEP = HISTORY // 4
 
@@ -105,8 +105,8 @@ def _window(moment: Moment, newest: int) -> tuple[int, int]:
     recording = moment.run.recording
     if newest <= moment.horizon <= HISTORY:
         return 0, moment.horizon
-    if recording and len(recording.observed) <= HISTORY:
-        return 0, len(recording.observed)
+    if recording and len(recording) <= HISTORY:
+        return 0, len(recording)
     first = max(math.ceil((newest - HISTORY) / _WINDOW_STEP), 0) * _WINDOW_STEP
     first = min(first, moment.record.index // _WINDOW_STEP * _WINDOW_STEP)
     return first, first + HISTORY
@@ -116,7 +116,8 @@ def _span_db(moment: Moment, before: dict[str, np.ndarray]) -> tuple[float, floa
     """Round limits that hold this run so far and the faint one, with room for the marks below."""
     low, high = moment.run.error_span_db
     for values in before.values():
-        low, high = values.min(initial=low, where=values > -200), values.max(initial=high, where=values > -200)
+        low = values.min(initial=low, where=values > -200)
+        high = values.max(initial=high, where=values > -200)
     if low > high:
         return -30, 0
     if has_bound(moment) and moment.record.ls_db == moment.record.ls_db:

@@ -151,7 +151,9 @@ def _cones(wave: Wave, lit: np.ndarray, floor: float = 0) -> Iterator[Wave]:
 
 def _ripples(wave: Wave, fade: float) -> Wave:
     """`wave` in all directions but the array's."""
-    left, right, top = _ACROSS.start, _ACROSS.end, 1j * _UP.end
+    left = _ACROSS.start
+    right = _ACROSS.end
+    top = 1j * _UP.end
     return wave._replace(points=[left, -HALF, wave.at, HALF, right, right + top, left + top], alpha=0.4, fade=fade)
 
 

@@ -69,7 +69,8 @@ def _pairs(moment: Moment) -> list[tuple[str, str, int | None, int | None]]:
 def _cells(moment: Moment, paths: Paths | None, index: int | None) -> list[str]:
     if paths is None or index is None:
         return []
-    towards, range_m = directions(paths)[index], paths.range_m[index]
+    towards = directions(paths)[index]
+    range_m = paths.range_m[index]
     angles = [towards.real, *[towards.imag] * (moment.run.scenario.rows > 1)]
     distance = "far" if range_m >= 1e4 else signed(range_m, int(range_m < 100))
     return [*map(signed, angles), distance, signed(1e9 * unwrapped_delay_s(moment, paths)[index], 0)]

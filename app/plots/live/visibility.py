@@ -36,12 +36,14 @@ class Regions(NamedTuple):
 
 
 def regions(record: Record, method: str, key: int) -> Regions:
-    outcome, truth = record.outcomes[method], None
+    outcome = record.outcomes[method]
+    truth = None
     if record.truth is not None and key in (ids := record.truth.id.tolist()):
         truth = record.truth.visibility[ids.index(key)]
     if outcome.paths is None or key not in outcome.stands_for:
         return Regions(truth, None, None)
-    index, deviations = outcome.stands_for[key], outcome.paths.visibility_deviation
+    index = outcome.stands_for[key]
+    deviations = outcome.paths.visibility_deviation
     estimate = outcome.paths.visibility[index]
     # Only gain × VR can be known. With no truth, the antennas that see the path get a mean of about 1.
     scale = estimate.sum() / (estimate @ estimate or 1) if truth is None else best_scale(estimate, truth)

@@ -129,7 +129,10 @@ class FocusView(LivePlot):
 
 def _wavefronts(moment: Moment) -> tuple[int | None, Wavefront | None, Wavefront | None]:
     """The featured path's key, its truth and its estimate."""
-    key, truth, outcome, system = featured(moment), moment.record.truth, moment.outcome, moment.run.scenario
+    key = featured(moment)
+    truth = moment.record.truth
+    outcome = moment.outcome
+    system = moment.run.scenario
     true = Wavefront.of(truth, moment.true_row[key], system) if truth and key in moment.true_row else None
     if outcome.paths and key in outcome.stands_for:
         return key, true, Wavefront.of(outcome.paths, outcome.stands_for[key], system)

@@ -38,7 +38,8 @@ class Wavefront:
         That wave has the least-squares slope, and is in step with the path at the row's centre.
         """
         system = self.array.system
-        x, turns = middle_row(system.antenna_x_m, system), middle_row(self._detour_m(), system) / system.wavelength_m
+        x = middle_row(system.antenna_x_m, system)
+        turns = middle_row(self._detour_m(), system) / system.wavelength_m
         turns = turns - x * (x @ turns) / (x @ x or 1)
         return turns - np.interp(0, x, turns)
 

@@ -23,7 +23,9 @@ class Line:
     def __init__(
         self, detour: Callable[[dict[str, Any]], object], hear: Callable[[str], object], document: Any
     ) -> None:
-        self._detour, self.hear, self._document = detour, hear, document
+        self._detour = detour
+        self.hear = hear
+        self._document = document
         self._token = secrets.token_hex(16)
         self.socket: _Socket | None = None
         _lines[self._token] = self

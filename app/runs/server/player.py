@@ -9,10 +9,11 @@ from typing import Any
 
 import param
 
+from damap_app.runs.course import HISTORY
 from damap_app.runs.record import MOST_PATHS, Brief, Edit
 from damap_app.runs.server.remote import RemoteRun, spawn
 from damap_app.runs.server.turns import CORES
-from damap_app.runs.worker.run import HISTORY, Inspection, Run
+from damap_app.runs.worker.run import Inspection, Run
 from damap_core import InputError, Scenario
 from damap_core.experiments.pool.workers import WorkerDied
 
@@ -48,7 +49,8 @@ class Player(param.Parameterized):
         """The opening of the run before the last change."""
         self.newest = -1
         """The latest frame that has been on show."""
-        self._setup, self._notify = setup, notify
+        self._setup = setup
+        self._notify = notify
         self._watched = self._painted = self._rolling = self._closed = self._revived = False
         self._previous_key = self._edited = -1
         self._adopted: Scenario | None = None
@@ -104,7 +106,7 @@ class Player(param.Parameterized):
         else:
             if max(index, 0) < self.first:
                 self.restart()
-            self._goal = max(min(index, len(run.recording.observed) - 1), 0)
+            self._goal = max(min(index, len(run.recording) - 1), 0)
         self.playing = False
         self._poke()
 
@@ -155,7 +157,8 @@ class Player(param.Parameterized):
                 self._changed.clear()
                 await self._changed.wait()
                 continue
-            run, index = self.run, self.index
+            run = self.run
+            index = self.index
             self._inspecting += 1
             try:
                 self._report_progress()
@@ -211,7 +214,8 @@ class Player(param.Parameterized):
         if self._setup.recording is not self.run.recording:
             self.previous = ()
         elif self.newest + 1 >= _WORTH_COMPARING:
-            self.previous, self._previous_key = self.run.opening, self.run.key
+            self.previous = self.run.opening
+            self._previous_key = self.run.key
         self.restart()
 
     def _set_rolling(self, *_: Any) -> None:
@@ -250,7 +254,8 @@ class Player(param.Parameterized):
         if not (self._rolling and self._painted) or self._closed or self._goal < 0:
             return
         if self.index + 1 < self.run.count:
-            now, period = time.perf_counter(), 1 / self.pace
+            now = time.perf_counter()
+            period = 1 / self.pace
             self._due = max(min(self._due, now) + period, now + period / 2)
             self._goal = self.index + 1
             self._poke()
@@ -275,7 +280,8 @@ class Player(param.Parameterized):
             self._reporter = spawn(follow())
         elif self._reporter and not self._busy:
             self._reporter.cancel()
-            self._reporter, self.progress = None, "" if self.run.slow else None
+            self._reporter = None
+            self.progress = "" if self.run.slow else None
 
     def _show_goal(self) -> None:
         """Show the frame that was asked for, or how far the run has come on its way there."""

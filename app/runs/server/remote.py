@@ -12,16 +12,20 @@ from functools import partial
 from typing import Any, Protocol
 from weakref import WeakValueDictionary
 
+from damap_app.runs.course import HISTORY, Course
 from damap_app.runs.record import Brief, Edit
 from damap_app.runs.server.turns import CORES
 from damap_app.runs.worker import hosted
-from damap_app.runs.worker.rig import Recording, TrackerError
-from damap_app.runs.worker.run import HISTORY, Course, Run
+from damap_app.runs.worker.rig import TrackerError
+from damap_app.runs.worker.run import Run
 from damap_core import InputError, Scenario
+from damap_core.experiments import plugins
 from damap_core.experiments.pool.workers import Worker, WorkerDied, hire
+from damap_core.experiments.sources import Playback
 from damap_core.trackers.registry import tracker_class
 
-_MOST_LAG, _LAG_SAMPLES = 5 * HISTORY, 10**7
+_MOST_LAG = 5 * HISTORY
+_LAG_SAMPLES = 10**7
 """A shared run keeps so many frames for tabs that are behind, and fewer of large frames: some 100 MB."""
 _PICTURES_PER_FRAME = 2
 
@@ -43,7 +47,7 @@ class Follower(Protocol):
 
 
 class RemoteRun(Course[Brief]):
-    def __init__(self, scenario: Scenario, methods: Sequence[str], recording: Recording | None = None) -> None:
+    def __init__(self, scenario: Scenario, methods: Sequence[str], recording: Playback | None = None) -> None:
         super().__init__(scenario, methods, recording)
         self.key = next(_keys)
         self.error: Exception | None = None
@@ -61,7 +65,7 @@ class RemoteRun(Course[Brief]):
         self._pictures: dict[Hashable, asyncio.Task[bytes]] = {}
 
     @classmethod
-    def of(cls, scenario: Scenario, methods: Sequence[str], recording: Recording | None) -> "RemoteRun":
+    def of(cls, scenario: Scenario, methods: Sequence[str], recording: Playback | None) -> "RemoteRun":
         """A run to follow from its first frame: one that other tabs have, if it still holds that frame."""
         if recording:
             return cls(scenario, methods, recording)
@@ -89,7 +93,8 @@ class RemoteRun(Course[Brief]):
         self.followers -= {follower}
         if not (self.followers or self._branches):
             self.withdraw()
-            self.error, self._pictures = self.error or InputError("The run has ended."), {}
+            self.error = self.error or InputError("The run has ended.")
+            self._pictures = {}
             if worker := self._worker:
                 self._worker = None
                 worker.release(partial(hosted.drop, self.key))
@@ -97,7 +102,8 @@ class RemoteRun(Course[Brief]):
     def branch(self, count: int) -> "RemoteRun":
         """A run in a worker of its own, which goes on from the first `count` frames of this one."""
         run = RemoteRun(self.scenario, self.methods)
-        run.history, run.opening = self.history, self.opening
+        run.history = self.history
+        run.opening = self.opening
         run._cut(count)
         self._branches += 1
 
@@ -151,7 +157,8 @@ class RemoteRun(Course[Brief]):
 
     async def _step(self) -> None:
         if self._wanted:  # still, after waiting for the turn
-            edits, self.edits = self.edits, []
+            edits = self.edits
+            self.edits = []
             keep_from = min((follower.newest for follower in self.followers), default=0) + 1 - HISTORY
             if self._branches or (self.shared and self.count < self.most_lag):  # so that the rest of a class can join
                 keep_from = 0
@@ -161,10 +168,11 @@ class RemoteRun(Course[Brief]):
         run = await self._source if self._source else Run(self.scenario, self.methods, self.recording)
         self._source = None
         if self.error is None:
-            register, loop = hosted.trackers_for(self.methods), asyncio.get_running_loop()
+            own_trackers = plugins.pack(self.methods)
+            loop = asyncio.get_running_loop()
             self._worker = worker = hire()
             worker.on_death.append(partial(loop.call_soon_threadsafe, self._fail, WorkerDied(), context=_context()))
-            await worker.call(partial(hosted.hold, self.key, register, run))
+            await worker.call(partial(hosted.hold, self.key, own_trackers, run))
 
     def _fail(self, error: Exception) -> None:
         if self.error and not (isinstance(error, WorkerDied) and self.followers):

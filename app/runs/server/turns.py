@@ -11,9 +11,10 @@ from collections.abc import Awaitable, Callable
 from concurrent.futures import Future
 from typing import TypeVar
 
-from loky import cpu_count
+from damap_core.experiments.pool.workers import core_count
 
-TURN_S, URGENT_TURN_S = 0.3, 0.6
+TURN_S = 0.3
+URGENT_TURN_S = 0.6
 HEAD_START_S = 5.0
 """An urgent job counts as having waited this much longer: it goes first, yet cannot starve the others."""
 
@@ -29,7 +30,8 @@ class Turns:
 
     async def take(self, start: Callable[[], Awaitable[Result]], urgent: Urgency = False) -> Result:
         """Call `start` when its turn has come, and give the result."""
-        since, is_urgent = time.monotonic(), urgent if callable(urgent) else lambda: urgent
+        since = time.monotonic()
+        is_urgent = urgent if callable(urgent) else lambda: urgent
         turn: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._waiting[turn] = lambda: since - HEAD_START_S * is_urgent()
         self._pass()
@@ -53,7 +55,7 @@ class Turns:
             min(queue, key=lambda turn: self._waiting[turn]()).set_result(None)
 
 
-CORES = Turns(cpu_count() + 1)
+CORES = Turns(core_count() + 1)
 """For jobs in worker processes. With one more than there are cores, none rests while a turn is handed on."""
 _INTERPRETER = Turns(1)
 

@@ -5,25 +5,20 @@ import itertools
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, Generic, TypeVar
+from typing import Any
 
 import numpy as np
 
-from damap_app.runs.record import Brief, Edit, Record
-from damap_app.runs.spectra import Spectra
+from damap_app.runs.course import HISTORY, Course
+from damap_app.runs.record import Edit, Record
 from damap_app.runs.worker.heard import Heard
-from damap_app.runs.worker.rig import Recording, Report, Rig
+from damap_app.runs.worker.rig import Report, Rig
 from damap_core import Estimate, InputError, Scenario
+from damap_core.experiments.sources import Playback
 
-HISTORY = 120
 _CHECKPOINT_EVERY = 20
 _SLOW_CHECKPOINT_EVERY = 4
 """Opening a frame tracks again from the checkpoint before it, which over the whole grid takes a second a frame."""
-_FLIGHT_S = 4e-7
-"""Covers the longest way through a simulated scene."""
-
-Kept = TypeVar("Kept", Brief, Record)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +27,7 @@ class Inspection:
 
     index: int
     frame: Any
-    """The simulator's Frame, or a RecordedFrame."""
+    """The simulator's Frame, or None for a file."""
     heard: Heard
     estimate: Estimate
     record: Record
@@ -40,61 +35,10 @@ class Inspection:
     """The frame before; the same one if the history holds none."""
 
 
-class Course(Generic[Kept]):
-    """A run's settings and how far it has come: what its worker and the server both know."""
-
-    def __init__(self, scenario: Scenario, methods: Sequence[str], recording: Recording | None = None) -> None:
-        self.scenario, self.methods, self.recording = scenario, tuple(methods), recording
-        self.history: tuple[Kept, ...] = ()
-        self.opening: tuple[dict[str, float], ...] = ()
-        """The first frames' errors by method, which outlast the history, to compare the next run with."""
-        self.slow = scenario.support_search == "full"
-        """Whether a frame takes long enough to need a display of its progress."""
-
-    @cached_property
-    def spectra(self) -> Spectra:
-        latest_s = self.scenario.delay_spread_s + self.scenario.timing_jitter_s + _FLIGHT_S
-        return Spectra(self.scenario, np.inf if self.recording else latest_s)
-
-    @property
-    def count(self) -> int:
-        """Frames so far."""
-        return self.history[-1].index + 1 if self.history else 0
-
-    @property
-    def finished(self) -> bool:
-        """A simulation never is."""
-        return self.recording is not None and self.count >= len(self.recording.observed)
-
-    @property
-    def knows_channel(self) -> bool:
-        return self.recording is None or self.recording.channel is not None
-
-    @property
-    def has_bound(self) -> bool:
-        """Whether there is an oracle to compare with."""
-        return self.recording is None and self.scenario.decodable
-
-    def until(self, index: int) -> tuple[Kept, ...]:
-        """At most HISTORY frames, up to and with frame `index`, or the oldest frame if `index` has left the history."""
-        history = self.history
-        return history[: max(index - history[0].index, 0) + 1][-HISTORY:]
-
-    def _add(self, frame: Kept, keep_from: int) -> None:
-        if frame.index < HISTORY:
-            self.opening = (*self.opening, frame.errors_db)
-        history = (*self.history, frame)
-        self.history = history[max(min(keep_from, frame.index) - history[0].index, 0) :]
-
-    def _cut(self, count: int) -> None:
-        """Keep only what a view of the first `count` frames needs."""
-        self.history, self.opening = self.until(count - 1), self.opening[:count]
-
-
 class Run(Course[Record]):
     """`step` may run in a thread: it replaces what others read and changes none of it in place."""
 
-    def __init__(self, scenario: Scenario, methods: Sequence[str], recording: Recording | None = None) -> None:
+    def __init__(self, scenario: Scenario, methods: Sequence[str], recording: Playback | None = None) -> None:
         super().__init__(scenario, methods, recording)
         self.error_span_db = (np.inf, -np.inf)
         self.reach_m = 0.0
@@ -111,7 +55,8 @@ class Run(Course[Record]):
 
         The history then starts at frame `keep_from`, or by default holds HISTORY frames.
         """
-        index, every = self.count, _SLOW_CHECKPOINT_EVERY if self.slow else _CHECKPOINT_EVERY
+        index = self.count
+        every = _SLOW_CHECKPOINT_EVERY if self.slow else _CHECKPOINT_EVERY
         with self._reporting() as report:
             if self._rig is None:
                 self._rig = self._restore(index, self.methods)
@@ -132,8 +77,8 @@ class Run(Course[Record]):
         with self._reporting() as report:
             while rig.index < record.index:
                 frame = rig.next_frame(self._edits.get(rig.index + 1, ()))
-                estimate = rig.estimate(method, frame, report, record=rig.index == record.index)
-        return Inspection(record.index, frame, rig.heard(frame), estimate, record, self.until(index - 1)[-1])
+                estimate = rig.score(method, frame, report, record=rig.index == record.index).estimate
+        return Inspection(record.index, frame.simulated, rig.heard(frame), estimate, record, self.until(index - 1)[-1])
 
     def branch(self, count: int, checkpoints: bool = True) -> "Run":
         """An unedited run as it was after `count` frames. Without `checkpoints` it tracks them again to go on."""
@@ -141,7 +86,9 @@ class Run(Course[Record]):
         run._cut(count)
         near = range(run.history[0].index - _CHECKPOINT_EVERY, count + 1 if checkpoints else 0)
         run._checkpoints = {at: rig for at, rig in run._checkpoints.items() if at in near}
-        run._rig, run._edits, run.working = None, {}, None
+        run._rig = None
+        run._edits = {}
+        run.working = None
         return run
 
     @contextmanager

@@ -1,6 +1,6 @@
 """Inside a worker process: do the calls that come down one pipe, and answer up another.
 
-Only the server holds the other end of the first pipe. However the server ends, the pipe closes and the worker follows,
+Only the parent holds the other end of the first pipe. However the parent ends, the pipe closes and the worker follows,
 on every operating system.
 """
 
@@ -22,7 +22,8 @@ import cloudpickle
 import numpy as np
 import psutil
 
-_MOST_CALLS, _NICENESS = 64, 10
+_MOST_CALLS = 64
+_NICENESS = 10
 _LARGE_BYTES = 2**20
 
 Parts = list[Any]
@@ -90,8 +91,10 @@ def _answer(call: Parts) -> Parts:
 
 def _serve(calls_fd: int, answers_fd: int) -> NoReturn:
     """Each call has a thread, so that a frame can be drawn while the next is tracked."""
-    calls, answers = os.fdopen(calls_fd, "rb"), os.fdopen(answers_fd, "wb")
-    threads, writing = ThreadPoolExecutor(_MOST_CALLS), threading.Lock()
+    calls = os.fdopen(calls_fd, "rb")
+    answers = os.fdopen(answers_fd, "wb")
+    threads = ThreadPoolExecutor(_MOST_CALLS)
+    writing = threading.Lock()
 
     def do(number: int, call: Parts) -> None:
         answer = _answer(call)
@@ -118,17 +121,17 @@ def _fork_on_request(requests_fd: int) -> None:
                 _serve(*pipes)
             for pipe in pipes:
                 os.close(pipe)
-        # The server has gone. This also ends a worker that is too deep in compiled code to notice.
+        # The parent has gone. This also ends a worker that is too deep in compiled code to notice.
         os.killpg(os.getpid(), signal.SIGKILL)
 
 
 def main(mode: str, module: str) -> None:
     # A user's tracker may print or read, which must not touch the pipes.
-    calls_fd, answers_fd = os.dup(0), os.dup(1)
+    calls_fd = os.dup(0)
+    answers_fd = os.dup(1)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     sys.setswitchinterval(0.001)
-    importlib.import_module("damap_app.runs.worker.hosted")  # and with it the engine, once for all copies
     if module:
         importlib.import_module(module).warm_up()
     gc.freeze()

@@ -1,4 +1,4 @@
-"""The server's worker processes. Each does one job at a time, such as a run, so that it can be killed for that job."""
+"""Worker processes. Each does one job at a time, such as a run, so that it can be killed for that job."""
 
 import asyncio
 import contextlib
@@ -6,6 +6,7 @@ import functools
 import itertools
 import os
 import queue
+import signal
 import socket
 import subprocess
 import sys
@@ -17,7 +18,7 @@ from typing import IO, Any, TypeVar
 
 import psutil
 
-from damap_core import InputError
+from damap_core.errors import InputError
 from damap_core.experiments.pool.process import Parts, dumps, loads, read, step_back, write
 
 FORKS = sys.platform == "linux"
@@ -25,7 +26,8 @@ FORKS = sys.platform == "linux"
 GRACE_S = 0.25
 """A worker that is no longer needed is killed unless it finishes within this time, and so can be used again."""
 MOST_IDLE = 4
-JOB_S, JOB_BYTES = 60, 3 * 2**30
+JOB_S = 60
+JOB_BYTES = 3 * 2**30
 _WORKER_BYTES = (60 if FORKS else 150) * 2**20
 _ONE_THREAD = {f"{name}_THREADS": "1" for name in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "VECLIB_MAXIMUM", "BLIS_NUM")}
 
@@ -51,6 +53,7 @@ class Worker:
         self._numbers = itertools.count()
         self._calls: queue.SimpleQueue[tuple[int, Callable[[], Any]] | None] = queue.SimpleQueue()
         self._lock = threading.Lock()
+        _living.add(self)
         threading.Thread(target=self._listen, daemon=True).start()
         if background:
             self.submit(step_back)
@@ -77,6 +80,7 @@ class Worker:
         if self.process:
             with contextlib.suppress(psutil.Error):
                 self.process.kill()
+        _forget(self)
 
     def release(self, last: Callable[[], object] | None = None) -> None:
         """The end of a `hire`. `last` frees what the job has left in the process."""
@@ -98,7 +102,7 @@ class Worker:
     def _listen(self) -> None:
         child = None
         try:
-            calls, answers, child = _fork() if FORKS else _spawn()
+            calls, answers, child = _fork(self) if FORKS else _spawn()
             threading.Thread(target=self._speak, args=(calls,), daemon=True).start()
             with answers, contextlib.suppress(OSError, psutil.Error):
                 if hello := read(answers):
@@ -106,6 +110,8 @@ class Worker:
                 while message := read(answers):
                     self._resolve(*message)
                     del message  # it may hold a whole file
+        except WorkerDied:
+            pass  # it was killed before it had started
         finally:
             self.kill()
             while self.unanswered:
@@ -120,7 +126,8 @@ class Worker:
         try:
             result, error = loads(answer)
         except Exception as fault:
-            result, error = None, fault
+            result = None
+            error = fault
         if future := self.unanswered.pop(number, None):
             future.set_exception(error) if error else future.set_result(result)
 
@@ -134,13 +141,24 @@ class Worker:
                         future.set_exception(error)
                 else:
                     write(calls, call[0], data)
-                call, data = None, []  # either may hold a whole file
+                call = None
+                data = []  # either may hold a whole file
 
 
+_living: set[Worker] = set()
 _workers: list[Worker] = []
-_hiring, _forking = threading.Lock(), threading.Lock()
+"""Those that `hire` hands out."""
+_hiring = threading.Lock()
+_forking = threading.Lock()
 _warm_module = ""
 _template: tuple[subprocess.Popen[bytes], socket.socket] | None = None
+
+
+def core_count() -> int:
+    """The cores that this process may use, within a container's quota."""
+    import loky
+
+    return int(loky.cpu_count())
 
 
 def start(module: str) -> Future[int]:
@@ -170,7 +188,8 @@ async def in_worker(job: Callable[[], Result], seconds: float = JOB_S, most_byte
     worker = hire()
     try:
         await worker.call(os.getpid)
-        running, deadline = asyncio.wrap_future(worker.submit(job)), time.monotonic() + seconds
+        running = asyncio.wrap_future(worker.submit(job))
+        deadline = time.monotonic() + seconds
         running.add_done_callback(lambda future: future.exception())  # nobody else asks how a killed job ended
         while not (await asyncio.wait([running], timeout=0.05))[0]:
             with contextlib.suppress(psutil.Error):
@@ -201,8 +220,9 @@ def _most_workers() -> int:
 
 
 def _python(mode: str, **streams: Any) -> subprocess.Popen[bytes]:
-    """In a process group of its own, since Ctrl-C is the server's to handle."""
-    code = f"from damap_core.experiments.pool.process import main; main({mode!r}, {_warm_module!r})"
+    """In a process group of its own, since Ctrl-C is this process's to handle."""
+    code = f"import sys; sys.path += {list(map(str, sys.path))!r}\n"
+    code += f"from damap_core.experiments.pool.process import main; main({mode!r}, {_warm_module!r})"
     flag = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
     apart: dict[str, Any] = {"creationflags": flag} if os.name == "nt" else {"process_group": 0}
     # With -P, a user's random.py in the working folder cannot stand in for a library.
@@ -214,15 +234,32 @@ def _spawn() -> tuple[Any, Any, subprocess.Popen[bytes] | None]:
     return child.stdin, child.stdout, child
 
 
-def _fork() -> tuple[Any, Any, subprocess.Popen[bytes] | None]:
-    """The server has threads and sockets, so the copies are made of a template process, which has neither."""
+def _forget(worker: Worker) -> None:
+    """The template ends with the last worker, so that the next sweep starts in the folder and environment of then."""
     global _template
     with _forking:
+        _living.discard(worker)
+        if _template and not _living:
+            process, requests = _template
+            _template = None
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+            requests.close()
+            process.wait()
+
+
+def _fork(worker: Worker) -> tuple[Any, Any, subprocess.Popen[bytes] | None]:
+    """This process has threads and sockets, so the copies are made of a template process, which has neither."""
+    global _template
+    with _forking:
+        if not worker.alive:
+            raise WorkerDied
         if _template is None or _template[0].poll() is not None:
             ours, theirs = socket.socketpair()
             with theirs:
                 _template = _python("fork", stdin=theirs, stdout=subprocess.DEVNULL), ours
-        (their_calls, calls), (answers, their_answers) = os.pipe(), os.pipe()
+        (their_calls, calls) = os.pipe()
+        (answers, their_answers) = os.pipe()
         with contextlib.suppress(OSError):  # the pipes then close, as a dead worker's do
             socket.send_fds(_template[1], [b"+"], [their_calls, their_answers])
         os.close(their_calls)

@@ -1,78 +1,33 @@
-"""Running jobs in local processes or on a Dask cluster, behind one executor interface."""
+"""Running a sweep's jobs on this machine's workers or on a Dask cluster."""
 
 import contextlib
 import functools
-import itertools
 import logging
-import os
 import pickle
-import signal
-import threading
-import time
 import warnings
-from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
+from collections.abc import Generator, Iterator
+from concurrent.futures import CancelledError, Future
 from typing import Any
 
 from damap_core.errors import InputError
+from damap_core.experiments.pool.batch import Batch, completed
+from damap_core.experiments.pool.workers import WorkerDied
 from damap_core.experiments.sweeps.provenance import engine_fingerprint
-from damap_core.experiments.sweeps.swept_file import Recording
+from damap_core.experiments.sweeps.swept_file import SweptFile
 from damap_core.experiments.sweeps.trials import Job, Row, run_job
 
 Keyed = tuple[tuple[Any, ...], Job]
 Finished = tuple[tuple[Any, ...], list[Row]]
-_ONE_THREAD = {
-    f"{library}_THREADS": "1" for library in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "VECLIB_MAXIMUM", "BLIS_NUM")
-}
-_RESTARTS = 3
 _CLUSTER_QUEUE = 4096
 
 
-def core_count() -> int:
-    """The cores that this process may use, within a container's quota."""
-    import loky
-
-    return int(loky.cpu_count())
-
-
-def local_pool(workers: int, niceness: int = 0) -> Any:
-    """An executor of fresh processes with one BLAS thread each. End it with `shutdown(kill_workers=True)`."""
-    import loky
-
-    return loky.ProcessPoolExecutor(
-        workers, initializer=_start_worker, initargs=(os.getpid(), niceness), env=_ONE_THREAD
-    )
-
-
-def submit(pool: Any, own_trackers: bytes, job: Job) -> Future[list[Row]]:
-    """Start a job in a local pool."""
-    if not hasattr(signal, "pthread_sigmask"):
-        return pool.submit(run_job, job, own_trackers)
-    # The first job starts the processes. They inherit this mask, so Ctrl-C cannot hit them while they import.
-    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        return pool.submit(run_job, job, own_trackers)
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-
-
 def run_locally(jobs: Iterator[Keyed], own_trackers: bytes, workers: int) -> Generator[Finished, None, None]:
-    """Results as they finish. If a worker is killed, the jobs under way start again in new processes."""
-    unfinished: dict[tuple[Any, ...], Job] = {}
-    for restarts in itertools.count():
-        pool, left = local_pool(workers), set(unfinished)
+    """Results as they finish."""
+    with contextlib.closing(Batch()) as batch:
         try:
-            queue = itertools.chain(list(unfinished.items()), jobs)
-            yield from _completed(functools.partial(submit, pool, own_trackers), queue, 2 * workers, unfinished)
-            return
-        except BrokenExecutor as error:
-            if restarts >= _RESTARTS and left & set(unfinished):
-                names = ", ".join(sorted({job.method for job in unfinished.values()}))
-                raise InputError(
-                    f"Worker processes keep dying while running {names}. If memory is short, use fewer --jobs."
-                ) from error
-        finally:
-            pool.shutdown(kill_workers=True)
+            yield from completed(lambda job: batch.submit(functools.partial(run_job, job, own_trackers)), jobs, workers)
+        except WorkerDied as error:
+            raise InputError("Worker processes keep dying on one job. If memory is short, use fewer --jobs.") from error
 
 
 def run_on_cluster(jobs: Iterator[Keyed], own_trackers: bytes, scheduler: str) -> Generator[Finished, None, None]:
@@ -85,7 +40,8 @@ def run_on_cluster(jobs: Iterator[Keyed], own_trackers: bytes, scheduler: str) -
         client = distributed.Client(scheduler, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"There is no Dask scheduler at {scheduler}: {str(error).rstrip('.')}.") from error
-    code, shipped = engine_fingerprint(), dict[Recording | None, Any]({None: None})
+    code = engine_fingerprint()
+    shipped = dict[SweptFile | None, Any]({None: None})
 
     def start(job: Job) -> Future[list[Row]]:
         if job.recording not in shipped:
@@ -99,7 +55,7 @@ def run_on_cluster(jobs: Iterator[Keyed], own_trackers: bytes, scheduler: str) -
         try:
             executor = client.get_executor(pure=False)
             client.wait_for_workers(1, timeout=60)
-            yield from _completed(start, jobs, _CLUSTER_QUEUE, {})
+            yield from completed(start, jobs, _CLUSTER_QUEUE)
         except distributed.KilledWorker as error:
             raise InputError("Dask workers keep dying on one job. Give each of them more memory.") from error
         except Exception as error:
@@ -129,49 +85,7 @@ def _quiet_dask() -> Iterator[None]:
             logger.setLevel(level)
 
 
-def _completed(
-    start: Callable[[Job], Future[list[Row]]], jobs: Iterator[Keyed], most: int, unfinished: dict[Any, Job]
-) -> Generator[Finished, None, None]:
-    """Keep `most` jobs under way. `unfinished` always holds those taken from `jobs` and not yet yielded."""
-    running: dict[Future[list[Row]], tuple[Any, ...]] = {}
-    while True:
-        for key, job in itertools.islice(jobs, most - len(running)):
-            unfinished[key] = job
-            running[start(job)] = key
-        if not running:
-            return
-        # The timeout lets Ctrl-C through on Windows.
-        done = wait(running, timeout=0.5, return_when=FIRST_COMPLETED).done
-        for future in sorted(done, key=lambda future: future.cancelled() or future.exception() is not None):
-            key, rows = running.pop(future), future.result()
-            del unfinished[key]
-            yield key, rows
-
-
-def _start_worker(parent: int, niceness: int) -> None:
-    # Ctrl-C reaches the whole process group, and is the parent's to handle.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    with contextlib.suppress(AttributeError, OSError):
-        os.nice(niceness)
-    end_with(parent)
-
-
-def end_with(parent: int) -> None:
-    """End this process when the one with the id `parent` has ended, even if that was killed."""
-    import psutil
-
-    def follow() -> None:
-        # Not os.getppid, which on Windows goes on naming a parent that is gone.
-        with contextlib.suppress(psutil.NoSuchProcess):
-            process = psutil.Process(parent)
-            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-                time.sleep(0.5)
-        os._exit(1)
-
-    threading.Thread(target=follow, daemon=True).start()
-
-
-def _run_remotely(job: Job, recording: Recording | None, own_trackers: bytes, code: str) -> list[Row]:
+def _run_remotely(job: Job, recording: SweptFile | None, own_trackers: bytes, code: str) -> list[Row]:
     if code != engine_fingerprint():
         raise InputError("A Dask worker has another version of damap_core. Install the same one on every machine.")
     _limit_threads()

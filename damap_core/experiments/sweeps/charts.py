@@ -25,7 +25,8 @@ METRICS = {
 }
 TRUTH = "truth"
 """The name of a true VR's curve."""
-OWN, RESIDUAL = "Own estimate, not measured", "What the estimate leaves of the observation: not an error"
+OWN = "Own estimate, not measured"
+RESIDUAL = "What the estimate leaves of the observation: not an error"
 """The names of a result's curves that need no truth."""
 
 
@@ -58,7 +59,8 @@ def interval(x: Any, values: Iterable[float], decibels: bool) -> Point:
     defined = np.array([value for value in values if not math.isnan(value)])
     if not len(defined):
         return Point(x, math.nan, math.nan, math.nan, 0)
-    count, samples = len(defined), 10 ** (defined / 10) if decibels else defined
+    count = len(defined)
+    samples = 10 ** (defined / 10) if decibels else defined
     mean = float(samples.mean())
     half = float(stdtrit(count - 1, 0.975) * samples.std(ddof=1) / np.sqrt(count)) if count > 1 else math.nan
     if decibels:
@@ -75,7 +77,8 @@ def grouped(rows: Iterable[Row], *columns: str) -> dict[tuple[Any, ...], list[Ro
 
 def curve(rows: Iterable[Row], x: str, metric: str, xs: Sequence[Any]) -> list[Point]:
     """The mean of `metric` at each of `xs` that has rows, placed at `ticks_of(xs)`."""
-    groups, ticks = grouped(rows, x), dict(zip(xs, _places(xs), strict=True))
+    groups = grouped(rows, x)
+    ticks = dict(zip(xs, _places(xs), strict=True))
     points = (
         interval(ticks[value], (row[metric] for row in groups.get((value,), ())), metric.endswith("_db"))
         for value in _ordered(xs)
@@ -97,7 +100,8 @@ def charts_of(
 ) -> list[Chart]:
     """`metric` against the first varied setting, with a curve per method and a panel per value of the others."""
     key, *others = list(vary) or ["method"]
-    xs, groups = vary.get(key, methods), grouped(rows, *others, "method")
+    xs = vary.get(key, methods)
+    groups = grouped(rows, *others, "method")
     charts = []
     for panel in itertools.product(*(vary[other] for other in others)):
         curves = {method: curve(groups.get((*panel, method), ()), key, metric, xs) for method in methods}

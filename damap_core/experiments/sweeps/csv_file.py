@@ -34,7 +34,8 @@ class SweepFile:
     """The rows that are on disk, by job. Rows of values, methods and trials that the plan lacks are kept."""
 
     def __init__(self, path: PathLike, plan: Plan) -> None:
-        self.path, self._plan = check_target(path), plan
+        self.path = check_target(path)
+        self._plan = plan
         self._columns = plan.columns + ORIGIN_COLUMNS
         self.rows: dict[tuple[Any, ...], list[Row]] = {}
         if self.path.exists() and self.path.stat().st_size:
@@ -69,7 +70,8 @@ class SweepFile:
                 f"{self.path} holds another sweep, with the columns {', '.join(columns)}; "
                 f"this one has {', '.join(self._columns)}. {_ELSEWHERE}"
             )
-        mine, settings = origins(self._plan), self._plan.settings
+        mine = origins(self._plan)
+        settings = self._plan.settings
         for row in rows:
             if row["settings"] != settings:
                 raise InputError(f"{self.path} was made with [{row['settings']}], not [{settings}]. {_ELSEWHERE}")

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from damap_core.errors import InputError
+from damap_core.experiments.oracle import ORACLE
 from damap_core.experiments.plugins import is_own
 from damap_core.experiments.sweeps.charts import (
     METRICS,
@@ -18,7 +19,7 @@ from damap_core.experiments.sweeps.charts import (
     sweep_charts,
 )
 from damap_core.experiments.sweeps.plan import Plan, all_methods
-from damap_core.experiments.sweeps.trials import ORACLE, Row
+from damap_core.experiments.sweeps.trials import Row
 from damap_core.simulation.scenario import Scenario
 from damap_core.trackers.registry import tracker_class
 
@@ -91,7 +92,8 @@ def _convergence_by_speed(plan: Plan, rows: Sequence[Row]) -> list[Chart]:
 
 
 def _regions(plan: Plan, rows: Sequence[Row]) -> list[Chart]:
-    groups, antennas = grouped(rows, "method", "snr_db"), range(1, next(iter(plan.points.values())).antennas + 1)
+    groups = grouped(rows, "method", "snr_db")
+    antennas = range(1, next(iter(plan.points.values())).antennas + 1)
     charts = []
     for method in plan.methods:
         for snr in plan.vary["snr_db"]:
@@ -104,7 +106,8 @@ def _regions(plan: Plan, rows: Sequence[Row]) -> list[Chart]:
 
 
 def _cost(plan: Plan, rows: Sequence[Row]) -> list[Chart]:
-    groups, (snr,) = grouped(rows, "method"), plan.vary["snr_db"]
+    groups = grouped(rows, "method")
+    (snr,) = plan.vary["snr_db"]
     curves = {}
     for method in plan.methods:
         own = groups.get((method,), ())

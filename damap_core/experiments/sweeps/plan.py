@@ -11,8 +11,9 @@ from typing import Any
 import param
 
 from damap_core.errors import InputError, suggestion
-from damap_core.experiments.sweeps.swept_file import Recording
-from damap_core.experiments.sweeps.trials import ORACLE, PROBES, Job, Row
+from damap_core.experiments.oracle import ORACLE
+from damap_core.experiments.sweeps.swept_file import SweptFile
+from damap_core.experiments.sweeps.trials import PROBES, Job, Row
 from damap_core.io.reading.channel import Channel
 from damap_core.model.settings import split_unit, units
 from damap_core.recordings.findings import Finding
@@ -43,13 +44,17 @@ class Plan:
         if not isinstance(vary, Mapping):
             raise InputError(f'vary is {vary!r}, but must map settings to values, such as {{"snr_db": [0, 10]}}.')
         self.vary = {key: _values(key, values) for key, values in vary.items()}
-        self.methods, self.trials, self.probe = _methods(methods), whole_number("trials", trials), probe
-        given, self.recording = dict(settings or {}), None
+        self.methods = _methods(methods)
+        self.trials = whole_number("trials", trials)
+        self.probe = probe
+        given = dict(settings or {})
+        self.recording = None
         if isinstance(source, Channel):
             if ORACLE in self.methods:
                 raise InputError("The oracle bound needs the true paths, which a channel file lacks. Leave it out.")
-            overrule, given = given.pop("overrule", None), {k: v for k, v in given.items() if v is not None}
-            self.recording = Recording.of(source, [*self.vary, *given], overrule)
+            overrule = given.pop("overrule", None)
+            given = {k: v for k, v in given.items() if v is not None}
+            self.recording = SweptFile.of(source, [*self.vary, *given], overrule)
             given["frames"] = min(Scenario.convert("frames", given.get("frames", len(source))), len(source))
         own = source.changed() if isinstance(source, Scenario) else source.system.changed()
         # The fixed settings need only suit the varied values, such as 48 RF chains with 96 and 192 antennas.
@@ -92,7 +97,7 @@ class Plan:
     def findings(self) -> tuple[Finding, ...]:
         """What the examination finds in a file, at the highest SNR, where it sees most."""
         clearest = max(self.points.values(), key=lambda point: point.snr_db)
-        return self.recording.tracking(clearest, "ls").findings if self.recording else ()
+        return self.recording.played(clearest).examination.findings if self.recording else ()
 
     def jobs(self) -> Iterator[tuple[tuple[Any, ...], Job]]:
         """Each job with its key. Whole trials come first, so that an unfinished sweep covers every point."""
@@ -154,7 +159,8 @@ def _values(key: str, values: Iterable[Any]) -> tuple[Any, ...]:
 
 def _methods(names: Iterable[str]) -> tuple[str, ...]:
     listed = names.split(",") if isinstance(names, str) else names
-    chosen, known = tuple(dict.fromkeys(filter(None, (str(name).strip().lower() for name in listed)))), all_methods()
+    chosen = tuple(dict.fromkeys(filter(None, (str(name).strip().lower() for name in listed))))
+    known = all_methods()
     if not chosen:
         raise InputError(f"No method is chosen. Methods: {', '.join(known)}.")
     for name in chosen:

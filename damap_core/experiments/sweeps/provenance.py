@@ -7,18 +7,18 @@ from pathlib import Path
 
 from damap_core.experiments import plugins
 
-_ENGINE = ("model/*.py", "simulation/*.py", "trackers/**/*.py", "recordings/*.py")
-_MEASUREMENT = (
-    *(f"experiments/{name}.py" for name in ("feeds", "metrics", "oracle", "recording", "tracking", "trials")),
-    *(f"io/{name}.py" for name in ("channel", "placement", "playback")),
-)
+_ENGINE = ("model", "simulation", "trackers", "recordings", "io/reading", "experiments")
+"""The folders whose code can change a row. Whole folders, so that a new or moved file cannot be overlooked."""
 
 
 @functools.cache
-def engine_fingerprint() -> str:
-    root = Path(__file__).parents[1]
-    files = (path for pattern in _ENGINE + _MEASUREMENT for path in sorted(root.glob(pattern), key=Path.as_posix))
-    return _digest(path.read_bytes() for path in files)
+def engine_fingerprint(root: Path = Path(__file__).parents[2]) -> str:
+    sources = []
+    for folder in _ENGINE:
+        if not (files := sorted((root / folder).rglob("*.py"), key=Path.as_posix)):
+            raise FileNotFoundError(f"The engine's code is not in {root / folder}, so a change would go unnoticed.")
+        sources += map(Path.read_bytes, files)
+    return _digest(sources)
 
 
 def fingerprint(method: str) -> str:

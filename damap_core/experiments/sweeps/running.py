@@ -7,7 +7,8 @@ from typing import Any
 
 from damap_core.errors import InputError
 from damap_core.experiments import plugins
-from damap_core.experiments.sweeps.back_ends import core_count, run_locally, run_on_cluster
+from damap_core.experiments.pool.workers import core_count
+from damap_core.experiments.sweeps.back_ends import run_locally, run_on_cluster
 from damap_core.experiments.sweeps.csv_file import SweepFile, origins
 from damap_core.experiments.sweeps.plan import Plan, whole_number
 from damap_core.experiments.sweeps.table import Sweep
@@ -55,7 +56,8 @@ def run_plan(plan: Plan, jobs: int | None, scheduler: str | None, out: PathLike 
     if jobs is not None and scheduler is not None:
         raise InputError("Give jobs or a scheduler, not both: the cluster's workers decide how many jobs run.")
     workers = core_count() if jobs is None else whole_number("jobs", jobs, MOST_WORKERS)
-    own_trackers, origin = plugins.pack(plan.methods), origins(plan)
+    own_trackers = plugins.pack(plan.methods)
+    origin = origins(plan)
     file = None if out is None else SweepFile(out, plan)
     done = dict(file.rows) if file else {}
     if missing := sum(key not in done for key in plan.order()):

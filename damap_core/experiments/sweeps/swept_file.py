@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from damap_core.errors import InputError, suggestion
-from damap_core.experiments.clock import busy_s
-from damap_core.experiments.tracking import FILE_RUN_SETTINGS, Tracking
-from damap_core.io.reading.channel import Channel
+from damap_core.experiments.sources import Playback, play
+from damap_core.experiments.tracking import FILE_RUN_SETTINGS
+from damap_core.io.reading.channel import Channel, origin_of
 from damap_core.recordings.findings import overruled
 from damap_core.simulation.scenario import Scenario
 
@@ -22,8 +22,8 @@ FILE_SWEEP_SETTINGS = ("pilots", "rf_chains", *FILE_RUN_SETTINGS)
 
 
 @dataclass(frozen=True)
-class Recording:
-    """Equal recordings give equal rows. A run's Scenario carries only its system, its noise and the tracker's part."""
+class SweptFile:
+    """Equal files give equal rows. A run's Scenario carries only its system, its noise and the tracker's part."""
 
     channel: Channel = field(compare=False)
     digest: str
@@ -32,11 +32,12 @@ class Recording:
     overruled: frozenset[str]
 
     @classmethod
-    def of(cls, channel: Channel, keys: Collection[str], overrule: str | Iterable[str] | None) -> "Recording":
+    def of(cls, channel: Channel, keys: Collection[str], overrule: str | Iterable[str] | None) -> "SweptFile":
         """For a sweep that varies or sets the settings `keys`."""
         for key in keys:
             if key not in FILE_SWEEP_SETTINGS:
-                hint, allowed = suggestion(key, FILE_SWEEP_SETTINGS), ", ".join(FILE_SWEEP_SETTINGS)
+                hint = suggestion(key, FILE_SWEEP_SETTINGS)
+                allowed = ", ".join(FILE_SWEEP_SETTINGS)
                 raise InputError(f"{key!r} does not apply to a channel file.{hint} These do: {allowed}.")
         if "snr_db" not in keys:
             if channel.truth is None:
@@ -46,9 +47,10 @@ class Recording:
                 )
             for key in set(keys) & set(_NOISE_SETTINGS):
                 raise InputError(f"{key} changes only the noise that is added to a file. Vary or set snr_db too.")
-        digest, placement = hashlib.sha256(), channel._placement
+        digest = hashlib.sha256()
+        placement = origin_of(channel).placement
         parts = channel.observed, channel.truth, channel.time_s, channel.combiner, *vars(placement).values()
-        for part in (*parts, *(item for pair in sorted(channel._nan_antennas.items()) for item in pair)):
+        for part in (*parts, *(item for pair in sorted(origin_of(channel).nan_antennas.items()) for item in pair)):
             digest.update(b"-" if part is None else np.ascontiguousarray(part).data)
         return cls(channel, f"d{digest.hexdigest()[:10]}", "snr_db" in keys, overruled(overrule))
 
@@ -75,8 +77,8 @@ class Recording:
                     f"{point.subarray_size} are sent, one per antenna of a sub-array. Use more pilots or rf_chains."
                 )
 
-    def tracking(self, scenario: Scenario, method: str) -> Tracking:
-        """The run that `track` would make."""
-        settings = {key: getattr(scenario, key) for key in FILE_RUN_SETTINGS if key != "snr_db" or self.adds_noise}
+    def played(self, scenario: Scenario) -> Playback:
+        """The frames that `track` would take."""
         channel = replace(self.channel, system=scenario.system)
-        return Tracking(channel, method, settings | {"overrule": self.overruled}, keep=False, clock=busy_s)
+        snr_db = scenario.snr_db if self.adds_noise else None
+        return play(channel, snr_db, scenario.seed, self.overruled, scenario.frames)

@@ -25,7 +25,9 @@ def hdf5_variables(file: h5py.File, matlab: bool) -> Iterator[Variable]:
 
 class _Walk:
     def __init__(self, file: h5py.File, matlab: bool) -> None:
-        self._file, self._matlab, self._allowance = file, matlab, Allowance()
+        self._file = file
+        self._matlab = matlab
+        self._allowance = Allowance()
         self._separator = "." if matlab else "/"
 
     def visit(self, node: Any, name: str, depth: int, above: frozenset[Any] = frozenset()) -> Iterator[Variable]:
@@ -34,7 +36,8 @@ class _Walk:
             return
         if node is None or depth > MOST_DEPTH or node.id in above:
             return
-        prefix, above = name + self._separator if name else "", above | {node.id}
+        prefix = name + self._separator if name else ""
+        above = above | {node.id}
         if isinstance(node, h5py.Group):
             self._allowance.spend(len(node))
             for key in (key for key in node if not str(key).startswith("#")):
@@ -76,7 +79,8 @@ class _Walk:
         """A cell array's cells, or one field of a struct array, named as in MATLAB."""
         self._allowance.spend(math.prod(node.shape))
         struct, _, field = name.rpartition(".")
-        is_cell, table = "MATLAB_class" in node.attrs, _dataset(node, name, column_major=False)
+        is_cell = "MATLAB_class" in node.attrs
+        table = _dataset(node, name, column_major=False)
         if table.cost_bytes > _MOST_TABLE_BYTES:
             raise ValueError("a cell array has impossibly large chunks")
         for number, reference in enumerate(table.read(()).flat, 1):

@@ -23,7 +23,8 @@ def joined(variables: Sequence[Variable]) -> list[Variable]:
 
 def from_parts(real: np.ndarray, imag: np.ndarray, dtype: np.dtype) -> np.ndarray:
     values = np.empty(real.shape, dtype)
-    values.real, values.imag = real, imag
+    values.real = real
+    values.imag = imag
     return values
 
 
@@ -52,7 +53,8 @@ def _parts_apart(variables: Sequence[Variable]) -> Iterator[tuple[Variable, Sequ
     """Such as H_r and H_i, Hre and Him, real_H and imag_H, or H.real and H.imag."""
     real = {v.name.lower(): v for v in variables if v.is_numeric and not v.is_complex and sum(v.shape) > len(v.shape)}
     for name, first in real.items():
-        parent, leaf = name[: len(first.parent)], first.leaf.lower()
+        parent = name[: len(first.parent)]
+        leaf = first.leaf.lower()
         for one, other in _SPELLINGS:
             if leaf.endswith(one) and (second := real.get(name.removesuffix(one) + other)):
                 stem = first.name[: -len(one)].rstrip("_./ -")

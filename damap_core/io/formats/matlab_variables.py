@@ -18,13 +18,19 @@ from scipy.io import loadmat
 from damap_core.io.formats.stored import BLOCK, Stored
 from damap_core.io.formats.variable import MOST_DEPTH, Allowance, Index, Variable
 
-_MATRIX, _COMPRESSED = 14, 15
+_MATRIX = 14
+_COMPRESSED = 15
 _NUMBER_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _VALUE_TYPES = {*_NUMBER_TYPES, 16, 17, 18}
-_CELL, _STRUCT, _CHAR, _SINGLE = 1, 2, 4, 7
+_CELL = 1
+_STRUCT = 2
+_CHAR = 4
+_SINGLE = 7
 _NUMBERS = range(6, 16)
-_COMPLEX, _LOGICAL = 0x800, 0x200
-_MOST_AXES, _LONGEST_NAME = 64, 4096
+_COMPLEX = 0x800
+_LOGICAL = 0x200
+_MOST_AXES = 64
+_LONGEST_NAME = 4096
 """NumPy's limit, and far over MATLAB's 63 letters. Larger ones would only slow the listing down."""
 
 
@@ -36,7 +42,8 @@ def v4_variables(file: IO[bytes], size: int) -> Iterator[Variable]:
         file.seek(0)
         return loadmat(file, variable_names=[name])[name][index]
 
-    start, allowance = 0, Allowance()
+    start = 0
+    allowance = Allowance()
     while start < size:
         allowance.spend(1)
         file.seek(start)
@@ -53,7 +60,8 @@ def v4_variables(file: IO[bytes], size: int) -> Iterator[Variable]:
 def v5_variables(file: IO[bytes], size: int) -> Iterator[Variable]:
     file.seek(126)
     order = "<" if file.read(2) == b"IM" else ">"
-    start, allowance = 128, Allowance()
+    start = 128
+    allowance = Allowance()
     while start < size:
         allowance.spend(1)
         file.seek(start)
@@ -74,10 +82,14 @@ class _Stream:
     """One top-level variable's bytes, inflated a block at a time if need be."""
 
     def __init__(self, file: IO[bytes], start: int, length: int, order: str, compressed: bool) -> None:
-        self._file, self._at, self._end, self.order = file, start, start + length, order
+        self._file = file
+        self._at = start
+        self._end = start + length
+        self.order = order
         self._inflate = zlib.decompressobj() if compressed else None
         self._ahead = self.position = 0
-        self.packed_bytes, self.compressed = length, compressed
+        self.packed_bytes = length
+        self.compressed = compressed
 
     def skip_to(self, position: int) -> None:
         """Lazy, so that the values of a plain array are not inflated just to list it."""
@@ -88,7 +100,8 @@ class _Stream:
 
     def read(self, count: int) -> bytes:
         if not self._inflate:
-            self._at, self._ahead = self._at + self._ahead, 0
+            self._at = self._at + self._ahead
+            self._ahead = 0
         while self._ahead:
             self._ahead -= len(self._some(self._ahead))
         self.position += count
@@ -154,7 +167,8 @@ class _Values:
     """Reads the arrays of one top-level variable. Cells read in their order are inflated once, not once each."""
 
     def __init__(self, opened: Callable[[], _Stream]) -> None:
-        self._opened, self._verified = opened, False
+        self._opened = opened
+        self._verified = False
         self._resting: list[_Stream] = []
 
     def in_place(self, dtype: np.dtype, shape: tuple[int, ...], start: int, index: Index) -> np.ndarray:

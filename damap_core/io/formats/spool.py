@@ -19,7 +19,8 @@ class Spool:
     """Blocks are joined along the first axis. The first sets the type and the other axes."""
 
     def __init__(self, first: np.ndarray, folder: Path) -> None:
-        self.dtype, self.shape = first.dtype, (0, *first.shape[1:])
+        self.dtype = first.dtype
+        self.shape = (0, *first.shape[1:])
         self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=str(folder))  # noqa: SIM115
         self.append(first)
 

@@ -30,7 +30,8 @@ class Stored(NamedTuple):
 
 
 def _fill(values: np.ndarray, file: IO[bytes], start: int, shape: tuple[int, ...], spans: list[range]) -> None:
-    (first, *rest), stride = spans, math.prod(shape[1:]) * values.itemsize
+    (first, *rest) = spans
+    stride = math.prod(shape[1:]) * values.itemsize
     if rest and stride > BLOCK:
         for part, entry in zip(values, first, strict=True):
             _fill(part, file, start + entry * stride, shape[1:], rest)

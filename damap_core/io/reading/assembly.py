@@ -30,7 +30,8 @@ _REQUIRED = {"carrier_hz": "28e9", "subcarrier_spacing_hz": "120e3"}
 _BLOCK_BYTES = 8 * 2**20
 """Read at once: little beside a tracker's own memory, yet enough that the reading itself costs nothing."""
 _LOADING_BLOCK_BYTES = 256 * 2**20
-_SAMPLE_BYTES, _LEAST_SAMPLE_FRAMES = 16 * 2**20, 16
+_SAMPLE_BYTES = 16 * 2**20
+_LEAST_SAMPLE_FRAMES = 16
 """Of frames that stay in their files, these judge the axes. Under 16 cannot show that they are really a band."""
 
 
@@ -105,7 +106,8 @@ def _agreed(files: Sequence[Contents]) -> dict[str, float | None]:
             "the panel's axes": list(file.layout.ports.values()),
         }
 
-    stored, expected = dict(files[0].scalars), traits(files[0])
+    stored = dict(files[0].scalars)
+    expected = traits(files[0])
     for file in files[1:]:
         unlike = [key for key, value in traits(file).items() if not np.array_equal(value, expected[key])]
         for key, value in file.scalars.items():
@@ -121,7 +123,8 @@ def _agreed(files: Sequence[Contents]) -> dict[str, float | None]:
 
 def _ports(file: Contents, reading: Reading, stored: dict[str, float | None], given: dict[str, Any]) -> Ports:
     """Positions say most, so they come before the axes, and both before the file's scalars."""
-    ports, carrier_hz = Ports(), given.get("carrier_hz") or stored["carrier_hz"]
+    ports = Ports()
+    carrier_hz = given.get("carrier_hz") or stored["carrier_hz"]
     if file.positions_m is not None and carrier_hz:
         ports = from_positions(file.positions_m, carrier_hz, given)
     elif reading.alternating or list(file.layout.ports) != ["antenna"]:
@@ -135,7 +138,8 @@ def _ports(file: Contents, reading: Reading, stored: dict[str, float | None], gi
 
 
 def _placement(file: Contents, reading: Reading, ports: Ports) -> Placement:
-    index, count = file.subcarrier_index, file.layout.shape[1]
+    index = file.subcarrier_index
+    count = file.layout.shape[1]
     if reading.fft_order:
         if index is not None or file.layout.taps:
             cause = "Taps have no order of subcarriers"
@@ -195,7 +199,8 @@ def _frames(
     """The observed frames or the truth, on the tracker's grid. The last of these fills `nan_antennas` as it is read."""
     variable, layout = files[0].arrays[which]
     dtype = np.result_type(*{file.arrays[which][0].complex_type for file in files})
-    combined, is_last = which == 0 and files[0].combiner is not None, which == len(files[0].arrays) - 1
+    combined = which == 0 and files[0].combiner is not None
+    is_last = which == len(files[0].arrays) - 1
     unused = False if combined or placement.calibration is None else placement.calibration == 0
 
     def read(file: Contents, part: slice) -> np.ndarray:
@@ -211,7 +216,8 @@ def _frames(
         frame = placement.to_grid(frame, combined)
         return frame.conj() if conjugate else frame
 
-    frame_bytes, stretches = math.prod(layout.shape[1:]) * dtype.itemsize, []
+    frame_bytes = math.prod(layout.shape[1:]) * dtype.itemsize
+    stretches = []
     for file in files:
         block = _block(file.arrays[which][0], file.layout.shape[0], frame_bytes, block_bytes)
         stretches.append(Stretch(file.name, file.layout.shape[0], partial(read, file), block))
@@ -262,7 +268,8 @@ def _findings(
     certain = first.own and reading.axes is None and not reading.conjugate
     if certain or (first.combiner is not None and len(samples) == 1):  # a combiner's outputs show no wavefront
         return
-    (variable, layout), sample = first.arrays[-1], samples[-1]
+    (variable, layout) = first.arrays[-1]
+    sample = samples[-1]
     suspected = list(suspicions(sample[:FRAMES_EXAMINED], variable, first.variables, layout, system))
     # The axes are those of one file, so the later files tell nothing more about them.
     stated = reading.axes is not None

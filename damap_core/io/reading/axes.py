@@ -90,9 +90,11 @@ class Layout:
 
 def default_names(variable: Variable) -> list[str] | None:
     """Frame, subcarrier, antenna for the axes longer than one; None if there are too many or too few to guess."""
-    shape, parts = variable.shape, []
+    shape = variable.shape
+    parts = []
     if _hides_parts(variable):
-        shape, parts = shape[:-1], [PARTS]
+        shape = shape[:-1]
+        parts = [PARTS]
     if len(shape) in (2, 3):
         return [role for role, size in zip(ROLES[-len(shape) :], shape, strict=True) if size > 1] + parts
     count = sum(size > 1 for size in shape)
@@ -185,7 +187,8 @@ def _selection(parts: list[str], sizes: dict[str, int], implied: Iterable[str]) 
             raise InputError(f"`--select` gives {name} as {entry!r}, but it must be from 0 to {extra[name] - 1}.")
         chosen[name] = int(entry)
     if open_axes := [name for name, size in extra.items() if size > 1 and name not in chosen]:
-        name, missing = open_axes[0], [role for role in ROLES if role not in sizes]
+        name = open_axes[0]
+        missing = [role for role in ROLES if role not in sizes]
         hint = suggestion(name, missing) or (" Call the base station's array antenna." if "antenna" in missing else "")
         example = ",".join(f"{axis}={chosen.get(axis, 0)}" for axis, size in extra.items() if size > 1)
         raise InputError(

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -83,17 +83,31 @@ class Channel:
     def __repr__(self) -> str:
         return "\n".join(self._description)
 
-    def _known(self, truth: np.ndarray, index: int) -> np.ndarray:
-        """Where a frame of the truth holds a value. An empty frame is that of a blocked user, and known throughout."""
-        rows = truth.any(axis=1, keepdims=True) | (not truth.any())
-        return rows & ~self._nan_antennas.get(index, np.zeros(truth.shape[1], bool))
-
     @cached_property
     def _clean_rms(self) -> float:
         clean = self.observed if self.truth is None else self.truth
-        known = (frame[self._known(frame, index)] for index, frame in enumerate(clean))
+        known = (frame[known_entries(self, frame, index)] for index, frame in enumerate(clean))
         sizes = [rms(values) for values in known if values.size]
         return math.hypot(*sizes) / math.sqrt(len(sizes) or 1)
+
+
+class Origin(NamedTuple):
+    """Where a channel came from and how it was read. Not public, and so not among the Channel's own names."""
+
+    paths: Path | tuple[Path, ...] | None
+    reading: Reading
+    placement: Placement
+    nan_antennas: Mapping[int, np.ndarray]
+
+
+def origin_of(channel: Channel) -> Origin:
+    return Origin(channel._path, channel._reading, channel._placement, channel._nan_antennas)
+
+
+def known_entries(channel: Channel, truth: np.ndarray, index: int) -> np.ndarray:
+    """Where a frame of the truth holds a value. An empty frame is that of a blocked user, and known throughout."""
+    rows = truth.any(axis=1, keepdims=True) | (not truth.any())
+    return rows & ~channel._nan_antennas.get(index, np.zeros(truth.shape[1], bool))
 
 
 def rms(frame: np.ndarray) -> float:
@@ -119,15 +133,17 @@ class NoisyFrames:
         self.truth = channel.observed if channel.truth is None else channel.truth
         decoding_gain = channel.system.pilots_sent / channel.system.subarray_size
         self._deviation = channel._clean_rms / math.sqrt(10 ** (snr_db / 10) * decoding_gain)
-        self._channel, self._seed = channel, seed
+        self._channel = channel
+        self._seed = seed
 
     def __len__(self) -> int:
         return len(self.truth)
 
     def __getitem__(self, index: int) -> np.ndarray:
-        clean, combiner = self.truth[index], self._channel.combiner
+        clean = self.truth[index]
+        combiner = self._channel.combiner
         noise = complex_noise(clean.shape, 1, np.random.default_rng([self._seed, index]))
-        frame = clean + self._deviation * noise * self._channel._known(clean, index)
+        frame = clean + self._deviation * noise * known_entries(self._channel, clean, index)
         return frame if combiner is None else frame @ combiner[index].T
 
     def __iter__(self) -> Iterator[np.ndarray]:

@@ -150,7 +150,8 @@ def _read(
     if folder is not None:
         other = {name for name, found in listing if is_result(found) or not candidates(found, reading.interleaved)}
         if len(other) < len(listing):
-            left_out, listing = sorted(other), [entry for entry in listing if entry[0] not in other]
+            left_out = sorted(other)
+            listing = [entry for entry in listing if entry[0] not in other]
         if len(kinds := {re.sub("[0-9]+", "*", PurePath(name).name.lower()) for name, _ in listing}) > 1:
             raise InputError(
                 f"{printable(folder)}: The names of its files differ in more than a number, so it may hold several "

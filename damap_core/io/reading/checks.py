@@ -21,7 +21,9 @@ _ENOUGH_SIGNS = 64
 """With more values than this, it is no chance that none is negative."""
 _CLOSEST_WAVELENGTHS = 0.05
 """Antennas any closer suggest a spacing in the wrong unit."""
-_FEW_ANTENNAS, _FEW_SUBCARRIERS, _MANY_FRAMES = 32, 16, 4
+_FEW_ANTENNAS = 32
+_FEW_SUBCARRIERS = 16
+_MANY_FRAMES = 4
 """An axis this short, beside the third multiple of frames, suggests that the two are swapped."""
 
 
@@ -58,7 +60,8 @@ def without_nan(variable: Variable, frame: np.ndarray, number: int, taps: bool) 
     nan = np.isnan(frame)
     gap = nan | (frame == 0)
     # A missing tap is no missing subcarrier: it spoils them all.
-    rows, columns = gap.all(axis=1, keepdims=True) & (not taps), gap.all(axis=0)
+    rows = gap.all(axis=1, keepdims=True) & (not taps)
+    columns = gap.all(axis=0)
     if (bad := ~finite & ~(nan & (rows | columns))).any():
         row, antenna = np.argwhere(bad)[0]
         raise InputError(
@@ -71,7 +74,8 @@ def without_nan(variable: Variable, frame: np.ndarray, number: int, taps: bool) 
 
 
 def empty_frames(indices: list[int]) -> Finding:
-    which, verb = listed("frame", indices), "are" if len(indices) > 1 else "is"
+    which = listed("frame", indices)
+    verb = "are" if len(indices) > 1 else "is"
     evidence = f"Counted from 0, {which} {verb} all zero, as for a blocked user."
     return Finding("empty-frames", evidence, "Tracking goes on.", frames=tuple(indices))
 
@@ -118,7 +122,8 @@ def order_findings(
         frames = frames[:, used[0] : used[-1] + 1 : np.gcd.reduce(np.diff(used))]
     better = better_reading(frames, system, line)
     if better and better.order != (0, 1, 2):
-        axes, also = _renamed(layout, better.order), f", and {conjugate}" if better.conjugate else ""
+        axes = _renamed(layout, better.order)
+        also = f", and {conjugate}" if better.conjugate else ""
         yield Finding(
             "axis-order",
             f"The data suggest another order of axes: delays and wavefronts are more plausible with `--axes {axes}`.",

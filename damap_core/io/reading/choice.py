@@ -69,7 +69,8 @@ def find_scalar(
     variables: Sequence[Variable], key: str, beside: Variable, most_bytes: int, flag: str | None = None
 ) -> object | None:
     """The value called `key`, from the group nearest to the array; None if there is none."""
-    nearest, values = _nearest(variables, key, beside), set()
+    nearest = _nearest(variables, key, beside)
+    values = set()
     for variable in nearest:
         # A value may be repeated per frame or user.
         found = read_whole(variable, most_bytes).ravel().tolist() if math.prod(variable.shape) <= _MOST_REPEATS else []

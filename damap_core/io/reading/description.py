@@ -20,8 +20,12 @@ def description(
     stored: Mapping[str, float | None],
     ports: Ports,
 ) -> Iterator[str]:
-    first, system, reading, placement = files[0], channel.system, channel._reading, channel._placement
-    used, layout = [variable for variable, _ in first.arrays], first.layout
+    first = files[0]
+    system = channel.system
+    reading = channel._reading
+    placement = channel._placement
+    used = [variable for variable, _ in first.arrays]
+    layout = first.layout
 
     def origin(key: str) -> str:
         if key in ports.settings and key in stored:

@@ -31,11 +31,14 @@ class Frames:
         dtype: np.dtype,
         convert: Callable[[np.ndarray, int, int], np.ndarray],
     ) -> None:
-        self._stretches, self._convert = stretches, convert
+        self._stretches = stretches
+        self._convert = convert
         self._starts = [0, *itertools.accumulate(stretch.length for stretch in stretches)]
-        self.shape, self.dtype = (self._starts[-1], *frame_shape), dtype
+        self.shape = (self._starts[-1], *frame_shape)
+        self.dtype = dtype
         self.frame_bytes = math.prod(frame_shape) * dtype.itemsize
-        self._first, self._block = 0, np.empty(0)
+        self._first = 0
+        self._block = np.empty(0)
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -57,10 +60,13 @@ class Frames:
 
     def _frame(self, index: int) -> np.ndarray:
         file = bisect.bisect_right(self._starts, index) - 1
-        stretch, own = self._stretches[file], index - self._starts[file]
+        stretch = self._stretches[file]
+        own = index - self._starts[file]
         with named(stretch.name):
             if not 0 <= index - self._first < len(self._block):
-                start, self._block = own - own % stretch.block, np.empty(0)
+                start = own - own % stretch.block
+                self._block = np.empty(0)
                 part = slice(None) if stretch.block >= stretch.length else slice(start, start + stretch.block)
-                self._first, self._block = self._starts[file] + start, stretch.read(part)
+                self._first = self._starts[file] + start
+                self._block = stretch.read(part)
             return self._convert(self._block[index - self._first], own, index).astype(self.dtype, copy=False)

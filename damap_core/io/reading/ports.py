@@ -132,7 +132,8 @@ def _grid(positions: np.ndarray) -> tuple[np.ndarray, list[float]] | None:
 
 def _steps(sites: np.ndarray) -> np.ndarray:
     """From a site to the next of its row and, unless they form a line, to the next row. The steeper is the latter."""
-    tree, steps = KDTree(sites), list[np.ndarray]()
+    tree = KDTree(sites)
+    steps = list[np.ndarray]()
     offsets = sites[1:] - sites[0]
     while len(offsets) and len(steps) < 2:
         step = offsets[np.linalg.norm(offsets, axis=1).argmin()]

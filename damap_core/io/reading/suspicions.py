@@ -32,11 +32,14 @@ _GATHERED = 0.7
 """The share of the signal in a small part of an axis. Two equal paths put at most 0.5 in a quarter of a band."""
 _DEVIATIONS = 8
 """How far, in standard deviations of the noise, a gathering must stand out."""
-_EVEN, _UNEQUAL_DB = 0.1, 15
+_EVEN = 0.1
+_UNEQUAL_DB = 15
 """One wave's amplitude varies by less than this share over the antennas, and paths differ by more than so many dB."""
 _PEAKED = 0.1
 """A delay profile whose range is under this share of its mean has no peak."""
-_FEWEST_ANTENNAS, _FEWEST_PAIRS, _FEWEST_VALUES = 8, 3, 100
+_FEWEST_ANTENNAS = 8
+_FEWEST_PAIRS = 3
+_FEWEST_VALUES = 100
 """What it takes to tell whether neighbouring rows are related."""
 _RELATED = 0.25
 """The squared correlation of neighbours' signals. Subcarriers stay above it unless delays fill most of a period."""
@@ -70,7 +73,8 @@ def suspicions(
         return
     sample /= peak
     power = _profile(sample, 1)
-    share, levels_db = _tap_share(sample, power, layout.taps), 10 * np.log10(power[power > 0])
+    share = _tap_share(sample, power, layout.taps)
+    levels_db = 10 * np.log10(power[power > 0])
     if _are_unrelated(sample):
         rows = abs(sample[sample.any(axis=2)][:, sample.any(axis=(0, 1))])
         if np.median(rows.std(axis=1) / rows.mean(axis=1)) < _EVEN and np.ptp(levels_db) > _UNEQUAL_DB:
@@ -155,13 +159,15 @@ def _are_beams(sample: np.ndarray) -> bool:
     array, angles, floor = _domains(sample, 2)
     # An uncalibrated array fills both of its domains with signal, so the band may bound the noise better.
     lift = max(floor - _domains(sample, 1)[2], 0)
-    array, angles = array + lift, angles + lift
+    array = array + lift
+    angles = angles + lift
     return len(array) >= _SHORTEST and _strongest(array) > max(_GATHERED, _strongest(angles))
 
 
 def _are_unrelated(sample: np.ndarray) -> bool:
     """Whether rows hold clear wavefronts, and share neither their values nor their angles with their neighbours."""
-    norms, antennas = np.linalg.norm(sample, axis=2), sample.shape[2]
+    norms = np.linalg.norm(sample, axis=2)
+    antennas = sample.shape[2]
     pairs = (norms[:, 1:] > 0) & (norms[:, :-1] > 0)
     heard = np.count_nonzero(sample.any(axis=(0, 1)))
     if heard < _FEWEST_ANTENNAS or pairs.sum() < max(_FEWEST_PAIRS, _FEWEST_VALUES / antennas):
@@ -172,6 +178,7 @@ def _are_unrelated(sample: np.ndarray) -> bool:
     # The median of white noise's spectrum is ln 2 of its mean.
     signal = 1 - np.median(angles[norms > 0], axis=1).mean() / math.log(2)
     values = np.mean(abs(np.sum(rows[:, 1:] * rows[:, :-1].conj(), axis=2)[pairs]) ** 2)
-    first, second = angles[:, 1:][pairs] - 1, angles[:, :-1][pairs] - 1
+    first = angles[:, 1:][pairs] - 1
+    second = angles[:, :-1][pairs] - 1
     alike = np.sum(first * second) / max(np.linalg.norm(first) * np.linalg.norm(second), 1e-30)
     return bool(signal > 0.5 and values - 1 / antennas < _RELATED * signal**2 and alike < _RELATED)

@@ -42,7 +42,8 @@ class ResultWriter(Spools):
     def __init__(self, path: PathLike, source: Path | tuple[Path, ...] | None) -> None:
         check_format(path, RESULT_SUFFIXES)
         super().__init__(check_target(path, source if isinstance(source, tuple) else [source]))
-        self._path, self._no_paths = path, dict[str, np.ndarray]()
+        self._path = path
+        self._no_paths = dict[str, np.ndarray]()
 
     def add(self, channel: np.ndarray, paths: Paths | None) -> None:
         self.append("H_hat", channel[None])
@@ -116,7 +117,8 @@ def _result(get: Callable[[str], Any]) -> Result:
     channel = get("H_hat").reshape(-1, stored, settings["antennas"])
     columns: dict[str, Any] = {}
     for column in _COLUMNS:
-        values, at = get(f"frame_{column}"), get(f"frame_{column}_at")
+        values = get(f"frame_{column}")
+        at = get(f"frame_{column}_at")
         frames = range(len(channel)) if at is None else at.ravel().tolist()
         columns[column] = {} if values is None else dict(zip(frames, values.ravel().tolist(), strict=True))
     table = [FrameRow(t, **{column: columns[column].get(t) for column in _COLUMNS}) for t in range(len(channel))]

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import PurePath
 from typing import Any
 
-from damap_core.io.reading.channel import Channel
+from damap_core.io.reading.channel import Channel, origin_of
 from damap_core.simulation.scenario import Scenario
 from damap_core.trackers.registry import tracker_class
 
@@ -35,7 +35,7 @@ def python_script(
         run = "damap.track(scenario, method)"
     else:
         names = [PurePath(name).name for name in files or [source.name]]
-        keywords = source._reading.keywords(positions_file)
+        keywords = origin_of(source).reading.keywords(positions_file)
         load = _call("damap.load_channel", [repr(names if names[1:] else names[0])], keywords)
         opening = f"# Run this in the folder that holds the channel file.\nchannel = {load}\nprint(channel)"
         run = _call("damap.track", ["channel", "method"], settings).replace("\n", "\n    ")

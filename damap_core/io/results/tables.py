@@ -48,7 +48,8 @@ def path_rows(method: str, frame: int, paths: Paths) -> Iterator[tuple[object, .
 
 
 def path_rows_csv(rows: Iterable[Sequence[object]]) -> str:
-    rows, header = list(rows), (*_PATH_COLUMNS, *_PANEL_COLUMNS)
+    rows = list(rows)
+    header = (*_PATH_COLUMNS, *_PANEL_COLUMNS)
     kept = [name in _PATH_COLUMNS or any(row[at] is not None for row in rows) for at, name in enumerate(header)]
     return _csv(list(compress(header, kept)), (list(compress(row, kept)) for row in rows))
 

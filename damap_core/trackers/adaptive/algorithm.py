@@ -216,7 +216,9 @@ def _finish(settled: _Settled, prior: State) -> tuple[State, Estimate]:
         squint=fit.squint.carried(),
         usual=Usual(fit.clutter / fit.noise, rest.error, fit.unexplained, spent),
         claim=claim,
-        past=prior.past.extended(channel, prior.elapsed_s, synthesize(_expected_paths(prior), fit.model.array)),
+        past=prior.past.extended(
+            channel, prior.elapsed_s, synthesize(_expected_paths(prior), fit.model.array, prior.squint.likely)
+        ),
         noise=fit.noise,
         frames=prior.frames + 1,
     )

@@ -7,7 +7,6 @@ import numpy as np
 from scipy.special import expit
 
 from damap_core.model.lattice import Lattice
-from damap_core.model.system import lattice_of
 from damap_core.model.values import Value
 from damap_core.trackers.adaptive.ripple import Rough, RoughModel, Smooth, SmoothModel
 from damap_core.trackers.adaptive.shadows import ShadowModel, Shadows
@@ -80,9 +79,9 @@ class RegionModel(Value):
 
     def taught(self, regions: Regions, strength: np.ndarray) -> "RegionModel":
         return RegionModel(
-            lattice_of(self),
+            self._lattice,
             self._shadows.taught(
-                regions.shadows, regions.visible[:, : lattice_of(self).sites], strength / (strength + _RELIABLE)
+                regions.shadows, regions.visible[:, : self._lattice.sites], strength / (strength + _RELIABLE)
             ),
             self._rough.taught(regions.rough_now.evidence),
             self._smooth.taught(regions.smooth_now.evidence),
@@ -90,8 +89,8 @@ class RegionModel(Value):
 
     def newborn(self, paths: int) -> Regions:
         rough, smooth, shadows = self._rough.newborn(paths), self._smooth.newborn(paths), self._shadows.newborn(paths)
-        ones = lattice_of(self).at_ports(np.ones(shadows.marginal.shape))
-        slides = (unmoved(paths, lattice_of(self)),) * 2
+        ones = self._lattice.at_ports(np.ones(shadows.marginal.shape))
+        slides = (unmoved(paths, self._lattice),) * 2
         return Regions(
             shadows, rough, smooth, slides, rough, smooth, ones, 0 * ones, Message(ones, _OPEN_MINDED * ones)
         )
@@ -104,7 +103,7 @@ class RegionModel(Value):
         Only gain × VR is identifiable. Also returns the view at the scale that the prior expects, and the factor
         that makes up for it in the gain. The messages of `crowded` paths are damped.
         """
-        lattice, at_ports, seen = lattice_of(self), seen, at_sites(seen, lattice_of(self))
+        lattice, at_ports, seen = self._lattice, seen, at_sites(seen, self._lattice)
         rough = self._rough.moments(regions.rough, regions.rough_now.evidence)
         expected, doubt = 1 + regions.ripple[:, : lattice.sites] + rough.mean, rough.variance + _UNKNOWN_RIPPLE
         visible = self._shadows.posterior(regions.shadows, visibility_evidence(seen, expected, doubt))
@@ -146,19 +145,19 @@ class RegionModel(Value):
         """The message to Module A with the smooth part back at its prior, and that prior's modes."""
         shares = self._smooth.shares(regions.smooth_now.evidence)
         mean, modes = self._smooth.mean(regions.smooth, shares), self._smooth.modes(regions.smooth, shares)
-        mean, modes = lattice_of(self).at_ports(mean), list(map(lattice_of(self).at_ports, modes))
+        mean, modes = self._lattice.at_ports(mean), list(map(self._lattice.at_ports, modes))
         returned = regions.returned._replace(mean=regions.returned.mean + regions.visible * (mean - regions.ripple))
         return returned, [m * visible for m, visible in zip(modes, regions.visible, strict=True)]
 
     def roughness(self, regions: Regions) -> np.ndarray:
         """The part of each VR that is rough ripple."""
-        return regions.visible * lattice_of(self).at_ports(
+        return regions.visible * self._lattice.at_ports(
             self._rough.moments(regions.rough_now, regions.rough_now.evidence).mean
         )
 
     def predict(self, regions: Regions, seen: Message, strength: np.ndarray, steps: float) -> Regions:
         """The priors so many frame intervals on."""
-        lattice, seen = lattice_of(self), at_sites(seen, lattice_of(self))
+        lattice, seen = self._lattice, at_sites(seen, self._lattice)
         visible, now = regions.visible[:, : lattice.sites], regions.rough_now
         ripple = regions.ripple[:, : lattice.sites] + self._rough.moments(now, now.evidence).mean
         edges, edge_shift = followed(
@@ -173,7 +172,7 @@ class RegionModel(Value):
         ripple = self._smooth.mean(smooth, self._smooth.shares(smooth.evidence))
         expected = self._rough.moments(rough, rough.evidence)
         returned = Belief(shadows.marginal, 1 + ripple + expected.mean, expected.variance).moments()
-        visible, ripple, *moments = map(lattice_of(self).at_ports, (shadows.marginal, ripple, *returned))
+        visible, ripple, *moments = map(self._lattice.at_ports, (shadows.marginal, ripple, *returned))
         return Regions(shadows, rough, smooth, (edges, ripples), rough, smooth, visible, ripple, Message(*moments))
 
 

@@ -48,7 +48,8 @@ def fit_taps(signals: np.ndarray, turns: np.ndarray) -> Taps:
 
 def refine_taps(signals: np.ndarray, taps: Taps) -> Taps:
     """One Gauss-Newton step on all delays with the gains projected out, kept for the problems that it helps."""
-    subcarriers, adjoint = signals.shape[-1], taps.tones.conj()
+    subcarriers = signals.shape[-1]
+    adjoint = taps.tones.conj()
     slopes = taps.tones * (-2j * np.pi * np.arange(subcarriers))
     cross = adjoint @ slopes.mT
     projected = slopes.conj() @ slopes.mT - cross.conj().mT @ _solve(adjoint @ taps.tones.mT, cross)

@@ -21,10 +21,12 @@ class Omp(Tracker):
     def track(self, frame: np.ndarray) -> Estimate:
         subcarriers, antennas = frame.shape
         signals = np.ascontiguousarray(frame.T)[:, None]
-        residual, variance = signals.copy(), noise_floor(frame)
+        residual = signals.copy()
+        variance = noise_floor(frame)
         smallest = SMALLEST_VARIANCE * float(np.mean(abs(frame) ** 2))
         turns = np.zeros((antennas, min(self.options.max_iterations, max(subcarriers // 2, 1))))
-        count, iteration = np.zeros(antennas, int), 0
+        count = np.zeros(antennas, int)
+        iteration = 0
         # Noise alone passes this at about one antenna in ten.
         threshold = np.log(subcarriers) + 3
         peak, energy = strongest_tap(residual)
@@ -39,7 +41,8 @@ class Omp(Tracker):
                 ):
                     own = signals[batch]
                     fit = refine_taps(own, refine_taps(own, fit_taps(own, turns[batch, :taps])))
-                    turns[batch, :taps], residual[batch] = fit.turns, fit.residual
+                    turns[batch, :taps] = fit.turns
+                    residual[batch] = fit.residual
                     peak[batch], energy[batch] = strongest_tap(fit.residual)
             # At high SNR, sidelobes lift the first estimate of the noise. A tap takes three real unknowns.
             if (spare := frame.size - 1.5 * count.sum()) > frame.size / 2:

@@ -48,11 +48,14 @@ class Pursuit(ObservingTracker):
         """The geometries of new paths, strongest first."""
 
     def _track_observed(self, seen: Observation, elapsed_s: float) -> Estimate:
-        self._seen, self._dynamics = seen, self.priors.per_frame(elapsed_s)
+        self._seen = seen
+        self._dynamics = self.priors.per_frame(elapsed_s)
         self._identities = self._identities.offering(self._live.id, self._live.geometry)
         self._live = self._wholly_visible(self._array.nowhere)
         self._dictionary = Dictionary(self._array, seen, self._live.geometry)
-        self._noise, self._futile, self._count_before = seen.energy / seen.samples, 0, None
+        self._noise = seen.energy / seen.samples
+        self._futile = 0
+        self._count_before = None
         iterations = self._fit()
         self._live, self._identities = self._named()
         return Estimate(self._channel(), self._noise, self._live.paths(self._array), iterations)
@@ -62,14 +65,16 @@ class Pursuit(ObservingTracker):
         count = len(self._live)
         # A search is futile if what it found was dropped again.
         self._futile += self._count_before is not None and count <= self._count_before
-        self._count_before, room = None, room_for(self.most_paths, self._seen.samples) - count
+        self._count_before = None
+        room = room_for(self.most_paths, self._seen.samples) - count
         if room <= 0 or self._futile >= _RETRIES:
             return False
         residual = self._seen.less(self._channel())
         geometry = self._peaks(residual)[:room]
         if not len(geometry):
             return False
-        found, born = Dictionary(self._array, residual, geometry), self._wholly_visible(geometry)
+        found = Dictionary(self._array, residual, geometry)
+        born = self._wholly_visible(geometry)
         gain = solve_gains(*found.normal_equations(born.visibility))
         found, gain, _ = gauss_newton(found, gain, born.visibility, self._noise)
         self._count_before = count
@@ -86,7 +91,9 @@ class Pursuit(ObservingTracker):
     def _project(self) -> None:
         """Least-squares gains and the noise that they leave, without the paths that the others can replace."""
         while True:
-            live, samples, energy = self._live, self._seen.samples, self._seen.energy
+            live = self._live
+            samples = self._seen.samples
+            energy = self._seen.energy
             gram, correlation = self._dictionary.normal_equations(live.visibility)
             ridge = self._noise * samples / (4 * energy) + 1e-10 * gram.diagonal().real
             inverse = np.linalg.inv(gram + np.diag(ridge))
@@ -102,11 +109,13 @@ class Pursuit(ObservingTracker):
         return self.options.stop_early and fall <= _TOLERANCE * len(self._live) * self._noise
 
     def _wholly_visible(self, geometry: np.ndarray) -> WorkingSet:
-        count, ones = len(geometry), np.ones((len(geometry), self.system.antennas))
+        count = len(geometry)
+        ones = np.ones((len(geometry), self.system.antennas))
         return WorkingSet(np.zeros(count, int), geometry, np.zeros(count, complex), np.ones(count), ones, 0 * ones)
 
     def _use(self, live: WorkingSet) -> None:
-        self._live, self._dictionary = live, self._dictionary.moved(live.geometry)
+        self._live = live
+        self._dictionary = self._dictionary.moved(live.geometry)
 
     def _channel(self) -> np.ndarray:
         return self._dictionary.channel(self._live.gain, self._live.visibility)

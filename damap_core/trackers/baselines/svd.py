@@ -43,7 +43,8 @@ def _shrunk(frame: np.ndarray) -> tuple[np.ndarray, float]:
     variance = min(float(np.median(power)) / marchenko_pastur_median(short / long), noise_floor(frame))
     variance = max(variance, SMALLEST_VARIANCE * float(power.mean()))
     kept = power > variance * (1 + np.sqrt(short / long)) ** 2
-    ratio, basis = power[kept] / variance, vectors[:, kept]
+    ratio = power[kept] / variance
+    basis = vectors[:, kept]
     factor = np.sqrt(np.maximum((ratio - short / long - 1) ** 2 - 4 * short / long, 0)) / ratio
     channel = (basis * factor) @ (basis.conj().T @ wide)
     return channel.T if tall else channel, variance

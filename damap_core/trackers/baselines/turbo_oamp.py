@@ -21,7 +21,8 @@ class TurboOamp(Tracker):
     def track(self, frame: np.ndarray) -> Estimate:
         subcarriers, antennas = frame.shape
         signals = np.ascontiguousarray(frame.T)[None]
-        taps, noise = fit_taps(signals, np.zeros((1, 0))), noise_floor(frame)
+        taps = fit_taps(signals, np.zeros((1, 0)))
+        noise = noise_floor(frame)
         smallest = SMALLEST_VARIANCE * float(np.mean(abs(frame) ** 2))
         # Noise at one delay, summed over the antennas, is Gamma distributed.
         threshold = gammainccinv(antennas, _FALSE_ALARMS / (2 * subcarriers))
@@ -30,7 +31,8 @@ class TurboOamp(Tracker):
             peak, energy = strongest_tap(taps.residual)
             if growing := count < subcarriers and energy[0] > threshold * noise:
                 taps = refine_taps(signals, fit_taps(signals, np.c_[taps.turns, peak]))
-            before, taps = taps.misfit[0], refine_taps(signals, taps) if taps.turns.size else taps
+            before = taps.misfit[0]
+            taps = refine_taps(signals, taps) if taps.turns.size else taps
             if (spare := subcarriers - taps.turns.size) > subcarriers / 2:
                 noise = max(min(taps.misfit[0] / (spare * antennas), noise if growing else np.inf), smallest)
             if self._recording:
@@ -43,12 +45,16 @@ class TurboOamp(Tracker):
         """The channel from the taps' posterior gains. As in OAMP, a message has one variance for all antennas."""
         if not taps.turns.size:
             return np.zeros_like(signals[0].T)
-        tones, (p01, p10) = taps.tones[0], np.clip((self.priors.array_p01, self.priors.array_p10), 1e-3, 1 - 1e-3)
-        lattice, chains = lattice_of(self.system), [(p01, p10, None)] * 2
-        information, matched = tones.conj() @ tones.T / noise, tones.conj() @ signals[0].T / noise
+        tones = taps.tones[0]
+        (p01, p10) = np.clip((self.priors.array_p01, self.priors.array_p10), 1e-3, 1 - 1e-3)
+        lattice = lattice_of(self.system)
+        chains = [(p01, p10, None)] * 2
+        information = tones.conj() @ tones.T / noise
+        matched = tones.conj() @ signals[0].T / noise
         total = np.mean(abs(matched) ** 2, axis=1, keepdims=True) * noise**2
         variance = np.maximum(total - noise, 0.05 * noise)
-        mean, power = np.zeros_like(matched), variance * (p01 + p10) / max(p01, p10)
+        mean = np.zeros_like(matched)
+        power = variance * (p01 + p10) / max(p01, p10)
 
         def module_a(mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             """LMMSE: how far the posterior mean lies from the prior's, and its covariance."""
@@ -58,7 +64,8 @@ class TurboOamp(Tracker):
         for _ in range(_ROUNDS):
             shift, covariance = module_a(mean, variance)
             learnt = np.clip((covariance * information.T).sum(axis=1, keepdims=True).real, 1e-12, 1)
-            seen, doubt = mean + shift / learnt, covariance.diagonal().real[:, None] / learnt
+            seen = mean + shift / learnt
+            doubt = covariance.diagonal().real[:, None] / learnt
             # Module B: Bernoulli-Gaussian gains on a Markov support, with each tap's power learnt by EM.
             # A site's polarisations share the support, but not the power.
             trust = power / (power + doubt)
@@ -67,7 +74,8 @@ class TurboOamp(Tracker):
             visible = lattice.at_ports(
                 expit(evidence + patch_log_odds(evidence, lattice.sides, chains, np.log(p01 / p10)))
             )
-            gains, second = visible * trust * seen, visible * (abs(trust * seen) ** 2 + trust * doubt)
+            gains = visible * trust * seen
+            second = visible * (abs(trust * seen) ** 2 + trust * doubt)
             energy, count = (
                 lattice.split(part).sum(axis=2).repeat(lattice.sites, axis=1) for part in (second, visible)
             )

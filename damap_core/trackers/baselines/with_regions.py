@@ -14,7 +14,8 @@ from damap_core.trackers.damap.temporal_prediction import TemporalPrior
 from damap_core.trackers.damap.vr_detection import AntennaLmmse, Belief, Message, structured_inference, turbo_cs
 from damap_core.trackers.paths.upkeep import merge_twins
 
-_FURTHER_DELAYS, _MOST_DELAYS = 4, 16
+_FURTHER_DELAYS = 4
+_MOST_DELAYS = 16
 _APART = 0.3
 """Delays whose responses overlap by less than this are not disturbed by each other's ripple."""
 _SIDELOBE_REACH = 0.05
@@ -29,7 +30,8 @@ class _WithRegions(Pursuit):
 
     def _peaks(self, residual: Observation) -> np.ndarray:
         # A coarse VR leaves part of its path behind. That keeps the known delays the loudest, so look past them...
-        delays, (subcarriers, antennas) = min(len(self._live) + _FURTHER_DELAYS, _MOST_DELAYS), self._shape
+        delays = min(len(self._live) + _FURTHER_DELAYS, _MOST_DELAYS)
+        (subcarriers, antennas) = self._shape
         geometry, energy = self._search.strongest(residual, self._threshold * self._noise, delays)
         # ...and it is noise at those delays, which must not pass for more paths.
         bands = self._array.delay(geometry[:, DELAY]).conj()
@@ -40,7 +42,8 @@ class _WithRegions(Pursuit):
 
     def _regions(self) -> Message:
         """The VRs, by turbo message passing with the Markov chain along rows and columns."""
-        live, priors = self._live, TemporalPrior(self._dynamics, self._search.cells, memory=True)
+        live = self._live
+        priors = TemporalPrior(self._dynamics, self._search.cells, memory=True)
         if not len(live):
             return Message(live.visibility, live.visibility_variance)
         prior = priors.stationary(*live.visibility.shape)
@@ -59,7 +62,8 @@ class TwoStageMp(_WithRegions):
     _continuous = True
 
     def _fit(self) -> int:
-        most, iteration = self.options.max_iterations, 0
+        most = self.options.max_iterations
+        iteration = 0
         while iteration < max(2 * most // 3, 1) and self._grow():
             iteration += 1
             # A gain fitted as if every antenna saw the path is too small: the second pass has a better one.
@@ -88,9 +92,11 @@ class AlternatingMap(_WithRegions):
     """DA-MAP's forerunner: finds paths and VRs in turn, but with VRs of only 0 and 1, and in each frame anew."""
 
     def _fit(self) -> int:
-        best, samples = np.inf, self._seen.samples
+        best = np.inf
+        samples = self._seen.samples
         for iteration in range(1, self.options.max_iterations + 1):
-            known, grew = len(self._live), self._grow()
+            known = len(self._live)
+            grew = self._grow()
             self._estimate_channel()
             self._note(iteration, "channel estimation")
             self._merge()
@@ -101,18 +107,22 @@ class AlternatingMap(_WithRegions):
             self._project()
             self._note(iteration, "grid update")
             # Hard decisions can flip back and forth for ever, so only a better fit than any before is progress.
-            fall, best = samples * (best - self._noise), min(best, self._noise)
+            fall = samples * (best - self._noise)
+            best = min(best, self._noise)
             if not grew and self._settled(fall):
                 break
         return iteration
 
     def _estimate_channel(self) -> None:
-        live, seen, priors = self._live, self._seen, TemporalPrior(self._dynamics, self._search.cells, memory=False)
+        live = self._live
+        seen = self._seen
+        priors = TemporalPrior(self._dynamics, self._search.cells, memory=False)
         # A point was placed to suit this very frame, and would explain so much of it even as noise.
         log_odds = priors.support_log_odds(live.probability) - PLACE_SAMPLES
         equations = self._dictionary.normal_equations(live.visibility)
         gains = if_vbi(*equations, seen.energy, seen.samples, live.gain, log_odds)
-        self._live, self._noise = live.but(gain=gains.mean, probability=expit(gains.log_odds)), gains.noise_variance
+        self._live = live.but(gain=gains.mean, probability=expit(gains.log_odds))
+        self._noise = gains.noise_variance
         if not (kept := gains.log_odds > 0).all():
             self._use(self._live.take(kept))
 
@@ -121,10 +131,12 @@ class AlternatingMap(_WithRegions):
         live = self._live
         if len(live) <= known:
             return
-        rows, geometry = self._dictionary.own_rows(live.gain, live.visibility), live.geometry.copy()
+        rows = self._dictionary.own_rows(live.gain, live.visibility)
+        geometry = live.geometry.copy()
         for index in range(known, len(live)):
             geometry[index] = self._search.nearby(rows[index], live.visibility[index], geometry[index], _SIDELOBE_REACH)
-        moved, heard = self._dictionary.moved(geometry), rows * live.visibility
+        moved = self._dictionary.moved(geometry)
+        heard = rows * live.visibility
         better = abs(np.vecdot(moved.steering, heard)) > abs(np.vecdot(self._dictionary.steering, heard))
         if better.any():
             self._use(live.at(better, geometry=geometry[better]))

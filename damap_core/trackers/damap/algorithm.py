@@ -60,8 +60,10 @@ def update(fit: Fit, repair: Callable[[Fit, Fit], Fit] = lambda fit, before: fit
 
 def predict(state: State, seconds: float) -> State:
     """Temporal correlated module: the priors of s, α and β for a frame `seconds` after the last."""
-    temporal, points = state.model.temporal(seconds), state.points
-    log_odds, prior = temporal.support_log_odds(points.probability), temporal.visibility(points.posterior)
+    temporal = state.model.temporal(seconds)
+    points = state.points
+    log_odds = temporal.support_log_odds(points.probability)
+    prior = temporal.visibility(points.posterior)
     return state.but(temporal=temporal, points=points.but(log_odds=log_odds, prior=prior, returned=prior.moments()))
 
 
@@ -81,7 +83,8 @@ def estimate_channel(fit: Fit) -> Fit:
         ridge=gains.ridge,
         filtered=gains.strength > FILTER_STRENGTH,
     )
-    kept, new = gains.log_odds > _FORGOTTEN, np.arange(len(points)) >= len(points) - fit.new
+    kept = gains.log_odds > _FORGOTTEN
+    new = np.arange(len(points)) >= len(points) - fit.new
     if not kept.all():
         lost = ~kept & points.believed
         fit = fit.but(identities=fit.identities.also_offering(points.id[lost], points.geometry[lost]))
@@ -92,7 +95,8 @@ def estimate_channel(fit: Fit) -> Fit:
 
 def detect_visibility(fit: Fit) -> Fit:
     """VR detection module: U, α and β, given the gains and the grid."""
-    points, chain = fit.points, fit.prior.temporal.array
+    points = fit.points
+    chain = fit.prior.temporal.array
     if not len(points):
         return fit
 

@@ -80,11 +80,14 @@ def if_vbi(
 
     Each of the `rounds` takes so many `steps` of q(x). `samples` is MN less what other modules have fitted.
     """
-    samples, least = max(samples, 1.0), SMALLEST_VARIANCE * energy
+    samples = max(samples, 1.0)
+    least = SMALLEST_VARIANCE * energy
     if not len(gain):
         return Gains(gain, np.zeros(0), np.zeros(0), energy / samples, np.zeros(0))
     norm = np.sqrt(gram.diagonal().real + 1e-30)
-    gram, correlation, mean = gram / np.outer(norm, norm), correlation / norm, gain * norm
+    gram = gram / np.outer(norm, norm)
+    correlation = correlation / norm
+    mean = gain * norm
     bound = max(float(np.linalg.eigvalsh(gram)[-1]), 1.0)
     noise = max(misfit(energy, gram, correlation, mean), least) / samples
     for _ in range(rounds):

@@ -27,10 +27,12 @@ _CLEAR = 1.5
 """A peak of this multiple of the bar makes the search for narrow paths needless."""
 _REAL_CHANCE = -2.0
 """The log-odds from which a peak may become likely once it has its own place and VR."""
-_ECHO, _CROWDED_ECHO = 2, 0.5
+_ECHO = 2
+_CROWDED_ECHO = 0.5
 """A peak weaker than the first multiple of the last grid update's gain may vanish with the next one. A crowded fit
 keeps gaining because it lacks paths, so there the second holds."""
-_CREEPING, _CALM = 100, 20
+_CREEPING = 100
+_CALM = 20
 """Gains of a grid update, in noise variances: above the first a late fit is struggling, below the second settled."""
 _KNOWN_COS = 0.02
 """A peak this near a known path is that path's own ripple."""
@@ -38,7 +40,9 @@ _STALE = 1.15
 """By this factor the estimated noise may rise above the floor before a frame is fitted afresh."""
 _CLEARLY_BETTER = 0.98
 """The share of the tracked fit's noise that a fresh one must get under."""
-_STRUGGLING, _FAR_ABOVE, _PARTIAL_REFITS = 15, 2, 3
+_STRUGGLING = 15
+_FAR_ABOVE = 2
+_PARTIAL_REFITS = 3
 """A frame that stays above the floor after so many iterations, or by this factor, is refitted in part, so often."""
 _TANGLED = 0.5
 """Paths whose delay responses overlap by more than this are refitted together."""
@@ -46,14 +50,16 @@ _TANGLED = 0.5
 
 def repaired_update(start: Fit) -> tuple[Fit, State]:
     """Algorithm 1 with every repair. Returns the fit, and the state that it leaves."""
-    fit, prior = update(follow(start), repair), start.prior
+    fit = update(follow(start), repair)
+    prior = start.prior
     if prior.frames and fit.noise < _STALE * prior.usual_noise:
         return fit, fit.posterior.but(usual_noise=min(prior.usual_noise, fit.noise))
     floor = floor_of(fit.seen, quiet_delays)
     if prior.frames and fit.noise > _STALE * prior.usual_excess * floor:
         fit = _better(fit, afresh(start, fit))
     for _ in range(_PARTIAL_REFITS * (fit.iteration >= _STRUGGLING or fit.noise > _FAR_ABOVE * floor)):
-        before, fit = fit, _better(fit, in_part(fit)) if fit.noise > _STALE * floor else fit
+        before = fit
+        fit = _better(fit, in_part(fit)) if fit.noise > _STALE * floor else fit
         if fit is before:
             break
     return fit, fit.posterior.but(usual_noise=fit.noise, usual_excess=max(fit.noise / floor, 1.0))
@@ -68,7 +74,8 @@ def in_part(tracked: Fit) -> Fit:
 
     Where paths share a delay, each VR makes up for the others' wrong places, and iterating only crawls.
     """
-    points, dictionary = tracked.points, tracked.dictionary
+    points = tracked.points
+    dictionary = tracked.dictionary
     if not len(points):
         return tracked
     left = dictionary.band.conj() @ tracked.seen.less(tracked.channel).matched
@@ -91,7 +98,8 @@ def afresh(start: Fit, tracked: Fit) -> Fit:
 def follow(fit: Fit) -> Fit:
     """Bring last frame's points to where their paths are now: between two frames a path can leave its beam."""
     if len(last := fit.points):
-        search, travel_m = fit.prior.model.search, fit.prior.temporal.travel_m
+        search = fit.prior.model.search
+        travel_m = fit.prior.temporal.travel_m
         if shift_s := common_delay(fit.dictionary, last, fit.noise):
             fit = fit.holding(last := last.but(geometry=fit.dictionary.array.delayed(last.geometry, shift_s)))
         points, lost = reacquire(search, fit.dictionary, last, fit.noise, travel_m)
@@ -144,7 +152,8 @@ def admit(fit: Fit, settled: bool = True) -> Fit:
         return fit
     born = born if shape is None else born.but(visibility=shape)
     gram, correlation = Dictionary(fit.dictionary.array, residual, born.geometry).normal_equations(born.visibility)
-    gain, energy = solve_gains(gram, correlation), gram.diagonal().real
+    gain = solve_gains(gram, correlation)
+    energy = gram.diagonal().real
     evidence, _ = infer_support(abs(gain) ** 2 * energy / noise, 0.0)
     if (born.log_odds + evidence > _REAL_CHANCE).any():
         return fit.admitting(born.but(gain=gain))
@@ -158,7 +167,8 @@ def admit(fit: Fit, settled: bool = True) -> Fit:
 
 def _peaks(fit: Fit, residual: Observation, noise: float) -> tuple[np.ndarray, np.ndarray | None]:
     """Their geometry, and their VRs if they are not wholly visible."""
-    points, search = fit.points, fit.prior.model.search
+    points = fit.points
+    search = fit.prior.model.search
     echo = (_CROWDED_ECHO if fit.crowded.any() else _ECHO) * fit.fall
     least = max((np.log(max(search.cells, LEAST_CELLS)) + _SCREEN_MARGIN) * noise, echo)
     # A fitted VR can absorb another path at the same delay and hide it. So search one tracked delay again each frame.

@@ -69,7 +69,8 @@ class Points(WorkingSet):
     @classmethod
     def unseen(cls, geometry: np.ndarray, prior: Belief, log_odds: float) -> "Points":
         """Points that start, as in the paper, wholly visible. They have no id yet."""
-        count, moments = len(geometry), prior.moments()
+        count = len(geometry)
+        moments = prior.moments()
         return cls(
             id=np.full(count, -1),
             geometry=geometry,
@@ -106,7 +107,8 @@ class State(Value):
 
     @classmethod
     def blank(cls, model: Model) -> "State":
-        temporal, array = model.temporal(model.array.system.frame_interval_s), model.array
+        temporal = model.temporal(model.array.system.frame_interval_s)
+        array = model.array
         nothing = Points.unseen(array.nowhere, temporal.stationary(0, array.antennas), 0.0)
         return cls(model, temporal, nothing, Identities.fresh(array))
 
@@ -178,7 +180,8 @@ class Fit(Value):
     def newborn(self, geometry: np.ndarray) -> Points:
         """Points at `geometry`, but for those that IF-VBI is already weighing and has found too weak."""
         if (weak := ~self.points.filtered).any():
-            array, known = self.dictionary.array, self.dictionary
+            array = self.dictionary.array
+            known = self.dictionary
             alike = abs(array.steering(geometry).conj() @ known.steering[weak].T) / array.antennas
             alike *= abs(array.delay(geometry[:, DELAY]).conj() @ known.band[weak].T) / array.subcarriers
             geometry = geometry[(alike < _SAME_POINT).all(axis=1)]

@@ -32,7 +32,8 @@ class TemporalPrior:
         self._path, self._time, self.array = map(_guarded, (dynamics.path, dynamics.time, dynamics.array))
         self._power_memory = min(dynamics.power_memory, 1 - _SUREST)
         self._power_variance = max(dynamics.power_variance, _LEAST_RIPPLE)
-        self._cells, self._memory = max(cells, LEAST_CELLS), memory
+        self._cells = max(cells, LEAST_CELLS)
+        self._memory = memory
         self.travel_m = dynamics.travel_m
         if not memory:
             self.array = self._time = Chain(self.array.stationary, 1 - self.array.stationary)

@@ -10,7 +10,7 @@ from damap_core.model.options import Options
 from damap_core.model.paths import synthesize
 from damap_core.model.priors import Priors
 from damap_core.model.system import System
-from damap_core.trackers.base import Estimate, ObservingTracker
+from damap_core.trackers.base import ON_ITERATION, Estimate, ObservingTracker
 from damap_core.trackers.damap.algorithm import predict, update
 from damap_core.trackers.damap.repairs import repaired_update
 from damap_core.trackers.damap.state import Fit, Model, State
@@ -46,8 +46,8 @@ class DaMap(ObservingTracker):
         )
 
     def _reported(self, fit: Fit, before: Fit) -> Fit:
-        if self._on_iteration:
-            self._on_iteration(fit.iteration)
+        if ON_ITERATION.get():
+            ON_ITERATION.get()(fit.iteration)
         return fit
 
     def _forecast_in(self, ahead_s: float) -> Estimate | None:
@@ -55,7 +55,8 @@ class DaMap(ObservingTracker):
         if not self._markov:
             return None
         points = predict(self._state, ahead_s).points
-        probability, (mean, variance) = expit(points.log_odds), points.returned
+        probability = expit(points.log_odds)
+        (mean, variance) = points.returned
         gain = points.gain * np.minimum(probability / (points.probability + 1e-30), 1)
         paths = points.but(gain=gain, probability=probability, visibility=mean.clip(0), visibility_variance=variance)
         array = self._array

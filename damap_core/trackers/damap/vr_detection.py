@@ -14,7 +14,8 @@ _LEAST_PRECISION = 1.0
 """Module B's extrinsic precision can turn negative where it is torn; u is of order 1, so it knows at least this."""
 _SETTLED = 0.02
 """Turbo-CS ends when Module A's message moves by less than this share of its variance."""
-_HOLDINGS, _HELD_VARIANCE = 3, 1e-12
+_HOLDINGS = 3
+_HELD_VARIANCE = 1e-12
 """How often negative values are held at zero, by a prior of this variance, while the others are found again."""
 _HARMLESS = 10.0
 """Negative values whose χ² is under this, per path, are only cut off."""
@@ -119,7 +120,8 @@ def invert_each(matrix: np.ndarray) -> np.ndarray:
     if len(matrix) > _MOST_BY_HAND:
         return np.ascontiguousarray(np.linalg.inv(matrix.transpose(2, 0, 1)).transpose(1, 2, 0))
     for k in range(len(matrix)):
-        known, new = matrix[:k, :k], matrix[k, :k]
+        known = matrix[:k, :k]
+        new = matrix[k, :k]
         solved = np.einsum("lkm,km->lm", known, new)
         matrix[k, k] = pivot = 1 / (matrix[k, k] - np.einsum("km,km->m", new, solved))
         matrix[k, :k] = matrix[:k, k] = edge = -pivot * solved
@@ -137,7 +139,8 @@ def visibility_evidence(observed: Message, power: np.ndarray | float, power_vari
 def condition(observed: Message, visible: np.ndarray, prior: Belief) -> tuple[Message, Belief]:
     """The posterior of u and of (α, β), given the posterior probability `visible`."""
     trust = prior.power_variance / (prior.power_variance + observed.variance)
-    shift, variance = trust * (observed.mean - prior.power), trust * observed.variance
+    shift = trust * (observed.mean - prior.power)
+    variance = trust * observed.variance
     hidden = 1 - visible
     power_variance = visible * (variance + hidden * shift**2) + hidden * prior.power_variance
     if_visible = Belief(visible, prior.power + shift, variance)
@@ -159,7 +162,8 @@ def structured_inference(
 ) -> tuple[Message, Belief]:
     """Module B: sum-product over each path's factor graph, with the chain (p01, p10) along rows and columns."""
     lattice = lattice or Lattice(1, 1, observed.mean.shape[1])
-    observed, prior = at_sites(observed, lattice), Belief(*(part[:, : lattice.sites] for part in prior))
+    observed = at_sites(observed, lattice)
+    prior = Belief(*(part[:, : lattice.sites] for part in prior))
     # The last frame's message and the chain each hold the stationary odds, which must count once.
     remembered = np.log(prior.visible / (1 - prior.visible) * (p10 / p01))
     evidence = visibility_evidence(observed, prior.power, prior.power_variance) + remembered

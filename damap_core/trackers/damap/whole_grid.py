@@ -63,9 +63,11 @@ def check_size(system: System, wavefront: str) -> None:
 def with_whole_grid(fit: Fit) -> Fit:
     """`fit`, with the grid points that IF-VBI finds in what its paths leave."""
     array = fit.dictionary.array
-    grid, residual = PolarGrid(array.system, far_field=array.wavefront == "planar"), fit.seen.less(fit.channel)
+    grid = PolarGrid(array.system, far_field=array.wavefront == "planar")
+    residual = fit.seen.less(fit.channel)
     energy, fit = _inferred(WholeGrid(grid, residual), fit)
-    energy, room = energy * (abs(grid.cos_angle) < 1), room_for(_MOST_PATHS, fit.seen.samples) - len(fit.points)
+    energy = energy * (abs(grid.cos_angle) < 1)
+    room = room_for(_MOST_PATHS, fit.seen.samples) - len(fit.points)
     chosen = np.flatnonzero(energy > _DYNAMIC_RANGE * energy.max())
     if not len(chosen) or room <= 0:
         return fit
@@ -80,7 +82,8 @@ def with_whole_grid(fit: Fit) -> Fit:
 
 def _inferred(columns: WholeGrid, fit: Fit) -> tuple[np.ndarray, Fit]:
     """The energy of the points with ⟨s⟩ > ½, and `fit` with the record of how they emerged."""
-    noise, bound = max(columns.residual.energy / fit.free_samples, SMALLEST_VARIANCE), columns.bound
+    noise = max(columns.residual.energy / fit.free_samples, SMALLEST_VARIANCE)
+    bound = columns.bound
 
     def noted(fit: Fit, step: int, log_odds: np.ndarray) -> Fit:
         views = {"by_ring": log_odds.max(axis=0), "by_delay": log_odds.max(axis=1)}
@@ -91,10 +94,13 @@ def _inferred(columns: WholeGrid, fit: Fit) -> tuple[np.ndarray, Fit]:
     log_odds, _ = infer_support(heard / np.float32(noise), fit.birth_log_odds)
     if log_odds.max() <= 0:  # no point is likely even with the frame to itself
         return 0 * heard, noted(fit, 1, log_odds)
-    mean, ridge, scale = 0 * unexplained, 0 * heard, heard.max() / _SHARPNESS
+    mean = 0 * unexplained
+    ridge = 0 * heard
+    scale = heard.max() / _SHARPNESS
     for step in range(1, _STEPS + 1):
         mean = inverse_free_step(mean, unexplained, bound, ridge)
-        unexplained, energy = columns.unexplained(mean), abs(mean) ** 2
+        unexplained = columns.unexplained(mean)
+        energy = abs(mean) ** 2
         ridge = (ACTIVE.shape + 1) / (energy / scale + 1 / (bound + ridge))
         if step == _STEPS or (step in _SHOWN_STEPS and fit.stages is not None):
             # A step moves a gain by 1/T of what the point hears, so T times the gain is what it has kept of that.

@@ -8,7 +8,8 @@ from scipy.linalg.lapack import dpttrf
 _SUREST = 1e-5
 """Probabilities stay this far from 0 and 1, so that evidence can always overrule them."""
 _LARGEST_FIELD = 60.0
-_SWEEPS, _SHARE = 2, 0.5
+_SWEEPS = 2
+_SHARE = 0.5
 """Rows and columns take turns so often. Each counts by this share, since evidence returns to itself around loops."""
 
 Chain = tuple[np.ndarray | float, np.ndarray | float, np.ndarray | None]
@@ -54,7 +55,8 @@ def chain_log_odds(
     """
     paths, antennas = evidence.shape
     p01, p10 = (np.minimum(np.maximum(p, _SUREST), 1 - _SUREST) for p in (p01, p10))
-    rise, fall = np.log(p01 / (1 - p01)), np.log(p10 / (1 - p10))
+    rise = np.log(p01 / (1 - p01))
+    fall = np.log(p10 / (1 - p10))
     log_coupling = (rise + fall) / 2
     prior = np.zeros(evidence.shape)
     prior[:, 0] = np.log(p01 / p10 if first is None else (first + _SUREST) / (1 - first + _SUREST))
@@ -69,14 +71,17 @@ def chain_log_odds(
         sign[:, 1:] = np.where(log_coupling > 0, -1, 1)
         sign = sign.cumprod(axis=1)
 
-    odds, coupling = np.empty((2, paths, antennas)), np.ones((2, paths, antennas + 1))
+    odds = np.empty((2, paths, antennas))
+    coupling = np.ones((2, paths, antennas + 1))
     np.exp(np.clip(sign * (evidence + prior), -_LARGEST_FIELD, _LARGEST_FIELD), out=odds[0])
     coupling[0, :, 1:-1] = np.exp(-abs(log_coupling))
-    odds[1], coupling[1] = odds[0, :, ::-1], coupling[0, :, ::-1]
+    odds[1] = odds[0, :, ::-1]
+    coupling[1] = coupling[0, :, ::-1]
     behind = coupling[..., :-1]
     odds *= coupling[..., 1:] / behind
     pivots = dpttrf((1 + odds).ravel(), np.sqrt(odds * (1 - behind**2)).ravel()[1:])[0].reshape(odds.shape)[..., :-1]
 
-    incoming, between = np.ones(odds.shape), behind[..., 1:]
+    incoming = np.ones(odds.shape)
+    between = behind[..., 1:]
     incoming[..., 1:] = (np.maximum(pivots - 1, 0) + between**2) / (between * pivots)
     return prior + sign * np.log(incoming[0] * incoming[1, :, ::-1])

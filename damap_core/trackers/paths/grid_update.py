@@ -7,13 +7,16 @@ import numpy as np
 from damap_core.model.array import DELAY, INVERSE_RANGE
 from damap_core.model.dictionary import Dictionary, loose_ridge, misfit, solve_gains, summed
 
-_LARGE_COS, _LARGE_INVERSE_RANGE, _LARGE_TURN = 0.2, 0.1, 1.0
+_LARGE_COS = 0.2
+_LARGE_INVERSE_RANGE = 0.1
+_LARGE_TURN = 1.0
 """Large moves, in a direction cosine, in 1/m and in radians. With one delay cell, they hold back what the frame says
 nothing about."""
 _STEP_LENGTHS = (1, 0.4, 0.1)
 _ROUNDING = 0.1
 """A step that loses less than this many noise variances is still taken."""
-_ARMIJO, _HALVINGS = 0.1, 8
+_ARMIJO = 0.1
+_HALVINGS = 8
 
 
 class Linearised:
@@ -28,7 +31,8 @@ class Linearised:
         factor = (gain[:, None] * ([1j] * width + [0, 0]) + ([0] * width + [1, 1j])).ravel()
 
         band_gram, projected = dictionary.with_slopes
-        weighted, arrays_h = dictionary.seen.weighting.along_array(arrays), arrays.conj()
+        weighted = dictionary.seen.weighting.along_array(arrays)
+        arrays_h = arrays.conj()
         residual = projected - summed(band_gram[..., :count] @ (gain[:, None] * weighted[:, DELAY::width]))
         array_gram = (arrays_h @ weighted.mT)[:, which_array][..., which_array]
         gram = summed(array_gram * band_gram[:, which_band][..., which_band])
@@ -39,7 +43,8 @@ class Linearised:
 @lru_cache(maxsize=128)
 def _layout(count: int, width: int) -> tuple[np.ndarray, np.ndarray]:
     """The array vector and the band vector of each parameter. The gain shares the delay's plain array vector."""
-    path, column = np.arange(count)[:, None], np.r_[:width, DELAY, DELAY]
+    path = np.arange(count)[:, None]
+    column = np.r_[:width, DELAY, DELAY]
     return (path * width + column).ravel(), (path + count * (np.arange(width + 2) == DELAY)).ravel()
 
 
@@ -47,7 +52,8 @@ def newton_step(curvature: np.ndarray, gradient: np.ndarray, geometry: np.ndarra
     """Solve curvature·step = gradient for the geometry, stopping 1/r at the far field rather than beyond it."""
     each = geometry.shape[1] + 2
     scale = 1 / np.sqrt(curvature.diagonal() + 1e-100)
-    matrix, right = curvature * np.outer(scale, scale), gradient * scale
+    matrix = curvature * np.outer(scale, scale)
+    right = gradient * scale
     matrix.flat[:: len(matrix) + 1] += 1e-9
     step = np.linalg.solve(matrix, right) * scale
     beyond = np.flatnonzero(step[INVERSE_RANGE::each] < -geometry[:, INVERSE_RANGE])
@@ -72,12 +78,14 @@ def gauss_newton(
     """
     if not len(gain):
         return dictionary, gain, 0.0
-    array, energy = dictionary.array, dictionary.seen.energy
+    array = dictionary.array
+    energy = dictionary.seen.energy
     linear = Linearised(dictionary, gain, visibility)
     ridge = loose_ridge(gain, noise_variance) if ridge is None else ridge
     large = array.per_column(_LARGE_COS, _LARGE_INVERSE_RANGE, array.delay_cell_s, _LARGE_TURN)
     damping = np.empty((len(gain), dictionary.geometry.shape[1] + 2))
-    damping[:, :-2], damping[:, -2:] = noise_variance / large**2, ridge[:, None]
+    damping[:, :-2] = noise_variance / large**2
+    damping[:, -2:] = ridge[:, None]
     step = newton_step(linear.curvature + np.diag(damping.ravel()), linear.gradient, dictionary.geometry)
     before = misfit(energy, *dictionary.normal_equations(visibility), gain) + ridge @ abs(gain) ** 2
     for length in _STEP_LENGTHS:
@@ -94,10 +102,12 @@ def gradient_ascent(
     dictionary: Dictionary, gain: np.ndarray, visibility: np.ndarray
 ) -> tuple[Dictionary, np.ndarray, float]:
     """The paper's update: ϑ, then 1/r, then τ, each along its gradient with an Armijo step and the gains fixed."""
-    energy, width = dictionary.seen.energy, dictionary.geometry.shape[1]
+    energy = dictionary.seen.energy
+    width = dictionary.geometry.shape[1]
     start = best = misfit(energy, *dictionary.normal_equations(visibility), gain)
     for block in range(width if len(gain) else 0):
-        linear, rows = Linearised(dictionary, gain, visibility), slice(block, None, width + 2)
+        linear = Linearised(dictionary, gain, visibility)
+        rows = slice(block, None, width + 2)
         gradient = linear.gradient[rows]
         bend = gradient @ linear.curvature[rows, rows] @ gradient
         if bend <= 0:
@@ -108,6 +118,7 @@ def gradient_ascent(
             moved = dictionary.moved(dictionary.array.confined(geometry))
             left = misfit(energy, *moved.normal_equations(visibility), gain)
             if best - left >= 2 * _ARMIJO * length * gradient @ gradient:
-                dictionary, best = moved, left
+                dictionary = moved
+                best = left
                 break
     return dictionary, gain, start - best

@@ -9,7 +9,8 @@ from damap_core.model.array import DELAY, INVERSE_RANGE, Array
 from damap_core.model.system import SPEED_OF_LIGHT
 from damap_core.model.values import Value
 
-_NEAR_CELLS, _NEAR_COS = 0.5, 0.15
+_NEAR_CELLS = 0.5
+_NEAR_COS = 0.15
 """How far, in delay cells and in ϑ, a path that stood still may be found from where it was lost."""
 
 
@@ -34,7 +35,8 @@ class Identities(Value):
 
     def assign(self, found: np.ndarray, array: Array, travel_m: float) -> tuple[np.ndarray, "Identities"]:
         """An id for each geometry in `found`, and what is left to hand out. Both ends of a path may have travelled."""
-        lost, period = self.lost, array.delay_period_s
+        lost = self.lost
+        period = array.delay_period_s
         turns = (found[:, None, DELAY] - lost[:, DELAY]) / period
         delay_reach = (_NEAR_CELLS * array.delay_cell_s + 2 * travel_m / SPEED_OF_LIGHT) / period
         reach = _NEAR_COS + 2 * travel_m * lost[:, INVERSE_RANGE]
@@ -42,8 +44,10 @@ class Identities(Value):
         cost = ((turns - np.round(turns)) / delay_reach) ** 2 + (apart / reach) ** 2
         rows, columns = linear_sum_assignment(np.minimum(cost, 1))
         near = cost[rows, columns] < 1
-        rows, columns = rows[near], columns[near]
-        ids, end = np.full(len(found), -1), self.next_id + len(found) - len(rows)
+        rows = rows[near]
+        columns = columns[near]
+        ids = np.full(len(found), -1)
+        end = self.next_id + len(found) - len(rows)
         ids[rows] = self.lost_id[columns]
         ids[ids < 0] = np.arange(self.next_id, end)
         return ids, Identities(end, np.delete(self.lost_id, columns), np.delete(lost, columns, axis=0))

@@ -16,13 +16,16 @@ _RING_OFFSETS = np.arange(-4, 5) * 0.7
 _ANGLE_OVERSAMPLING = 4
 _WIDENING_BEAMS = 4
 """How far a peak can move when the aperture doubles."""
-_FAR_BIAS_M, _STAY_BIAS_M = 0.1, 0.05
+_FAR_BIAS_M = 0.1
+_STAY_BIAS_M = 0.05
 """Few antennas say nothing about range. So a peak loses this share per 1/m of curvature, or of change in it."""
 
 
 class LineSearch:
     def __init__(self, array: Array) -> None:
-        self._array, self._antennas, self._planar = array, array.antennas, array.wavefront == "planar"
+        self._array = array
+        self._antennas = array.antennas
+        self._planar = array.wavefront == "planar"
         self._grid = PolarGrid(array.system, min(array.antennas, SEGMENT), oversampling=2, far_field=self._planar)
         size = self._grid.antennas
         self._starts = np.linspace(0, array.antennas - size, -(-array.antennas // size)).astype(int)
@@ -31,7 +34,9 @@ class LineSearch:
         first = min(int(np.searchsorted(self._grid.cos_angle, -1)), size - 1)
         self._waves = slice(first, 2 * size - first)
         self.angles = self._grid.cos_angle[self._waves].clip(-WIDEST_COS, WIDEST_COS)
-        self.size, self.segments, self.rings = size, len(self._starts), len(self._grid.curvature)
+        self.size = size
+        self.segments = len(self._starts)
+        self.rings = len(self._grid.curvature)
         self.far_bias = (1 - _FAR_BIAS_M * self._grid.curvature[:, None]).astype(np.float32)
         """A factor on `power` that prefers far rings, where nothing else decides."""
 
@@ -45,23 +50,29 @@ class LineSearch:
 
     def widen(self, row: np.ndarray, segment: int, ring: int, angle: int) -> tuple[float, float, float]:
         """Sharpen a segment's peak, doubling the aperture until it is the whole array."""
-        size, spacing, start, cos = self.size, self._array.spacing_m, self._starts[segment], self.angles[angle]
+        size = self.size
+        spacing = self._array.spacing_m
+        start = self._starts[segment]
+        cos = self.angles[angle]
         inverse = self._grid.curvature[ring] / max(1 - cos**2, _LEAST_SINE_SQUARED)
         while True:
             reach = _WIDENING_BEAMS * self._array.wavelength_m / (spacing * size)
             cos, inverse, energy = self.local_peak(row[start : start + size], cos, inverse, reach)
             if size == self._antennas:
                 return cos, inverse, energy
-            centre, size = start + size / 2, min(2 * size, self._antennas)
+            centre = start + size / 2
+            size = min(2 * size, self._antennas)
             start = int(np.clip(centre - size / 2, 0, self._antennas - size))
             # The same point, seen from the new centre.
             along = cos + (centre - start - size / 2) * spacing * inverse
             stretch = max(float(np.hypot(along, np.sqrt(1 - cos**2))), 1e-6)
-            cos, inverse = along / stretch, inverse / stretch
+            cos = along / stretch
+            inverse = inverse / stretch
 
     def local_peak(self, row: np.ndarray, cos: float, inverse: float, reach: float) -> tuple[float, float, float]:
         """ϑ, 1/r and energy of the best match near a point, for a row of adjacent antennas seen from its centre."""
-        array, size = self._array, len(row)
+        array = self._array
+        size = len(row)
         x = (np.arange(size) - (size - 1) / 2) * array.spacing_m
         flattened = row * self.steering(cos, inverse, x).conj()
         ring = 2 * array.wavelength_m * (COHERENCE / (size * array.spacing_m)) ** 2

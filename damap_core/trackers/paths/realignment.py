@@ -11,11 +11,13 @@ from damap_core.model.dictionary import Dictionary
 from damap_core.trackers.paths.search import PathSearch
 from damap_core.trackers.paths.upkeep import Points
 
-_SUSPECT_SHARE, _SUSPECT_MARGIN = 0.25, 20
+_SUSPECT_SHARE = 0.25
+_SUSPECT_MARGIN = 20
 """A path is suspect if what is out of phase with it exceeds the noise by this share, plus so many variances."""
 _LIT = 0.2
 """The visibility from which an antenna counts as seeing the path."""
-_CROSSING, _CROSSING_MARGIN = 0.03, 25
+_CROSSING = 0.03
+_CROSSING_MARGIN = 25
 """The share of a path's energy, plus the noise variances, that two waves must explain beyond one.
 A ground bounce stays below it."""
 _LAGS = (1, 3, 9, 27, 81, 243, 729)
@@ -29,8 +31,10 @@ def realign(
     search: PathSearch, dictionary: Dictionary, points: Points, noise_variance: float
 ) -> tuple[Points, np.ndarray]:
     """Move paths whose phase along the array does not fit. Also returns the indices that moved."""
-    array, antennas = dictionary.array, dictionary.array.antennas
-    rows, noise = dictionary.own_rows(points.gain, points.visibility), noise_variance / dictionary.seen.depth
+    array = dictionary.array
+    antennas = dictionary.array.antennas
+    rows = dictionary.own_rows(points.gain, points.visibility)
+    noise = noise_variance / dictionary.seen.depth
     before = _in_phase(rows, dictionary.steering, array)[2]
     left = np.vecdot(rows, rows).real - before - noise * antennas
     suspects = np.flatnonzero(left > noise * (_SUSPECT_SHARE * antennas + _SUSPECT_MARGIN))
@@ -51,8 +55,10 @@ def realign(
         shape, turn, explained = _in_phase(halves, array.steering(geometry), array)
         # The stronger half keeps the path. The next search finds the other.
         crossing = explained.sum() > (1 + _CROSSING) * as_one + _CROSSING_MARGIN * noise
-        better, suspects = (np.arange(2) == explained.argmax()) & crossing, np.array([worst, worst])
-    moved, level = suspects[better], explained[better] / shape[better].sum(axis=1)
+        better = (np.arange(2) == explained.argmax()) & crossing
+        suspects = np.array([worst, worst])
+    moved = suspects[better]
+    level = explained[better] / shape[better].sum(axis=1)
     changes = {"geometry": geometry[better], "gain": turn[better] * level, "visibility": shape[better] / level[:, None]}
     return points.at(moved, **changes), moved
 
@@ -63,8 +69,10 @@ def _follow_phase(rows: np.ndarray, geometry: np.ndarray, array: Array, noise: f
     Near pairs know no grating lobes.
     """
     for lag in (lag for lag in _LAGS if lag < rows.shape[1]):
-        flat, slopes = rows * array.steering(geometry).conj(), array.slopes(geometry).real
-        pairs, slopes = flat[:, lag:] * flat[:, :-lag].conj(), slopes[..., lag:] - slopes[..., :-lag]
+        flat = rows * array.steering(geometry).conj()
+        slopes = array.slopes(geometry).real
+        pairs = flat[:, lag:] * flat[:, :-lag].conj()
+        slopes = slopes[..., lag:] - slopes[..., :-lag]
         weight = abs(pairs) / (noise + _PHASE_DOUBT * abs(pairs).max(axis=1, keepdims=True))
         weighted = slopes * weight[:, None]
         matrix = weighted @ slopes.mT + np.eye(geometry.shape[1]) / _LARGE_STEP**2

@@ -16,35 +16,45 @@ LEAST_CELLS = 1000
 """Thresholds take a smaller grid to have so many points, or it would make paths out of noise."""
 _POLARISED_CELLS = 8
 """A free polarisation lets noise reach as high as so many times the grid points would."""
-_COARSE, _FINE = 2, 16
+_COARSE = 2
+_FINE = 16
 """The oversampling of beams across a panel: in the screen, and for a peak."""
 
 _SIDELOBE = 0.1
 """A peak weaker than this share of the strongest may be its sidelobe, and waits for the next search."""
-_ON_GRID, _IN_SEGMENT = 0.8, 0.3
+_ON_GRID = 0.8
+_IN_SEGMENT = 0.3
 """The shares of its energy that a peak keeps at worst: between grid points, and in its best segment."""
-_SAME_DELAY_CELLS, _SAME_COS, _SAME_BEAMS = 1.5, 0.2, 8
+_SAME_DELAY_CELLS = 1.5
+_SAME_COS = 0.2
+_SAME_BEAMS = 8
 """Within this of a peak, in delay and in the wider of the two angles, nothing else is taken in the same search."""
 _SAME_PANEL_BEAMS = 2.5
 """The same on a panel, along both sides."""
 _NOISE_IN_TYPICAL = 0.3
 """The share of the noise that a delay's typical level is relieved of: against noise, `least_energy` is the bar."""
-_COARSE_CONTRAST, _OBVIOUS_CONTRAST = 0.7, 1.7
+_COARSE_CONTRAST = 0.7
+_OBVIOUS_CONTRAST = 1.7
 """Multiples of the contrast that a peak needs on the grid, and that makes it a path whatever else speaks against it."""
 _LEFT_BY_PATH = 0.15
 """The share of its energy that a true path leaves in the residual, however much a VR has soaked up."""
 
 _NARROW_BAR = 35.0
 """In noise variances. It is high because the antennas were picked for their power."""
-_NARROW_DELAYS, _NARROW_WIDTHS = 6, np.array([3, 9, 27])
-_LOUD_DEVIATIONS, _LOUD_MARGIN = 3.5, 8
+_NARROW_DELAYS = 6
+_NARROW_WIDTHS = np.array([3, 9, 27])
+_LOUD_DEVIATIONS = 3.5
+_LOUD_MARGIN = 8
 """A delay is loud if it exceeds the noise by so many standard deviations, plus so many noise variances."""
-_LIT, _LIT_EDGE = 1 / 3, 1 / 8
+_LIT = 1 / 3
+_LIT_EDGE = 1 / 8
 """Shares of the peak power that count as lit: under the best window, and under the narrowest."""
 _WIDEST_NARROW = 1 / 3
-_ONE_WAVE, _HALF_SOAKED = 0.6, 0.3
+_ONE_WAVE = 0.6
+_HALF_SOAKED = 0.3
 """The share of what its antennas hear that a narrow path must explain, and the same if a VR may have taken half."""
-_ALONE_SHARE, _ALONE_SNR = 0.8, 10
+_ALONE_SHARE = 0.8
+_ALONE_SNR = 10
 """That is likely if it holds this share of its delay's power, at this many noise variances per antenna."""
 
 
@@ -52,7 +62,9 @@ class PathSearch:
     """Matched filters for wholly visible paths. An energy is |bᴴy|²/‖b‖², which for noise is its variance."""
 
     def __init__(self, array: Array) -> None:
-        self._array, self._antennas, lattice = array, array.antennas, array.lattice
+        self._array = array
+        self._antennas = array.antennas
+        lattice = array.lattice
         self._tall = lattice.rows > lattice.columns
         sides = [(COS, lattice.columns, array.spacing_m), (array.vertical, lattice.rows, array.row_spacing_m)]
         (self._along, long, spacing_m), (self._across, self._short, self._across_m) = sides[:: -1 if self._tall else 1]
@@ -86,7 +98,8 @@ class PathSearch:
         that holds their true ripple too, a peak must then stand out from the rest of its delay.
         """
         rows = (residual if soaked is None else residual.less(-soaked)).delay_rows(self._oversampling)
-        count, period = len(rows), self._array.delay_period_s
+        count = len(rows)
+        period = self._array.delay_period_s
         loudness = np.vecdot(rows, rows).real
         crest = (loudness >= np.roll(loudness, 1)) & (loudness >= np.roll(loudness, -1))
         chosen = np.argsort(np.where(crest, -loudness, 0))[: min(delays, crest.sum())]
@@ -102,7 +115,8 @@ class PathSearch:
             by_angle[by_angle < _COARSE_CONTRAST * self._contrast * typical[:, None, None]] = 0
         least_coarse = least_energy * max(_ON_GRID / self._line.segments, _IN_SEGMENT) * _ON_GRID ** (self._short > 1)
         peaks: list[tuple[float, ...]] = []
-        floor, angles = max(least_coarse, _SIDELOBE * float(by_angle.max())), self._line.angles
+        floor = max(least_coarse, _SIDELOBE * float(by_angle.max()))
+        angles = self._line.angles
         for _ in range(delays + 2):
             row, beam, angle = map(int, np.unravel_index(by_angle.argmax(), by_angle.shape))
             if float(by_angle[row, beam, angle]) <= floor:
@@ -118,7 +132,8 @@ class PathSearch:
             elif self._line.segments == 1:
                 break
         found = np.array(sorted(peaks, reverse=True)).reshape(-1, 2 + self._array.nowhere.shape[1])
-        geometry, (energy, typical) = self._array.confined(found[:, 2:]), found.T[:2]
+        geometry = self._array.confined(found[:, 2:])
+        (energy, typical) = found.T[:2]
         if soaked is None or not len(found):
             return geometry, energy
         gram, correlation = Dictionary(self._array, residual, geometry).normal_equations(np.ones(self._antennas))
@@ -129,7 +144,8 @@ class PathSearch:
 
     def nearby(self, row: np.ndarray, weight: np.ndarray, point: np.ndarray, reach: float) -> np.ndarray:
         """The geometry within `reach` in ϑ of `point` whose response, weighted by a VR, best matches `row`."""
-        heard, across = row * weight, 0.0 if self._short == 1 else point[self._across]
+        heard = row * weight
+        across = 0.0 if self._short == 1 else point[self._across]
         turns = across * self._across_m / self._array.wavelength_m
         line = _stronger(np.exp(-2j * np.pi * turns * np.arange(self._short)) @ self._lines(heard))
         peak = self._line.local_peak(line, float(point[self._along]), point[INVERSE_RANGE], reach)
@@ -141,7 +157,8 @@ class PathSearch:
         A matched filter over the whole array drowns such a path, but its power shows where it is.
         """
         nothing = self._array.nowhere, np.zeros((0, self._antennas)), np.zeros(0)
-        rows, weight = residual.delay_rows(self._oversampling), residual.weighting.antenna_weight
+        rows = residual.delay_rows(self._oversampling)
+        weight = residual.weighting.antenna_weight
         if residual.weighting.array is not None:
             rows = rows / np.sqrt(weight + 1e-12)
         heard = weight > 0
@@ -151,12 +168,15 @@ class PathSearch:
             return nothing
         excesses = abs(rows[loud]) ** 2 / noise_variance - heard
         lattice = self._array.lattice
-        sites, sides = lattice.at_sites(excesses).reshape(len(loud), *lattice.sides), len(lattice.sides)
+        sites = lattice.at_sites(excesses).reshape(len(loud), *lattice.sides)
+        sides = len(lattice.sides)
         widths = np.round(_NARROW_WIDTHS ** (1 / sides)).astype(int)
         windows = (uniform_filter(sites, (1, *[width] * sides), mode="constant") for width in widths)
         lit = lattice.at_ports(np.array(list(windows)).reshape(len(widths), len(loud), -1))
         best, row = divmod(np.argmax(lit.max(axis=2) * widths[:, None] ** (sides / 2)), len(loud))
-        loudest, excess, envelope = loud[row], excesses[row], lit[best, row]
+        loudest = loud[row]
+        excess = excesses[row]
+        envelope = lit[best, row]
         # A wide window spills over the edges, which the narrowest one trims.
         shape = ((envelope > _LIT * envelope.max()) & (lit[0, row] > _LIT_EDGE * envelope.max())).astype(float)
         if not 0 < shape.sum() <= _WIDEST_NARROW * self._antennas:

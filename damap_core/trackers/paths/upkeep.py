@@ -14,7 +14,8 @@ from damap_core.trackers.paths.working_set import WorkingSet
 
 Points = TypeVar("Points", bound=WorkingSet)
 
-_HELD, _LOST = 0.75, 0.45
+_HELD = 0.75
+_LOST = 0.45
 """A path that keeps the first share of its amplitude is where it was. With less than the second it is not found."""
 NOTICEABLE = 30.0
 """Below this energy over the noise, a wide search would lock on to noise."""
@@ -22,16 +23,20 @@ _ANY_JUMP_COS = 0.1
 """Covers 30 km/h at 4 m, whatever the speed that the prior states."""
 _JUMP_MARGIN = 1.5
 
-_SHIFT_OVERSAMPLING, _SHIFT_CAP = 32, 2
-_SHIFT_GAIN, _SHIFT_KEPT = 0.05, 0.1
+_SHIFT_OVERSAMPLING = 32
+_SHIFT_CAP = 2
+_SHIFT_GAIN = 0.05
+_SHIFT_KEPT = 0.1
 """A common shift must gain the first share of the paths' energy, and find the second share of what they had."""
 
 _SAME_DELAY = 0.9
-_TWIN_BEAMS, _PANEL_TWIN_BEAMS = 4, 2
+_TWIN_BEAMS = 4
+_PANEL_TWIN_BEAMS = 2
 """Two paths this close in direction may be one."""
 _PIECE_OVERLAP = 0.35
 """Two VRs that share less than this may be pieces of one."""
-_FAINT_LEVEL, _FAINT_DEVIATIONS = 0.35, 2
+_FAINT_LEVEL = 0.35
+_FAINT_DEVIATIONS = 2
 """A tail is faint below this share of the VR's level, and below so many standard deviations of the noise."""
 _TOLERATED_LOSS = 0.02
 """The share of the weaker path's energy that a merger may lose at any SNR."""
@@ -39,7 +44,8 @@ _TOLERATED_LOSS = 0.02
 
 def common_delay(dictionary: Dictionary, points: WorkingSet, noise_variance: float) -> float:
     """By how much all delays have clearly moved together, as with a receiver's timing offset. Otherwise zero."""
-    array, seen = dictionary.array, dictionary.seen
+    array = dictionary.array
+    seen = dictionary.seen
     columns = dictionary.steering * points.visibility
     columns /= np.sqrt(np.vecdot(columns, columns).real * seen.depth + 1e-30)[:, None]
     tones = (columns.conj() @ seen.matched.T) * dictionary.band.conj()
@@ -62,13 +68,15 @@ def reacquire(
 
     Also returns which paths were not found again.
     """
-    before, ridge = abs(points.gain), loose_ridge(points.gain, noise_variance)
+    before = abs(points.gain)
+    ridge = loose_ridge(points.gain, noise_variance)
     strong = points.energy() * dictionary.seen.depth > NOTICEABLE * noise_variance
     gain = solve_gains(*dictionary.normal_equations(points.visibility), ridge)
     moved = strong & (abs(gain) < _HELD * before)
     if not moved.any():
         return points.but(gain=gain), moved
-    rows, geometry = dictionary.own_rows(np.where(moved, 0, gain), points.visibility), points.geometry.copy()
+    rows = dictionary.own_rows(np.where(moved, 0, gain), points.visibility)
+    geometry = points.geometry.copy()
     for index in sorted(np.flatnonzero(moved), key=lambda index: -before[index]):
         weight = points.visibility[index]
         reach = _ANY_JUMP_COS + _JUMP_MARGIN * travel_m * geometry[index, INVERSE_RANGE]
@@ -96,8 +104,10 @@ def merge_twins(
     if not near.any():
         return None
     alike, pieces, width = _likeness(dictionary, points)
-    energy, fields = points.energy(), dictionary.fields(points.gain, points.visibility)
-    subcarriers, noise = dictionary.array.subcarriers, noise_variance / dictionary.seen.weighting.gain
+    energy = points.energy()
+    fields = dictionary.fields(points.gain, points.visibility)
+    subcarriers = dictionary.array.subcarriers
+    noise = noise_variance / dictionary.seen.weighting.gain
     lattice = dictionary.array.lattice
     for pair in np.argwhere(near & (alike | pieces)):
         keep, drop = sorted(pair, key=lambda index: -energy[index])
@@ -127,7 +137,8 @@ def merge_twins(
 
 def _likeness(dictionary: Dictionary, points: WorkingSet) -> tuple[np.ndarray, np.ndarray, float]:
     """Which pairs look the same way, which may be two pieces of one VR, and the widest of the paths' beams."""
-    array, visibility = dictionary.array, points.visibility
+    array = dictionary.array
+    visibility = points.visibility
     if array.vertical is not None:  # a panel is too short each way for its two ends to see different directions
         apart = abs(points.geometry[:, None] - points.geometry)[..., array.directions] / array.beamwidths
         alike = (apart < _PANEL_TWIN_BEAMS).all(axis=2)
@@ -136,7 +147,8 @@ def _likeness(dictionary: Dictionary, points: WorkingSet) -> tuple[np.ndarray, n
     weight = visibility**2
     seen = weight.sum(axis=1) + 1e-30
     middle = weight @ array.antenna_x_m / seen
-    cos, inverse = points.geometry[:, COS], points.geometry[:, INVERSE_RANGE]
+    cos = points.geometry[:, COS]
+    inverse = points.geometry[:, INVERSE_RANGE]
     along = cos[:, None] - inverse[:, None] * middle
     direction = along / np.hypot(along, np.sqrt(1 - cos**2)[:, None])
     width = array.wavelength_m / (
@@ -144,7 +156,8 @@ def _likeness(dictionary: Dictionary, points: WorkingSet) -> tuple[np.ndarray, n
     )
     apart = abs(direction - direction.diagonal()) / width
     # Two pieces of one VR may each have found a wrong range, and agree only where each is seen.
-    own, overlap = direction.diagonal(), visibility @ visibility.T
+    own = direction.diagonal()
+    overlap = visibility @ visibility.T
     reach = abs(middle[:, None] - middle) / (2 * NEAREST_M) + (width[:, None] + width) / 2
     pieces = (abs(own[:, None] - own) < reach) & (overlap < _PIECE_OVERLAP * np.minimum(seen[:, None], seen))
     return np.minimum(apart, apart.T) < _TWIN_BEAMS, pieces, float(width.max())

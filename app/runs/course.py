@@ -1,0 +1,69 @@
+"""What a run's worker and the server both know of it."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from damap_app.runs.record import Brief, Record
+from damap_app.runs.spectra import Spectra
+from damap_core import Scenario
+from damap_core.experiments.sources import Playback
+
+HISTORY = 120
+_FLIGHT_S = 4e-7
+"""Covers the longest way through a simulated scene."""
+
+Kept = TypeVar("Kept", Brief, Record)
+
+
+class Course(Generic[Kept]):
+    """A run's settings and how far it has come: what its worker and the server both know."""
+
+    def __init__(self, scenario: Scenario, methods: Sequence[str], recording: Playback | None = None) -> None:
+        self.scenario, self.methods, self.recording = scenario, tuple(methods), recording
+        self.history: tuple[Kept, ...] = ()
+        self.opening: tuple[dict[str, float], ...] = ()
+        """The first frames' errors by method, which outlast the history, to compare the next run with."""
+        self.slow = scenario.support_search == "full"
+        """Whether a frame takes long enough to need a display of its progress."""
+
+    @cached_property
+    def spectra(self) -> Spectra:
+        latest_s = self.scenario.delay_spread_s + self.scenario.timing_jitter_s + _FLIGHT_S
+        return Spectra(self.scenario, np.inf if self.recording else latest_s)
+
+    @property
+    def count(self) -> int:
+        """Frames so far."""
+        return self.history[-1].index + 1 if self.history else 0
+
+    @property
+    def finished(self) -> bool:
+        """A simulation never is."""
+        return self.recording is not None and self.count >= len(self.recording)
+
+    @property
+    def knows_channel(self) -> bool:
+        return self.recording is None or self.recording.truth is not None
+
+    @property
+    def has_bound(self) -> bool:
+        """Whether there is an oracle to compare with."""
+        return self.recording is None and self.scenario.decodable
+
+    def until(self, index: int) -> tuple[Kept, ...]:
+        """At most HISTORY frames, up to and with frame `index`, or the oldest frame if `index` has left the history."""
+        history = self.history
+        return history[: max(index - history[0].index, 0) + 1][-HISTORY:]
+
+    def _add(self, frame: Kept, keep_from: int) -> None:
+        if frame.index < HISTORY:
+            self.opening = (*self.opening, frame.errors_db)
+        history = (*self.history, frame)
+        self.history = history[max(min(keep_from, frame.index) - history[0].index, 0) :]
+
+    def _cut(self, count: int) -> None:
+        """Keep only what a view of the first `count` frames needs."""
+        self.history, self.opening = self.until(count - 1), self.opening[:count]

@@ -1,0 +1,125 @@
+"""One method on a source's frames, and the scores of each estimate. The page, `track` and sweeps all use these."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from damap_core.errors import InputError
+from damap_core.experiments import metrics, plugins
+from damap_core.experiments.clock import busy_s
+from damap_core.experiments.oracle import ORACLE, Oracle
+from damap_core.experiments.sources import Source, SourceFrame
+from damap_core.model.system import System
+from damap_core.recordings.feed import Feed
+from damap_core.simulation.scenario import Scenario
+from damap_core.trackers.base import Estimate
+from damap_core.trackers.registry import make_tracker
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """Errors are ratios. A figure that needs a truth which the frame lacks is NaN."""
+
+    estimate: Estimate
+    seconds: float
+    frame: SourceFrame
+    source: Source
+    system: System
+
+    @cached_property
+    def nmse(self) -> float:
+        return self.nmse_of(self.estimate.channel)
+
+    def nmse_of(self, channel: np.ndarray) -> float:
+        """Of any guess at this frame's channel, such as a forecast."""
+        return np.nan if self.frame.channel is None else metrics.nmse(*self._as_stored(channel))
+
+    @property
+    def beam_gain(self) -> float:
+        if self.frame.channel is None:
+            return np.nan
+        pair = self._as_stored(self.estimate.channel)
+        # A beam is formed on each subcarrier, also where the file holds taps.
+        return metrics.beam_gain(*(np.fft.fft(pair, axis=1) if self.source.placement.taps else pair))
+
+    @property
+    def residual(self) -> float:
+        """What the estimate leaves of the observed frame, relative to that frame."""
+        examination = self.source.examination
+        observed = self.frame.observed
+        heard = self.estimate.channel if self.frame.combiner is None else self.estimate.channel @ self.frame.combiner.T
+        rows = observed.any(axis=1, keepdims=True) | examination.zero_subcarriers_measured
+        columns = observed.any(axis=0) | examination.zero_antennas_measured
+        return metrics.nmse(heard * (rows & columns), observed)
+
+    @cached_property
+    def match(self) -> np.ndarray | None:
+        """For each true path the index of its estimate, or −1. None unless both sides have paths."""
+        if self.estimate.paths is None or self.frame.paths is None:
+            return None
+        return metrics.match_paths(self.estimate.paths, self.frame.paths, self.system)
+
+    @property
+    def missed_paths(self) -> float:
+        return np.nan if self.match is None else float(np.sum(self.match < 0))
+
+    @property
+    def false_paths(self) -> float:
+        """A path that the method itself doubts is no false claim."""
+        if self.match is None or self.estimate.paths is None:
+            return np.nan
+        return float(np.sum(np.delete(self.estimate.paths.probability, self.match[self.match >= 0]) >= 0.5))
+
+    @property
+    def vr_nmse(self) -> float:
+        if self.frame.paths is None:
+            return np.nan
+        return metrics.vr_nmse(self.estimate.paths, self.frame.paths, self.system)
+
+    def _as_stored(self, channel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`channel` and the truth in the file's own terms, and only where the truth is known."""
+        assert self.frame.channel is not None
+        to_file = self.source.placement.to_file
+        return to_file(channel * self.frame.known), to_file(self.frame.channel)
+
+
+class Scorer:
+    """Runs a tracker, or the oracle bound. `scenario` gives the system, the priors and the options."""
+
+    def __init__(self, source: Source, scenario: Scenario, method: str, clock: Callable[[], float] = busy_s) -> None:
+        self.method = method
+        self._source = source
+        self._scenario = scenario
+        self._clock = clock
+        self._feed: Feed | None = None
+        if method == ORACLE:
+            self._oracle = Oracle(scenario)
+            return
+        with plugins.kept_from_exiting(f"The tracker {method}"):
+            tracker = make_tracker(method, scenario.system, scenario.priors, scenario.options)
+        self._feed = Feed(tracker, source.examination)
+
+    def step(self, frame: SourceFrame, record: bool = False) -> Score:
+        start = self._clock()
+        with plugins.kept_from_exiting(f"The tracker {self.method}"):
+            estimate = self._estimate(frame, record)
+        seconds = self._clock() - start
+        # A user's tracker may return anything, and NumPy would broadcast a wrong shape into a plausible score.
+        shape = self._scenario.subcarriers, self._scenario.antennas
+        if np.shape(estimate.channel) != shape or not np.isfinite(estimate.channel).all():
+            raise InputError(f"{self.method} must return a finite channel of shape {shape}, but did not.")
+        return Score(estimate, seconds, frame, self._source, self._scenario)
+
+    def predict(self, ahead_s: float) -> np.ndarray:
+        """The channel so long after the last frame."""
+        assert self._feed, "The oracle does not predict."
+        return self._feed.predict(ahead_s)
+
+    def _estimate(self, frame: SourceFrame, record: bool) -> Estimate:
+        if self._feed:
+            return self._feed.step(frame.observed, frame.time_s, frame.combiner, record)
+        if frame.simulated is None:
+            raise InputError("The oracle bound needs a simulation. Leave it out for a channel file.")
+        return Estimate(self._oracle.step(frame.simulated), frame.simulated.noise_variance)
