@@ -4,20 +4,20 @@ import numpy as np
 import pytest
 
 from damap_core import InputError, Oracle, Scenario, simulate, track
-from damap_core.experiments import feeds
-from damap_core.experiments.sweeps.trials import PROBES
+from damap_core.experiments import sources
+from damap_core.experiments.sweeps.trials import PROBES, Job
 
 SMALL = Scenario(antennas=64, subcarriers=32, frames=4, snr_db=10, paths=2, seed=3)
 
 
 def score(method, **settings):
-    return next(iter(PROBES["score"].measure(SMALL.replace(**settings), method)))[0]
+    return next(iter(PROBES["score"].measure(Job("score", SMALL.replace(**settings), method))))[0]
 
 
 def test_nothing_is_examined_without_a_fault_or_against_the_setting(monkeypatch):
-    monkeypatch.setattr(feeds, "_examined", None)
+    monkeypatch.setattr(sources, "_examined", None)
     for settings in ({}, {"pilot_budget": 2}, {"pilot_comb": 2, "examine_frames": False}):
-        assert not feeds.examination_of(SMALL.replace(**settings)).findings
+        assert not sources.Simulation(SMALL.replace(**settings)).examination.findings
 
 
 @pytest.mark.parametrize("settings", [{"pilot_budget": 2}, {"pilot_budget": 2, "pilot_comb": 2}, {"pilot_comb": 2}])

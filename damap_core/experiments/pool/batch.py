@@ -54,8 +54,12 @@ class Batch:
             with contextlib.suppress(InvalidStateError):
                 outcome.set_exception(error) if error else outcome.set_result(call.result())
 
+        def stop(_: Future[Any]) -> None:
+            if not call.done():
+                worker.kill()
+
         call = worker.submit(job)
-        outcome.add_done_callback(lambda _: call.done() or worker.kill())
+        outcome.add_done_callback(stop)
         call.add_done_callback(ended)
 
 

@@ -13,7 +13,7 @@ _ENGINE = ("model", "simulation", "trackers", "recordings", "io/reading", "exper
 
 @functools.cache
 def engine_fingerprint(root: Path = Path(__file__).parents[2]) -> str:
-    sources = []
+    sources: list[bytes] = []
     for folder in _ENGINE:
         if not (files := sorted((root / folder).rglob("*.py"), key=Path.as_posix)):
             raise FileNotFoundError(f"The engine's code is not in {root / folder}, so a change would go unnoticed.")

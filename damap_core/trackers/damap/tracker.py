@@ -46,8 +46,8 @@ class DaMap(ObservingTracker):
         )
 
     def _reported(self, fit: Fit, before: Fit) -> Fit:
-        if ON_ITERATION.get():
-            ON_ITERATION.get()(fit.iteration)
+        if listener := ON_ITERATION.get():
+            listener(fit.iteration)
         return fit
 
     def _forecast_in(self, ahead_s: float) -> Estimate | None:
