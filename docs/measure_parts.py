@@ -33,7 +33,7 @@ from damap_core.trackers.adaptive import (
 )
 from damap_core.trackers.damap import algorithm as damap_algorithm
 from damap_core.trackers.damap import repairs, state, vr_detection
-from damap_core.trackers.paths import search
+from damap_core.trackers.paths import search, vr_belief
 
 Case = Scenario | tuple[str, float]
 Part = AbstractContextManager[object] | Options
@@ -103,7 +103,7 @@ DAMAP_PARTS: dict[str, Part] = {
     "Charge for fitting": patch.multiple(
         damap_algorithm, PLACE_SAMPLES=0, fitted_samples=lambda found: np.zeros(len(found.visibility))
     ),
-    "Positive precision": patch.object(vr_detection, "_LEAST_PRECISION", 1e-6),
+    "Positive precision": patch.object(vr_belief, "_LEAST_PRECISION", 1e-6),
     "Holding at zero": patch.object(vr_detection, "_HOLDINGS", 0),
     "Damping": patch.object(damap_algorithm, "_DAMPING", 0.0),
     "New paths for a creeping fit": patch.object(repairs, "_CROWDED_ECHO", repairs._ECHO),

@@ -12,6 +12,7 @@ from damap_core.model.grid import NEAREST_M
 from damap_core.model.observation import Observation
 from damap_core.model.options import Options
 from damap_core.model.system import System
+from damap_core.trackers.base import fit_observed
 from damap_core.trackers.baselines.nomp import Nomp
 from damap_core.trackers.paths.search import PathSearch
 
@@ -52,7 +53,7 @@ def chain_phases(frames: list[Observation], system: System) -> np.ndarray:
         total = np.zeros(len(gains), complex)
         for seen in frames:
             seen = seen.of(seen.frame * gains.conj())
-            total += np.vecdot(pursuit._track_observed(seen, 0.0).channel.T, seen.matched.T)
+            total += np.vecdot(fit_observed(pursuit, seen).channel.T, seen.matched.T)
         gains = gains * phasor(np.angle(total))
     return gains
 

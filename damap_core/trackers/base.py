@@ -224,6 +224,11 @@ def step_observed(tracker: Tracker, seen: Observation | None, time_s: float | No
     return tracker._step_observed(seen, time_s, record)
 
 
+def fit_observed(tracker: Tracker, seen: Observation) -> Estimate:
+    """One observation through the method alone, without the clock and the scaling of `step`. It is not public."""
+    return tracker._track_observed(seen, 0.0)
+
+
 @contextlib.contextmanager
 def reporting_iterations(listener: Callable[[int], object]) -> Iterator[None]:
     """Meanwhile, a method that is slow enough to need a progress display tells `listener` of each iteration."""

@@ -14,8 +14,8 @@ from damap_core.trackers.damap import algorithm, repairs, tracker
 from damap_core.trackers.damap.channel_estimation import Gains
 from damap_core.trackers.damap.state import State
 from damap_core.trackers.damap.temporal_prediction import TemporalPrior
-from damap_core.trackers.damap.vr_detection import AntennaLmmse, Message
 from damap_core.trackers.paths import antenna_chain
+from damap_core.trackers.paths.antenna_lmmse import AntennaLmmse, Message
 
 SMALL = Scenario(antennas=96, subcarriers=16, paths=2, frames=1, path_p01=0, path_p10=0)
 STROLLING = SMALL.replace(frames=6, snr_db=-3, speed_kmh=1)

@@ -13,8 +13,8 @@ from damap_core.model.grid import PolarGrid
 from damap_core.model.observation import Observation, observe
 from damap_core.model.weighting import Weighting
 from damap_core.trackers.adaptive.joint_fit import Beliefs, joint_step
-from damap_core.trackers.damap.vr_detection import AntennaLmmse, Message
 from damap_core.trackers.damap.whole_grid import WholeGrid
+from damap_core.trackers.paths.antenna_lmmse import AntennaLmmse, Message
 from damap_core.trackers.paths.grid_update import Linearised
 
 N, M = SHAPE = 6, 12

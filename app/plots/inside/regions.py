@@ -12,7 +12,7 @@ from damap_app.plots.live.visibility import MOST_LANES
 from damap_app.plots.palette import GREY
 from damap_app.plots.tiles import Column, levels, on_panel, tile_table
 from damap_core.experiments.metrics import best_scale
-from damap_core.trackers.damap.vr_detection import Belief
+from damap_core.trackers.paths.vr_belief import Belief
 
 _AMPLITUDES = (-0.7, 2.3)
 """What a lane has room for. Module A's answer can be negative."""

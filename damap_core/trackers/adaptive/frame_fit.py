@@ -12,8 +12,8 @@ from damap_core.trackers.adaptive.joint_fit import Beliefs, joint_step
 from damap_core.trackers.adaptive.squint import Squint
 from damap_core.trackers.adaptive.state import TrackModel, Tracks
 from damap_core.trackers.base import Stage, stage
-from damap_core.trackers.damap.vr_detection import AntennaLmmse
 from damap_core.trackers.noise import SMALLEST_VARIANCE, floor_of, quiet_delays, spare_samples
+from damap_core.trackers.paths.antenna_lmmse import AntennaLmmse
 from damap_core.trackers.paths.identities import Identities
 
 FARTHEST_JUMP_M = 1.0

@@ -13,7 +13,7 @@ from scipy.linalg.lapack import dpotrf, dpotri
 
 from damap_core.model.array import DELAY, INVERSE_RANGE
 from damap_core.model.dictionary import Dictionary, misfit, solve_gains, summed
-from damap_core.trackers.damap.vr_detection import AntennaLmmse, Message
+from damap_core.trackers.paths.antenna_lmmse import AntennaLmmse, Message
 
 _LEAST_MODE = 0.1
 """A mode that the frame would move by less than this share of its prior variance is left out."""

@@ -11,16 +11,9 @@ from damap_core.model.values import Value
 from damap_core.trackers.adaptive.ripple import Rough, RoughModel, Smooth, SmoothModel
 from damap_core.trackers.adaptive.shadows import ShadowModel, Shadows
 from damap_core.trackers.adaptive.slide import Slide, followed, unmoved
-from damap_core.trackers.damap.vr_detection import (
-    Belief,
-    Message,
-    at_sites,
-    condition,
-    damped,
-    extrinsic,
-    visibility_evidence,
-)
 from damap_core.trackers.paths.antenna_chain import patch_log_odds
+from damap_core.trackers.paths.antenna_lmmse import Message
+from damap_core.trackers.paths.vr_belief import Belief, at_sites, condition, damped, extrinsic, visibility_evidence
 from damap_core.trackers.paths.working_set import with_rows
 
 _UNKNOWN_RIPPLE = 0.04

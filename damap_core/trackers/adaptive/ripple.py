@@ -13,7 +13,7 @@ import numpy as np
 from damap_core.model.values import Value
 from damap_core.trackers.adaptive.hypotheses import SharedPrior, condition_gaussian, faded
 from damap_core.trackers.adaptive.slide import shifted
-from damap_core.trackers.damap.vr_detection import Message
+from damap_core.trackers.paths.antenna_lmmse import Message
 
 _ROUGH_DEVIATIONS, _ROUGH_MEMORIES = (0.004, 0.015, 0.05, 0.13, 0.27, 0.5), (0.3, 0.75, 0.93, 0.985, 0.999)
 _SMOOTH_DEVIATIONS, _SMOOTH_MEMORIES = (0.03, 0.1, 0.3), (0.6, 0.93, 0.995)

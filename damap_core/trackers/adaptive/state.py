@@ -9,7 +9,7 @@ from damap_core.model.values import Value
 from damap_core.trackers.adaptive.doppler import Gains, newborn_gains, predict_gains
 from damap_core.trackers.adaptive.motion import Motion, MotionModel
 from damap_core.trackers.adaptive.regions import RegionModel, Regions
-from damap_core.trackers.damap.vr_detection import Message
+from damap_core.trackers.paths.antenna_lmmse import Message
 from damap_core.trackers.paths.working_set import WorkingSet, with_rows
 
 _RENT = 1.9

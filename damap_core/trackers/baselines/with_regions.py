@@ -11,8 +11,10 @@ from damap_core.trackers.baselines.pursuit import Pursuit
 from damap_core.trackers.damap.channel_estimation import if_vbi
 from damap_core.trackers.damap.state import PLACE_SAMPLES
 from damap_core.trackers.damap.temporal_prediction import TemporalPrior
-from damap_core.trackers.damap.vr_detection import AntennaLmmse, Belief, Message, structured_inference, turbo_cs
+from damap_core.trackers.damap.vr_detection import structured_inference, turbo_cs
+from damap_core.trackers.paths.antenna_lmmse import AntennaLmmse, Message
 from damap_core.trackers.paths.upkeep import merge_twins
+from damap_core.trackers.paths.vr_belief import Belief
 
 _FURTHER_DELAYS = 4
 _MOST_DELAYS = 16

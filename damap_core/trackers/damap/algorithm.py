@@ -20,16 +20,11 @@ from scipy.special import expit
 
 from damap_core.trackers.damap.channel_estimation import if_vbi
 from damap_core.trackers.damap.state import PLACE_SAMPLES, Fit, State
-from damap_core.trackers.damap.vr_detection import (
-    AntennaLmmse,
-    Belief,
-    Message,
-    fitted_samples,
-    structured_inference,
-    turbo_cs,
-)
+from damap_core.trackers.damap.vr_detection import fitted_samples, structured_inference, turbo_cs
 from damap_core.trackers.damap.whole_grid import with_whole_grid
+from damap_core.trackers.paths.antenna_lmmse import AntennaLmmse, Message
 from damap_core.trackers.paths.grid_update import gauss_newton, gradient_ascent
+from damap_core.trackers.paths.vr_belief import Belief
 
 FILTER_STRENGTH = 10.0
 """η of the polar-delay filtering: the energy over the noise variance that keeps a grid point in Ω."""

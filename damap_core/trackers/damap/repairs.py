@@ -9,11 +9,12 @@ from damap_core.model.observation import Observation
 from damap_core.trackers.damap.algorithm import FILTER_STRENGTH, converged, moved, update
 from damap_core.trackers.damap.channel_estimation import ACTIVE, infer_support
 from damap_core.trackers.damap.state import Fit, Points, State
-from damap_core.trackers.damap.vr_detection import Belief, Message
 from damap_core.trackers.noise import floor_of, quiet_delays
+from damap_core.trackers.paths.antenna_lmmse import Message
 from damap_core.trackers.paths.realignment import realign
 from damap_core.trackers.paths.search import LEAST_CELLS
 from damap_core.trackers.paths.upkeep import NOTICEABLE, common_delay, merge_twins, reacquire
+from damap_core.trackers.paths.vr_belief import Belief
 from damap_core.trackers.paths.working_set import room_for
 
 MOST_PATHS = 24

@@ -14,10 +14,11 @@ from damap_core.model.priors import Priors
 from damap_core.model.values import Value
 from damap_core.trackers.base import Stage, stage
 from damap_core.trackers.damap.temporal_prediction import TemporalPrior
-from damap_core.trackers.damap.vr_detection import Belief, Message
 from damap_core.trackers.noise import spare_samples
+from damap_core.trackers.paths.antenna_lmmse import Message
 from damap_core.trackers.paths.identities import Identities
 from damap_core.trackers.paths.search import PathSearch
+from damap_core.trackers.paths.vr_belief import Belief
 from damap_core.trackers.paths.working_set import WorkingSet
 
 WORTH_SHOWING = 0.05

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import expit, logit
 
 from damap_core.model.priors import Chain, Dynamics
-from damap_core.trackers.damap.vr_detection import Belief
 from damap_core.trackers.paths.search import LEAST_CELLS
+from damap_core.trackers.paths.vr_belief import Belief
 
 _SUREST = 1e-3
 """No transition is ever ruled out, so that a tracker told that nothing changes can still mend its own mistakes."""

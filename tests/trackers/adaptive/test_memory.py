@@ -12,7 +12,7 @@ from damap_core.model.lattice import Lattice
 from damap_core.model.observation import Observation
 from damap_core.simulation.combiner import complex_noise
 from damap_core.trackers.adaptive import algorithm, faint, regions, remainder, second_opinion, slide
-from damap_core.trackers.damap.vr_detection import Message
+from damap_core.trackers.paths.antenna_lmmse import Message
 
 
 def on_sample(name, snr_db, frames):

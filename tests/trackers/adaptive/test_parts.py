@@ -16,7 +16,7 @@ from damap_core.trackers.adaptive.remainder import Remainder
 from damap_core.trackers.adaptive.ripple import RoughModel, SmoothModel
 from damap_core.trackers.adaptive.squint import Squint
 from damap_core.trackers.adaptive.state import TrackModel
-from damap_core.trackers.damap.vr_detection import Message
+from damap_core.trackers.paths.antenna_lmmse import Message
 from damap_core.trackers.paths.identities import Identities
 
 

@@ -13,20 +13,17 @@ from damap_core.trackers.damap.channel_estimation import ACTIVE, if_vbi, infer_s
 from damap_core.trackers.damap.state import Fit, Model, State
 from damap_core.trackers.damap.temporal_prediction import TemporalPrior
 from damap_core.trackers.damap.vr_detection import (
-    AntennaLmmse,
-    Belief,
     Detection,
-    Message,
-    damped,
-    extrinsic,
     fitted_samples,
     non_negative,
     structured_inference,
     turbo_cs,
 )
 from damap_core.trackers.paths.antenna_chain import chain_log_odds
+from damap_core.trackers.paths.antenna_lmmse import AntennaLmmse, Message
 from damap_core.trackers.paths.grid_update import Linearised, gauss_newton, gradient_ascent, newton_step
 from damap_core.trackers.paths.search import PathSearch
+from damap_core.trackers.paths.vr_belief import Belief, damped, extrinsic
 
 
 def enumerated(evidence, p01, p10, first):
