@@ -5,20 +5,15 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-import panel_material_ui as pmui
-import param
+from damap_app.components.internals import ChunkedInput, send_message
 
 MOST_UPLOAD_BYTES = 256 * 2**20
 UPLOAD_LIMIT = f"{MOST_UPLOAD_BYTES // 2**20} MB"
 _TOO_LARGE = f"The page takes up to {UPLOAD_LIMIT} at once. Run damap track on larger files."
 
 
-class Upload(pmui.FileInput):
+class Upload(ChunkedInput):
     """Writes what arrives to disk, so that the server neither holds nor joins it, and hands the files to `take`."""
-
-    refusal = param.String()
-
-    _rename = {**pmui.FileInput._rename, "refusal": None}  # noqa: RUF012
 
     def __init__(self, label: str, take: Callable[[Sequence[tuple[str, Path]]], None], **options: Any) -> None:
         # The browser counts each file twice against the total, so the true total is held here.
@@ -34,15 +29,15 @@ class Upload(pmui.FileInput):
         while len(self._folders) > keep:
             self._folders.pop(0).cleanup()
 
-    def _handle_msg(self, message: dict[str, Any]) -> None:
+    def receive(self, message: dict[str, Any]) -> None:
         try:
-            self._receive(message)
+            self._store(message)
         except OSError as error:
             self.refusal = f"The server cannot store the file: {error.strerror}."
         if message["status"] == "finished":
-            self._send_msg({"status": "error", "error": self.refusal} if self.refusal else message)
+            send_message(self, {"status": "error", "error": self.refusal} if self.refusal else message)
 
-    def _receive(self, message: dict[str, Any]) -> None:
+    def _store(self, message: dict[str, Any]) -> None:
         match message["status"]:
             case "initializing":
                 self.refusal = ""

@@ -9,7 +9,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import panel as pn
 import param
@@ -17,6 +17,7 @@ from panel.custom import Children, JSComponent
 
 from damap_app.components.boxes import flag
 from damap_app.components.context import Context, Setup
+from damap_app.components.internals import send_message, servers_of
 from damap_app.components.limits import MOST
 from damap_app.components.painter import Painter
 from damap_app.components.transport import Transport
@@ -35,12 +36,6 @@ _LAYOUT = ("user_m", "scatterers_m", "blockers_m")
 _MOST_BLOCKERS = 8
 _SPOTS = [cmath.rect(share, math.radians(at)) for share in (0.35, 0.55, 0.75) for at in (45, 68, 90, 112, 135)]
 """Places for a new scatterer, spread over a map of radius 1."""
-
-
-class Figure(NamedTuple):
-    """A card of plots, by the name that the browser knows it by."""
-
-    id: str
 
 
 class Stage(JSComponent):
@@ -82,7 +77,7 @@ class LiveView(pn.viewable.Viewer):
         self._page = page
         self._setup = setup or context
         self.player: Player = context.player if self._setup is context else Player(self._setup, context.notify)
-        self._names = tuple(plots)
+        self.plots = tuple(plots)
         self._transport = Transport(self.player)
         self._reseed = tool("New seed", "dice", self._next_seed)
         for name in VIEWS:
@@ -99,7 +94,8 @@ class LiveView(pn.viewable.Viewer):
             margin=0,
         )
         self._stage.on_msg(lambda event: self._receive(**event.data))
-        self._line = Line(self._stage._send_msg, self._receive, pn.state.curdoc)
+        self._line = Line(partial(send_message, self._stage), self._receive)
+        self._document = pn.state.curdoc
         self._connected = self._unpainted = self._stale = False
         self._plan: tuple[object, Painter, dict[str, Any]] | None = None
         """A run's painter and head, which a frame should not pay for: they change only with a choice."""
@@ -117,11 +113,6 @@ class LiveView(pn.viewable.Viewer):
 
     def __panel__(self) -> Stage:
         return self._stage
-
-    @property
-    def figures(self) -> dict[str, Figure]:
-        """The plots on show, by name."""
-        return {name: Figure(name) for name in self._names}
 
     def close(self) -> None:
         """Stop for good. A page calls this when it drops a view before the tab closes."""
@@ -190,7 +181,7 @@ class LiveView(pn.viewable.Viewer):
         if index < 0:
             return self._forward(self._head(), b"")
         if self._plan is None or self._plan[0] is not run:
-            views = tuple((name, self._view(name)) for name in self._names)
+            views = tuple((name, self._view(name)) for name in self.plots)
             edited = any(getattr(self._setup.scenario, key) for key in _LAYOUT)
             painter = Painter(views, self.method, self.selected, edited, self.horizon, self.hidden)
             self._plan = run, painter, self._head()
@@ -233,7 +224,7 @@ class LiveView(pn.viewable.Viewer):
                 self._unpainted = False
                 if do == "ready":
                     self._stale = True
-                    self._line.offer()
+                    self._line.offer(servers_of(self._document))
                 self._send()
             case "toggle":
                 player.toggle()

@@ -85,12 +85,6 @@ def tool(label: str, picture: str, action: Callable[[], object] | None = None, *
     return button(label, action, icon=icon(picture), sx=sx, **look | options)
 
 
-class OptionalChoice(pmui.RadioButtonGroup):
-    """Buttons of which none need be chosen."""
-
-    _allows_none = True
-
-
 class Fold(pn.viewable.Viewer):
     """A section that opens at a click. Widgets are costly to make, so `build` is not called before then."""
 

@@ -17,12 +17,12 @@ from threadpoolctl import threadpool_limits
 
 from damap_app import components
 from damap_app.components.context import PAGES, Context
+from damap_app.components.internals import repair_panel
 from damap_app.components.link import apply_query
 from damap_app.components.web import styles
 from damap_app.components.widgets import ICON_ONLY, tool
 from damap_app.runs.server.line import on_tab_closed
 from damap_app.shell.header import header
-from damap_app.shell.panel_repairs import repair_panel
 from damap_app.shell.sidebar import sidebar
 from damap_app.shell.tab import Tab
 from damap_app.shell.theme import PAGE_STYLE

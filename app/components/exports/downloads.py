@@ -43,7 +43,7 @@ class Export:
     methods: Sequence[str]
     frames: int
     """Played so far."""
-    figures: Mapping[str, Any]
+    plots: tuple[str, ...]
     channel: Channel | None = None
     """The file that is played instead of the scenario's simulation."""
     snr_db: float | None = None

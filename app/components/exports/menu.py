@@ -14,6 +14,7 @@ from panel.custom import Child, JSComponent
 
 from damap_app.components.exports.downloads import Export, file_of, script_of
 from damap_app.components.exports.replay import MOST_FRAMES
+from damap_app.components.internals import send_message
 from damap_app.components.web import script, styles
 from damap_app.components.widgets import UNSEEN_LABEL, button, tool
 from damap_app.plots.palette import method_label
@@ -58,6 +59,7 @@ class ExportMenu(JSComponent):
         self._task: asyncio.Task[None] | None = None
         if pn.state.curdoc and pn.state.curdoc.session_context:
             pn.state.on_session_destroyed(lambda _: self._task and self._task.cancel())
+        self.on_msg(self._report_copy)
 
     def _open(self) -> None:
         if (export := self._current()) is None:
@@ -111,7 +113,7 @@ class ExportMenu(JSComponent):
         images = {
             kind: [
                 button(_PLOTS[name], partial(self._picture, name, kind), description=f"{_PLOTS[name]} as {kind}")
-                for name in export.figures
+                for name in export.plots
             ]
             for kind in ("PNG", "SVG")
         }
@@ -138,7 +140,7 @@ class ExportMenu(JSComponent):
 
     def _picture(self, name: str, kind: str) -> None:
         if export := self._current():
-            self._send_msg({"figure": export.figures[name].id, "name": f"{export.stem}_{name}.{kind.lower()}"})
+            send_message(self, {"figure": name, "name": f"{export.stem}_{name}.{kind.lower()}"})
 
     def _copy(self) -> None:
         if export := self._current():
@@ -151,10 +153,10 @@ class ExportMenu(JSComponent):
                 label="Python script", value=text, rows=12, sx=style, sizing_mode="stretch_width"
             )
             self._code.param.update(objects=[shown], visible=True)
-            self._send_msg({"script": text})
+            send_message(self, {"script": text})
 
-    def _handle_msg(self, message: dict[str, Any]) -> None:
-        self._say("Copied." if message["copied"] else "The browser did not allow copying. Select the script below.")
+    def _report_copy(self, event: Any) -> None:
+        self._say("Copied." if event.data["copied"] else "The browser did not allow copying. Select the script below.")
 
     def _cancel(self) -> None:
         if self._task:

@@ -24,7 +24,7 @@ def create(context: Context) -> LiveView:
 
     def played() -> Export:
         course: dict[str, Any] = {"unedited": player.run.scenario, "edits": dict(edits)}
-        return Export(context.scenario, context.methods, player.newest + 1, view.figures, **course)
+        return Export(context.scenario, context.methods, player.newest + 1, view.plots, **course)
 
     player.param.watch(note_edits, "index")
     view: LiveView = LiveView(context, "live", plots=tuple(VIEWS), actions=ExportMenu(played))

@@ -9,9 +9,10 @@ import panel_material_ui as pmui
 import param
 
 from damap_app.components.boxes import Boxes, label
+from damap_app.components.internals import OptionalChoice
 from damap_app.components.upload import UPLOAD_LIMIT, Upload
 from damap_app.components.web import styles
-from damap_app.components.widgets import OptionalChoice, widget
+from damap_app.components.widgets import widget
 from damap_app.pages.your_data.draft import LABELS, PICK, SWITCHES, Draft, Opened
 from damap_app.runs.samples import SAMPLES
 from damap_core.io.formats.variable import printable

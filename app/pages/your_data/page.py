@@ -161,12 +161,12 @@ class YourData(pn.viewable.Viewer):
         if not (channel := self._opened.channel):
             return None
         setup = self._setup
-        figures = self._live.figures
+        plots = self._live.plots
         draft = self._opened_draft
         files = tuple(name for name, _ in draft.files)
         positions = draft.positions[0] if draft.positions else None
         choices = self._snr_db, draft.sample, tuple(sorted(self._overruled)), files, positions
-        return Export(setup.scenario, setup.methods, len(channel), figures, channel, *choices)
+        return Export(setup.scenario, setup.methods, len(channel), plots, channel, *choices)
 
     def _share(self, *_: Any) -> None:
         self._context.upload = self._export()

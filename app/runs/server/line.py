@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 from weakref import WeakSet, WeakValueDictionary
 
@@ -17,33 +17,27 @@ _LOOK_EVERY_S = 0.5
 class Line:
     """The browser's half is assets/scripts/line.js. `hear` is told "painted", and "ready" if the line has dropped.
 
-    While the line is not open, such as behind a proxy that refuses it, frames go through `detour`.
+    While the line is not open, such as behind a proxy that refuses it, frames go through `fallback`.
     """
 
-    def __init__(
-        self, detour: Callable[[dict[str, Any]], object], hear: Callable[[str], object], document: Any
-    ) -> None:
-        self._detour = detour
+    def __init__(self, fallback: Callable[[dict[str, Any]], object], hear: Callable[[str], object]) -> None:
+        self._fallback = fallback
         self.hear = hear
-        self._document = document
         self._token = secrets.token_hex(16)
         self.socket: _Socket | None = None
         _lines[self._token] = self
 
-    def offer(self) -> None:
-        """Invite the browser of the Bokeh document. Only it learns the token, so a password guards the line too."""
-        session = getattr(getattr(self._document, "session_context", None), "session", None)
-        # `panel serve` has no hook for a further route, so the server is found as Panel itself finds its sockets.
-        for connection in getattr(session, "_subscribed_connections", ()):
-            if (server := getattr(connection._socket, "application", None)) is not None:
-                if server not in _servers:
-                    _servers.add(server)
-                    server.add_handlers(".*", [(r".*/frames/([0-9a-f]{32})", _Socket)])
-                self._detour({"line": f"frames/{self._token}"})
+    def offer(self, servers: Iterable[Any]) -> None:
+        """Invite the browser to connect to a Tornado application. Only it learns the token, so a password holds."""
+        for server in servers:
+            if server not in _servers:
+                _servers.add(server)
+                server.add_handlers(".*", [(r".*/frames/([0-9a-f]{32})", _Socket)])
+            self._fallback({"line": f"frames/{self._token}"})
 
     def send(self, message: bytes) -> None:
         if self.socket is None:
-            self._detour({"frame": message})
+            self._fallback({"frame": message})
         else:
             with contextlib.suppress(WebSocketClosedError):
                 self.socket.write_message(message, binary=True).add_done_callback(lambda sent: sent.exception())

@@ -1,11 +1,30 @@
 import asyncio
+import inspect
 from types import SimpleNamespace
 from unittest.mock import Mock
 
+import panel as pn
+import panel_material_ui as pmui
 from bokeh.document import Document
+from bokeh.server.connection import ServerConnection
+from bokeh.server.session import ServerSession
+from panel.custom import JSComponent
 from panel.io import document
 
 import damap_app.shell.page  # noqa: F401
+
+
+def test_the_private_names_that_we_use_exist():
+    used = {
+        pn.reactive.Syncable: ["_debounce"],
+        document: ["_dispatch_msgs", "_WRITE_MSGS", "_WRITE_BLOCK"],
+        JSComponent: ["_send_msg"],
+        pmui.FileInput: ["_rename", "_handle_msg", "_send_msg"],
+        pmui.RadioButtonGroup: ["_allows_none"],
+    }
+    assert [name for owner, names in used.items() for name in names if not hasattr(owner, name)] == []
+    assert "self._subscribed_connections" in inspect.getsource(ServerSession.__init__)
+    assert "self._socket" in inspect.getsource(ServerConnection.__init__)
 
 
 def test_an_update_that_is_queued_during_a_write_is_sent(monkeypatch):
