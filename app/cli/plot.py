@@ -29,8 +29,8 @@ def run(args: argparse.Namespace) -> int:
         if args.frame is not None:
             raise InputError("--frame is for a result. A sweep holds only means over the frames.")
         sweep = load_sweep(args.file)
-        write_figure(sweep._charts(args.kind), args.out)
-        notes = [sweep._conditions()]
+        write_figure(sweep_table.charts_of_kind(sweep, args.kind), args.out)
+        notes = [sweep_table.conditions_of(sweep)]
     else:
         result = load_result(args.file)
         write_figure(results.result_panels(result, args.kind, args.frame), args.out)

@@ -10,6 +10,7 @@ from damap_app.cli.plugins import add_plugin_argument, load_plugins
 from damap_app.cli.progress import with_progress
 from damap_core import InputError
 from damap_core.io.formats.atomic import atomic_write, check_target
+from damap_core.trackers.registry import method_name
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,7 +35,7 @@ def run(args: argparse.Namespace) -> int:
     if Path(args.out).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--out is {args.out}, but must end in .html.")
     load_plugins(args)
-    methods = tuple(dict.fromkeys(args.methods.lower().replace(",", " ").split()))
+    methods = tuple(dict.fromkeys(map(method_name, args.methods.replace(",", " ").split())))
     if not methods:
         raise InputError("--methods is empty. Give at least one, such as damap.")
     replay = Replay(Run(scenario, methods), scenario.frames)

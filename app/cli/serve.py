@@ -106,20 +106,16 @@ def _password() -> _Password | None:
 
 
 def _server(address: str, port: int, origins: list[str], password: _Password | None) -> Any:
-    from panel.io import location
     from panel.io.server import get_server
 
     import damap_app
+    from damap_app.components.internals import allow_ipv6_hosts, set_origins
     from damap_app.components.web import ASSETS
     from damap_app.shell.page import warm_up
 
     # A page's first opening holds up every tab, which matters once others can connect.
     warm_up(everything=not _is_loopback(address))
-    # Panel fails on the colons of an IPv6 host. Any name will do, since the browser tells its location later.
-    parts_of = location._get_location_params
-    location._get_location_params = lambda protocol, host, uri: parts_of(
-        protocol, host and re.sub(r"\[.*\]", "localhost", host), uri
-    )
+    allow_ipv6_hosts()
     login = {
         "basic_auth": {"class": password},
         "login_template": str(ASSETS / "login.html"),
@@ -133,9 +129,7 @@ def _server(address: str, port: int, origins: list[str], password: _Password | N
         warm=True,
         **(login if password else {}),
     )
-    # Bokeh matches an IPv6 address well, but refuses one as an argument.
-    server._tornado.websocket_origins.clear()
-    server._tornado.websocket_origins.update(origins)
+    set_origins(server, origins)
     return server
 
 

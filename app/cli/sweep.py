@@ -17,6 +17,7 @@ from damap_core.experiments.sweeps.charts import METRICS, conditions, setting_la
 from damap_core.experiments.sweeps.plan import Plan, all_methods, split_values
 from damap_core.experiments.sweeps.running import run_plan
 from damap_core.experiments.sweeps.swept_file import FILE_SWEEP_SETTINGS
+from damap_core.experiments.sweeps.table import charts_of_kind, means_of
 from damap_core.figures.chart_files import KINDS, chart_file
 from damap_core.io.formats.atomic import atomic_write, check_target
 from damap_core.io.reading.channel_file import SETTINGS, read_paths
@@ -66,9 +67,9 @@ def run(args: argparse.Namespace) -> int:
         if args.plot:
             title = f"{METRICS[args.metric]} against {setting_label(plan.key_columns[0])}"
             with atomic_write(args.plot) as temporary:
-                temporary.write_bytes(chart_file(rows._charts(args.metric), kind, title, conditions(plan)))
+                temporary.write_bytes(chart_file(charts_of_kind(rows, args.metric), kind, title, conditions(plan)))
     finally:  # a figure that cannot be made should not cost the means too
-        table = rows._means()
+        table = means_of(rows)
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         print("\n".join("  ".join(map(str.rjust, line, widths)) for line in table))
     return 0

@@ -29,7 +29,7 @@ from damap_core.io.reading.channel_file import SETTINGS, open_channel
 from damap_core.io.results.result import FrameRow
 from damap_core.io.results.result_file import RESULT_SUFFIXES, ResultWriter
 from damap_core.io.results.tables import frames_csv, path_rows, path_rows_csv
-from damap_core.trackers.registry import tracker_class
+from damap_core.trackers.registry import method_name, tracker_class
 
 _COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
     "frame": ("frame", str),
@@ -78,7 +78,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     load_plugins(args)
-    method = args.method.strip().lower()
+    method = method_name(args.method)
     settings = settings_from(args)
     tracker_class(method)
     _check_outputs(args, [*args.files, *filter(None, [args.antenna_positions_m])])

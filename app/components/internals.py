@@ -1,13 +1,14 @@
 """Every use of a private name of Panel, Bokeh or panel-material-ui. Check it before allowing a newer version of one."""
 
 import logging
+import re
 from functools import wraps
 from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
 import param
-from panel.io import document
+from panel.io import document, location
 from tornado.websocket import WebSocketClosedError
 
 
@@ -67,3 +68,17 @@ def _send_every_update() -> None:
         await dispatch(doc)
 
     document._dispatch_msgs = dispatch_all
+
+
+def allow_ipv6_hosts() -> None:
+    """Panel fails on the colons of an IPv6 host. Any name will do, since the browser tells its location later."""
+    parts_of = location._get_location_params
+    location._get_location_params = lambda protocol, host, uri: parts_of(
+        protocol, host and re.sub(r"\[.*\]", "localhost", host), uri
+    )
+
+
+def set_origins(server: Any, origins: list[str]) -> None:
+    """Bokeh matches an IPv6 address well, but refuses one as an argument."""
+    server._tornado.websocket_origins.clear()
+    server._tornado.websocket_origins.update(origins)

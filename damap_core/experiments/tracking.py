@@ -16,14 +16,14 @@ from damap_core.experiments.scoring import Scorer
 from damap_core.experiments.sources import Simulation, Source, play
 from damap_core.io.reading.channel import Channel, origin_of
 from damap_core.io.reading.channel_file import with_keywords
-from damap_core.io.reading.checks import empty_frames
 from damap_core.io.results.result import FrameRow, Result
 from damap_core.model.options import Options
 from damap_core.model.paths import Paths
 from damap_core.model.priors import Priors
 from damap_core.recordings.findings import Finding, listed, overruled
+from damap_core.recordings.misreading import empty_frames
 from damap_core.simulation.scenario import Scenario
-from damap_core.trackers.registry import tracker_class
+from damap_core.trackers.registry import method_name, tracker_class
 
 DEFAULT_METHOD = "adaptive"
 TRACKER_SETTINGS = (*Priors.declared(), *Options.declared())
@@ -74,6 +74,7 @@ class Tracking:
         keep: bool = True,
         sink: Sink | None = None,
     ) -> None:
+        method = method_name(method)
         tracker_class(method)
         self._source: Source
         self._precision: Any

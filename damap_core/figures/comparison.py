@@ -178,8 +178,14 @@ def standalone_html(charts: Sequence[Chart], title: str, caption: str) -> str:
 
 
 class _Inline(Resources):
-    def _collect_external_resources(self, resource_attr: str) -> list[str]:
-        """None: Bokeh would link the scripts of every model that Panel has defined, used or not."""
+    """Links no file. Bokeh would link those of every model that Panel has defined, used or not."""
+
+    @property
+    def js_files(self) -> list[str]:
+        return []
+
+    @property
+    def css_files(self) -> list[str]:
         return []
 
     def clone(self, *, components: Any = None) -> "_Inline":

@@ -7,7 +7,7 @@ import numpy as np
 
 from damap_core.errors import InputError, suggestion
 from damap_core.experiments.sweeps.charts import METRICS, OWN, RESIDUAL, Chart, Point
-from damap_core.io.results.result import Result
+from damap_core.io.results.result import Result, placement_of
 from damap_core.model.paths import Paths
 
 KINDS = ("nmse", "beam-gain", "support", "vrs", "channel")
@@ -109,7 +109,7 @@ def _regions(result: Result, frame: int) -> list[Map]:
 def _channel(result: Result, frame: int) -> list[Map]:
     size = abs(result.channel[frame]).astype(float)
     level_db = 20 * np.log10(np.maximum(size / (size.max() or 1), 1e-15))
-    rows = "Tap" if result._placement.taps else "Subcarrier"
+    rows = "Tap" if placement_of(result).taps else "Subcarrier"
     return [Map(f"Frame {frame}", "Antenna", rows, "Estimate over its peak (dB)", (-DEPTH_DB, 0), level_db)]
 
 

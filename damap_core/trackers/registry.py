@@ -37,6 +37,11 @@ def methods() -> tuple[str, ...]:
     return tuple(_TRACKERS)
 
 
+def method_name(typed: object) -> str:
+    """A method's name as it is registered and written, whatever the letter case in which a user typed it."""
+    return str(typed).strip().lower()
+
+
 def tracker_class(method: str) -> type[Tracker]:
     if method not in _TRACKERS:
         known = ", ".join(_TRACKERS)

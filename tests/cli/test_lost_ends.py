@@ -90,7 +90,7 @@ def test_lost_messages_cost_no_work():
 def test_workers_end_when_the_command_is_killed(start):
     sweep = start([*DAMAP, *STUCK, "--jobs", "1"], stderr=subprocess.DEVNULL)
     until(stuck_with_one_row)
-    children = sweep.children()
+    children = sweep.children(recursive=True)
     sweep.kill()
 
     def ended(process):

@@ -57,7 +57,7 @@ def test_flags_reach_the_reader_and_the_tracker_and_every_output_agrees(command,
     expected = damap.track(damap.load_channel("a.npz"), "damap", snr_db=5, seed=2, wavefront="planar", frames=2)
     report = json.loads(out)
     assert (status, report["method"], report["frames"], report["nmse_db"]) == (0, "damap", 2, expected.nmse_db)
-    assert np.array_equal(damap.load_result("r.mat").channel, expected.channel)
+    assert np.array_equal(damap.load_result("r.mat").channel, expected.channel.conj())
     assert repr(expected.table[1].nmse_db) in (tmp_path / "f.csv").read_text()
     assert repr(float(expected.paths[1].delay_s[0])) in (tmp_path / "p.csv").read_text()
 

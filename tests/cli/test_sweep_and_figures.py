@@ -14,9 +14,7 @@ import pytest
 
 import damap_core as damap
 from damap_app.cli import main
-from damap_core.experiments.sweeps import running as sweeps
 from damap_core.experiments.sweeps.paper_figures import FIGURES
-from damap_core.experiments.sweeps.trials import run_job
 from damap_core.trackers import registry
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -46,14 +44,14 @@ def test_the_tracker_in_the_docs_runs_in_a_sweep_and_beats_least_squares(capsys)
     assert "delay-threshold" in capsys.readouterr().out
 
 
-def test_the_sweep_in_the_docs_runs():
+def test_the_sweep_in_the_docs_runs(computed):
     names = {}
     exec(example("sweeps.md", "python"), names)
     assert [row["nmse_db"] for row in names["saved"]] == [row["nmse_db"] for row in names["rows"]]
     assert len(names["rows"]) == 8
 
 
-def test_several_settings_with_a_plot_and_a_summary(capsys):
+def test_several_settings_with_a_plot_and_a_summary(computed, capsys):
     flags = ["--vary", "antennas=6,12", "--vary", "VR-Model=markov, visible", "--rf-chains", "3", "--methods", "ls"]
     assert main(["sweep", *flags, "--trials", "3", "--jobs", "1", "--out", "out.csv", "--plot", "means.csv"]) == 0
     assert len(table("out.csv")) == 12
@@ -70,7 +68,7 @@ def test_several_settings_with_a_plot_and_a_summary(capsys):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="Ctrl-C is a signal to a process group")
-def test_ctrl_c_loses_nothing_and_the_same_command_carries_on():
+def test_ctrl_c_loses_nothing_and_the_same_command_carries_on(computed):
     Path("gate.py").write_text(
         "import os, time, damap_core as damap\n"
         "class Gate(damap.Tracker):\n"
@@ -85,7 +83,7 @@ def test_ctrl_c_loses_nothing_and_the_same_command_carries_on():
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True) as process:
         while process.poll() is None and not (Path("out.csv").exists() and len(table("out.csv")) == 2):
             time.sleep(0.05)
-        children = psutil.Process(process.pid).children()
+        children = psutil.Process(process.pid).children(recursive=True)
         os.killpg(process.pid, signal.SIGINT)
         said = process.communicate(timeout=60)[1]
     assert process.returncode == 130
@@ -99,9 +97,7 @@ def test_ctrl_c_loses_nothing_and_the_same_command_carries_on():
     assert all(row in table("out.csv") for row in before)
 
 
-def test_every_figure_is_written_in_every_form(monkeypatch):
-    # In this process: starting workers for each figure would take most of the time.
-    monkeypatch.setattr(sweeps, "run_locally", lambda jobs, own, _: ((key, run_job(job, own)) for key, job in jobs))
+def test_every_figure_is_written_in_every_form(computed):
     assert main(["figures", "--out", "figs", "--trials", "1", "--methods", "damap,ls", *SMALL]) == 0
     for name in FIGURES:
         assert Path(f"figs/{name}.pdf").read_bytes().startswith(b"%PDF")
@@ -142,7 +138,7 @@ def test_a_mistake_gets_one_message_and_writes_nothing(command, message, capsys)
 
 
 @pytest.mark.parametrize(("arrays", "warned"), [("Y", True), ("H", False), ("YH", False)])
-def test_a_sweep_that_takes_noise_for_the_truth_says_so(arrays, warned, tmp_path, capsys):
+def test_a_sweep_that_takes_noise_for_the_truth_says_so(arrays, warned, computed, tmp_path, capsys):
     frame = next(damap.simulate(damap.Scenario(antennas=64, subcarriers=32, snr_db=20)))
     held = {name: frame.observed if name == "Y" else frame.channel for name in arrays}
     np.savez(file := tmp_path / "a.npz", **held, carrier_hz=28e9, subcarrier_spacing_hz=120e3)

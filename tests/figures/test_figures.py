@@ -12,9 +12,7 @@ import pytest
 
 import damap_core as damap
 from damap_app.cli import main
-from damap_core.experiments.sweeps import running as sweeps
 from damap_core.experiments.sweeps.charts import OWN, RESIDUAL
-from damap_core.experiments.sweeps.trials import run_job
 from damap_core.figures.results import KINDS, result_panels
 from damap_core.trackers import registry
 
@@ -24,10 +22,9 @@ SCENE = damap.Scenario(antennas=128, subcarriers=16, paths=2, frames=2, snr_db=2
 
 
 @pytest.fixture(autouse=True)
-def own_folder_and_no_workers(tmp_path, monkeypatch):
+def own_folder_and_no_workers(tmp_path, monkeypatch, computed):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(registry, "_TRACKERS", dict(registry._TRACKERS))
-    monkeypatch.setattr(sweeps, "run_locally", lambda jobs, own, _: ((key, run_job(job, own)) for key, job in jobs))
 
 
 @pytest.fixture(scope="module")

@@ -7,9 +7,10 @@ import panel as pn
 import panel_material_ui as pmui
 from bokeh.document import Document
 from bokeh.server.connection import ServerConnection
+from bokeh.server.server import BaseServer
 from bokeh.server.session import ServerSession
 from panel.custom import JSComponent
-from panel.io import document
+from panel.io import document, location
 
 import damap_app.shell.page  # noqa: F401
 
@@ -18,6 +19,7 @@ def test_the_private_names_that_we_use_exist():
     used = {
         pn.reactive.Syncable: ["_debounce"],
         document: ["_dispatch_msgs", "_WRITE_MSGS", "_WRITE_BLOCK"],
+        location: ["_get_location_params"],
         JSComponent: ["_send_msg"],
         pmui.FileInput: ["_rename", "_handle_msg", "_send_msg"],
         pmui.RadioButtonGroup: ["_allows_none"],
@@ -25,6 +27,7 @@ def test_the_private_names_that_we_use_exist():
     assert [name for owner, names in used.items() for name in names if not hasattr(owner, name)] == []
     assert "self._subscribed_connections" in inspect.getsource(ServerSession.__init__)
     assert "self._socket" in inspect.getsource(ServerConnection.__init__)
+    assert "self._tornado" in inspect.getsource(BaseServer.__init__)
 
 
 def test_an_update_that_is_queued_during_a_write_is_sent(monkeypatch):

@@ -13,13 +13,14 @@ from damap_core import Channel, InputError, Scenario
 from damap_core.io.formats.containers import open_variables
 from damap_core.io.formats.joined import deinterleaved
 from damap_core.io.formats.variable import Variable, printable
-from damap_core.io.reading.axes import KNOWN_ORDERS, PARTS, PORTS, ROLES, default_names
+from damap_core.io.reading.axes import PARTS, PORTS, default_names
 from damap_core.io.reading.channel import Reading, origin_of
 from damap_core.io.reading.channel_file import SCALARS, read_channels, read_positions
 from damap_core.io.reading.choice import candidates, choose_arrays
 from damap_core.io.reading.contents import PANEL
 from damap_core.io.reading.shelf import natural
 from damap_core.model.settings import units
+from damap_core.recordings.read_as import KNOWN_ORDERS, ROLES
 
 MOST_ARRAY_BYTES = 512 * 2**20
 MOST_FRAME_SAMPLES = 2**20

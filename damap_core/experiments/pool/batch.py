@@ -2,7 +2,7 @@
 
 import contextlib
 import itertools
-from collections import deque
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, InvalidStateError, wait
 from typing import Any, TypeVar
@@ -22,44 +22,52 @@ class Batch:
     def __init__(self, background: bool = False) -> None:
         self._background = background
         self._workers: set[Worker] = set()
-        self._resting: deque[Worker] = deque()
+        self._idle: list[Worker] = []
+        self._lock = threading.RLock()
+        """Jobs end in other threads, and none may start again while the batch closes."""
 
-    def submit(self, job: Callable[[], Result]) -> Future[Result]:
+    def submit(self, job: Callable[[], Result], name: str = "one job") -> Future[Result]:
         """Cancelling the future ends the job at once. If its worker dies, the job starts again in another."""
         outcome: Future[Result] = Future()
-        self._attempt(job, outcome, ATTEMPTS)
+        self._attempt(job, name, outcome, ATTEMPTS)
         return outcome
 
     def close(self) -> None:
         """End every worker. A later job gets a new one."""
-        self._resting.clear()
-        while self._workers:
-            self._workers.pop().kill()
+        with self._lock:
+            self._idle.clear()
+            while self._workers:
+                self._workers.pop().kill()
 
-    def _attempt(self, job: Callable[[], Any], outcome: Future[Any], attempts: int) -> None:
-        try:
-            worker = self._resting.pop()
-        except IndexError:
+    def _free_worker(self) -> Worker:
+        """One that died while it was idle must not count against the next job."""
+        with self._lock:
+            while self._idle:
+                if (worker := self._idle.pop()).alive:
+                    return worker
             worker = Worker(self._background)
             self._workers.add(worker)
+            return worker
+
+    def _attempt(self, job: Callable[[], Any], name: str, outcome: Future[Any], attempts: int) -> None:
+        worker = self._free_worker()
 
         def ended(call: Future[Any]) -> None:
             error = call.exception()
-            if worker.alive:
-                self._resting.append(worker)
-            elif worker in self._workers:  # and so not ended by `close`
-                self._workers.discard(worker)
-                if isinstance(error, WorkerDied) and attempts > 1 and not outcome.cancelled():
-                    return self._attempt(job, outcome, attempts - 1)
+            with self._lock:
+                if worker.alive:
+                    self._idle.append(worker)
+                elif worker in self._workers:  # and so not ended by `close`
+                    self._workers.discard(worker)
+                    if isinstance(error, WorkerDied) and not outcome.cancelled():
+                        if attempts > 1:
+                            return self._attempt(job, name, outcome, attempts - 1)
+                        error = WorkerDied(f"Worker processes keep dying while running {name}.")
             with contextlib.suppress(InvalidStateError):
                 outcome.set_exception(error) if error else outcome.set_result(call.result())
 
-        def stop(_: Future[Any]) -> None:
-            if not call.done():
-                worker.kill()
-
         call = worker.submit(job)
-        outcome.add_done_callback(stop)
+        outcome.add_done_callback(lambda _: None if call.done() else worker.kill())
         call.add_done_callback(ended)
 
 

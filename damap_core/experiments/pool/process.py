@@ -118,6 +118,7 @@ def _fork_on_request(requests_fd: int) -> None:
             if os.fork() == 0:
                 requests.close()
                 signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+                np.random.seed()  # noqa: NPY002 (or users' trackers would draw the same numbers in every worker)
                 _serve(*pipes)
             for pipe in pipes:
                 os.close(pipe)
@@ -131,6 +132,7 @@ def main(mode: str, module: str) -> None:
     answers_fd = os.dup(1)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
+    sys.stdout = sys.stderr  # a worker ends by being killed, which would lose a buffer
     sys.setswitchinterval(0.001)
     if module:
         importlib.import_module(module).warm_up()

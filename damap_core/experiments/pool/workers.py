@@ -181,7 +181,7 @@ def hire() -> Worker:
 
 
 async def in_worker(job: Callable[[], Result], seconds: float = JOB_S, most_bytes: int = JOB_BYTES) -> Result:
-    """The result of `job`, which may hang, crash or swell, as reading a stranger's file can. Then it is an InputError.
+    """The result of `job`, which may hang, crash or fill memory, as reading a file can. Then it is an InputError.
 
     The job and its result travel by pickle. Cancelling this stops the job.
     """
@@ -193,10 +193,10 @@ async def in_worker(job: Callable[[], Result], seconds: float = JOB_S, most_byte
         running.add_done_callback(lambda future: future.exception())  # nobody else asks how a killed job ended
         while not (await asyncio.wait([running], timeout=0.05))[0]:
             with contextlib.suppress(psutil.Error):
-                swollen = worker.process is not None and worker.process.memory_info().rss > most_bytes
-                if swollen or time.monotonic() > deadline:
+                too_large = worker.process is not None and worker.process.memory_info().rss > most_bytes
+                if too_large or time.monotonic() > deadline:
                     worker.kill()
-                    excess = f"{most_bytes / 2**30:.2g} GB of memory" if swollen else f"{seconds:g} s"
+                    excess = f"{most_bytes / 2**30:.2g} GB of memory" if too_large else f"{seconds:g} s"
                     raise InputError(f"It took more than {excess}, which is all that the page allows.")
         return running.result()
     finally:

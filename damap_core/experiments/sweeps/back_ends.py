@@ -23,11 +23,15 @@ _CLUSTER_QUEUE = 4096
 
 def run_locally(jobs: Iterator[Keyed], own_trackers: bytes, workers: int) -> Generator[Finished, None, None]:
     """Results as they finish."""
+
+    def start(job: Job) -> Future[list[Row]]:
+        return batch.submit(functools.partial(run_job, job, own_trackers), job.method)
+
     with contextlib.closing(Batch()) as batch:
         try:
-            yield from completed(lambda job: batch.submit(functools.partial(run_job, job, own_trackers)), jobs, workers)
+            yield from completed(start, jobs, workers)
         except WorkerDied as error:
-            raise InputError("Worker processes keep dying on one job. If memory is short, use fewer --jobs.") from error
+            raise InputError(f"{error} If memory is short, use fewer --jobs.") from error
 
 
 def run_on_cluster(jobs: Iterator[Keyed], own_trackers: bytes, scheduler: str) -> Generator[Finished, None, None]:

@@ -16,6 +16,7 @@ from damap_core.experiments.sweeps.trials import PROBES, Row
 from damap_core.io.formats.atomic import PathLike, atomic_write, check_target
 from damap_core.io.scenario_file import check_version
 from damap_core.simulation.scenario import Scenario
+from damap_core.trackers.registry import method_name
 
 FORMAT_VERSION = 2
 """Version 1 has no beam_gain."""
@@ -150,6 +151,8 @@ def _parsed(column: str, word: str, delimiter: str) -> Any:
     number = word if delimiter == "," else word.replace(",", ".")
     if setting := Scenario.declared().get(column):
         return Scenario.convert(column, word if isinstance(setting.default, str) else number)
+    if column == "method":
+        return method_name(word)
     if column not in _NUMBER_COLUMNS:
         return word
     try:

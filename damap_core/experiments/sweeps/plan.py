@@ -159,7 +159,7 @@ def _values(key: str, values: Iterable[Any]) -> tuple[Any, ...]:
 
 def _methods(names: Iterable[str]) -> tuple[str, ...]:
     listed = names.split(",") if isinstance(names, str) else names
-    chosen = tuple(dict.fromkeys(filter(None, (str(name).strip().lower() for name in listed))))
+    chosen = tuple(dict.fromkeys(filter(None, map(registry.method_name, listed))))
     known = all_methods()
     if not chosen:
         raise InputError(f"No method is chosen. Methods: {', '.join(known)}.")

@@ -49,8 +49,13 @@ class SweptFile:
                 raise InputError(f"{key} changes only the noise that is added to a file. Vary or set snr_db too.")
         digest = hashlib.sha256()
         placement = origin_of(channel).placement
-        parts = channel.observed, channel.truth, channel.time_s, channel.combiner, *vars(placement).values()
-        for part in (*parts, *(item for pair in sorted(origin_of(channel).nan_antennas.items()) for item in pair)):
+        parts = channel.observed, channel.truth, channel.time_s, channel.combiner
+        stored = placement.taps, placement.index, placement.calibration, placement.order, placement.positions_m
+        for part in (
+            *parts,
+            *stored,
+            *(item for pair in sorted(origin_of(channel).nan_antennas.items()) for item in pair),
+        ):
             digest.update(b"-" if part is None else np.ascontiguousarray(part).data)
         return cls(channel, f"d{digest.hexdigest()[:10]}", "snr_db" in keys, overruled(overrule))
 

@@ -25,56 +25,62 @@ class Sweep(list[Row]):
         """
         from damap_core.figures.notebook import plotted
 
-        return plotted(self._charts(kind), out)
-
-    def _charts(self, kind: str) -> list[Chart]:
-        metric = KINDS.get(name := str(kind).strip().lower().removesuffix("_db").replace("_", "-"))
-        if metric is None:
-            raise InputError(f"A sweep has no figure {kind!r}.{suggestion(name, KINDS)} Kinds: {', '.join(KINDS)}.")
-        if fault := self._fault():
-            raise InputError(fault)
-        if metric not in (measured := self._measured()):
-            raise InputError(f"No row of this sweep has {metric}. They have: {', '.join(measured) or 'no figures'}.")
-        values = {key: tuple(dict.fromkeys(row[key] for row in self)) for key in self._keys()}
-        methods = values.pop("method")
-        return charts_of(values, methods, self, metric)
-
-    def _fault(self) -> str | None:
-        """Why the rows cannot be averaged."""
-        if not self:
-            return "The sweep has no rows yet."
-        if {"iteration", "antenna"} & self[0].keys():
-            return "These are the rows of a figure over iterations or antennas. `damap figures` draws them."
-        if "nmse_db" not in self[0] or any(math.isinf(row.get(name, 0)) for row in self for name in METRICS):
-            return "The rows have been edited: nmse_db is missing, or a figure is infinite."
-        if len(grouped(self, "settings")) > 1 or len(grouped(self, *self._keys(), "trial")) < len(self):
-            return "These rows come from several sweeps: their settings differ, or a trial is there twice."
-        return None
-
-    def _keys(self) -> list[str]:
-        """The varied settings, and the method."""
-        declared = Scenario.declared()
-        return [*(column for column in self[0] if column in declared), "method"]
-
-    def _measured(self) -> list[str]:
-        return [name for name in METRICS if any(not math.isnan(row.get(name, math.nan)) for row in self)]
-
-    def _conditions(self) -> str:
-        counts = [len(rows) for rows in grouped(self, *self._keys()).values()]
-        return f"{trials_text(min(counts), max(counts))}. Settings: {self[0]['settings']}."
-
-    def _means(self) -> list[list[str]]:
-        """A heading, then the means over the trials, with the half-width of the NMSE's 95% interval."""
-        others = [name for name in self._measured() if name != "nmse_db"]
-        table = [[*self._keys(), "nmse_db", "+/-", *others]]
-        for values, own in grouped(self, *self._keys()).items():
-            nmse, *rest = (interval(None, (row[n] for row in own), n.endswith("_db")) for n in ("nmse_db", *others))
-            numbers = [(nmse.mean, 2), (nmse.high - nmse.mean, 2)]
-            numbers += [(point.mean, 2 + (name == "beam_gain")) for name, point in zip(others, rest, strict=True)]
-            table.append([*map(cell, values), *("-" if math.isnan(x) else f"{x:z.{digits}f}" for x, digits in numbers)])
-        return table
+        return plotted(charts_of_kind(self, kind), out)
 
     def _repr_html_(self) -> str | None:
         from damap_core.figures.summaries import summary
 
-        return None if self._fault() else summary(f"Sweep of {len(self)} runs", self._means(), [self._conditions()])
+        return None if _fault(self) else summary(f"Sweep of {len(self)} runs", means_of(self), [conditions_of(self)])
+
+
+def charts_of_kind(sweep: Sweep, kind: str) -> list[Chart]:
+    metric = KINDS.get(name := str(kind).strip().lower().removesuffix("_db").replace("_", "-"))
+    if metric is None:
+        raise InputError(f"A sweep has no figure {kind!r}.{suggestion(name, KINDS)} Kinds: {', '.join(KINDS)}.")
+    if fault := _fault(sweep):
+        raise InputError(fault)
+    if metric not in (measured := _measured(sweep)):
+        raise InputError(f"No row of this sweep has {metric}. They have: {', '.join(measured) or 'no figures'}.")
+    values = {key: tuple(dict.fromkeys(row[key] for row in sweep)) for key in _keys(sweep)}
+    methods = values.pop("method")
+    return charts_of(values, methods, sweep, metric)
+
+
+def _fault(sweep: Sweep) -> str | None:
+    """Why the rows cannot be averaged."""
+    if not sweep:
+        return "The sweep has no rows yet."
+    if {"iteration", "antenna"} & sweep[0].keys():
+        return "These are the rows of a figure over iterations or antennas. `damap figures` draws them."
+    if "nmse_db" not in sweep[0] or any(math.isinf(row.get(name, 0)) for row in sweep for name in METRICS):
+        return "The rows have been edited: nmse_db is missing, or a figure is infinite."
+    if len(grouped(sweep, "settings")) > 1 or len(grouped(sweep, *_keys(sweep), "trial")) < len(sweep):
+        return "These rows come from several sweeps: their settings differ, or a trial is there twice."
+    return None
+
+
+def _keys(sweep: Sweep) -> list[str]:
+    """The varied settings, and the method."""
+    declared = Scenario.declared()
+    return [*(column for column in sweep[0] if column in declared), "method"]
+
+
+def _measured(sweep: Sweep) -> list[str]:
+    return [name for name in METRICS if any(not math.isnan(row.get(name, math.nan)) for row in sweep)]
+
+
+def conditions_of(sweep: Sweep) -> str:
+    counts = [len(rows) for rows in grouped(sweep, *_keys(sweep)).values()]
+    return f"{trials_text(min(counts), max(counts))}. Settings: {sweep[0]['settings']}."
+
+
+def means_of(sweep: Sweep) -> list[list[str]]:
+    """A heading, then the means over the trials, with the half-width of the NMSE's 95% interval."""
+    others = [name for name in _measured(sweep) if name != "nmse_db"]
+    table = [[*_keys(sweep), "nmse_db", "+/-", *others]]
+    for values, own in grouped(sweep, *_keys(sweep)).items():
+        nmse, *rest = (interval(None, (row[n] for row in own), n.endswith("_db")) for n in ("nmse_db", *others))
+        numbers = [(nmse.mean, 2), (nmse.high - nmse.mean, 2)]
+        numbers += [(point.mean, 2 + (name == "beam_gain")) for name, point in zip(others, rest, strict=True)]
+        table.append([*map(cell, values), *("-" if math.isnan(x) else f"{x:z.{digits}f}" for x, digits in numbers)])
+    return table

@@ -11,20 +11,20 @@ import numpy as np
 from damap_core.errors import InputError
 from damap_core.io.formats.containers import check_bytes
 from damap_core.io.formats.joined import plain_values
-from damap_core.io.formats.variable import Variable, printable
+from damap_core.io.formats.variable import Variable, links_text, printable
+from damap_core.io.reading.axes import PARTS, Layout
 from damap_core.io.reading.channel import Channel, Reading
-from damap_core.io.reading.checks import LIMITS, check_phase, content_findings, order_findings, without_nan
+from damap_core.io.reading.checks import LIMITS, check_phase, without_nan
 from damap_core.io.reading.contents import Contents
 from damap_core.io.reading.description import description
 from damap_core.io.reading.frames import Frames, Stretch
 from damap_core.io.reading.placement import Placement
 from damap_core.io.reading.ports import Ports, from_axes, from_positions
 from damap_core.io.reading.shelf import named
-from damap_core.io.reading.suspicions import suspicions
-from damap_core.model.system import System, lattice_of
-from damap_core.recordings.examination import FRAMES_EXAMINED
+from damap_core.model.system import System
 from damap_core.recordings.findings import Finding
-from damap_core.recordings.flattened import flattened
+from damap_core.recordings.misreading import content_findings, form_findings
+from damap_core.recordings.read_as import ReadAs
 
 _REQUIRED = {"carrier_hz": "28e9", "subcarrier_spacing_hz": "120e3"}
 _BLOCK_BYTES = 8 * 2**20
@@ -50,19 +50,15 @@ def assemble(
     stored = _agreed(files)
     with named(first.name, first.variables):
         ports = _ports(first, reading, stored, given)
-        as_stored = _placement(first, reading, ports)
+        placement = _placement(first, reading, ports)
         time_s = _times(files)
-        system = _system(first, as_stored, {**stored, **ports.settings}, given, time_s)
-    placement = as_stored
-    if reading.conjugate and as_stored.calibration is not None:
-        placement = replace(as_stored, calibration=as_stored.calibration.conj())
+        system = _system(first, placement, {**stored, **ports.settings}, given, time_s)
     block_bytes = _BLOCK_BYTES if lazy else _LOADING_BLOCK_BYTES
     nan_antennas: dict[int, np.ndarray] = {}
     arrays: list[Any] = [
-        _frames(files, which, as_stored, reading.conjugate, block_bytes, nan_antennas)
-        for which in range(len(first.arrays))
+        _frames(files, which, placement, block_bytes, nan_antennas) for which in range(len(first.arrays))
     ]
-    combiner: Any = None if first.combiner is None else _combiners(files, as_stored, reading.conjugate, block_bytes)
+    combiner: Any = None if first.combiner is None else _combiners(files, placement, block_bytes)
     if lazy:
         samples = _samples(arrays, most_frames)
     else:
@@ -97,6 +93,7 @@ def _agreed(files: Sequence[Contents]) -> dict[str, float | None]:
         return {
             "the size of a frame": (*file.layout.shape[1:], file.antennas),
             "having taps": file.layout.taps,
+            "the phase convention": file.conjugate,
             "having a truth": len(file.arrays),
             "having time_s": file.time_s is None,
             "having a combiner": file.combiner is None,
@@ -147,7 +144,8 @@ def _placement(file: Contents, reading: Reading, ports: Ports) -> Placement:
                 cause = "subcarrier_index, which is negative below the carrier, states the order already"
             raise InputError(f"{cause}: leave out `--fft-order`.")
         index = np.fft.ifftshift(np.arange(count) - count // 2)
-    placement = Placement(file.layout.taps, index, file.calibration, ports.order, file.positions_m)
+    conjugate = reading.conjugate or file.conjugate
+    placement = Placement(file.layout.taps, index, file.calibration, ports.order, file.positions_m, conjugate)
     if (size := placement.subcarriers(count)) > LIMITS["subcarrier"]:
         raise InputError(f"subcarrier_index spans {size} subcarriers, but the limit is {LIMITS['subcarrier']}.")
     return placement
@@ -192,7 +190,6 @@ def _frames(
     files: Sequence[Contents],
     which: int,
     placement: Placement,
-    conjugate: bool,
     block_bytes: int,
     nan_antennas: dict[int, np.ndarray],
 ) -> Frames:
@@ -213,8 +210,7 @@ def _frames(
         frame, antennas = without_nan(variable, frame, own, layout.taps)
         if is_last and (antennas := antennas | unused).any():
             nan_antennas[index] = antennas if combined else placement.ordered(antennas)
-        frame = placement.to_grid(frame, combined)
-        return frame.conj() if conjugate else frame
+        return placement.to_grid(frame, combined)
 
     frame_bytes = math.prod(layout.shape[1:]) * dtype.itemsize
     stretches = []
@@ -224,7 +220,7 @@ def _frames(
     return Frames(stretches, (placement.subcarriers(layout.shape[1]), layout.shape[2]), dtype, convert)
 
 
-def _combiners(files: Sequence[Contents], placement: Placement, conjugate: bool, block_bytes: int) -> Frames:
+def _combiners(files: Sequence[Contents], placement: Placement, block_bytes: int) -> Frames:
     """W for each frame, as it acts on the calibrated channel."""
     shape = files[0].layout.shape[2], files[0].antennas
 
@@ -237,7 +233,7 @@ def _combiners(files: Sequence[Contents], placement: Placement, conjugate: bool,
 
     def convert(weights: np.ndarray, own: int, index: int) -> np.ndarray:
         weights = placement.ordered(weights if placement.calibration is None else weights * placement.calibration)
-        return weights.conj() if conjugate else weights
+        return placement.rephased(weights)
 
     stretches = []
     for file in files:
@@ -263,25 +259,26 @@ def _findings(
     samples: list[np.ndarray], first: Contents, system: System, reading: Reading, ports: Ports
 ) -> Iterator[Finding]:
     yield from filter(None, [ports.doubt])
-    yield from content_findings(samples, first.layout, system, reading.interleaved)
+    yield from content_findings(samples, _read_as(*first.arrays[0], reading), system)
     # Our own files state their axes, and leave nothing to doubt unless they are read another way.
     certain = first.own and reading.axes is None and not reading.conjugate
     if certain or (first.combiner is not None and len(samples) == 1):  # a combiner's outputs show no wavefront
         return
-    (variable, layout) = first.arrays[-1]
-    sample = samples[-1]
-    suspected = list(suspicions(sample[:FRAMES_EXAMINED], variable, first.variables, layout, system))
-    # The axes are those of one file, so the later files tell nothing more about them.
-    stated = reading.axes is not None
-    placed = ports.doubt or first.positions_m is not None or "column" in layout.ports
-    panel = None if placed else flattened(sample[:FRAMES_EXAMINED], lattice_of(system))
-    line = lattice_of(system).columns == system.antennas and not (ports.doubt or panel)
-    order = order_findings(sample[: layout.shape[0]], variable, layout, system, stated, reading.conjugate, line)
-    # Uneven antennas that were taken for subcarriers look like taps, so another order of axes is named first.
-    doubted = {finding.kind for finding in suspected if finding.withholds}
-    if doubted == {"taps"}:
-        yield from (finding for finding in order if finding.kind == "axis-order")
-    yield from suspected
-    if not doubted:
-        yield from order
-        yield from filter(None, [panel])
+    if links := links_text(first.variables):
+        yield Finding("external-link", links, "Copy into this file whatever of it belongs to the channel.")
+    variable, layout = first.arrays[-1]
+    placed = first.positions_m is not None or "column" in layout.ports
+    yield from form_findings(samples[-1], _read_as(variable, layout, reading), system, placed, bool(ports.doubt))
+
+
+def _read_as(variable: Variable, layout: Layout, reading: Reading) -> ReadAs:
+    return ReadAs(
+        str(variable),
+        tuple(layout.sizes),
+        layout.shape,
+        taps=layout.taps,
+        conjugated=reading.conjugate,
+        paired=reading.interleaved or PARTS in layout.sizes,
+        stated=reading.axes is not None,
+        many_axes=len(variable.shape) - (PARTS in layout.sizes) > 3,
+    )

@@ -10,8 +10,8 @@ import numpy as np
 from damap_core.errors import InputError, suggestion
 from damap_core.io.formats.joined import from_parts
 from damap_core.io.formats.variable import Index, Variable, part_fields, printable
+from damap_core.recordings.read_as import KNOWN_ORDERS, ROLES
 
-ROLES = ("frame", "subcarrier", "antenna")
 PORTS = ("polarisation", "row", "column")
 """Axes that together stand for the antennas, in the order of a `System`."""
 PARTS = "complex"
@@ -35,10 +35,6 @@ _MAY_BE = {
     "antenna": ("num_rx_ant", "num_tx_ant", "rx_ant", "tx_ant"),
 }
 """Sionna's names, and taps. Each has the role unless another axis does, or an entry is selected from it."""
-KNOWN_ORDERS = (
-    "Sionna writes (rx, rx_ant, tx, tx_ant, time, freq), QuaDRiGa (rx, tx, carrier, snapshot), "
-    "DeepMIMO (user, rx_ant, tx_ant, subcarrier) and MATLAB's 5G Toolbox (subcarrier, symbol, rx, tx)."
-)
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,6 @@ from damap_core.io.formats.spool import Spools
 from damap_core.io.formats.variable import printable
 from damap_core.io.formats.writing import write_arrays
 from damap_core.io.reading.assembly import assemble
-from damap_core.io.reading.axes import ROLES
 from damap_core.io.reading.channel import SWITCHES, Channel, Reading
 from damap_core.io.reading.choice import arrays, candidates, is_result, listed
 from damap_core.io.reading.contents import FORMAT_VERSION, PANEL, contents_of
@@ -26,6 +25,7 @@ from damap_core.io.reading.ports import checked_positions
 from damap_core.io.reading.shelf import Opener, Shelf, files_in, named, natural
 from damap_core.io.scenario_file import scenario_text
 from damap_core.model.system import System, row_pitch_m
+from damap_core.recordings.read_as import ROLES
 from damap_core.simulation.scenario import Scenario
 from damap_core.simulation.simulator import Frame
 

@@ -1,30 +1,23 @@
-"""What is refused in a channel, and what earns a warning."""
+"""What is refused in a channel file. What only earns a warning is in `recordings`."""
 
 import math
-from collections.abc import Iterator
+import re
+from collections.abc import Sequence
 
 import numpy as np
 
 from damap_core.errors import InputError
 from damap_core.io.formats.containers import check_bytes
 from damap_core.io.formats.variable import Variable, printable
-from damap_core.io.reading.axes import KNOWN_ORDERS, PARTS, ROLES, Layout
+from damap_core.io.reading.axes import PARTS, Layout
 from damap_core.io.reading.choice import ONLY_REAL
-from damap_core.io.reading.ports import WIDEST_WAVELENGTHS
-from damap_core.model.system import System
-from damap_core.recordings.findings import Finding, listed
-from damap_core.recordings.plausibility import better_reading
+from damap_core.recordings.read_as import ROLES
+from damap_core.recordings.suspicions import CONVERSION
 from damap_core.simulation.scenario import Scenario
 
 LIMITS = {role: Scenario.declared()[f"{role}s"].bounds[1] for role in ROLES}
-_ENOUGH_SIGNS = 64
-"""With more values than this, it is no chance that none is negative."""
-_CLOSEST_WAVELENGTHS = 0.05
-"""Antennas any closer suggest a spacing in the wrong unit."""
-_FEW_ANTENNAS = 32
-_FEW_SUBCARRIERS = 16
-_MANY_FRAMES = 4
-"""An axis this short, beside the third multiple of frames, suggests that the two are swapped."""
+_GAINS = re.compile(r"(path|ray|cir|chan|channel)?(a|alphas?|gains?|coeff?s?|coefficients?|amps?|amplitudes?)")
+_DELAYS = re.compile(r"(path|ray|cir|chan|channel)?(taus?|delays?|toas?)(s|ns|us)?")
 
 
 def only_real(variable: Variable) -> InputError:
@@ -73,95 +66,18 @@ def without_nan(variable: Variable, frame: np.ndarray, number: int, taps: bool) 
     return np.where(nan, 0, frame), (nan & ~rows).any(axis=0)
 
 
-def empty_frames(indices: list[int]) -> Finding:
-    which = listed("frame", indices)
-    verb = "are" if len(indices) > 1 else "is"
-    evidence = f"Counted from 0, {which} {verb} all zero, as for a blocked user."
-    return Finding("empty-frames", evidence, "Tracking goes on.", frames=tuple(indices))
+def check_names(variable: Variable, variables: Sequence[Variable]) -> None:
+    """Refuse gains that lie beside their delays."""
 
+    def word(named: Variable) -> str:
+        return re.sub(r"_(re|real|r)$|[^a-z]", "", named.leaf.lower())
 
-def content_findings(arrays: list[np.ndarray], layout: Layout, system: System, interleaved: bool) -> Iterator[Finding]:
-    frames = arrays[0]
-    if empty := [index for index in range(len(frames)) if not all(array[index].any() for array in arrays)]:
-        yield empty_frames(empty)
-    if (
-        (interleaved or PARTS in layout.sizes)
-        and frames.size > _ENOUGH_SIGNS
-        and frames.real.min() >= 0
-        and frames.real.std() > 0
-    ):
-        yield Finding(
-            "magnitude-phase",
-            "No real part is negative, so the pairs of numbers may be magnitudes, or magnitude and phase.",
-            "They are read as real and imaginary part: convert the array if that is wrong.",
-        )
-    spacings = [("antenna", system.spacing_m), ("row", system.row_spacing_m if system.rows > 1 else None)]
-    for noun, spacing_m in spacings:
-        if (
-            spacing_m is None
-            or _CLOSEST_WAVELENGTHS <= (wavelengths := spacing_m / system.wavelength_m) <= WIDEST_WAVELENGTHS
-        ):
-            continue
-        half_m = float(f"{system.wavelength_m / 2:.4g}")
-        yield Finding(
-            "antenna-spacing",
-            f"The {noun}s are {wavelengths:.3g} wavelengths apart.",
-            f"The spacing is in metres, and half a wavelength is `--{noun}-spacing-m {half_m:.4g}`.",
-            {f"{noun}_spacing_m": half_m},
-        )
-        break
-
-
-def order_findings(
-    frames: np.ndarray, variable: Variable, layout: Layout, system: System, stated: bool, conjugated: bool, line: bool
-) -> Iterator[Finding]:
-    """At most one doubt about the axes or the phase convention. `stated` means that the axes are no guess."""
-    conjugate = "leave out `--conjugate`" if conjugated else "add `--conjugate`"
-    # Guards and the gaps of a comb would smear the delays.
-    if len(used := np.flatnonzero(frames.any(axis=(0, 2)))) > 1:
-        frames = frames[:, used[0] : used[-1] + 1 : np.gcd.reduce(np.diff(used))]
-    better = better_reading(frames, system, line)
-    if better and better.order != (0, 1, 2):
-        axes = _renamed(layout, better.order)
-        also = f", and {conjugate}" if better.conjugate else ""
-        yield Finding(
-            "axis-order",
-            f"The data suggest another order of axes: delays and wavefronts are more plausible with `--axes {axes}`.",
-            f"If so, read the file that way{also}.",
-            {"axes": axes, "conjugate": not conjugated} if better.conjugate else {"axes": axes},
-        )
+    if not _GAINS.fullmatch(word(variable)):
         return
-    if better:
-        yield Finding(
-            "conjugated",
-            "The data suggest the opposite phase convention: delays are negative or wavefronts converge, where "
-            "exp(−j2πfτ) is expected.",
-            f"If the file does not just have a timing offset, {conjugate}.",
-            {"conjugate": not conjugated},
-        )
-    if stated:
-        return
-    count, subcarriers, antennas = layout.shape
-    if len(variable.shape) - (PARTS in layout.sizes) > 3:
-        evidence = f"The order of the axes is a guess, since {variable} has more than three."
-        action = f"Confirm it with `--axes`. {KNOWN_ORDERS}"
-        yield Finding("axes-guessed", evidence, action, {"axes": _renamed(layout, (0, 1, 2))})
-    elif antennas == 1 or (antennas < _FEW_ANTENNAS and count >= _MANY_FRAMES * antennas):
-        yield _odd_sizes(layout, f"{antennas} antenna{'s' * (antennas > 1)}", (2, 1, 0))
-    elif 1 < subcarriers < _FEW_SUBCARRIERS and count >= _MANY_FRAMES * subcarriers:
-        yield _odd_sizes(layout, f"{subcarriers} subcarriers", (1, 0, 2))
-
-
-def _odd_sizes(layout: Layout, few: str, order: tuple[int, ...]) -> Finding:
-    other = _renamed(layout, order)
-    return Finding(
-        "odd-sizes",
-        f"It is read as only {few}, so the axes may be in another order, such as `--axes {other}`.",
-        "Name them, even if the default is right, and this warning goes.",
-        {"axes": other},
-    )
-
-
-def _renamed(layout: Layout, order: tuple[int, ...]) -> str:
-    new = {ROLES[axis]: role for role, axis in zip(ROLES, order, strict=True)}
-    return ",".join(layout.word(new.get(name, name)) for name in layout.sizes)
+    for other in variables:
+        beside = other.parent == variable.parent and other.is_numeric and not other.is_complex
+        per_path = set(other.shape) <= {1, *variable.shape} and (math.prod(other.shape) > 1 or 1 in variable.shape)
+        if beside and per_path and _DELAYS.fullmatch(word(other)):
+            raise InputError(
+                f"{variable} and {other} are path gains and delays, not a frequency response. {CONVERSION}"
+            )

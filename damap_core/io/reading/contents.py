@@ -10,14 +10,14 @@ from damap_core.errors import InputError
 from damap_core.io.formats.containers import read_whole
 from damap_core.io.formats.joined import deinterleaved, joined, plain_values
 from damap_core.io.formats.variable import Variable
-from damap_core.io.reading.axes import ROLES, Layout, layout_of
+from damap_core.io.reading.axes import Layout, layout_of
 from damap_core.io.reading.channel import Reading
-from damap_core.io.reading.checks import LIMITS, check_header, only_real
+from damap_core.io.reading.checks import LIMITS, check_header, check_names, only_real
 from damap_core.io.reading.choice import choose_arrays, find_array, find_scalar
 from damap_core.io.reading.ports import checked_positions
-from damap_core.io.reading.suspicions import check_names
 from damap_core.io.scenario_file import check_version
 from damap_core.model.system import System
+from damap_core.recordings.read_as import ROLES
 
 FORMAT_VERSION = 1
 SCALARS = ("carrier_hz", "subcarrier_spacing_hz", "antenna_spacing_m", "frame_interval_s")
@@ -41,6 +41,8 @@ class Contents:
     time_s: np.ndarray | None
     combiner: Variable | None
     positions_m: np.ndarray | None
+    conjugate: bool
+    """It is the result of a conjugated input, and says so."""
 
     @property
     def layout(self) -> Layout:
@@ -110,6 +112,7 @@ def contents_of(
         None if "frame_interval_s" in given else vector("time_s", frames, "frame"),
         combiner,
         None if positions is None else checked_positions(positions, antennas),
+        bool(find_scalar(variables, "damap_conjugate", observed, most_bytes)),
     )
 
 

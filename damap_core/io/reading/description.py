@@ -5,12 +5,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import PurePath
 
 from damap_core.io.formats.variable import printable
-from damap_core.io.reading.axes import ROLES
-from damap_core.io.reading.channel import Channel
+from damap_core.io.reading.channel import Channel, origin_of
 from damap_core.io.reading.choice import candidates, listed
 from damap_core.io.reading.contents import Contents
 from damap_core.io.reading.ports import Ports
 from damap_core.model.system import lattice_of, row_pitch_m
+from damap_core.recordings.read_as import ROLES
 
 
 def description(
@@ -22,8 +22,8 @@ def description(
 ) -> Iterator[str]:
     first = files[0]
     system = channel.system
-    reading = channel._reading
-    placement = channel._placement
+    reading = origin_of(channel).reading
+    placement = origin_of(channel).placement
     used = [variable for variable, _ in first.arrays]
     layout = first.layout
 
@@ -75,6 +75,6 @@ def description(
         yield f"Frames:       {system.frame_interval_s * 1e3:.6g} ms apart ({origin('frame_interval_s')})"
     else:
         yield f"Frames:       at the times in time_s, over {(channel.time_s[-1] - channel.time_s[0]) * 1e3:.6g} ms"
-    yield f"Phase:        {'exp(+j2πfτ), so conjugated' if reading.conjugate else 'exp(−j2πfτ), as stored'}"
+    yield f"Phase:        {'exp(+j2πfτ), so conjugated' if placement.conjugate else 'exp(−j2πfτ), as stored'}"
     if (gain := system.pilots_sent / system.subarray_size) > 1:
         yield f"Pilots:       {system.pilots_sent}, which lower any added noise by {10 * math.log10(gain):.1f} dB"

@@ -28,6 +28,8 @@ class Placement:
     """The file's antenna at each of the grid's."""
     positions_m: np.ndarray | None = None
     """(antennas, 3) in the file's order, if they were stated."""
+    conjugate: bool = False
+    """In the file, delay turns the phase as exp(+j2πfτ)."""
 
     @property
     def stride(self) -> int:
@@ -46,6 +48,10 @@ class Placement:
         """(..., antennas), from the file's order into the grid's."""
         return values if self.order is None else values[..., self.order]
 
+    def rephased(self, values: np.ndarray) -> np.ndarray:
+        """From the file's phase convention into the grid's, or back."""
+        return values.conj() if self.conjugate else values
+
     def _unordered(self, values: np.ndarray) -> np.ndarray:
         return values if self.order is None else values[..., np.argsort(self.order)]
 
@@ -57,7 +63,7 @@ class Placement:
             frame[size < _ROUNDING * np.finfo(size.dtype).eps * size.max()] = 0
         if self.calibration is not None and not combined:
             frame = np.divide(frame, self.calibration, np.zeros_like(frame), where=self.calibration != 0)
-        frame = frame if combined else self.ordered(frame)
+        frame = self.rephased(frame if combined else self.ordered(frame))
         if self.index is None:
             return frame
         grid = np.zeros((self.subcarriers(len(frame)), frame.shape[1]), frame.dtype)
@@ -65,7 +71,7 @@ class Placement:
         return grid
 
     def to_file(self, frame: np.ndarray) -> np.ndarray:
-        frame = self._unordered(frame[self._rows])
+        frame = self._unordered(self.rephased(frame[self._rows]))
         if self.calibration is not None:
             frame = frame * self.calibration
         return np.fft.ifft(np.fft.ifftshift(frame, axes=0), axis=0) if self.taps else frame
@@ -73,6 +79,8 @@ class Placement:
     def fields(self, grid_spacing_hz: float) -> dict[str, Any]:
         """The variables that tell a reader of this placement."""
         fields: dict[str, Any] = {"damap_axes": "frame,tap,antenna"} if self.taps else {}
+        if self.conjugate:
+            fields["damap_conjugate"] = 1
         if self.index is not None:
             fields |= {"subcarrier_index": self.index, "subcarrier_spacing_hz": grid_spacing_hz / self.stride}
         arrays = {"calibration": self.calibration, "antenna_order": self.order, "antenna_positions_m": self.positions_m}

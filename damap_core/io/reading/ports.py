@@ -12,9 +12,8 @@ from damap_core.errors import InputError
 from damap_core.io.reading.axes import PORTS
 from damap_core.model.system import SPEED_OF_LIGHT
 from damap_core.recordings.findings import Finding
+from damap_core.recordings.misreading import WIDEST_WAVELENGTHS
 
-WIDEST_WAVELENGTHS = 4
-"""Antennas farther apart than this leave a path's angle ambiguous many times over."""
 _OFF_GRID = 0.05
 """How far an antenna may be from its place, in spacings. At half a wavelength that turns a phase by 9°."""
 _NEIGHBOUR = 0.3

@@ -86,3 +86,12 @@ class Result:
     def __repr__(self) -> str:
         nmse = "" if self.nmse_db is None else f", nmse_db={self.nmse_db:.2f}"
         return f"Result(method={self.method!r}, frames={len(self.table)}{nmse})"
+
+
+def placement_of(result: Result) -> Placement:
+    """How its estimates are stored. Not public, and so not among the Result's own names."""
+    return result._placement
+
+
+def inputs_of(result: Result) -> Path | tuple[Path, ...] | None:
+    return result._source

@@ -15,7 +15,7 @@ from damap_core.io.formats.spool import Spools
 from damap_core.io.formats.writing import check_format, write_arrays
 from damap_core.io.reading.channel_file import own_fields
 from damap_core.io.reading.placement import Placement
-from damap_core.io.results.result import FrameRow, Result
+from damap_core.io.results.result import FrameRow, Result, inputs_of, placement_of
 from damap_core.io.scenario_file import check_version
 from damap_core.model.paths import Paths
 from damap_core.model.system import System
@@ -30,7 +30,7 @@ _PATH_TYPES = {"frame": int, "id": int, "gain": complex, "polarisation": complex
 
 def save_result(result: Result, path: PathLike) -> None:
     """Write a result as .npz or .mat, but never over the file that it was tracked from."""
-    with ResultWriter(path, result._source) as writer:
+    with ResultWriter(path, inputs_of(result)) as writer:
         for index, channel in enumerate(result.channel):
             writer.add(channel, None if result.paths is None else result.paths[index])
         writer.finish(result)
@@ -64,7 +64,7 @@ class ResultWriter(Spools):
             "settings": json.dumps(result.settings),
             "H_hat": self.get("H_hat", result.channel),
             **own_fields(system),
-            **result._placement.located(system).fields(system.subcarrier_spacing_hz),
+            **placement_of(result).located(system).fields(system.subcarrier_spacing_hz),
         }
         if result.nmse_db is not None:
             fields["nmse_db"] = result.nmse_db
@@ -107,7 +107,8 @@ def load_result(path: PathLike) -> Result:
 def _placement(get: Callable[[str], Any]) -> Placement:
     keys = "subcarrier_index", "calibration", "antenna_order"
     index, calibration, order = (None if get(key) is None else get(key).ravel() for key in keys)
-    return Placement("tap" in get("damap_axes").item(), index, calibration, order, get("antenna_positions_m"))
+    taps = "tap" in get("damap_axes").item()
+    return Placement(taps, index, calibration, order, get("antenna_positions_m"), get("damap_conjugate") is not None)
 
 
 def _result(get: Callable[[str], Any]) -> Result:

@@ -8,15 +8,13 @@ import pytest
 
 import damap_core as damap
 from damap_app.runs.samples import SAMPLES, load_sample
-from damap_core.io.formats.variable import Variable
-from damap_core.io.reading.axes import layout_of
-from damap_core.io.reading.suspicions import suspicions
+from damap_core.recordings.read_as import ROLES, ReadAs
+from damap_core.recordings.suspicions import suspicions
 
 
 def found(frames):
-    variable = Variable("H", frames.shape, frames.dtype, frames.__getitem__)
-    system = damap.System(subcarriers=frames.shape[1], antennas=frames.shape[2])
-    return list(suspicions(frames, variable, [variable], layout_of(variable, None, None), system))
+    axes = tuple(role for role, size in zip(ROLES, frames.shape, strict=True) if size > 1)
+    return list(suspicions(frames, ReadAs("H", axes, frames.shape)))
 
 
 def gaussian(shape, seed=0):

@@ -13,7 +13,7 @@ import damap_core as damap
 from damap_core.io.results.script import python_script
 from damap_core.io.results.tables import frames_csv, paths_csv
 
-FIXTURES = Path(__file__).parent / "fixtures"
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 SMALL = damap.Scenario(antennas=24, subcarriers=12, frames=3, paths=2, snr_db=10, vr_model="visible")
 
 

@@ -8,7 +8,6 @@ import pytest
 
 import damap_core as damap
 from damap_core.experiments import plugins
-from damap_core.experiments.sweeps import running as sweeps
 from damap_core.experiments.sweeps.csv_file import SweepFile, origins
 from damap_core.experiments.sweeps.plan import Plan
 from damap_core.experiments.sweeps.trials import Job, run_job
@@ -16,7 +15,7 @@ from damap_core.trackers import registry
 
 SMALL = damap.Scenario(antennas=32, subcarriers=16, paths=2, frames=2, seed=7)
 VARY = {"snr_db": [10, 0]}
-FIXTURE = Path(__file__).parent / "fixtures" / "sweep_v1.csv"
+FIXTURE = Path(__file__).parents[1] / "fixtures" / "sweep_v1.csv"
 PLUGIN = """
 import os, pathlib
 import damap_core as damap
@@ -41,20 +40,6 @@ def plugin(tmp_path, monkeypatch):
     return load
 
 
-@pytest.fixture
-def computed(monkeypatch):
-    """Runs jobs in this process, which is quicker, and lists their keys."""
-    keys = []
-
-    def run_here(jobs, own_trackers, workers):
-        for key, job in jobs:
-            keys.append(key)
-            yield key, run_job(job, own_trackers)
-
-    monkeypatch.setattr(sweeps, "run_locally", run_here)
-    return keys
-
-
 def untimed(rows):
     return [{key: str(value) for key, value in row.items() if key != "ms_per_frame"} for row in rows]
 
@@ -77,8 +62,8 @@ def test_local_workers_and_a_dask_cluster_give_the_same_rows(plugin, tmp_path):
     plugin()
     request = SMALL, VARY, ["damap", "mine", "oracle"], 2
     local = damap.sweep(*request, jobs=2, out=tmp_path / "local.csv")
-    channel = damap.load_channel(Path(__file__).parents[1] / "io/fixtures/channel_v1.npz")
-    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+    channel = damap.load_channel(Path(__file__).parents[2] / "io/fixtures/channel_v1.npz")
+    with LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
         remote = damap.sweep(*request, scheduler=cluster.scheduler_address, out=tmp_path / "remote.csv")
         assert cluster.scheduler.n_tasks == 12
         of_file = damap.sweep(channel, VARY, ["mine"], 2, scheduler=cluster.scheduler_address)
@@ -129,6 +114,16 @@ def test_only_missing_rows_are_computed(computed, tmp_path):
     assert untimed(rows) == untimed(damap.sweep(SMALL, {"snr_db": [10, 0, 5]}, ["ls"], 2))
     assert len(damap.sweep(SMALL, {"snr_db": [5]}, ["svd"], 1, out=out)) == 1
     assert len(damap.load_sweep(out)) == 7
+
+
+def test_a_method_in_any_letter_case_is_one_method(computed, tmp_path):
+    damap.sweep(SMALL, VARY, ["Ls", "LS "], 1, out=(out := tmp_path / "out.csv"))
+    written = out.read_text()
+    out.write_text(written.replace(",ls,", ",LS,"))
+    damap.sweep(SMALL, VARY, ["ls"], 1, out=out)
+    assert computed == [(10, "ls", 0), (0, "ls", 0)]
+    assert out.read_text() == written
+    assert damap.track(SMALL, "LS").method == "ls"
 
 
 def test_a_job_of_many_rows_that_was_cut_short_is_dropped_whole(tmp_path):

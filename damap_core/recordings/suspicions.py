@@ -5,21 +5,15 @@ Each test asks for evidence of the opposite, so that noise alone raises nothing.
 """
 
 import math
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import fft
 
-from damap_core.errors import InputError
-from damap_core.io.formats.variable import Variable, links_text
-from damap_core.io.reading.axes import Layout
-from damap_core.model.system import System
 from damap_core.recordings.findings import Finding
+from damap_core.recordings.read_as import ReadAs
 
-_GAINS = re.compile(r"(path|ray|cir|chan|channel)?(a|alphas?|gains?|coeff?s?|coefficients?|amps?|amplitudes?)")
-_DELAYS = re.compile(r"(path|ray|cir|chan|channel)?(taus?|delays?|toas?)(s|ns|us)?")
-_CONVERSION = (
+CONVERSION = (
     "With the paths on the last axis of the gains a and the delays tau, and f the subcarriers' offsets in Hz, save "
     "H = (a[..., None] * np.exp(-2j * np.pi * tau[..., None] * f)).sum(-2), whose last axis is the subcarriers. "
     "In Sionna that is cir_to_ofdm_channel(f, a, tau), and in QuaDRiGa c.fr(bandwidth, carriers)."
@@ -45,75 +39,50 @@ _RELATED = 0.25
 """The squared correlation of neighbours' signals. Subcarriers stay above it unless delays fill most of a period."""
 
 
-def check_names(variable: Variable, variables: Sequence[Variable]) -> None:
-    """Refuse gains that lie beside their delays."""
-
-    def word(named: Variable) -> str:
-        return re.sub(r"_(re|real|r)$|[^a-z]", "", named.leaf.lower())
-
-    if not _GAINS.fullmatch(word(variable)):
-        return
-    for other in variables:
-        beside = other.parent == variable.parent and other.is_numeric and not other.is_complex
-        per_path = set(other.shape) <= {1, *variable.shape} and (math.prod(other.shape) > 1 or 1 in variable.shape)
-        if beside and per_path and _DELAYS.fullmatch(word(other)):
-            raise InputError(
-                f"{variable} and {other} are path gains and delays, not a frequency response. {_CONVERSION}"
-            )
-
-
-def suspicions(
-    sample: np.ndarray, variable: Variable, variables: Sequence[Variable], layout: Layout, system: System
-) -> Iterator[Finding]:
+def suspicions(sample: np.ndarray, read: ReadAs) -> Iterator[Finding]:
     """`sample` is the first few frames, (frames, subcarriers, antennas), and zero where nothing was measured."""
-    if links := links_text(variables):
-        yield Finding("external-link", links, "Copy into this file whatever of it belongs to the channel.")
     sample = sample[: math.ceil(_MOST_VALUES / sample[0].size)].astype(complex)
-    if "subcarrier" not in layout.sizes or not 0 < (peak := abs(sample).max()) < math.inf:
+    if "subcarrier" not in read.axes or not 0 < (peak := abs(sample).max()) < math.inf:
         return
     sample /= peak
     power = _profile(sample, 1)
-    share = _tap_share(sample, power, layout.taps)
+    share = _tap_share(sample, power, read.taps)
     levels_db = 10 * np.log10(power[power > 0])
     if _are_unrelated(sample):
         rows = abs(sample[sample.any(axis=2)][:, sample.any(axis=(0, 1))])
         if np.median(rows.std(axis=1) / rows.mean(axis=1)) < _EVEN and np.ptp(levels_db) > _UNEQUAL_DB:
-            evidence = f"Each subcarrier of {variable} is one wave of its own, as for path gains or for several users."
-            yield Finding("path-gains", evidence, _CONVERSION, withholds=True)
+            evidence = f"Each subcarrier of {read.name} is one wave of its own, as for path gains or for several users."
+            yield Finding("path-gains", evidence, CONVERSION, withholds=True)
             return
         # Taps too may each have their own wavefront, but their power falls smoothly.
         if not share or np.mean(np.diff(levels_db) ** 2) > np.var(levels_db):
-            axes = _renamed(layout, "user")
+            axes = read.with_band_as("user")
             yield Finding(
                 "unrelated-rows",
-                f"Neighbouring subcarriers of {variable} have unrelated wavefronts, as in a table of users or paths.",
+                f"Neighbouring subcarriers of {read.name} have unrelated wavefronts, as in a table of users or paths.",
                 f"One user is tracked at a time: read it with `--axes {axes}` and `--select user=0`.",
                 {"axes": axes, "select": {"user": 0}},
                 withholds=True,
             )
             return
-    if share and not layout.taps and _are_beams(sample):
+    if share and not read.taps and _are_beams(sample):
         yield Finding(
             "angle-delay",
-            f"The power of {variable} gathers in a few entries of both axes, as in angle-delay data (beams by taps).",
+            f"The power of {read.name} gathers in a few entries of both axes, as in angle-delay data (beams by taps).",
             "Undo the transform over the antennas, as with np.fft.ifft(H, axis=-1), and read the result with "
-            f"`--axes {_renamed(layout, 'tap')}`.",
+            f"`--axes {read.with_band_as('tap')}`.",
             withholds=True,
         )
     elif share:
-        word, held = ("subcarrier", "a frequency response already") if layout.taps else ("tap", "delay taps")
-        axes = _renamed(layout, word)
+        word, held = ("subcarrier", "a frequency response already") if read.taps else ("tap", "delay taps")
+        axes = read.with_band_as(word)
         yield Finding(
             "taps",
-            f"A quarter of the subcarriers hold {share:.0%} of the signal, as if {variable} held {held}.",
+            f"A quarter of the subcarriers hold {share:.0%} of the signal, as if {read.name} held {held}.",
             f"If so, read it with `--axes {axes}`.",
             {"axes": axes},
             withholds=True,
         )
-
-
-def _renamed(layout: Layout, word: str) -> str:
-    return ",".join(word if name == "subcarrier" else name for name in layout.sizes)
 
 
 def _profile(values: np.ndarray, axis: int) -> np.ndarray:

@@ -6,8 +6,6 @@ import pytest
 
 import damap_core as damap
 from damap_app.cli import main
-from damap_core.experiments.sweeps import running as sweeps
-from damap_core.experiments.sweeps.trials import run_job
 
 FRAMES = list(damap.simulate(damap.Scenario(antennas=64, subcarriers=16, frames=3, vr_model="visible")))
 H, Y = np.array([frame.channel for frame in FRAMES]), np.array([frame.observed for frame in FRAMES])
@@ -19,17 +17,8 @@ def saved(name="h.npz", **arrays):
 
 
 @pytest.fixture(autouse=True)
-def computed(tmp_path, monkeypatch):
-    keys = []
-
-    def run_here(jobs, own_trackers, workers):
-        for key, job in jobs:
-            keys.append(key)
-            yield key, run_job(job, own_trackers)
-
+def own_folder_and_no_workers(tmp_path, monkeypatch, computed):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sweeps, "run_locally", run_here)
-    return keys
 
 
 def test_a_row_is_what_track_measures_and_each_setting_acts():

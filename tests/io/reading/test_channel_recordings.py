@@ -1,7 +1,7 @@
 """Recordings as receivers and scripts save them give the clean file's frames, or one clear message."""
 
-import io
 import tracemalloc
+from functools import partial
 
 import h5py
 import numpy as np
@@ -53,9 +53,32 @@ def test_an_estimate_is_saved_as_the_input_was_and_reads_back(write, clean, tmp_
     assert_array_equal(again.system.offsets_hz, channel.system.offsets_hz)
 
 
-def test_conjugation_covers_taps_and_the_calibration(write, clean):
-    path = write(H=as_taps(clean.conj()) * GAINS, calibration=GAINS)
-    assert_allclose(damap.load_channel(path, axes="frame,tap,antenna", conjugate=True).observed, clean, atol=1e-12)
+@pytest.mark.parametrize("suffix", [".npz", ".mat"])
+def test_conjugated_taps_come_back_as_they_were_and_the_result_says_so(write, clean, tmp_path, suffix):
+    saved = as_taps(clean.conj()) * GAINS
+    channel = damap.load_channel(write(H=saved, calibration=GAINS), axes="frame,tap,antenna", conjugate=True)
+    assert_allclose(channel.observed, clean, atol=1e-12)
+    result = damap.track(channel, "ls")
+    assert_allclose(result.channel, saved, atol=1e-12)
+    damap.save_result(result, first := tmp_path / f"first{suffix}")
+    damap.save_result(damap.load_result(first), second := tmp_path / f"second{suffix}")
+    assert_array_equal(damap.load_result(second).channel, result.channel)
+    for conjugate in (False, True):
+        assert_allclose(damap.load_channel(second, conjugate=conjugate).observed, clean, atol=1e-12)
+
+
+def test_conjugation_changes_no_path_and_no_score(write, clean):
+    plain = damap.track(damap.load_channel(write(H=clean)), "damap", snr_db=10)
+    turned = damap.track(damap.load_channel(write(H=clean.conj()), conjugate=True), "damap", snr_db=10)
+    assert_array_equal(turned.channel, plain.channel.conj())
+    assert_array_equal(turned.paths[-1].gain, plain.paths[-1].gain)
+    assert turned.nmse_db == pytest.approx(plain.nmse_db)
+
+
+def test_conjugation_covers_the_combiner(write, clean):
+    weights = np.exp(2j * np.pi * np.random.default_rng(0).random((9, 36)))
+    channel = damap.load_channel(write(Y=clean.conj() @ weights.T, combiner=weights), conjugate=True)
+    assert_allclose(channel.observed[0], clean[0] @ channel.combiner[0].T, atol=1e-12)
 
 
 def test_nan_marks_whole_subcarriers_and_antennas(write, clean):
@@ -134,7 +157,7 @@ def test_files_and_folders_go_in_natural_order(tmp_path, clean, scalars):
         channel = damap.load_channel(source, axes=axes, **scalars)
         assert_array_equal(channel.observed, clean)
     assert "Left out:     positions.npy" in str(channel)
-    uploads = [(path.name, io.BytesIO(path.read_bytes())) for path in paths[::-1]]
+    uploads = [(path.name, partial(path.open, "rb")) for path in paths[::-1]]
     assert_array_equal(read_channels(uploads, Reading(axes=axes, settings=scalars)).observed, clean)
     np.save(tmp_path / "other1.npy", clean[0])
     with pytest.raises(damap.InputError, match="several recordings"):
