@@ -2,12 +2,14 @@
 
 import logging
 import re
+import warnings
 from functools import wraps
 from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
 import param
+from bokeh.util.warnings import BokehUserWarning
 from panel.io import document, location
 from tornado.websocket import WebSocketClosedError
 
@@ -50,6 +52,9 @@ def repair_panel() -> None:
     pn.reactive.Syncable._debounce = 5
     # It does not wait for its writes, so a tab that closes during one would put a traceback in the log.
     logging.getLogger("asyncio").addFilter(lambda record: (record.exc_info or [None])[0] is not WebSocketClosedError)
+    # BokehJS takes the models that an update brings for its own, and so sends one back whole with its first event.
+    # The server rightly keeps the model that it has.
+    warnings.filterwarnings("ignore", "reference already known", BokehUserWarning)
     if all(hasattr(document, name) for name in ("_dispatch_msgs", "_WRITE_MSGS", "_WRITE_BLOCK")):
         _send_every_update()
 

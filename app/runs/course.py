@@ -18,11 +18,19 @@ _FLIGHT_S = 4e-7
 Kept = TypeVar("Kept", Brief, Record)
 
 
+def round_radius(least: float) -> float:
+    """The smallest round number that is at least `least`, for the radius of a map."""
+    unit = 10.0 ** np.floor(np.log10(least))
+    return float(unit * next(step for step in (1, 1.2, 1.6, 2, 3, 4, 6, 8, 10) if step * unit >= least))
+
+
 class Course(Generic[Kept]):
     """A run's settings and how far it has come: what its worker and the server both know."""
 
     def __init__(self, scenario: Scenario, methods: Sequence[str], recording: Playback | None = None) -> None:
-        self.scenario, self.methods, self.recording = scenario, tuple(methods), recording
+        self.scenario = scenario
+        self.methods = tuple(methods)
+        self.recording = recording
         self.history: tuple[Kept, ...] = ()
         self.opening: tuple[dict[str, float], ...] = ()
         """The first frames' errors by method, which outlast the history, to compare the next run with."""
@@ -64,6 +72,7 @@ class Course(Generic[Kept]):
         history = (*self.history, frame)
         self.history = history[max(min(keep_from, frame.index) - history[0].index, 0) :]
 
-    def _cut(self, count: int) -> None:
+    def truncate(self, count: int) -> None:
         """Keep only what a view of the first `count` frames needs."""
-        self.history, self.opening = self.until(count - 1), self.opening[:count]
+        self.history = self.until(count - 1)
+        self.opening = self.opening[:count]

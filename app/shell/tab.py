@@ -26,13 +26,14 @@ class Tab(JSComponent):
         super().__init__(margin=0)
         self._context = context
         context.param.watch(self._follow, [*_SHARED, "page", "scenario", "methods", "lesson", "views"])
+        self.on_msg(lambda event: self._receive(event.data))
         self._follow()
 
     def _follow(self, *_: Any) -> None:
         address = {"page": self._context.page, "query": query_of(self._context)}
         self.param.update(address=address, **{name: getattr(self._context, name) for name in _SHARED})
 
-    def _handle_msg(self, message: dict[str, Any]) -> None:
+    def _receive(self, message: dict[str, Any]) -> None:
         if message.get("lesson") == 0:
             self._context.lesson = 0
         if message.get("page") in PAGES:

@@ -7,7 +7,7 @@ from functools import partial
 
 from bokeh.resources import Resources
 
-from damap_app.components.exports.replay import SCRIPTS, furniture
+from damap_app.components.exports.replay import SCRIPTS, shared_parts
 from damap_app.components.web import ASSETS, plot_script
 from damap_app.teaching.lessons import Faulty, Lesson, lessons
 from damap_app.website.inside import record_inside
@@ -79,10 +79,10 @@ def _libraries(lesson_count: int) -> dict[str, str]:
     keys = keys.replace("export function render", "function stepKeys")
     pages = {f"page={tab}": file for tab, file in TABS.items()}
     pages |= {f"lesson={number}": lesson_file(number) for number in range(lesson_count)}
-    shared = json.dumps(furniture() | {"pages": pages})
+    shared = json.dumps(shared_parts() | {"pages": pages})
     return {
         "lib/bokeh.js": f"{bokeh}\n{formulas.pop()}",
         "lib/look.js": (ASSETS / "scripts" / "site_look.js").read_text("utf-8"),
         "lib/formulas.js": "\n".join(formulas),
-        "lib/site.js": f'"use strict"\nconst [recorded, furniture] = [{{}}, {shared}]\n{{\n{keys}{own}}}\n',
+        "lib/site.js": f'"use strict"\nconst [recorded, sharedParts] = [{{}}, {shared}]\n{{\n{keys}{own}}}\n',
     }

@@ -36,7 +36,7 @@ async function play(name) {
   const key = JSON.stringify([run.views, run.readouts, run.methods])
   if (!players.has(key)) {
     const holder = all(".view")[0].shadowRoot.appendChild(h("div.replay"))
-    players.set(key, [holder, replay({...furniture, ...run}, holder)])
+    players.set(key, [holder, replay({...sharedParts, ...run}, holder)])
   }
   players.forEach(([holder, load], other) => load((holder.hidden = other !== key) ? null : run.frames))
 }
@@ -55,7 +55,7 @@ function lesson(column) {
   function fit() {
     const [before, after, label] = turns()
     back.hidden = before === null
-    onward.hidden = after === null && !furniture.pages[`lesson=${number + 1}`]
+    onward.hidden = after === null && !sharedParts.pages[`lesson=${number + 1}`]
     onward.textContent = label
   }
   function go(stop) {
@@ -71,7 +71,7 @@ function lesson(column) {
   }
   function move(by) {
     const stop = way[turns()[Number(by > 0)]]
-    const neighbour = furniture.pages[`lesson=${number + by}`]
+    const neighbour = sharedParts.pages[`lesson=${number + by}`]
     if (stop) go(stop)
     else if (neighbour) location.href = neighbour
   }
@@ -92,7 +92,7 @@ async function inside(root) {
   const {steps} = await fetched("inside")
   const [[bar, body, views], place, cards] = [root.children, h("div.place"), [pictureCard(), pictureCard()]]
   views.append(...cards.map(({element}) => element))
-  const controls = [...Object.assign(h("div"), {innerHTML: furniture.controls}).children].slice(0, -1)
+  const controls = [...Object.assign(h("div"), {innerHTML: sharedParts.controls}).children].slice(0, -1)
   bar.append(...controls, place)
   const act = deck(controls, () => steps.length, async (index) => {
     const [step, focused] = [await restored(steps[index]), document.activeElement.id]
@@ -114,7 +114,7 @@ project()
 const [column, walk] = [".article > .parts", ".inside"].map((selector) => document.querySelector(selector))
 // A link that was written for the app names its page in the query.
 const key = ["lesson", "page"].find((name) => query.has(name))
-const named = furniture.pages[`${key}=${query.get(key)}`]
+const named = sharedParts.pages[`${key}=${query.get(key)}`]
 if (key && !named) warn(`This site has no ${key} “${query.get(key)}”.`)
 if (named) {
   query.delete("lesson")

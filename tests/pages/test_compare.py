@@ -12,10 +12,10 @@ import pytest
 import damap_core as damap
 from damap_app.cli import main
 from damap_app.components.exports.downloads import Export
-from damap_app.pages.compare import workers as compare_workers
 from damap_app.pages.compare.choices import Choices
 from damap_app.pages.compare.request import Request, suggested_values
 from damap_app.pages.compare.workers import SharedWorkers
+from damap_core.experiments.pool import batch
 from damap_core.experiments.pool.workers import Worker
 from damap_core.experiments.sweeps.csv_file import origins
 from damap_core.experiments.sweeps.paper_figures import FIGURES
@@ -129,10 +129,34 @@ def test_a_link_with_trials_and_no_figure_means_the_figure_against_snr():
     assert (choices.figure, choices.trials) == ("quick", "3")
 
 
-def test_results_hold_no_file_and_can_be_forgotten(tmp_path, monkeypatch):
-    made = []
-    monkeypatch.setattr(compare_workers, "Worker", lambda **how: made.append(Worker(**how)) or made[-1])
+@pytest.fixture
+def made(monkeypatch):
+    """Every worker that the test starts."""
+    workers = []
 
+    def start(background):
+        workers.append(Worker(background))
+        return workers[-1]
+
+    monkeypatch.setattr(batch, "Worker", start)
+    return workers
+
+
+def test_a_job_starts_again_if_its_worker_dies(made):
+    arrived = []
+
+    def deliver(key, rows):
+        arrived.append(key)
+        if len(arrived) == 1:
+            asyncio.get_running_loop().call_soon(made[0].process.kill)
+
+    with ThreadPoolExecutor(1) as thread:
+        thread.submit(asyncio.run, SharedWorkers(1).run(Plan(SMALL, {}, ["ls"], 20), deliver)).result()
+    assert len(set(arrived)) == len(arrived) == 20
+    assert len(made) == 2
+
+
+def test_results_hold_no_file_and_can_be_forgotten(tmp_path, made):
     async def sweeps():
         shared, workers = SharedWorkers(1), []
         for forget in (False, True, False):
@@ -149,9 +173,8 @@ def test_results_hold_no_file_and_can_be_forgotten(tmp_path, monkeypatch):
     assert channel() is None
 
 
-def test_tabs_take_turns_share_results_and_leave_no_process(monkeypatch):
-    arrived, made = [], []
-    monkeypatch.setattr(compare_workers, "Worker", lambda **how: made.append(Worker(**how)) or made[-1])
+def test_tabs_take_turns_share_results_and_leave_no_process(made):
+    arrived = []
 
     async def two_tabs():
         shared = SharedWorkers(1)

@@ -140,10 +140,10 @@ def test_uploads_up_to_the_limit_are_kept_on_disk_until_the_next_one(monkeypatch
     upload = uploads.Upload("", (taken := []).append)
 
     def send(*chunks):
-        upload._handle_msg({"status": "initializing"})
+        upload.receive({"status": "initializing"})
         for name, data in chunks:
-            upload._handle_msg({"status": "upload_event", "name": name, "data": data})
-        upload._handle_msg({"status": "finished"})
+            upload.receive({"status": "upload_event", "name": name, "data": data})
+        upload.receive({"status": "finished"})
 
     send(("a", b"12"), ("a", b"34"), ("b", b"56"))
     send(("c", b"1234"), ("d", b"567"))

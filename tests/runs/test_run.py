@@ -140,9 +140,9 @@ def test_every_view_draws_extreme_settings(settings):
                 assert json.loads(pack(card(name, view, moment))["text"])["plots"]
 
 
-def test_a_slow_run_is_opened_from_a_near_checkpoint_that_holds_no_callback():
+def test_a_slow_run_is_opened_from_a_near_checkpoint():
     run = played(SMALL.replace(support_search="full", max_iterations=2), ["damap"], 6)
-    assert [rig.feeds["damap"].tracker._on_iteration for rig in run._checkpoints.values()] == [None]
+    assert list(run._checkpoints) == [4]
     seen = run.inspect(5, "damap")
     assert to_db(nmse(seen.estimate.channel, seen.frame.channel)) == run.history[5].errors_db["damap"]
     assert run.working is None

@@ -5,7 +5,9 @@ from unittest.mock import Mock
 
 import panel as pn
 import panel_material_ui as pmui
+from bokeh.core.serialization import Deserializer, Serializer
 from bokeh.document import Document
+from bokeh.models import Div
 from bokeh.server.connection import ServerConnection
 from bokeh.server.server import BaseServer
 from bokeh.server.session import ServerSession
@@ -13,6 +15,7 @@ from panel.custom import JSComponent
 from panel.io import document, location
 
 import damap_app.shell.page  # noqa: F401
+from damap_app.components.internals import repair_panel
 
 
 def test_the_private_names_that_we_use_exist():
@@ -28,6 +31,15 @@ def test_the_private_names_that_we_use_exist():
     assert "self._subscribed_connections" in inspect.getsource(ServerSession.__init__)
     assert "self._socket" in inspect.getsource(ServerConnection.__init__)
     assert "self._tornado" in inspect.getsource(BaseServer.__init__)
+
+
+def test_a_model_that_the_browser_sends_back_whole_gives_no_warning(recwarn):
+    model = Div()
+    for repair, warned in ((lambda: None, 1), (repair_panel, 0)):
+        recwarn.clear()
+        repair()
+        assert Deserializer([model]).deserialize(Serializer().encode(model)) is model
+        assert len(recwarn) == warned
 
 
 def test_an_update_that_is_queued_during_a_write_is_sent(monkeypatch):

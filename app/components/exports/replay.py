@@ -77,7 +77,7 @@ class Replay:
             raise InputError(f"A replay holds at most {MOST_BYTES / 1e6:g} MB: here that is about {fitting} frames.")
 
     def data(self) -> dict[str, Any]:
-        """With the `furniture`, what `replay` in assets/scripts/replay.js plays."""
+        """With the `shared_parts`, what `replay` in assets/scripts/replay.js plays."""
         labels = {name: {view: VIEWS[name][view].label for view in views} for name, views in self._views.items()}
         return {"views": labels, "frames": self._frames}
 
@@ -92,7 +92,7 @@ class Replay:
             "style": "\n".join(styles("page", "base", "plots", "stage", "replay")),
             "theme": icon("theme"),
             "bokeh": "\n".join(Resources("inline", components=["bokeh"], log_level="warn").js_raw),
-            "data": json.dumps(self.data() | furniture()).replace("<", "\\u003c"),
+            "data": json.dumps(self.data() | shared_parts()).replace("<", "\\u003c"),
             "script": plot_script(*SCRIPTS),
         }
         return (ASSETS / "replay.html").read_text("utf-8").format(**parts)
@@ -104,7 +104,7 @@ def stored(message: dict[str, Any]) -> str:
     return base64.b64encode(gzip.compress(joined(packed["text"], packed["buffer"]), 6, mtime=0)).decode()
 
 
-def furniture() -> dict[str, Any]:
+def shared_parts() -> dict[str, Any]:
     """What all replays have in common: plain stand-ins for the page's widgets."""
     names = ("play", "pause", "back", "forward", "restart")
     paces = "".join(f"<option value={pace}{' selected' * (pace == 12)}>{pace} / s</option>" for pace in PACES)

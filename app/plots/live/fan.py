@@ -10,6 +10,7 @@ from damap_app.plots.live.base import Moment
 from damap_app.plots.live.support import SupportMap, directions, map_caption
 from damap_app.plots.palette import GREY, method_color
 from damap_app.plots.paths import DOUBT_KEY, POWER_COLOR
+from damap_app.runs.course import round_radius
 from damap_app.runs.record import Record
 from damap_core import Paths, System
 from damap_core.model.system import lattice_of
@@ -18,7 +19,6 @@ LIT = 0.25
 """An antenna counts as reached above this share of the path's strongest amplitude."""
 _STRIP = 0.62
 """Half the width of the magnified array, in radii."""
-_RADII = (1, 1.2, 1.6, 2, 3, 4, 6, 8, 10)
 _ARC = np.exp(1j * np.linspace(0, np.pi, 49))
 _BEAM_COLOR = "#f0883e"
 
@@ -120,8 +120,7 @@ def map_radius_m(moment: Moment) -> float:
     if moment.record.truth is None:
         return moment.run.reach_m
     needed = max(moment.farthest_m, 1.5 * moment.run.scenario.aperture_m, 1) / 1.001
-    unit = 10.0 ** np.floor(np.log10(needed))
-    return float(unit * next(step for step in _RADII if step * unit >= needed))
+    return round_radius(needed)
 
 
 def width_m(system: System) -> float:

@@ -51,7 +51,7 @@ class Player(param.Parameterized):
         """The latest frame that has been on show."""
         self._setup = setup
         self._notify = notify
-        self._watched = self._painted = self._rolling = self._closed = self._revived = False
+        self._watched = self._painted = self._advancing = self._closed = self._restarted_after_death = False
         self._previous_key = self._edited = -1
         self._adopted: Scenario | None = None
         self._due = 0.0
@@ -60,7 +60,7 @@ class Player(param.Parameterized):
         self._timer: asyncio.TimerHandle | None = None
         self._reporter: asyncio.Task[None] | None = None
         setup.param.watch(self._follow, ["scenario", "methods", "recording"])
-        self.param.watch(self._set_rolling, ["playing", "error"])
+        self.param.watch(self._set_advancing, ["playing", "error"])
         self.restart()
 
     @property
@@ -70,7 +70,7 @@ class Player(param.Parameterized):
 
     @property
     def needed(self) -> int:
-        return max(self._goal, self.index + AHEAD if self._rolling else -1)
+        return max(self._goal, self.index + AHEAD if self._advancing else -1)
 
     @property
     def waiting(self) -> bool:
@@ -81,7 +81,7 @@ class Player(param.Parameterized):
             return
         setup = self._setup
         self._goal = self.newest = self._edited = -1
-        self._revived = False
+        self._restarted_after_death = False
         ended = self.run is not None and self.run.finished
         run = RemoteRun.of(setup.scenario, setup.methods, setup.recording)
         self._move_to(run, index=-1, error="", progress="" if run.slow else None, playing=self.playing or ended)
@@ -108,7 +108,7 @@ class Player(param.Parameterized):
                 self.restart()
             self._goal = max(min(index, len(run.recording) - 1), 0)
         self.playing = False
-        self._poke()
+        self._update()
 
     def edit(self, edit: Edit) -> None:
         """Change the scene, and show the frame that follows. Other tabs keep the run as it was."""
@@ -122,16 +122,16 @@ class Player(param.Parameterized):
         if last and last.action == edit.action == "move" and (last.thing, last.key) == (edit.thing, edit.key):
             edits.pop()
         edits.append(edit)
-        self._poke()
+        self._update()
 
     def report(self, *, watched: bool, painted: bool) -> None:
         """A view says whether anyone can see it, and whether the browser has caught up."""
         self._painted = painted
         if watched != self._watched:
             self._watched = watched
-            self._set_rolling()
+            self._set_advancing()
         else:
-            self._wind()
+            self._schedule_tick()
 
     def drawn(self, painter: Painter) -> asyncio.Future[bytes]:
         """The message of the frame on show. Other tabs may wait for the same future, so never cancel it."""
@@ -142,7 +142,7 @@ class Player(param.Parameterized):
             return self.run.picture(key, painter, index, newest, self.previous)
 
         message = ask(self.index)
-        if self._rolling and self.index + 1 < self.run.count:
+        if self._advancing and self.index + 1 < self.run.count:
             ask(self.index + 1)  # while the browser paints this one
         return message
 
@@ -150,7 +150,7 @@ class Player(param.Parameterized):
         """The frame on show, tracked again by `method` with every stage recorded."""
         while True:
             self._goal = max(self._goal, 0)
-            self._poke()
+            self._update()
             if self.index < self._goal:
                 if self.error or self._closed:
                     raise InputError(self.error or "The tab has closed.")
@@ -175,15 +175,15 @@ class Player(param.Parameterized):
         self._changed.set()
         self.run.leave(self)
 
-    def heed(self) -> None:
+    def on_run_changed(self) -> None:
         run = self.run
         if isinstance(run.error, WorkerDied):
-            if self._revived:  # the settings themselves may be the cause
+            if self._restarted_after_death:  # the settings themselves may be the cause
                 self.error = "Its worker process has died twice, perhaps for lack of memory."
             else:
                 self._notify(f"{run.error} The run has started again.", "warning")
                 self.restart()
-                self._revived = True
+                self._restarted_after_death = True
         elif run.history and (last := run.history[-1]).edits and last.index > self._edited:
             self._goal = self._edited = last.index
             self._adopt(last)
@@ -195,7 +195,7 @@ class Player(param.Parameterized):
                 self._goal = run.count - run.most_lag
             else:
                 self._branch()
-        self._poke()
+        self._update()
 
     def _branch(self) -> None:
         self._goal = min(self._goal, self.newest + 1)
@@ -204,7 +204,7 @@ class Player(param.Parameterized):
     def _move_to(self, run: RemoteRun, **state: Any) -> None:
         left = self.run
         self.param.update(run=run, **state)
-        self._set_rolling()
+        self._set_advancing()
         if left not in (None, self.run):
             left.leave(self)
 
@@ -218,11 +218,11 @@ class Player(param.Parameterized):
             self._previous_key = self.run.key
         self.restart()
 
-    def _set_rolling(self, *_: Any) -> None:
-        self._rolling = bool(self.playing and self._watched and not self.error)
-        self._poke()
+    def _set_advancing(self, *_: Any) -> None:
+        self._advancing = bool(self.playing and self._watched and not self.error)
+        self._update()
 
-    def _poke(self) -> None:
+    def _update(self) -> None:
         """Have the run and the clock look at what is due."""
         if self._watched:
             self._goal = max(self._goal, 0)
@@ -241,24 +241,24 @@ class Player(param.Parameterized):
         if run.slow or self._reporter:
             self._report_progress()
         self._changed.set()
-        self._wind()
+        self._schedule_tick()
 
-    def _wind(self) -> None:
-        if self._timer is None and self._rolling and self._painted:
+    def _schedule_tick(self) -> None:
+        if self._timer is None and self._advancing and self._painted:
             # Outside any callback's context, Panel queues each update until the document is free.
             wait_s = min(self._due - time.perf_counter(), 1 / self.pace)
             self._timer = asyncio.get_running_loop().call_later(wait_s, self._tick, context=contextvars.Context())
 
     def _tick(self) -> None:
         self._timer = None
-        if not (self._rolling and self._painted) or self._closed or self._goal < 0:
+        if not (self._advancing and self._painted) or self._closed or self._goal < 0:
             return
         if self.index + 1 < self.run.count:
             now = time.perf_counter()
             period = 1 / self.pace
             self._due = max(min(self._due, now) + period, now + period / 2)
             self._goal = self.index + 1
-            self._poke()
+            self._update()
         elif self.run.finished:
             self.playing = False
 

@@ -42,7 +42,7 @@ class Follower(Protocol):
     def waiting(self) -> bool:
         """Whether its user has asked for a frame that is not there yet."""
 
-    def heed(self) -> None:
+    def on_run_changed(self) -> None:
         """The run has a new frame, or has failed."""
 
 
@@ -104,7 +104,7 @@ class RemoteRun(Course[Brief]):
         run = RemoteRun(self.scenario, self.methods)
         run.history = self.history
         run.opening = self.opening
-        run._cut(count)
+        run.truncate(count)
         self._branches += 1
 
         async def copied() -> bytes:
@@ -185,7 +185,7 @@ class RemoteRun(Course[Brief]):
 
     def _tell(self) -> None:
         for follower in list(self.followers):
-            follower.heed()
+            follower.on_run_changed()
 
 
 _keys = itertools.count()

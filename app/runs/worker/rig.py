@@ -37,8 +37,8 @@ class Rig:
         """Of the last frame."""
         self.scorers = {method: Scorer(self._source, scenario, method) for method in methods}
         # The readouts compare with these two, whichever methods are chosen.
-        yardsticks = ["ls", ORACLE] if scenario.decodable and recording is None else ["ls"]
-        self._yardsticks = {name: Scorer(self._source, scenario, name) for name in yardsticks if name not in methods}
+        references = ["ls", ORACLE] if scenario.decodable and recording is None else ["ls"]
+        self._references = {name: Scorer(self._source, scenario, name) for name in references if name not in methods}
         self._forecasts = dict.fromkeys(methods, Forecasts(scenario.predict_frames))
         self._slots = {name: Slots() for name in ("truth", *(f"of {method}" for method in methods))}
 
@@ -77,7 +77,7 @@ class Rig:
         outcomes = {method: self._track(method, frame, heard, slots, report) for method in self.scorers}
         nmse_db = {method: outcome.nmse_db for method, outcome in outcomes.items()}
         if frame.channel is not None:
-            nmse_db |= {name: to_db(scorer.step(frame).nmse) for name, scorer in self._yardsticks.items()}
+            nmse_db |= {name: to_db(scorer.step(frame).nmse) for name, scorer in self._references.items()}
         return Record(
             index=self.index,
             outcomes=outcomes,

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from damap_app.runs.course import HISTORY, Course
+from damap_app.runs.course import HISTORY, Course, round_radius
 from damap_app.runs.record import Edit, Record
 from damap_app.runs.worker.heard import Heard
 from damap_app.runs.worker.rig import Report, Rig
@@ -83,7 +83,7 @@ class Run(Course[Record]):
     def branch(self, count: int, checkpoints: bool = True) -> "Run":
         """An unedited run as it was after `count` frames. Without `checkpoints` it tracks them again to go on."""
         run = copy.copy(self)
-        run._cut(count)
+        run.truncate(count)
         near = range(run.history[0].index - _CHECKPOINT_EVERY, count + 1 if checkpoints else 0)
         run._checkpoints = {at: rig for at, rig in run._checkpoints.items() if at in near}
         run._rig = None
@@ -132,5 +132,4 @@ def _reach_m(record: Record, scenario: Scenario) -> float:
         found = (o.paths.range_m[list(o.stands_for.values())] for o in record.outcomes.values() if o.paths)
         near = [r for r in itertools.chain(*found) if r < scenario.rayleigh_distance_m]
         needed = max(2 * float(np.median(near)) if near else 40, 3 * scenario.aperture_m, 4)
-    unit = 10 ** np.floor(np.log10(needed))
-    return float(unit * next(step for step in (1, 1.2, 1.6, 2, 3, 4, 6, 8, 10) if step * unit >= needed * 0.98))
+    return round_radius(0.98 * needed)
