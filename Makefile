@@ -2,13 +2,25 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint browser wheel docs clean
+ENGINE_TESTS := tests/model tests/simulation tests/trackers tests/test_panels_end_to_end.py tests/test_imports.py
+
+.PHONY: run test quick measure lint browser wheel docs clean
 
 run: $(VENV)/.run
 	$(BIN)/damap serve $(ARGS)
 
 test: lint browser
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+quick: lint
+	$(BIN)/pytest -n 2 --dist loadfile $(ENGINE_TESTS) $(ARGS)
+
+# What each part of a tracker is worth: the manual's tables. It takes many minutes.
+measure: $(VENV)/.run
+	$(BIN)/python docs/measure_parts.py damap
+	$(BIN)/python docs/measure_parts.py adaptive
+	$(BIN)/python docs/measure_street.py
+	$(BIN)/python docs/measure_recordings.py
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -32,8 +44,9 @@ docs: $(VENV)/.run
 clean:
 	rm -rf $(VENV) build dist *.egg-info
 
+# The versions of requires-python in pyproject.toml. For a newer Python, h5py has no wheel.
 $(BIN)/python:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12")'
+	@$(PYTHON) -c 'import sys; found = sys.version_info[:2]; sys.exit(None if (3, 11) <= found <= (3, 14) else "This is Python %d.%d, but 3.11 to 3.14 is needed. Name one, as in: make PYTHON=python3.14" % found)'
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.run: pyproject.toml constraints.txt | $(BIN)/python

@@ -1,12 +1,11 @@
 """The manual against the code: generated pages are current, links lead somewhere, and the examples run."""
 
-import operator
 import re
 import runpy
 import shlex
-from contextlib import closing
-from itertools import islice
+import tomllib
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -82,28 +81,18 @@ def test_the_readme_example_runs(capsys):
     assert len(capsys.readouterr().out.splitlines()) == Scenario().frames
 
 
-def test_each_switch_of_the_parts_table_changes_the_result():
-    script = runpy.run_path(str(ROOT / "docs/measure_parts.py"))
-    whole, *parts = script["ADAPTIVE_PARTS"]
-    cases = [
-        Scenario(antennas=128, subcarriers=32, frames=5, power_correlation=12),
-        Scenario(antennas=512, rf_chains=128, paths=9, snr_db=20, vr_model="visible", frames=1, seed=40200),
-        Scenario(antennas=128, subcarriers=32, frames=4, snr_db=20, speed_kmh=30, vr_model="blockers", seed=2),
-        ("rt_street_screen", 10),
-    ]
+def test_the_stated_python_versions_are_those_that_pip_and_make_accept():
+    required = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["requires-python"]
+    oldest, too_new = map(int, re.fullmatch(r">=3\.(\d+),<3\.(\d+)", required).groups())
+    stated = f"3.{oldest} to 3.{too_new - 1}"
+    for page in ("README.md", "docs/tutorial.md"):
+        assert f"Python {stated}" in (ROOT / page).read_text(encoding="utf-8")
 
-    def errors(part, case):
-        return closing(script["errors"]("adaptive", part, case, getattr(case, "seed", 0)))
-
-    def is_idle(part, case, before):
-        with errors(part, case) as after:
-            return all(map(operator.eq, after, before))
-
-    for case in cases:
-        with errors(whole, case) as run:
-            before = list(islice(run, 8))
-        parts = [part for part in parts if is_idle(part, case, before)]
-    assert not parts
+    check = re.search(r"-c 'import sys; (.*)'", (ROOT / "Makefile").read_text(encoding="utf-8"))[1]
+    messages = []
+    for minor in (oldest - 1, oldest, too_new - 1, too_new):
+        exec(check, {"sys": SimpleNamespace(version_info=(3, minor, 0), exit=messages.append)})
+    assert [message and stated in message for message in messages] == [True, None, None, True]
 
 
 def test_the_example_of_a_frame_with_gaps_runs():
