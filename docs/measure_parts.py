@@ -98,7 +98,6 @@ DAMAP_PARTS: dict[str, Part] = {
     "Merging": _without(repairs, "merge", _as_it_is),
     "Realignment": _without(repairs, "free", _as_it_is),
     "Partial refit": patch.object(repairs, "_PARTIAL_REFITS", 0),
-    "Fresh refit": _without(repairs, "afresh", lambda _, tracked: tracked),
     "Fitted samples": patch.object(state.Fit, "free_samples", property(lambda fit: fit.seen.samples)),
     "Charge for fitting": patch.multiple(
         damap_algorithm, PLACE_SAMPLES=0, fitted_samples=lambda found: np.zeros(len(found.visibility))
@@ -106,7 +105,7 @@ DAMAP_PARTS: dict[str, Part] = {
     "Positive precision": patch.object(vr_belief, "_LEAST_PRECISION", 1e-6),
     "Holding at zero": patch.object(vr_detection, "_HOLDINGS", 0),
     "Damping": patch.object(damap_algorithm, "_DAMPING", 0.0),
-    "New paths for a creeping fit": patch.object(repairs, "_CROWDED_ECHO", repairs._ECHO),
+    "New paths for a creeping fit": patch.object(repairs, "_CROWDED_UNSETTLED", repairs._UNSETTLED),
     "Screen and all repairs": Options(support_search="full"),
     "Everything": Options(support_search="full", wavefront="fresnel", grid_update="gradient"),
 }

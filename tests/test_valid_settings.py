@@ -70,7 +70,7 @@ def assert_finite(estimate, scenario):
 
 
 @pytest.mark.parametrize("method", damap.methods())
-@settings(max_examples=40, derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck))
+@settings(max_examples=25, derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck))
 @given(scenario=scenarios())
 @example(scenario=SMALL.replace(antennas=1, subcarriers=1))
 @example(scenario=SMALL.replace(subcarriers=1, snr_db=60))

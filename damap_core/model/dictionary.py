@@ -78,13 +78,13 @@ class Dictionary:
         return self.band.T @ self.fields(gain, visibility)
 
     def own_rows(self, gain: np.ndarray, visibility: np.ndarray) -> np.ndarray:
-        """What each path's delay hears once the other paths are taken out, (paths, antennas), at the path's scale.
+        """The frame at each path's delay once the other paths are taken out, (paths, antennas), at the path's scale.
 
         Its noise is the frame's over `seen.depth`.
         """
         fields = self.fields(gain, visibility)
-        heard = summed(self.band_gram @ self.seen.weighting.along_array(fields))
-        return fields + (self.projected - heard) / self.seen.depth
+        explained = summed(self.band_gram @ self.seen.weighting.along_array(fields))
+        return fields + (self.projected - explained) / self.seen.depth
 
     @cached_property
     def with_slopes(self) -> tuple[np.ndarray, np.ndarray]:

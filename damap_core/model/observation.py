@@ -113,7 +113,7 @@ def _uncombined(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
     """The least frame at the antennas that gives these outputs, and Q with its slots.
 
-    The noise passes through the combiner too, so Q is the projector on the mixtures that were heard.
+    The noise passes through the combiner too, so Q is the projector on the mixtures that were measured.
     """
     from scipy.sparse import block_array, coo_array, csgraph  # slow to import, and only a combiner needs it
 
@@ -128,17 +128,17 @@ def _uncombined(
     output, antenna = wired.coords
     mixing[:, rows[output], slots[antenna] % size] = combiner[output, antenna] / length[output] * patterns[:, output]
     mixing = mixing.reshape(len(patterns), blocks, height, size)
-    heard = np.zeros((len(frame), blocks * height), complex)
-    heard[:, rows] = frame / length
+    outputs_by_block = np.zeros((len(frame), blocks * height), complex)
+    outputs_by_block[:, rows] = frame / length
     inverse = np.linalg.pinv(mixing, _SINGULAR)
-    heard = heard.reshape(len(frame), blocks, height)
+    outputs_by_block = outputs_by_block.reshape(len(frame), blocks, height)
     result = np.zeros((len(frame), blocks, size), complex)
     for index, own in enumerate(inverse):
-        result[term == index] = (own @ heard[term == index].transpose(1, 2, 0)).transpose(2, 0, 1)
+        result[term == index] = (own @ outputs_by_block[term == index].transpose(1, 2, 0)).transpose(2, 0, 1)
     frame = np.ascontiguousarray(result.reshape(len(frame), -1)[:, slots])
     projector = inverse @ mixing
     diagonal = projector.diagonal(axis1=2, axis2=3).real.reshape(len(patterns), -1)[:, slots]
-    if np.allclose(diagonal, diagonal.round(), rtol=0, atol=_SINGULAR):  # each antenna is heard whole or not at all
+    if np.allclose(diagonal, diagonal.round(), rtol=0, atol=_SINGULAR):  # each antenna is measured whole or not at all
         return frame, abs(diagonal.round()), None
     if size > MOST_MIXED:
         raise InputError(

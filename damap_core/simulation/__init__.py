@@ -1,1 +1,1 @@
-"""A world of moving scatterers, heard through the encoded sub-array combiner."""
+"""A world of moving scatterers, received through the encoded sub-array combiner."""

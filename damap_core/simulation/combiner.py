@@ -21,7 +21,7 @@ def encode(frame: np.ndarray, system: System) -> np.ndarray:
 
 
 def combine(channel: np.ndarray, system: System, noise_variance: float, rng: np.random.Generator) -> np.ndarray:
-    """What the RF chains hear, (pilots, subcarriers, chains), given the noise per antenna and pilot."""
+    """What the RF chains receive, (pilots, subcarriers, chains), given the noise per antenna and pilot."""
     mixed = encode(channel, system)
     # Unit-modulus shifters add M_sub independent noises, so drawing their sum is exact.
     return mixed + complex_noise(mixed.shape, system.subarray_size * noise_variance, rng)
@@ -37,7 +37,7 @@ def mixtures(system: System, rng: np.random.Generator) -> np.ndarray:
     """A new W for fewer pilots than M_sub, (pilots × chains, antennas), with the chains of pilot 1 first.
 
     Each antenna gets a random phase, and the pilots then follow the first rows of the M_sub-point DFT matrix.
-    So phase shifters can do it, the rows are orthonormal, and no direction stays unheard for long.
+    So phase shifters can do it, the rows are orthonormal, and no direction stays unmeasured for long.
     """
     size = system.subarray_size
     antenna = np.arange(system.antennas)

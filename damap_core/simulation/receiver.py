@@ -33,6 +33,6 @@ class Receiver:
         gain = 10 ** (level * scenario.chain_gain_db / 20) * np.exp(1j * phase * np.radians(scenario.chain_phase_deg))
         return cls(measured, rank >= scenario.dead_antennas, noise_level, gain)
 
-    def heard(self, channel: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    def observed(self, channel: np.ndarray, noise: np.ndarray) -> np.ndarray:
         """The frame at the antennas, from the channel with its gains and the noise of a sound receiver."""
         return (channel + noise * np.sqrt(self.noise_level)) * np.outer(self.measured, self.alive)

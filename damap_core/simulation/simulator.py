@@ -1,4 +1,4 @@
-"""Frames of a scenario: the scene's channel, heard through the combiner."""
+"""Frames of a scenario: the scene's channel, received through the combiner."""
 
 import itertools
 from collections.abc import Iterator
@@ -29,7 +29,7 @@ class Frame:
     noise_variance: float
     """The noise power of one entry of `observed`."""
     received: np.ndarray
-    """What the RF chains heard before decoding, (pilots, subcarriers, RF chains)."""
+    """What the RF chains received before decoding, (pilots, subcarriers, RF chains)."""
     blockers: tuple[complex, ...] = ()
     """Where the blockers stand, as x + jy in metres."""
     combiner: np.ndarray | None = None
@@ -77,13 +77,13 @@ class Simulator(Iterator[Frame]):
         observed = decode(received, self.scenario)
         if self._receiver is None:
             return observed, received
-        observed = self._receiver.heard(channel, observed - channel)
+        observed = self._receiver.observed(channel, observed - channel)
         return observed, encode(observed, self.scenario)
 
     def _mixed(self, channel: np.ndarray, variance: float, combiner: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         # Orthonormal rows turn one draw at the antennas into independent noise in every pilot.
         noise = complex_noise(channel.shape, variance, self._noise)
-        observed = (self._receiver.heard(channel, noise) if self._receiver else channel + noise) @ combiner.T
+        observed = (self._receiver.observed(channel, noise) if self._receiver else channel + noise) @ combiner.T
         return observed, observed.reshape(len(channel), self.scenario.pilots_sent, -1).swapaxes(0, 1)
 
 

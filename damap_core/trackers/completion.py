@@ -48,11 +48,11 @@ def completed(seen: Observation, noise_variance: float, lattice: Lattice) -> np.
             return (scale * analysis(weighting.weigh(synthesis(scale * z))) + damping * z).ravel()
 
         operator = LinearOperator((scale.size, scale.size), normal, dtype=complex)
-        return scale * cg(operator, (scale * heard).ravel(), rtol=1e-4, maxiter=_STEPS)[0].reshape(scale.shape)
+        return scale * cg(operator, (scale * correlation).ravel(), rtol=1e-4, maxiter=_STEPS)[0].reshape(scale.shape)
 
-    heard = analysis(seen.matched)
+    correlation = analysis(seen.matched)
     in_view = weighting.in_view(_OVERSAMPLING)[:, None]
-    spectrum = heard / weighting.gain
+    spectrum = correlation / weighting.gain
     for _ in range(_ROUNDS):
         power = uniform_filter1d(
             abs(spectrum) ** 2, min(_ANGLES_POOLED, lattice.sides[-1] // 4 * 2 + 1), mode="wrap"

@@ -58,7 +58,7 @@ class Components:
 
     @cached_property
     def spikes(self) -> int:
-        """How many stand out of the quietest ones."""
+        """How many stand out of the weakest ones."""
         snapshots = len(self.frames) * self.frames.shape[2]
         return noise_bulk(self.power * snapshots, snapshots)[1]
 
@@ -91,8 +91,8 @@ class Components:
         antennas = self.frames.shape[2]
         chance = _WHITE_CHANCES / antennas + _WHITE_MARGIN
         white = (neighbours < chance) & (recurring < max(_PERSISTENT, chance))
-        loud = self.power[: self.spikes] > max(_COLOUR_STEP * self.power[self.spikes], NOISELESS * self.power.mean())
-        found = np.flatnonzero(white & loud)
+        strong = self.power[: self.spikes] > max(_COLOUR_STEP * self.power[self.spikes], NOISELESS * self.power.mean())
+        found = np.flatnonzero(white & strong)
         size = len(self.power)
         if self.rank == size and (neighbours[:_STRONGEST] < chance + _SCRAMBLED_MARGIN).all():
             return found[:0]  # where the channel itself looks like noise, only a cliff tells them apart

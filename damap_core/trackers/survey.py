@@ -15,9 +15,9 @@ LEAST_ANTENNAS = 12
 _WIDEST_CHUNK = 128
 _SNAPSHOTS_PER_ROW = 2.5
 """A wide band is looked at in chunks, small enough for their covariance to be known."""
-_LOUD = 4.0
+_NOISY = 4.0
 _FLOOR_QUANTILE = 0.7
-"""An antenna is turned down for the first look if this share of its delays is so many times louder than usual."""
+"""An antenna is scaled down for the first estimate if this share of its delays has so many times the usual power."""
 _UNEVEN = 1.6
 _UNEVEN_DEVIATIONS = 6.0
 """Noise is uneven where it is off by this factor, and by so many standard deviations of its estimate."""
@@ -71,7 +71,7 @@ def survey(frames: np.ndarray, position: np.ndarray) -> Survey:
         levels = _subcarrier_levels([parts if c is middle else Components.of(frames[:, c]) for c in chunks], position)
         if levels is not None:
             evened = Components.of(frames[:, middle] / np.sqrt(levels[middle, None]))
-            # A few loud subcarriers look like coloured noise, and a filter makes the band's ends look loud.
+            # A few noisy subcarriers look like coloured noise, and a filter makes the band's ends look noisy.
             if not len(evened.coloured):
                 found = found.but(subcarrier_levels=levels)
                 parts = evened
@@ -105,15 +105,15 @@ def _shrunk(levels: np.ndarray, samples: float) -> np.ndarray:
 
 def _antenna_levels(frames: np.ndarray, chunk: np.ndarray) -> tuple[np.ndarray | None, Components]:
     """The levels if they are uneven, and the chunk's components with them evened out."""
-    # One antenna's loud noise would be a component of its own, and so pass for channel. It fills every delay.
+    # One antenna's strong noise would be a component of its own, and so pass for channel. It fills every delay.
     taper = np.hanning(frames.shape[1] + 2)[1:-1, None] ** 2
     by_delay = np.mean(abs(fft.fft(frames * taper, axis=1)) ** 2, axis=0)
     floor = np.quantile(by_delay, _FLOOR_QUANTILE, axis=0) + NOISELESS * by_delay.mean()
-    loud = floor > _LOUD * np.median(floor)
-    scale = np.where(loud, floor / np.median(floor), 1)
+    noisy = floor > _NOISY * np.median(floor)
+    scale = np.where(noisy, floor / np.median(floor), 1)
     frames = frames[:, chunk]
     parts = Components.of(frames / np.sqrt(scale))
-    for again in (loud.any(), False):
+    for again in (noisy.any(), False):
         if parts.noiseless:
             break
         levels = scale * parts.antenna_levels()

@@ -57,6 +57,16 @@ def test_several_steps_are_a_matrix_power(chain):
     np.testing.assert_allclose(chain.after(7), (power[0, 1], power[1, 0]), atol=1e-12)
 
 
+def test_every_rate_in_time_is_per_distance_travelled():
+    priors = Priors(speed_kmh=6, path_p01=0.02, path_p10=0.05, time_p01=0.1, time_p10=0.2, power_drift=0.1)
+    six_steps = priors.per_frame(0.15)
+    assert six_steps.travel_m == pytest.approx(0.25)
+    assert six_steps.power_memory == pytest.approx(0.9**6)
+    assert six_steps.path == pytest.approx(Chain(0.02, 0.05).after(6))
+    assert six_steps.time == pytest.approx(Chain(0.1, 0.2).after(6))
+    assert six_steps.array == (priors.array_p01, priors.array_p10)
+
+
 @pytest.mark.parametrize(
     "key, text, value",
     [

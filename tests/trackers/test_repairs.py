@@ -3,14 +3,13 @@
 import numpy as np
 import pytest
 
-from damap_app.runs.samples import load_sample
-from damap_core import Scenario, System, make_tracker, simulate
-from damap_core.experiments.metrics import mean_db, nmse
-from damap_core.io.reading.channel import observations
+from damap_core import Options, Priors, System
+from damap_core.experiments.metrics import nmse
 from damap_core.model.array import Array
 from damap_core.model.dictionary import Dictionary
 from damap_core.model.observation import Observation
 from damap_core.trackers.damap import algorithm, repairs, vr_detection
+from damap_core.trackers.damap.state import Fit, Model, State
 from damap_core.trackers.paths.identities import Identities
 from damap_core.trackers.paths.realignment import realign
 from damap_core.trackers.paths.search import PathSearch
@@ -65,22 +64,6 @@ def test_a_path_that_fits_is_not_realigned():
     np.testing.assert_array_equal(freed.geometry, truth.geometry)
 
 
-@pytest.mark.parametrize("seed", [29, 32])
-def test_a_frame_is_fitted_afresh_when_the_tracked_paths_prop_each_other_up(run_method, monkeypatch, seed):
-    scenario = Scenario(
-        antennas=64, subcarriers=8, paths=3, frames=2, snr_db=25, seed=seed, delay_spread_s=1e-7, power_ripple=0.05
-    )
-    frames = [*simulate(scenario), next(simulate(scenario.replace(seed=100 + seed)))]
-    # Either of these two can rescue such a frame as well.
-    monkeypatch.setattr(repairs, "_PARTIAL_REFITS", 0)
-    monkeypatch.setattr(repairs, "_CROWDED_ECHO", repairs._ECHO)
-    refitted = run_method("damap", scenario, frames)
-    monkeypatch.setattr(repairs, "afresh", lambda start, tracked: tracked)
-    assert refitted.nmse_db(1) < run_method("damap", scenario, frames).nmse_db(1) - 3
-    first, second = (set(estimate.paths.id) for estimate in refitted.estimates[:2])
-    assert len(first & second) >= 2
-
-
 @pytest.mark.parametrize(("travel_m", "lost"), [(0.04, True), (1.5, False)])
 def test_a_path_is_looked_for_as_far_away_as_it_can_have_travelled(travel_m, lost):
     believed = points((0.3, 1, WHOLE))
@@ -116,49 +99,72 @@ def test_a_lost_path_is_recognised_across_the_end_of_the_delay_period():
     assert (list(ids), left.next_id, len(left.lost)) == ([9, 4], 10, 0)
 
 
-def test_a_crowded_delay_that_does_not_settle_is_fitted_again(run_method, monkeypatch):
-    scenarios = [Scenario(antennas=128, subcarriers=32, paths=8, snr_db=30, frames=1, seed=seed) for seed in (2, 5, 8)]
-    refitted = np.mean([run_method("damap", scenario).nmse_db() for scenario in scenarios])
-    monkeypatch.setattr(repairs, "_PARTIAL_REFITS", 0)
-    assert refitted < np.mean([run_method("damap", scenario).nmse_db() for scenario in scenarios]) - 1
+def crowd(count, seed=0):
+    """Paths at one delay, each seen by its own half of the array."""
+    rng = np.random.default_rng(seed)
+    gains = np.exp(2j * np.pi * rng.random(count))
+    regions = [np.roll(LEFT, shift) for shift in rng.integers(128, size=count)]
+    return points(*zip(np.linspace(-0.7, 0.7, count), gains, regions, strict=True))
 
 
-def test_the_partial_refit_rescues_a_crowded_delay_without_the_help_of_damping(run_method, monkeypatch):
-    scenario = Scenario(antennas=128, subcarriers=32, paths=8, snr_db=30, frames=1, seed=2)
+def fit_of(truth, believed):
+    """`damap` in its second iteration on a frame of `truth`, holding the paths `believed`."""
+    state = State.blank(Model(ARRAY, SEARCH, Priors(), Options(), markov=True))
+    start = Fit.start(state, against(truth, believed).seen, record=False)
+    born = start.newborn(believed.geometry).but(gain=believed.gain, visibility=believed.visibility)
+    return start.admitting(born).but(noise=NOISE, iteration=2, new=0)
+
+
+def test_a_fit_that_stays_above_the_noise_is_refitted_at_its_worst_delay(monkeypatch):
+    truth = points((0.3, 1, WHOLE), (-0.4, 1j, WHOLE))
+    truth.geometry[1, 2] += ARRAY.delay_period_s / 2
+    stuck = fit_of(truth, truth.at(1, geometry=truth.geometry[1] + [0.9, 0, 0])).but(noise=1.0)
+    outcomes = iter([stuck])
+    monkeypatch.setattr(repairs, "update", lambda *given: next(outcomes, None) or algorithm.update(*given))
+    fit, _ = repairs.repaired_update(stuck)
+    assert nmse(fit.channel, channel(truth)) < 1e-3
+    assert fit.points.id[0] == stuck.points.id[0]
+
+
+def all_but_one(truth):
+    """A fit that lacks the last path, as it does until the search has found it."""
+    return fit_of(truth, truth.take(np.arange(len(truth) - 1)))
+
+
+def unrest(count):
+    """How much the VRs of so many paths at one delay still change in their sixth detection, over several draws."""
+    changes = []
+    for seed in range(6):
+        fit = all_but_one(crowd(count, seed))
+        for _ in range(6):
+            before = fit.points
+            fit = algorithm.detect_visibility(fit)
+        changes.append(np.mean((fit.points.visibility - before.visibility) ** 2))
+    return np.mean(changes)
+
+
+def test_damping_settles_the_vrs_of_a_crowded_delay_and_leaves_a_few_paths_alone(monkeypatch):
+    crowded = unrest(8)
+    few = unrest(3)
     monkeypatch.setattr(algorithm, "_DAMPING", 0.0)
-    refitted = run_method("damap", scenario).nmse_db()
-    monkeypatch.setattr(repairs, "_PARTIAL_REFITS", 0)
-    assert refitted < run_method("damap", scenario).nmse_db() - 3
+    assert crowded < 0.5 * unrest(8)
+    assert few == unrest(3)
 
 
-def on_the_street(seeds, frames):
-    """`damap` at 20 dB: each frame's number, estimate and true channel."""
-    sample = load_sample("rt_street_screen")
-    for observed, truth in (observations(sample, 20, seed) for seed in range(seeds)):
-        tracker = make_tracker("damap", sample.system)
-        yield from ((t, tracker.step(observed[t]), truth[t]) for t in range(frames))
+@pytest.mark.parametrize(("known", "admitted"), [(3, False), (6, True)])
+def test_only_a_crowded_fit_is_given_a_new_path_while_it_still_improves(known, admitted):
+    truth = crowd(known + 1)
+    truth.visibility[-1] = WHOLE
+    missing_energy = np.linalg.norm(channel(truth.take(np.array([known])))) ** 2
+    fit = all_but_one(truth).but(fall=missing_energy)
+    assert bool(repairs.admit(fit, settled=False).new) == admitted
 
 
-def test_damping_settles_a_street_whose_paths_share_one_delay_cell(monkeypatch):
-    def late_iterations():
-        return sum(estimate.iterations for t, estimate, _ in on_the_street(seeds=3, frames=20) if t >= 10)
+def test_holding_negative_vr_values_at_zero_keeps_the_fit_of_paths_at_one_delay(monkeypatch):
+    def error():
+        truths = [crowd(3, seed) for seed in range(4)]
+        return np.mean([nmse(algorithm.detect_visibility(all_but_one(t)).channel, channel(t)) for t in truths])
 
-    damped = late_iterations()
-    monkeypatch.setattr(algorithm, "_DAMPING", 0.0)
-    assert damped < 0.85 * late_iterations()
-
-
-def test_a_crowded_fit_that_creeps_is_still_given_new_paths(monkeypatch):
-    def error_db():
-        return mean_db([nmse(estimate.channel, truth) for _, estimate, truth in on_the_street(seeds=2, frames=4)])
-
-    eager = error_db()
-    monkeypatch.setattr(repairs, "_CROWDED_ECHO", repairs._ECHO)
-    assert eager < error_db() - 0.5
-
-
-def test_holding_negative_vr_values_at_zero_separates_crowded_paths(run_method, monkeypatch):
-    scenario = Scenario(antennas=128, subcarriers=32, paths=8, snr_db=30, frames=1, seed=3)
-    held = run_method("damap", scenario).nmse_db()
+    held = error()
     monkeypatch.setattr(vr_detection, "_HOLDINGS", 0)
-    assert held < run_method("damap", scenario).nmse_db() - 3
+    assert held < 0.5 * error()

@@ -65,23 +65,25 @@ class TurboOamp(Tracker):
             shift, covariance = module_a(mean, variance)
             learnt = np.clip((covariance * information.T).sum(axis=1, keepdims=True).real, 1e-12, 1)
             seen = mean + shift / learnt
-            doubt = covariance.diagonal().real[:, None] / learnt
+            seen_variance = covariance.diagonal().real[:, None] / learnt
             # Module B: Bernoulli-Gaussian gains on a Markov support, with each tap's power learnt by EM.
             # A site's polarisations share the support, but not the power.
-            trust = power / (power + doubt)
-            evidence = trust * abs(seen) ** 2 / doubt + np.log(doubt / (power + doubt))
+            wiener_gain = power / (power + seen_variance)
+            evidence = wiener_gain * abs(seen) ** 2 / seen_variance + np.log(seen_variance / (power + seen_variance))
             evidence = lattice.split(evidence).sum(axis=1)
             visible = lattice.at_ports(
                 expit(evidence + patch_log_odds(evidence, lattice.sides, chains, np.log(p01 / p10)))
             )
-            gains = visible * trust * seen
-            second = visible * (abs(trust * seen) ** 2 + trust * doubt)
+            gains = visible * wiener_gain * seen
+            second = visible * (abs(wiener_gain * seen) ** 2 + wiener_gain * seen_variance)
             energy, count = (
                 lattice.split(part).sum(axis=2).repeat(lattice.sites, axis=1) for part in (second, visible)
             )
             power = (energy + 1e-3 * power) / (count + 1e-3)
-            spread = np.mean(second - abs(gains) ** 2, axis=1, keepdims=True).clip(1e-6 * doubt, 0.99 * doubt)
-            variance = 1 / (1 / spread - 1 / doubt)
-            mean = variance * (gains / spread - seen / doubt)
+            spread = np.mean(second - abs(gains) ** 2, axis=1, keepdims=True).clip(
+                1e-6 * seen_variance, 0.99 * seen_variance
+            )
+            variance = 1 / (1 / spread - 1 / seen_variance)
+            mean = variance * (gains / spread - seen / seen_variance)
         # Module A has the last word, since only it knows that the errors of close taps cancel.
         return tones.T @ (mean + module_a(mean, variance)[0])

@@ -31,7 +31,7 @@ class _WithRegions(Pursuit):
     """Whether an antenna that sees a path has an amplitude of its own."""
 
     def _peaks(self, residual: Observation) -> np.ndarray:
-        # A coarse VR leaves part of its path behind. That keeps the known delays the loudest, so look past them...
+        # A coarse VR leaves part of its path behind. That keeps the known delays the strongest, so look past them...
         delays = min(len(self._live) + _FURTHER_DELAYS, _MOST_DELAYS)
         (subcarriers, antennas) = self._shape
         geometry, energy = self._search.strongest(residual, self._threshold * self._noise, delays)
@@ -138,8 +138,8 @@ class AlternatingMap(_WithRegions):
         for index in range(known, len(live)):
             geometry[index] = self._search.nearby(rows[index], live.visibility[index], geometry[index], _SIDELOBE_REACH)
         moved = self._dictionary.moved(geometry)
-        heard = rows * live.visibility
-        better = abs(np.vecdot(moved.steering, heard)) > abs(np.vecdot(self._dictionary.steering, heard))
+        weighted = rows * live.visibility
+        better = abs(np.vecdot(moved.steering, weighted)) > abs(np.vecdot(self._dictionary.steering, weighted))
         if better.any():
             self._use(live.at(better, geometry=geometry[better]))
             self._project()

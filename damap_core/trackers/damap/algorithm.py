@@ -84,7 +84,7 @@ def estimate_channel(fit: Fit) -> Fit:
         lost = ~kept & points.believed
         fit = fit.but(identities=fit.identities.also_offering(points.id[lost], points.geometry[lost]))
         points = points.take(kept)
-    fit = fit.holding(points).but(noise=gains.noise_variance, new=0, grown=bool(new[kept].any()), mended=False)
+    fit = fit.holding(points).but(noise=gains.noise_variance, new=0, grown=bool(new[kept].any()), repaired=False)
     return fit.noted("channel estimation", strength=gains.strength[kept], new=new[kept])
 
 
@@ -145,4 +145,4 @@ def converged(fit: Fit, before: Fit) -> bool:
         return True
     # Where VR detection and the grid update only undo each other, the fit as a whole stands still.
     gained = min(fit.fall, abs(before.noise - fit.noise) * fit.seen.samples) if fit.iteration > 2 else fit.fall
-    return not (fit.grown or fit.mended) and gained <= _TOLERANCE * len(fit.points) * fit.noise
+    return not (fit.grown or fit.repaired) and gained <= _TOLERANCE * len(fit.points) * fit.noise

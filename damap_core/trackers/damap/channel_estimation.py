@@ -11,7 +11,7 @@ from damap_core.trackers.noise import SMALLEST_VARIANCE
 
 
 class Gamma(NamedTuple):
-    """A prior on the precision ρ of what a grid point hears, for columns of unit norm and noise of unit variance."""
+    """A prior on the precision ρ of a grid point's matched-filter output, for unit columns and unit noise."""
 
     shape: float
     rate: float
@@ -27,10 +27,10 @@ class Gamma(NamedTuple):
 ACTIVE = Gamma(0.2, 20.0)
 """(a, b): a tail so heavy that any strength above the noise is plausible.
 
-An empty point hears only noise: (ā, b̄) is the limit of a precision of exactly 1.
+An empty point's output is only noise: (ā, b̄) is the limit of a precision of exactly 1.
 """
 _LEAST_SHARE = 1e-6
-"""Of what it hears, an empty point keeps this much as its gain, so that its phase is not lost."""
+"""Of its output, an empty point keeps this much as its gain, so that its phase is not lost."""
 
 
 class Gains(NamedTuple):
@@ -48,7 +48,7 @@ class Gains(NamedTuple):
 
 
 def infer_support(power: np.ndarray, prior_log_odds: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
-    """logit ⟨s⟩, and the share of what it hears that is a point's own gain, given the power that it hears.
+    """logit ⟨s⟩, and the share of a point's matched-filter output that is its own gain, given that output's power.
 
     q(x, s, ρ) of one point stays one factor. Split, each part would hold the others where they started, whatever the
     data and the prior.

@@ -19,33 +19,34 @@ from damap_core.trackers.paths.working_set import room_for
 
 MOST_PATHS = 24
 _MOST_SETBACKS = 6
-"""How often in a frame paths may be dropped or mended before the search is called off."""
+"""How often in a frame paths may be dropped or repaired before the search is called off."""
 _AS_BEFORE = 1.1
 """While a frame leaves less than this multiple of the last one's noise, nothing new is likely."""
 _SCREEN_MARGIN = 1.0
-"""The screen's bar lies only this far, in noise variances, above what the largest of its noise peaks reaches."""
+"""The screen's threshold lies only this far, in noise variances, above what the largest of its noise peaks reaches."""
 _CLEAR = 1.5
-"""A peak of this multiple of the bar makes the search for narrow paths needless."""
+"""A peak of this multiple of the threshold makes the search for narrow paths needless."""
 _REAL_CHANCE = -2.0
 """The log-odds from which a peak may become likely once it has its own place and VR."""
-_ECHO = 2
-_CROWDED_ECHO = 0.5
+_UNSETTLED = 2
+_CROWDED_UNSETTLED = 0.5
 """A peak weaker than the first multiple of the last grid update's gain may vanish with the next one. A crowded fit
 keeps gaining because it lacks paths, so there the second holds."""
-_CREEPING = 100
-_CALM = 20
-"""Gains of a grid update, in noise variances: above the first a late fit is struggling, below the second settled."""
+_SLOW_FALL = 100
+_SETTLED_FALL = 20
+"""Gains of a grid update, in noise variances: above the first a late fit converges slowly, below the second it has
+settled."""
 _KNOWN_COS = 0.02
 """A peak this near a known path is that path's own ripple."""
-_STALE = 1.15
-"""By this factor the estimated noise may rise above the floor before a frame is fitted afresh."""
+_EXCESS_NOISE = 1.15
+"""By this factor the estimated noise may rise above its usual level, and the floor, before a frame is refitted."""
 _CLEARLY_BETTER = 0.98
-"""The share of the tracked fit's noise that a fresh one must get under."""
-_STRUGGLING = 15
+"""The share of the tracked fit's noise that a refit must get under."""
+_MANY_ITERATIONS = 15
 _FAR_ABOVE = 2
 _PARTIAL_REFITS = 3
 """A frame that stays above the floor after so many iterations, or by this factor, is refitted in part, so often."""
-_TANGLED = 0.5
+_SHARED_DELAY = 0.5
 """Paths whose delay responses overlap by more than this are refitted together."""
 
 
@@ -53,47 +54,42 @@ def repaired_update(start: Fit) -> tuple[Fit, State]:
     """Algorithm 1 with every repair. Returns the fit, and the state that it leaves."""
     fit = update(follow(start), repair)
     prior = start.prior
-    if prior.frames and fit.noise < _STALE * prior.usual_noise:
+    if prior.frames and fit.noise < _EXCESS_NOISE * prior.usual_noise:
         return fit, fit.posterior.but(usual_noise=min(prior.usual_noise, fit.noise))
     floor = floor_of(fit.seen, quiet_delays)
-    if prior.frames and fit.noise > _STALE * prior.usual_excess * floor:
-        fit = _better(fit, afresh(start, fit))
-    for _ in range(_PARTIAL_REFITS * (fit.iteration >= _STRUGGLING or fit.noise > _FAR_ABOVE * floor)):
-        before = fit
-        fit = _better(fit, in_part(fit)) if fit.noise > _STALE * floor else fit
-        if fit is before:
+    if fit.iteration >= _MANY_ITERATIONS or fit.noise > _FAR_ABOVE * floor:
+        fit = _refitted(fit, floor)
+    return fit, fit.posterior.but(usual_noise=fit.noise)
+
+
+def _refitted(fit: Fit, floor: float) -> Fit:
+    """Refit in part for as long as the fit stays above the noise floor and clearly improves."""
+    for _ in range(_PARTIAL_REFITS):
+        if fit.noise <= _EXCESS_NOISE * floor:
             break
-    return fit, fit.posterior.but(usual_noise=fit.noise, usual_excess=max(fit.noise / floor, 1.0))
-
-
-def _better(fit: Fit, fresh: Fit) -> Fit:
-    return fresh if fresh.noise < _CLEARLY_BETTER * fit.noise else fit
+        refit = in_part(fit)
+        if refit.noise >= _CLEARLY_BETTER * fit.noise:
+            break
+        fit = refit
+    return fit
 
 
 def in_part(tracked: Fit) -> Fit:
     """The frame fitted again without the paths at the delay where it fits worst.
 
-    Where paths share a delay, each VR makes up for the others' wrong places, and iterating only crawls.
+    Where paths share a delay, each VR makes up for the others' wrong places, and iterating converges very slowly.
     """
     points = tracked.points
     dictionary = tracked.dictionary
     if not len(points):
         return tracked
     left = dictionary.band.conj() @ tracked.seen.less(tracked.channel).matched
-    wrong = abs(dictionary.delay_overlap[np.vecdot(left, left).real.argmax()]) > _TANGLED
+    wrong = abs(dictionary.delay_overlap[np.vecdot(left, left).real.argmax()]) > _SHARED_DELAY
     if wrong.all() and not len(tracked.prior.points):  # it began from nothing, and would only repeat itself
         return tracked
     identities = tracked.identities.also_offering(points.id[wrong], points.geometry[wrong])
     fit = tracked.holding(points.take(~wrong)).but(identities=identities, setbacks=0, fall=0.0, iteration=0)
     return update(admit(fit.but(noise=fit.seen.less(fit.channel).energy / fit.seen.samples)), repair)
-
-
-def afresh(start: Fit, tracked: Fit) -> Fit:
-    """The frame fitted again with no memory. Wrong paths can prop each other up for many frames."""
-    points = tracked.points
-    identities = tracked.identities.offering(points.id, points.geometry)
-    blank = start.prior.but(points=points.take(np.zeros(0, int)), identities=identities)
-    return update(follow(Fit.start(blank, start.seen, start.stages is not None)), repair)
 
 
 def follow(fit: Fit) -> Fit:
@@ -126,11 +122,11 @@ def _without_lost(fit: Fit, points: Points, lost: np.ndarray) -> Fit:
 
 
 def repair(fit: Fit, before: Fit) -> Fit:
-    """After an iteration that began with `before`: mend what no gradient leads out of, and look for new paths."""
+    """After an iteration that began with `before`: leave local optima, and look for new paths."""
     fit = merge(fit)
-    if not fit.mended and fit.iteration > 1 and not fit.grown:
+    if not fit.repaired and fit.iteration > 1 and not fit.grown:
         fit = free(fit)
-    fit = fit.but(setbacks=fit.setbacks + (fit.mended or len(fit.points) < len(before.points)))
+    fit = fit.but(setbacks=fit.setbacks + (fit.repaired or len(fit.points) < len(before.points)))
     as_before = len(fit.prior.points) and fit.noise < _AS_BEFORE * fit.prior.noise
     settled = converged(fit, before)
     can_wait = fit.iteration == 1 and as_before and not settled
@@ -170,19 +166,19 @@ def _peaks(fit: Fit, residual: Observation, noise: float) -> tuple[np.ndarray, n
     """Their geometry, and their VRs if they are not wholly visible."""
     points = fit.points
     search = fit.prior.model.search
-    echo = (_CROWDED_ECHO if fit.crowded.any() else _ECHO) * fit.fall
-    least = max((np.log(max(search.cells, LEAST_CELLS)) + _SCREEN_MARGIN) * noise, echo)
+    unsettled = (_CROWDED_UNSETTLED if fit.crowded.any() else _UNSETTLED) * fit.fall
+    least = max((np.log(max(search.cells, LEAST_CELLS)) + _SCREEN_MARGIN) * noise, unsettled)
     # A fitted VR can absorb another path at the same delay and hide it. So search one tracked delay again each frame.
     also = points.geometry[[fit.prior.frames % len(points)], DELAY] if len(points) else None
     geometry, energy = search.strongest(residual, least, also_s=also)
     clear = (energy > _CLEAR * least).any()
-    if fit.iteration > 2 and fit.fall > _CREEPING * fit.noise:
-        soaked = fit.dictionary.channel(points.gain, points.visibility - points.posterior.visible)
-        hidden = search.strongest(residual, least, also_s=also, soaked=soaked)[0]
+    if fit.iteration > 2 and fit.fall > _SLOW_FALL * fit.noise:
+        absorbed = fit.dictionary.channel(points.gain, points.visibility - points.posterior.visible)
+        hidden = search.strongest(residual, least, also_s=also, soaked=absorbed)[0]
         known = abs(hidden[:1, None] - points.geometry)[..., fit.dictionary.array.directions] < _KNOWN_COS
         if len(hidden) and not known.all(axis=2).any():
             return hidden[:1], None
-    if not clear and fit.fall < _CALM * noise:
+    if not clear and fit.fall < _SETTLED_FALL * noise:
         place, shape, _ = search.narrow(residual, noise)
         if len(place):
             return place, shape
@@ -195,13 +191,13 @@ def merge(fit: Fit) -> Fit:
     if (merger := merge_twins(fit.prior.model.search, fit.dictionary, fit.points, fit.noise, allowance)) is None:
         return fit
     points, keep, drop = merger
-    return fit.holding(_forgotten(fit, points, keep).without(drop)).but(mended=True)
+    return fit.holding(_forgotten(fit, points, keep).without(drop)).but(repaired=True)
 
 
 def free(fit: Fit) -> Fit:
     """Move points off a grating lobe of their VR, or off the crossing of two waves."""
     points, freed = realign(fit.prior.model.search, fit.dictionary, fit.points, fit.noise)
-    return fit.holding(_forgotten(fit, points, freed)).but(mended=True) if len(freed) else fit
+    return fit.holding(_forgotten(fit, points, freed)).but(repaired=True) if len(freed) else fit
 
 
 def _forgotten(fit: Fit, points: Points, which: np.ndarray | int) -> Points:

@@ -22,8 +22,11 @@ from damap_core.trackers.paths.vr_belief import Belief
 from damap_core.trackers.paths.working_set import WorkingSet
 
 WORTH_SHOWING = 0.05
+"""The probability under which a path is no longer reported."""
 _SAME_POINT = 0.5
+"""Two points whose responses correlate by this much stand for the same path."""
 _CROWD = 4.0
+"""More paths than this in one delay cell make their VRs converge slowly."""
 PLACE_SAMPLES = 1.5
 """The complex degrees of freedom that a point's ϑ, 1/r and τ take."""
 
@@ -103,8 +106,7 @@ class State(Value):
     """1/γ"""
     frames: int = 0
     usual_noise: float = 1.0
-    usual_excess: float = 1.0
-    """How far above the frame's noise floor the fit usually ends."""
+    """The least 1/γ since the noise floor was last measured."""
 
     @classmethod
     def blank(cls, model: Model) -> "State":
@@ -132,10 +134,10 @@ class Fit(Value):
     """Whether this iteration's IF-VBI has kept a new point."""
     fall: float = 0.0
     """What the last grid update gained, in ‖y − Fx‖²."""
-    mended: bool = False
+    repaired: bool = False
     """Whether this iteration has merged or realigned points."""
     setbacks: int = 0
-    """The iterations that dropped or mended points."""
+    """The iterations that dropped or repaired points."""
 
     @classmethod
     def start(cls, prior: State, seen: Observation, record: bool) -> "Fit":
@@ -154,7 +156,7 @@ class Fit(Value):
 
     @property
     def crowded(self) -> np.ndarray:
-        """Which points share their delay cell with so many paths that the fit only creeps."""
+        """Which points share their delay cell with so many paths that the fit converges slowly."""
         return self.dictionary.company(self.points.filtered) > _CROWD
 
     @property

@@ -8,7 +8,7 @@ from damap_core.trackers.paths.search import LEAST_CELLS
 from damap_core.trackers.paths.vr_belief import Belief
 
 _SUREST = 1e-3
-"""No transition is ever ruled out, so that a tracker told that nothing changes can still mend its own mistakes."""
+"""No transition is ever ruled out, so that a tracker told that nothing changes can still correct its own mistakes."""
 _LEAST_RIPPLE = 1e-4
 _DORMANT = 4
 """How many dormant scatterers the birth probability is spread over the grid for."""

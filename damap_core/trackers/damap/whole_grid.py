@@ -90,20 +90,20 @@ def _inferred(columns: WholeGrid, fit: Fit) -> tuple[np.ndarray, Fit]:
         return fit.noted("whole grid", step=np.array(step), likely=np.count_nonzero(log_odds > 0), **views)
 
     unexplained = columns.grid.correlate(columns.residual.delay_rows())
-    heard = abs(unexplained) ** 2
-    log_odds, _ = infer_support(heard / np.float32(noise), fit.birth_log_odds)
+    power = abs(unexplained) ** 2
+    log_odds, _ = infer_support(power / np.float32(noise), fit.birth_log_odds)
     if log_odds.max() <= 0:  # no point is likely even with the frame to itself
-        return 0 * heard, noted(fit, 1, log_odds)
+        return 0 * power, noted(fit, 1, log_odds)
     mean = 0 * unexplained
-    ridge = 0 * heard
-    scale = heard.max() / _SHARPNESS
+    ridge = 0 * power
+    scale = power.max() / _SHARPNESS
     for step in range(1, _STEPS + 1):
         mean = inverse_free_step(mean, unexplained, bound, ridge)
         unexplained = columns.unexplained(mean)
         energy = abs(mean) ** 2
         ridge = (ACTIVE.shape + 1) / (energy / scale + 1 / (bound + ridge))
         if step == _STEPS or (step in _SHOWN_STEPS and fit.stages is not None):
-            # A step moves a gain by 1/T of what the point hears, so T times the gain is what it has kept of that.
+            # A step moves a gain by 1/T of the point's correlation, so T times the gain is what it has kept of that.
             log_odds, _ = infer_support(energy * np.float32(bound**2 / noise), fit.birth_log_odds)
             fit = noted(fit, step, log_odds)
     return energy * (log_odds > 0), fit

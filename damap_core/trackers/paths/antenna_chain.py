@@ -27,9 +27,9 @@ def patch_log_odds(
         return chain_log_odds(evidence, *chains[0])
     said = np.zeros((2, *evidence.shape))
     for _ in range(_SWEEPS):
-        heard = evidence + _SHARE * said[::-1]
+        incoming = evidence + _SHARE * said[::-1]
         for axis in (0, 1):
-            lines = chain_log_odds(as_lines(heard[axis], sides, axis), *chains[axis])
+            lines = chain_log_odds(as_lines(incoming[axis], sides, axis), *chains[axis])
             said[axis] = lines.reshape(len(evidence), sides[1 - axis], -1).swapaxes(1, 2 - axis).reshape(evidence.shape)
         said -= marginal
     return marginal + said.sum(axis=0)

@@ -50,8 +50,8 @@ class AntennaLmmse:
         own = matrix[diagonal, diagonal]
         matrix[diagonal, diagonal] = own * (1 + 1e-11) + 1 / self.stacked(prior.variance, padding=1)
         covariance = invert_each(matrix)
-        surprise = self._correlation - np.einsum("lkm,km->lm", self.information, self.stacked(prior.mean))
-        shift = self.unstacked(np.einsum("lkm,km->lm", covariance, surprise))
+        innovation = self._correlation - np.einsum("lkm,km->lm", self.information, self.stacked(prior.mean))
+        shift = self.unstacked(np.einsum("lkm,km->lm", covariance, innovation))
         # 1 − v_post/v_prior, in a form that does not cancel when the prior is far sharper than the data.
         learnt = self.unstacked(np.clip(np.einsum("lkm,lkm->lm", covariance, self.information), 1e-25, 1))
         variance = self.unstacked(np.maximum(covariance[diagonal, diagonal], 1e-30))

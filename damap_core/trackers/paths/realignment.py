@@ -21,7 +21,7 @@ _CROSSING_MARGIN = 25
 """The share of a path's energy, plus the noise variances, that two waves must explain beyond one.
 A ground bounce stays below it."""
 _LAGS = (1, 3, 9, 27, 81, 243, 729)
-_PHASE_DOUBT = 0.002
+_LEAST_PHASE_VARIANCE = 0.002
 """No pair of antennas is trusted to a smaller variance of phase."""
 _LARGE_STEP = 0.1
 """In ϑ, and in 1/m."""
@@ -73,7 +73,7 @@ def _follow_phase(rows: np.ndarray, geometry: np.ndarray, array: Array, noise: f
         slopes = array.slopes(geometry).real
         pairs = flat[:, lag:] * flat[:, :-lag].conj()
         slopes = slopes[..., lag:] - slopes[..., :-lag]
-        weight = abs(pairs) / (noise + _PHASE_DOUBT * abs(pairs).max(axis=1, keepdims=True))
+        weight = abs(pairs) / (noise + _LEAST_PHASE_VARIANCE * abs(pairs).max(axis=1, keepdims=True))
         weighted = slopes * weight[:, None]
         matrix = weighted @ slopes.mT + np.eye(geometry.shape[1]) / _LARGE_STEP**2
         geometry = array.confined(geometry + np.linalg.solve(matrix, weighted @ np.angle(pairs)[..., None])[..., 0])

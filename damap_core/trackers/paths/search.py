@@ -32,27 +32,27 @@ _SAME_BEAMS = 8
 _SAME_PANEL_BEAMS = 2.5
 """The same on a panel, along both sides."""
 _NOISE_IN_TYPICAL = 0.3
-"""The share of the noise that a delay's typical level is relieved of: against noise, `least_energy` is the bar."""
+"""The share of the noise that a delay's typical level is reduced by: against noise, `least_energy` is the threshold."""
 _COARSE_CONTRAST = 0.7
 _OBVIOUS_CONTRAST = 1.7
 """Multiples of the contrast that a peak needs on the grid, and that makes it a path whatever else speaks against it."""
 _LEFT_BY_PATH = 0.15
-"""The share of its energy that a true path leaves in the residual, however much a VR has soaked up."""
+"""The share of its energy that a true path leaves in the residual, however much a VR has absorbed."""
 
 _NARROW_BAR = 35.0
 """In noise variances. It is high because the antennas were picked for their power."""
 _NARROW_DELAYS = 6
 _NARROW_WIDTHS = np.array([3, 9, 27])
-_LOUD_DEVIATIONS = 3.5
-_LOUD_MARGIN = 8
-"""A delay is loud if it exceeds the noise by so many standard deviations, plus so many noise variances."""
+_STRONG_DEVIATIONS = 3.5
+_STRONG_MARGIN = 8
+"""A delay is searched if its power exceeds the noise by so many standard deviations, plus so many noise variances."""
 _LIT = 1 / 3
 _LIT_EDGE = 1 / 8
 """Shares of the peak power that count as lit: under the best window, and under the narrowest."""
 _WIDEST_NARROW = 1 / 3
 _ONE_WAVE = 0.6
-_HALF_SOAKED = 0.3
-"""The share of what its antennas hear that a narrow path must explain, and the same if a VR may have taken half."""
+_HALF_ABSORBED = 0.3
+"""The share of its antennas' power that a narrow path must explain, and the same if a VR may have taken half."""
 _ALONE_SHARE = 0.8
 _ALONE_SNR = 10
 """That is likely if it holds this share of its delay's power, at this many noise variances per antenna."""
@@ -92,17 +92,17 @@ class PathSearch:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Well separated peaks above `least_energy`, strongest first: their geometry (peaks, 3) and energy.
 
-        Only the `delays` loudest delays, and those in `also_s`, are searched in angle and range.
+        Only the `delays` strongest delays, and those in `also_s`, are searched in angle and range.
 
-        Rough VRs can soak up a whole missing path. Given what they took, `soaked`, the search adds it back. Since
+        Rough VRs can absorb a whole missing path. Given what they took, `soaked`, the search adds it back. Since
         that holds their true ripple too, a peak must then stand out from the rest of its delay.
         """
         rows = (residual if soaked is None else residual.less(-soaked)).delay_rows(self._oversampling)
         count = len(rows)
         period = self._array.delay_period_s
-        loudness = np.vecdot(rows, rows).real
-        crest = (loudness >= np.roll(loudness, 1)) & (loudness >= np.roll(loudness, -1))
-        chosen = np.argsort(np.where(crest, -loudness, 0))[: min(delays, crest.sum())]
+        delay_power = np.vecdot(rows, rows).real
+        is_peak = (delay_power >= np.roll(delay_power, 1)) & (delay_power >= np.roll(delay_power, -1))
+        chosen = np.argsort(np.where(is_peak, -delay_power, 0))[: min(delays, is_peak.sum())]
         if also_s is not None:
             chosen = np.union1d(chosen, np.round(also_s / period * count).astype(int) % count)
         lines = self._beams(rows[chosen])
@@ -144,48 +144,49 @@ class PathSearch:
 
     def nearby(self, row: np.ndarray, weight: np.ndarray, point: np.ndarray, reach: float) -> np.ndarray:
         """The geometry within `reach` in ϑ of `point` whose response, weighted by a VR, best matches `row`."""
-        heard = row * weight
+        weighted = row * weight
         across = 0.0 if self._short == 1 else point[self._across]
         turns = across * self._across_m / self._array.wavelength_m
-        line = _stronger(np.exp(-2j * np.pi * turns * np.arange(self._short)) @ self._lines(heard))
+        line = _stronger(np.exp(-2j * np.pi * turns * np.arange(self._short)) @ self._lines(weighted))
         peak = self._line.local_peak(line, float(point[self._along]), point[INVERSE_RANGE], reach)
-        return self._array.confined(self._placed(heard, *peak, point[DELAY], turns * self._short)[0][None])[0]
+        return self._array.confined(self._placed(weighted, *peak, point[DELAY], turns * self._short)[0][None])[0]
 
     def narrow(self, residual: Observation, noise_variance: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """At most one path that only a few antennas see: its geometry, VR and energy, each with a leading axis.
 
-        A matched filter over the whole array drowns such a path, but its power shows where it is.
+        A matched filter over the whole array adds too much noise to such a path, but its power shows where it is.
         """
         nothing = self._array.nowhere, np.zeros((0, self._antennas)), np.zeros(0)
         rows = residual.delay_rows(self._oversampling)
         weight = residual.weighting.antenna_weight
         if residual.weighting.array is not None:
             rows = rows / np.sqrt(weight + 1e-12)
-        heard = weight > 0
-        loudness = np.vecdot(rows, rows).real / noise_variance - heard.sum()
-        loud = np.argsort(-loudness)[:_NARROW_DELAYS]
-        if not len(loud := loud[loudness[loud] > _LOUD_DEVIATIONS * np.sqrt(self._antennas) + _LOUD_MARGIN]):
+        measured = weight > 0
+        delay_power = np.vecdot(rows, rows).real / noise_variance - measured.sum()
+        strong = np.argsort(-delay_power)[:_NARROW_DELAYS]
+        strong = strong[delay_power[strong] > _STRONG_DEVIATIONS * np.sqrt(self._antennas) + _STRONG_MARGIN]
+        if not len(strong):
             return nothing
-        excesses = abs(rows[loud]) ** 2 / noise_variance - heard
+        excesses = abs(rows[strong]) ** 2 / noise_variance - measured
         lattice = self._array.lattice
-        sites = lattice.at_sites(excesses).reshape(len(loud), *lattice.sides)
+        sites = lattice.at_sites(excesses).reshape(len(strong), *lattice.sides)
         sides = len(lattice.sides)
         widths = np.round(_NARROW_WIDTHS ** (1 / sides)).astype(int)
         windows = (uniform_filter(sites, (1, *[width] * sides), mode="constant") for width in widths)
-        lit = lattice.at_ports(np.array(list(windows)).reshape(len(widths), len(loud), -1))
-        best, row = divmod(np.argmax(lit.max(axis=2) * widths[:, None] ** (sides / 2)), len(loud))
-        loudest = loud[row]
+        lit = lattice.at_ports(np.array(list(windows)).reshape(len(widths), len(strong), -1))
+        best, row = divmod(np.argmax(lit.max(axis=2) * widths[:, None] ** (sides / 2)), len(strong))
+        chosen = strong[row]
         excess = excesses[row]
         envelope = lit[best, row]
         # A wide window spills over the edges, which the narrowest one trims.
         shape = ((envelope > _LIT * envelope.max()) & (lit[0, row] > _LIT_EDGE * envelope.max())).astype(float)
         if not 0 < shape.sum() <= _WIDEST_NARROW * self._antennas:
             return nothing
-        geometry = self.along(rows[loudest] * shape, loudest / len(rows) * self._array.delay_period_s)[None]
-        energy = abs(self._array.steering(geometry).conj() @ (rows[loudest] * shape)) ** 2 / shape.sum()
-        # A path is one wave, and explains most of what its antennas hear. Diffuse power is not.
-        alone = excess @ shape > _ALONE_SHARE * loudness[loudest] > _ALONE_SNR * self._antennas
-        least_share = _HALF_SOAKED if alone else _ONE_WAVE
+        geometry = self.along(rows[chosen] * shape, chosen / len(rows) * self._array.delay_period_s)[None]
+        energy = abs(self._array.steering(geometry).conj() @ (rows[chosen] * shape)) ** 2 / shape.sum()
+        # A path is one wave, and explains most of its antennas' power. Diffuse power is not.
+        alone = excess @ shape > _ALONE_SHARE * delay_power[chosen] > _ALONE_SNR * self._antennas
+        least_share = _HALF_ABSORBED if alone else _ONE_WAVE
         real = energy[0] > max(_NARROW_BAR, least_share * excess @ shape) * noise_variance
         return (geometry, shape[None], energy) if real else nothing
 
@@ -236,7 +237,7 @@ class PathSearch:
 
 
 def _stronger(lines: np.ndarray) -> np.ndarray:
-    """The louder polarisation's line."""
+    """The stronger polarisation's line."""
     return lines[0] if len(lines) == 1 else lines[np.vecdot(lines, lines).real.argmax()]
 
 

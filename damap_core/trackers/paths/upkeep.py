@@ -51,7 +51,7 @@ def common_delay(dictionary: Dictionary, points: WorkingSet, noise_variance: flo
     tones = (columns.conj() @ seen.matched.T) * dictionary.band.conj()
     size = _SHIFT_OVERSAMPLING * array.subcarriers
     match = abs(np.fft.ifft(tones, size, norm="forward")) ** 2
-    # No path may vouch for more than its own energy, or a weak one would leap on to a strong one beside it.
+    # Cap each path's match at its own energy, or a weak path would be shifted on to a strong one beside it.
     due = _SHIFT_CAP * (points.energy() * seen.depth + noise_variance)
     score = np.minimum(match, due[:, None]).sum(axis=0) + 1e-3 * match.sum(axis=0)
     shifts = np.fft.fftfreq(size) * array.delay_period_s

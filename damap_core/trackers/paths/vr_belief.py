@@ -35,9 +35,9 @@ def visibility_evidence(observed: Message, power: np.ndarray | float, power_vari
 
 def condition(observed: Message, visible: np.ndarray, prior: Belief) -> tuple[Message, Belief]:
     """The posterior of u and of (α, β), given the posterior probability `visible`."""
-    trust = prior.power_variance / (prior.power_variance + observed.variance)
-    shift = trust * (observed.mean - prior.power)
-    variance = trust * observed.variance
+    wiener_gain = prior.power_variance / (prior.power_variance + observed.variance)
+    shift = wiener_gain * (observed.mean - prior.power)
+    variance = wiener_gain * observed.variance
     hidden = 1 - visible
     power_variance = visible * (variance + hidden * shift**2) + hidden * prior.power_variance
     if_visible = Belief(visible, prior.power + shift, variance)

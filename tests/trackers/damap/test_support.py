@@ -48,7 +48,7 @@ def test_the_whole_grid_tracks_with_none_of_our_search_or_repairs(run_method, mo
 
     for name in ("strongest", "nearby", "narrow", "along"):
         monkeypatch.setattr(PathSearch, name, forbidden)
-    for name in ("reacquire", "merge_twins", "realign", "follow", "admit", "afresh"):
+    for name in ("reacquire", "merge_twins", "realign", "follow", "admit", "in_part"):
         monkeypatch.setattr(repairs, name, forbidden)
     monkeypatch.setattr(tracker, "repaired_update", forbidden)
     full = run_method("damap", scenario)
