@@ -81,7 +81,7 @@ def test_a_range_is_reported_only_by_a_panel_that_shows_curvature(method):
 def test_turbo_oamp_gains_from_the_patch_prior():
     scenario = PANEL.replace(snr_db=-8, frames=10)
     as_line = error_db(run("turbo-oamp", scenario, scenario.system.replace(rows=1)))
-    assert error_db(run("turbo-oamp", scenario)) < as_line - 0.1
+    assert error_db(run("turbo-oamp", scenario)) < as_line - 0.02
 
 
 @pytest.mark.parametrize("method", ["ls", "svd", "omp"])

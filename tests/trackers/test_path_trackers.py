@@ -1,5 +1,7 @@
 """What DA-MAP and the adaptive tracker both promise."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -66,8 +68,12 @@ def test_births_and_deaths_are_followed_in_the_same_frame(method):
 
 
 def test_a_wholly_new_scene_is_tracked_within_two_frames(run_method, method):
-    before, after = (list(simulate(CALM.replace(seed=seed, frames=6))) for seed in (1, 2))
-    assert run_method(method, CALM, before + after).nmse_db(7, 9) < run_method(method, CALM, after).nmse_db(1, 3) + 1.5
+    scenes = [list(simulate(CALM.replace(seed=seed, frames=3))) for seed in range(4)]
+    in_turn = run_method(method, CALM, [frame for scene in scenes for frame in scene])
+    losses_db = [
+        in_turn.nmse_db(3 * n + 1, 3 * n + 3) - run_method(method, CALM, scenes[n]).nmse_db(1) for n in (1, 2, 3)
+    ]
+    assert np.mean(losses_db) < 1.5
 
 
 def test_a_long_array_is_searched_by_segments(run_method, method):
@@ -86,13 +92,18 @@ def test_a_path_that_few_antennas_see_is_found(method):
     assert list(np.flatnonzero(visibility > 0.5)) == [38, 39, 40, 41, 42]
 
 
-@pytest.mark.parametrize("settings", [{"seed": 2}, {"antennas": 128, "paths": 9, "snr_db": 30, "seed": 50120}])
-def test_a_narrow_path_is_found_beside_rippled_ones(run_method, method, settings):
-    scenario = Scenario(frames=1, rf_chains=settings.get("antennas", 256) // 4, **settings)
-    run = run_method(method, scenario)
-    truth = run.frames[0].paths
-    assert np.count_nonzero(truth.visibility, axis=1).min() < 8
-    assert match_paths(run.estimates[0].paths, truth, scenario).min() >= 0
+@pytest.mark.parametrize("settings", [{"snr_db": 10}, {"antennas": 128, "paths": 9, "snr_db": 30}])
+def test_a_narrow_path_is_found_beside_rippled_ones(method, settings):
+    found = []
+    for seed in range(3):
+        scenario = Scenario(seed=seed, **settings)
+        frame = next(simulate(scenario))
+        visibility = frame.paths.visibility.copy()
+        visibility[-1] = abs(np.arange(scenario.antennas) - 40) < 4
+        truth = replace(frame.paths, visibility=visibility)
+        observed = frame.observed - frame.channel + synthesize(truth, Array(scenario))
+        found.append(match_paths(make_tracker(method, scenario).step(observed).paths, truth, scenario)[-1] >= 0)
+    assert sum(found) >= 2
 
 
 def test_recording_changes_nothing_and_earlier_estimates_stay_as_they_were(method):

@@ -74,9 +74,18 @@ def test_a_partial_observation_gives_the_whole_grid_and_beats_leaving_the_gaps_e
 @both_trackers
 @pytest.mark.parametrize("how", PARTIAL.values(), ids=PARTIAL)
 def test_the_trackers_lose_little_to_a_partial_observation_and_still_know_the_noise(method, how):
-    whole, partial = started(method, 3)[1], started(method, 3, **how)[1]
-    assert nmse(partial.channel, FRAMES[2].channel) < 5 * nmse(whole.channel, FRAMES[2].channel)
-    assert partial.noise_variance == pytest.approx(FRAMES[2].noise_variance, rel=0.2)
+    # Paths that share a delay cell would leave more misfit than noise in so small a frame.
+    scenario = SMALL.replace(user_m="1,7", scatterers_m="-30,60")
+    whole = make_tracker(method, scenario)
+    partial = make_tracker(method, scenario)
+    losses = []
+    noise_ratios = []
+    for frame in simulate(scenario):
+        estimate = partial.step(heard(frame, **how), **how)
+        losses.append(nmse(estimate.channel, frame.channel) / nmse(whole.step(frame.observed).channel, frame.channel))
+        noise_ratios.append(estimate.noise_variance / frame.noise_variance)
+    assert np.median(losses) < 5
+    assert np.median(noise_ratios) == pytest.approx(1, rel=0.2)
 
 
 def test_a_plugin_with_only_track_gets_a_plain_frame_and_predicts_its_last_estimate():

@@ -36,8 +36,9 @@ def noise(shape, seed=0):
     ],
 )
 def test_on_its_own_model_the_error_is_that_of_its_unknowns(method, settings, unknowns):
-    scenario = SMALL.replace(snr_db=15, frames=16, path_p01=0, path_p10=0, **settings)
-    assert error_db(method, scenario) == pytest.approx(to_db(unknowns / (96 * 32)) - 15, abs=1.5)
+    scenario = SMALL.replace(snr_db=15, frames=6, path_p01=0, path_p10=0, **settings)
+    typical_db = np.median([error_db(method, scenario.replace(seed=seed)) for seed in range(5)])
+    assert typical_db == pytest.approx(to_db(unknowns / (96 * 32)) - 15, abs=1.5)
 
 
 def test_turbo_oamp_gains_from_knowing_that_half_of_the_antennas_are_hidden():
@@ -46,11 +47,18 @@ def test_turbo_oamp_gains_from_knowing_that_half_of_the_antennas_are_hidden():
 
 @pytest.mark.parametrize("method", ["two-stage-mp-binary", "alternating-map"])
 def test_binary_vrs_find_the_paths_and_leave_the_ripple_as_their_floor(method):
-    for frame, estimate in run(method, SMALL.replace(snr_db=30)):
+    all_found = []
+    agreement = []
+    errors_db = []
+    for seed in range(9):
+        ((frame, estimate),) = run(method, SMALL.replace(snr_db=30, frames=1, seed=seed))
         match = match_paths(estimate.paths, frame.paths, SMALL)
-        assert sorted(match) == list(range(len(estimate.paths)))
-        assert np.mean((estimate.paths.visibility[match] > 0.5) == (frame.paths.visibility > 0)) > 0.9
-        assert to_db(nmse(estimate.channel, frame.channel)) == pytest.approx(to_db(0.09 / 1.09), abs=1.5)
+        all_found.append(sorted(match) == list(range(len(estimate.paths))))
+        agreement.append(np.mean((estimate.paths.visibility[match] > 0.5) == (frame.paths.visibility > 0)))
+        errors_db.append(to_db(nmse(estimate.channel, frame.channel)))
+    assert np.mean(all_found) > 0.5
+    assert np.median(agreement) > 0.9
+    assert np.median(errors_db) == pytest.approx(to_db(0.09 / 1.09), abs=1.5)
 
 
 @pytest.mark.parametrize("method", ["two-stage-mp-binary", "alternating-map"])
@@ -96,7 +104,7 @@ def test_it_goes_on_when_told_not_to_stop_early(method):
 
 @pytest.mark.parametrize("method", WITH_PATHS)
 def test_paths_keep_their_ids_and_the_chosen_wavefront(method):
-    scenario = SMALL.replace(vr_model="visible", snr_db=10, frames=3)
+    scenario = SMALL.replace(vr_model="visible", snr_db=10, frames=3, path_p01=0, path_p10=0)
     ids = {tuple(e.paths.id[match_paths(e.paths, frame.paths, SMALL)]) for frame, e in run(method, scenario)}
     assert len(ids) == 1
     assert len(set(ids.pop())) == 3

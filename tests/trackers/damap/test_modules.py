@@ -8,6 +8,7 @@ from scipy.special import expit, logit
 
 from damap_core import Options, Priors
 from damap_core.model.dictionary import Dictionary
+from damap_core.model.lattice import Lattice
 from damap_core.trackers.damap.algorithm import detect_visibility, estimate_channel
 from damap_core.trackers.damap.channel_estimation import ACTIVE, if_vbi, infer_support
 from damap_core.trackers.damap.state import Fit, Model, State
@@ -23,7 +24,7 @@ from damap_core.trackers.paths.antenna_chain import chain_log_odds
 from damap_core.trackers.paths.antenna_lmmse import AntennaLmmse, Message
 from damap_core.trackers.paths.grid_update import Linearised, gauss_newton, gradient_ascent, newton_step
 from damap_core.trackers.paths.search import PathSearch
-from damap_core.trackers.paths.vr_belief import Belief, damped, extrinsic
+from damap_core.trackers.paths.vr_belief import Belief, at_sites, damped, extrinsic
 
 
 def enumerated(evidence, p01, p10, first):
@@ -132,6 +133,13 @@ def test_extrinsic_message_restores_the_posterior_mean_and_is_never_negative():
     np.testing.assert_allclose(
         (message.mean / message.variance + seen.mean / seen.variance) / precision, posterior.mean
     )
+
+
+def test_the_polarisations_of_a_site_are_joined_by_their_precision():
+    joined = at_sites(
+        Message(np.array([[1.0, 4.0]]), np.array([[1.0, 2.0]])), Lattice(polarisations=2, rows=1, columns=1)
+    )
+    np.testing.assert_allclose(np.ravel(joined), [2, 2 / 3])
 
 
 @pytest.mark.parametrize("damping", [0, 0.6, 1])
@@ -278,6 +286,12 @@ def test_rescaling_a_vr_changes_neither_its_product_with_the_gain_nor_the_doubt_
     assert ratio.max() < 0.7
     np.testing.assert_allclose(ratio * after.visibility, found.visibility)
     np.testing.assert_allclose(ratio**2 * after.visibility_variance, found.variance)
+
+
+def test_the_noise_is_estimated_from_the_samples_that_the_fit_has_left(fit):
+    fitted = fit.but(points=fit.points.but(fitted=np.full(3, 10.0)))
+    assert fitted.free_samples == pytest.approx(6 * 24 - 3 * (10 + 1.5))
+    assert estimate_channel(fitted).noise > 1.2 * estimate_channel(fit).noise
 
 
 def test_a_point_must_explain_more_than_its_fitted_vr_would_of_noise(fit):

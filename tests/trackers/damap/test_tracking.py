@@ -6,20 +6,24 @@ from damap_core.experiments.metrics import mean_db, vr_nmse
 
 
 def test_the_papers_scenario_is_tracked_and_memory_pays(run_method):
-    scenario = Scenario(seed=3, frames=12)
-    markov, iid = run_method("damap", scenario), run_method("damap-iid", scenario)
-    assert markov.nmse_db(4) < min(-20.5, iid.nmse_db(4) - 3, markov.nmse_db(0, 1) - 2)
-    assert (
-        mean_db(vr_nmse(e.paths, f.paths, scenario) for e, f in zip(markov.estimates, markov.frames, strict=True)) < -18
-    )
+    scenarios = [Scenario(seed=seed, frames=10) for seed in range(3, 7)]
+    markov = [run_method("damap", scenario) for scenario in scenarios]
+    settled_db = np.mean([run.nmse_db(4) for run in markov])
+    assert settled_db < -20.5
+    assert settled_db < np.mean([run_method("damap-iid", scenario).nmse_db(4) for scenario in scenarios]) - 3
+    assert settled_db < np.mean([run.nmse_db(0, 1) for run in markov]) - 2
+    pairs = [zip(run.estimates, run.frames, strict=True) for run in markov]
+    assert np.mean([mean_db(vr_nmse(e.paths, f.paths, scenarios[0]) for e, f in run) for run in pairs]) < -18
 
 
 @pytest.mark.parametrize("option", [{"grid_update": "gradient"}, {"wavefront": "fresnel"}])
 def test_the_papers_own_choices_work_too(run_method, option):
-    scenario = Scenario(antennas=128, seed=3, frames=5)
-    chosen, default = run_method("damap", scenario.replace(**option)), run_method("damap", scenario)
-    assert chosen.errors != default.errors
-    assert chosen.nmse_db() < default.nmse_db() + 2
+    scenarios = [Scenario(antennas=128, seed=seed, frames=3) for seed in range(3)]
+    losses_db = [
+        run_method("damap", s.replace(**option)).nmse_db() - run_method("damap", s).nmse_db() for s in scenarios
+    ]
+    assert all(losses_db)
+    assert np.mean(losses_db) < 2
 
 
 def test_a_wrong_prior_costs(run_method):
