@@ -1,6 +1,7 @@
 """Imports point one way: a folder uses only those after it in LAYERS, even inside a function or for a type."""
 
 import ast
+from collections import defaultdict
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -12,21 +13,34 @@ LAYERS = [*(f"damap_app.{name}" for name in APP), "damap_app", "damap_core", *(f
 SELF_DRAWING = ("damap_core.io.results.result", "damap_core.experiments.sweeps.table")
 """The one exception: `result.plot()` and `table.plot()` reach up to figures when they are called."""
 PAGES = ("live", "inside", "compare", "your_data", "learn")
+EXPLAIN_THE_PAPER = {"damap_app.components.limits", "damap_app.plots.inside.walk"}
+"""These show `damap`'s own thresholds and limits to the user."""
+LIBRARY_INTERNALS = "damap_app.components.internals"
+"""The one module that uses the private names of libraries."""
+NAMED_TUPLE_API = {"_asdict", "_fields", "_make", "_replace"}
+
+
+def modules():
+    """Each module of the project: its name, its package and its syntax tree."""
+    for top, folder in FOLDERS.items():
+        for path in sorted(folder.rglob("*.py")):
+            parts = (top, *path.relative_to(folder).with_suffix("").parts)
+            yield ".".join(parts).removesuffix(".__init__"), ".".join(parts[:-1]), ast.parse(path.read_text("utf-8"))
+
+
+MODULES = list(modules())
 
 
 def imports():
     """Each module of the project, with each module that it imports."""
-    for package, folder in FOLDERS.items():
-        for path in sorted(folder.rglob("*.py")):
-            parts = (package, *path.relative_to(folder).with_suffix("").parts)
-            module = ".".join(parts).removesuffix(".__init__")
-            for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-                if isinstance(node, ast.Import):
-                    yield from ((module, alias.name) for alias in node.names)
-                elif isinstance(node, ast.ImportFrom):
-                    source = resolve_name("." * node.level + (node.module or ""), ".".join(parts[:-1]))
-                    for name in (f"{source}.{alias.name}" for alias in node.names):
-                        yield module, name if name in LAYERS or source == "damap_app.pages" else source
+    for module, package, tree in MODULES:
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Import):
+                yield from ((module, alias.name) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                source = resolve_name("." * node.level + (node.module or ""), package)
+                for name in (f"{source}.{alias.name}" for alias in node.names):
+                    yield module, name if name in LAYERS or source == "damap_app.pages" else source
 
 
 IMPORTS = sorted(set(imports()))
@@ -56,3 +70,42 @@ def test_runs_and_the_engine_know_no_widget():
     users = {module for module, used in IMPORTS if used.partition(".")[0] in drawing}
     assert "damap_app.components.view" in users
     assert {user for user in users if height(user) <= height("damap_app.runs") and ".figures" not in user} == set()
+
+
+def test_only_the_registry_and_the_baselines_build_on_the_papers_modules():
+    users = {module for module, used in IMPORTS if used.startswith("damap_core.trackers.damap")}
+    allowed = ("damap_core.trackers.damap", "damap_core.trackers.registry", "damap_core.trackers.baselines")
+    assert {user for user in users if not user.startswith(allowed)} <= EXPLAIN_THE_PAPER
+
+
+def private_names(tree):
+    """The names with an underscore that a module defines, and those that it takes from other objects or modules."""
+    defined = set()
+    used = set()
+    for node in ast.walk(tree):
+        if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef):
+            defined.add(node.name)
+        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+            defined.add(node.id)
+        elif isinstance(node, ast.ImportFrom):
+            used.update(alias.name for alias in node.names)
+        elif isinstance(node, ast.Attribute):
+            if ast.unparse(node.value) not in ("self", "cls", "super()"):
+                used.add(node.attr)
+            elif isinstance(node.ctx, ast.Store):
+                defined.add(node.attr)
+    return [{name for name in names if name.startswith("_") and not name.endswith("__")} for names in (defined, used)]
+
+
+def test_no_name_with_an_underscore_is_used_from_another_package():
+    """A subclass may use what it inherits. Names are matched by their spelling, since types are not known here."""
+    homes = defaultdict(set)
+    uses = []
+    for module, package, tree in MODULES:
+        defined, used = private_names(tree)
+        for name in defined:
+            homes[name].add(package)
+        if module != LIBRARY_INTERNALS:
+            uses += [(module, package, name) for name in used - NAMED_TUPLE_API]
+    assert "damap_core.trackers" in homes["_step_observed"]
+    assert [(module, name) for module, package, name in uses if homes[name] and package not in homes[name]] == []

@@ -11,10 +11,10 @@ from damap_core.simulation.simulator import Simulator
 SMALL = Scenario(antennas=16, subcarriers=2)
 
 
-def regions(frames, **settings):
+def regions(frames, paths=60, **settings):
     """(paths, frames, antennas) of many independent long VRs."""
     scenario, rng, runs = Scenario(**settings), np.random.default_rng(0), []
-    for _ in range(60):
+    for _ in range(paths):
         region = MarkovVisibility((4096,), scenario.per_frame(0.05), scenario.power_correlation, rng)
         runs.append([(region.visibility, region.advance())[0] for _ in range(frames)])
     return np.array(runs)
@@ -32,7 +32,7 @@ def test_support_follows_the_array_chain(p01, p10):
 
 @pytest.mark.parametrize(("p01", "p10", "speed_kmh"), [(0.03, 0.03, 3), (0.03, 0.03, 30), (0.2, 0.05, 3), (0, 0.1, 3)])
 def test_support_follows_the_time_chain_over_the_distance_travelled(p01, p10, speed_kmh):
-    visible = regions(2, time_p01=p01, time_p10=p10, speed_kmh=speed_kmh) > 0
+    visible = regions(2, 400, time_p01=p01, time_p10=p10, speed_kmh=speed_kmh) > 0
     chain = np.linalg.matrix_power([[1 - p01, p01], [p10, 1 - p10]], speed_kmh // 3)
     np.testing.assert_allclose(transitions(visible[:, 0], visible[:, 1]), (chain[0, 1], chain[1, 0]), rtol=0.15)
 
@@ -125,7 +125,8 @@ def test_an_edit_of_one_blocker_leaves_the_others_walking_also_in_the_settings(i
     expected = untouched.blockers
     expected[index : index + 1] = [position] if position else []
     assert edited.blockers == expected
-    np.testing.assert_allclose(restored.blockers, expected, atol=0.01)
+    # Settings hold centimetres, so a restored blocker may turn round one step earlier or later.
+    np.testing.assert_allclose(restored.blockers, expected, atol=0.1)
 
 
 def test_a_scene_whose_blockers_were_all_removed_is_restored_without_them():
