@@ -17,7 +17,9 @@ def oracle_db(scenario):
 
 def dense_posterior_mean(scenario, frames):
     """The last channel's mean given all frames, by conditioning one Gaussian over every frame, path and antenna."""
-    antennas, count, responses = scenario.antennas // scenario.polarisations, scenario.paths, Array(scenario)
+    antennas = scenario.antennas // scenario.polarisations
+    count = len(frames[0].paths)
+    responses = Array(scenario)
     blocks = []
     for frame in frames:
         columns = []
@@ -54,7 +56,10 @@ def test_it_is_the_posterior_mean_given_all_frames(settings, tolerance):
     scenario = damap.Scenario(
         antennas=64, subcarriers=6, paths=3, frames=3, snr_db=10, power_ripple=0.15, path_p01=0, path_p10=0, **settings
     )
-    frames, oracle = list(damap.simulate(scenario)), Oracle(scenario)
+    # The dense form needs the same paths in every frame, and a path that is wholly hidden is left out.
+    runs = (list(damap.simulate(scenario.replace(seed=seed))) for seed in range(20))
+    frames = next(run for run in runs if all(len(frame.paths) == scenario.paths for frame in run))
+    oracle = Oracle(scenario)
     estimate = [oracle.step(frame) for frame in frames][-1]
     exact = dense_posterior_mean(scenario, frames)
     assert nmse(estimate, exact) < tolerance * nmse(exact, frames[-1].channel)

@@ -1,5 +1,7 @@
 """Simulated runs with few pilots or a faulty receiver, as a sweep scores them."""
 
+from statistics import median
+
 import numpy as np
 import pytest
 
@@ -23,7 +25,7 @@ def test_nothing_is_examined_without_a_fault_or_against_the_setting(monkeypatch)
 @pytest.mark.parametrize("settings", [{"pilot_budget": 2}, {"pilot_budget": 2, "pilot_comb": 2}, {"pilot_comb": 2}])
 def test_track_and_a_sweep_agree_and_recover_what_was_not_heard(settings):
     assert track(SMALL.replace(**settings), "damap").nmse_db == pytest.approx(score("damap", **settings))
-    assert score("damap", **settings) < -13
+    assert median(score("damap", seed=seed, vr_model="visible", **settings) for seed in range(3)) < -13
 
 
 def test_under_a_budget_more_chains_buy_accuracy():

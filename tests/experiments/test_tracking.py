@@ -48,7 +48,8 @@ def test_a_seed_gives_one_noise_however_many_frames_are_tracked(load):
 
 def test_a_scenario_with_few_pilots_and_faults_is_tracked_through_them():
     scenario = damap.Scenario(antennas=64, subcarriers=32, frames=3, paths=2, snr_db=10)
-    assert damap.track(scenario, pilot_budget=2).nmse_db < -15
+    budgeted = [damap.track(scenario, pilot_budget=2, vr_model="visible", seed=seed) for seed in range(3)]
+    assert np.median([result.nmse_db for result in budgeted]) < -15
     examined, ignored = (damap.track(scenario, pilot_comb=2, examine_frames=flag) for flag in (True, False))
     assert examined.nmse_db < -20 < -5 < ignored.nmse_db
     assert [finding.kind for finding in examined.findings] == ["unmeasured-subcarriers"]

@@ -51,11 +51,8 @@ class SweptFile:
         placement = origin_of(channel).placement
         parts = channel.observed, channel.truth, channel.time_s, channel.combiner
         stored = placement.taps, placement.index, placement.calibration, placement.order, placement.positions_m
-        for part in (
-            *parts,
-            *stored,
-            *(item for pair in sorted(origin_of(channel).nan_antennas.items()) for item in pair),
-        ):
+        gaps = (item for pair in sorted(origin_of(channel).nan_antennas.items()) for item in pair)
+        for part in (*parts, *stored, *gaps):
             digest.update(b"-" if part is None else np.ascontiguousarray(part).data)
         return cls(channel, f"d{digest.hexdigest()[:10]}", "snr_db" in keys, overruled(overrule))
 

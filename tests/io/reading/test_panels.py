@@ -1,6 +1,7 @@
 import csv
 import io
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,8 +9,11 @@ from scipy.spatial.transform import Rotation
 
 import damap_core as damap
 from damap_core.io.results.tables import paths_csv
+from damap_core.model.array import Array
 from damap_core.model.lattice import Lattice
+from damap_core.model.paths import synthesize
 from damap_core.recordings.flattened import flattened
+from damap_core.simulation.combiner import complex_noise
 
 SCALARS = {"carrier_hz": 3e9, "subcarrier_spacing_hz": 1e6}
 SHAPE = {"polarisation": 2, "row": 4, "column": 8}
@@ -150,8 +154,22 @@ def simulated(snr_db=10, **settings):
     ("rows", "polarisations", "alternating"), [(8, 1, False), (4, 2, False), (4, 2, True), (1, 2, True)]
 )
 def test_a_flattened_panel_is_named_and_cured(load, rows, polarisations, alternating):
-    fields = simulated(antennas=64, rows=rows, polarisations=polarisations)
-    truth = fields["H"]
+    """The wavefronts must show the seams, which those of a drawn scene need not."""
+    paths = damap.Paths(
+        id=np.arange(3),
+        cos_angle=np.array([-0.45, 0.15, 0.6]),
+        range_m=np.array([8.0, 20.0, 12.0]),
+        delay_s=np.array([1e-7, 6e-7, 12e-7]),
+        gain=np.array([1, 0.8j, -0.6]),
+        probability=np.ones(3),
+        visibility=np.ones((3, 64)),
+        cos_vertical=np.array([-0.3, 0.45, 0.2]) if rows > 1 else None,
+        polarisation=np.array([[1, 1j], [1, -1], [1j, 1]]) if polarisations > 1 else None,
+    )
+    system = damap.System(antennas=64, subcarriers=32, rows=rows, polarisations=polarisations, carrier_hz=3e9)
+    turns = np.exp(1j * np.outer(np.arange(4), [0.9, -1.4, 2.2]))
+    truth = np.array([synthesize(replace(paths, gain=paths.gain * turn), Array(system), False) for turn in turns])
+    fields = {"H": truth, "Y": truth + complex_noise(truth.shape, 0.1, np.random.default_rng(0))}
     if alternating:
         fields |= {key: fields[key].reshape(4, 32, 2, 32).mT.reshape(truth.shape) for key in "YH"}
     with pytest.warns(UserWarning, match=f"look like {rows} row.*`rows={rows}`"):
