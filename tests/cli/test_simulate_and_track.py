@@ -60,6 +60,7 @@ def test_flags_reach_the_reader_and_the_tracker_and_every_output_agrees(command,
     assert np.array_equal(damap.load_result("r.mat").channel, expected.channel.conj())
     assert repr(expected.table[1].nmse_db) in (tmp_path / "f.csv").read_text()
     assert repr(float(expected.paths[1].delay_s[0])) in (tmp_path / "p.csv").read_text()
+    assert {line.split(",")[1] for line in (tmp_path / "p.csv").read_text().splitlines()[1:]} == {"0", "1"}
 
 
 def test_without_a_truth_no_nmse_is_claimed(command):

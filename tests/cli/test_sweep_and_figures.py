@@ -59,11 +59,12 @@ def test_several_settings_with_a_plot_and_a_summary(computed, capsys):
     assert [(row["panel"], row["x"]) for row in means[1:3]] == [("VR model markov", "12"), ("VR model visible", "6")]
     # Two antennas a chain and four pilots: decoding gains 3 dB.
     assert float(means[2]["low"]) < float(means[2]["mean"]) == pytest.approx(-3, abs=0.3)
-    assert capsys.readouterr().out.splitlines()[2].split()[:4] == [
+    assert capsys.readouterr().out.splitlines()[2].split()[:5] == [
         "6",
         "visible",
         "ls",
         f"{float(means[2]['mean']):.2f}",
+        f"{float(means[2]['high']) - float(means[2]['mean']):.2f}",
     ]
 
 

@@ -60,3 +60,11 @@ def test_what_does_not_apply_is_refused(load):
         damap.track(load(H=flat(32)), "ls", paths=3)
     with pytest.raises(damap.InputError, match="load_channel"):
         damap.track("a.npz", "ls")
+
+
+def test_the_residual_counts_only_what_was_measured():
+    scenario = damap.Scenario(antennas=32, subcarriers=32, frames=1, paths=2, snr_db=10, pilot_comb=2)
+    result = damap.track(scenario, "damap")
+    observed = next(damap.simulate(scenario)).observed
+    left = (result.channel[0] - observed)[observed != 0]
+    assert result.table[0].residual_db == pytest.approx(20 * np.log10(np.linalg.norm(left) / np.linalg.norm(observed)))
