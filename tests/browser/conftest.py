@@ -16,11 +16,19 @@ from playwright.sync_api import expect, sync_playwright
 
 PATIENCE_MS = int(os.environ.get("DAMAP_TEST_PATIENCE_MS", 60_000))
 expect.set_options(timeout=PATIENCE_MS)
+# A tab that plays at the usual 12 frames a second keeps two cores busy, and so slows all else that a test does.
+SERVE = """
+import sys
+from damap_app.cli import main
+from damap_app.runs.server.player import Player
+Player.param.pace.default = {pace}
+sys.exit(main())
+"""
 
 
 @contextlib.contextmanager
-def _serving(*arguments, **environment):
-    main = "import sys; from damap_app.cli import main; sys.exit(main())"
+def _serving(*arguments, pace=4, **environment):
+    main = SERVE.format(pace=pace)
     command = [sys.executable, "-c", main, "serve", "--port", "0", "--no-show", *map(str, arguments)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=os.environ | environment) as process:
         try:
@@ -33,7 +41,7 @@ def _serving(*arguments, **environment):
 
 @pytest.fixture(scope="session")
 def serving():
-    """`with serving(*flags, **environment) as url` runs a `damap serve` of the test's own."""
+    """`with serving(*flags, **environment) as url` runs a `damap serve` of the test's own. `pace` is in frames/s."""
     return _serving
 
 
@@ -44,11 +52,11 @@ def server():
         yield url
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="package")
 def profile(tmp_path_factory):
     """A Chromium whose cache outlasts it, since compiling the page's scripts takes longer than most tests.
 
-    Per module, since no other test can run an event loop while Playwright has one.
+    It ends with this folder's tests, since no other test can run an event loop while Playwright has one.
     """
     found = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
     flags = ["--disable-gpu", "--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost"]
@@ -62,7 +70,7 @@ def profile(tmp_path_factory):
         context.close()
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="package")
 def browser(profile):
     return profile.browser
 
@@ -121,7 +129,8 @@ class LiveTab:
     }"""
 
     def __init__(self, page):
-        self.page, self.live = page, page.locator(".live:visible")
+        self.page = page
+        self.live = page.locator(".live:visible")
         self.until(lambda: self.frame > 0)
 
     @property
@@ -152,7 +161,7 @@ class LiveTab:
         box.press("Enter")
 
     def choose(self, key, option):
-        self.control(key).get_by_role("combobox").click()
+        self.control(key).locator("[role=combobox]").click()
         self.page.locator(".MuiMenuItem-root").get_by_text(option, exact=True).click()
         expect(self.page.locator(".MuiMenuItem-root")).to_have_count(0)
 
@@ -171,19 +180,23 @@ class LiveTab:
 
     def pause(self):
         """A playing tab leaves the browser little time for anything else."""
-        self.click("Step forward")
-        expect(self.page.get_by_role("button", name="Play", exact=True)).to_be_visible()
+        self._transport("Step forward").click()
+        self._transport("Play").wait_for()
+
+    def _transport(self, name):
+        """A query by role is slow on this page."""
+        return self.live.locator(".transport button", has_text=name)
 
     def rest_at(self, frame):
         """Restart, paused, and step to `frame`."""
         self.pause()
         self.until(lambda: self.frame > 1)
-        self.click("Restart")
+        self._transport("Restart").click()
         self.until(lambda: self.frame == 1)
         self.step_to(frame)
 
     def step_to(self, frame):
-        button = self.live.get_by_role("button", name="Step forward").bounding_box()
+        button = self._transport("Step forward").bounding_box()
         while (shown := self.frame) < frame:
             self.page.mouse.click(button["x"] + 10, button["y"] + 10)
             self.until(lambda shown=shown: self.frame > shown)

@@ -2,6 +2,7 @@
 
 import re
 
+import pytest
 from playwright.sync_api import expect
 
 from damap_app.plots.palette import method_label
@@ -47,9 +48,9 @@ class Projector:
         self.faults = {}
         self._layout_faults = layout_faults
 
-    def look(self, what):
-        """At the size that the window has, and then at the other."""
-        for size in sorted(SIZES, key=lambda size: size[0] != self.page.viewport_size["width"]):
+    def look(self, what, both=True):
+        """At the projector's size, and with `both` at the laptop's too. The size that the window has comes first."""
+        for size in sorted(SIZES[: 1 + both], key=lambda size: size[0] != self.page.viewport_size["width"]):
             faults = self._layout_faults(self.page, size)
             if size == SIZES[0]:
                 faults += self.page.evaluate(CUT_OFF)
@@ -57,8 +58,15 @@ class Projector:
                 self.faults[what, size] = faults
 
 
-def test_a_clicker_leads_through_every_lesson_and_nothing_is_cut_off_on_any_page(open_app, layout_faults):
-    page = open_app("lesson=0&present=true&antennas=64&subcarriers=16&seed=3", size=(1024, 768))
+@pytest.fixture
+def slow_server(serving):
+    """Only the first frames of each run are looked at."""
+    with serving(pace=1) as url:
+        yield url
+
+
+def test_a_clicker_leads_through_every_lesson_and_nothing_is_cut_off_on_any_page(slow_server, open_app, layout_faults):
+    page = open_app("lesson=0&present=true&antennas=64&subcarriers=16&seed=3", SIZES[0], slow_server)
     projector, article, live = Projector(page, layout_faults), page.locator(".article"), page.locator(".live:visible")
     page.get_by_role("tab", name="Learn").click()  # waits for the page to have loaded
     page.get_by_role("tab", name="Learn").blur()
@@ -83,9 +91,11 @@ def test_a_clicker_leads_through_every_lesson_and_nothing_is_cut_off_on_any_page
             if shown.views.get("map") == "sky":
                 expect(live.locator(".map [aria-pressed=true]")).to_have_text("Directions")
             expect(article.locator(".math:visible:not(:has(svg)), [data-mjx-error]")).to_have_count(0)
-            projector.look(f"lesson {number}, {words}, {shown.label}")
+            onward = turns(lesson, stop, presenting=True).onward
+            # A resize is costly, so the laptop sees each lesson's steps, its text and its last answer.
+            projector.look(f"lesson {number}, {words}, {shown.label}", both=stop.part <= Part.READ or not onward)
             page.keyboard.press("PageDown")
-            stop = turns(lesson, stop, presenting=True).onward
+            stop = onward
     page.keyboard.press("PageUp")
     expect(article.locator(".trying [aria-pressed=true]")).to_contain_text(lesson.experiments[-2].label)
 

@@ -27,6 +27,7 @@ def test_the_live_page(open_live):
     keys_scrubber_views_zoom_and_hover(tab)
     each_widget_changes_the_plotted_data_to_what_the_engine_gives(tab)
     a_quick_drag_leaves_the_box_and_the_run_on_one_value(tab)
+    the_link_keeps_the_method_on_show_and_the_selected_path(tab)
 
 
 def a_quick_drag_leaves_the_box_and_the_run_on_one_value(tab):
@@ -41,9 +42,8 @@ def a_quick_drag_leaves_the_box_and_the_run_on_one_value(tab):
     expect(tab.control("snr_db").get_by_role("textbox")).to_have_value(highest)
 
 
-def test_the_link_keeps_the_method_on_show_and_the_selected_path(open_live):
-    tab = open_live(f"{SMALL}&methods=damap,nomp&frames=1")
-    tab.pause()
+def the_link_keeps_the_method_on_show_and_the_selected_path(tab):
+    tab.control("methods").get_by_role("button", name="NOMP").click()
     tab.live.locator(".legend").get_by_role("button", name="NOMP").click()
     tab.page.get_by_label("Selected path or blocker").select_option("path 1")
     tab.until(lambda: {"live_method": "nomp", "live_selected": "1"}.items() <= tab.query.items())

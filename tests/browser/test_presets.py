@@ -1,24 +1,75 @@
+"""One tab with the default settings, through every preset, on a small laptop and on a projector."""
+
 import re
 
 from playwright.sync_api import expect
 
+from damap_app.components.settings.presets import PRESETS
 from damap_app.plots.palette import method_color
 
+SIZES = [(1366, 650), (1024, 768)]
+SLOW_PRESET = "The paper, to the letter"
 
-def test_the_page_as_it_opens_and_its_presets(open_live):
-    tab = open_live()
+
+def test_the_page_as_it_opens_and_its_presets(open_live, layout_faults):
+    tab = open_live(size=SIZES[0])
     it_starts_by_itself(tab)
+    tab.page.get_by_role("button", name="No, thanks").evaluate_all("(all) => all[0]?.click()")
     methods_presets_and_the_link(tab)
-    fading_draws_doubt_on_every_map_and_inside_the_frame(tab)
+    every_quick_preset_fits_a_small_window(tab, layout_faults)
+    the_paper_to_the_letter_shows_its_progress(tab)
+    assert not faults_at_both_sizes(tab, layout_faults)
+    the_whole_grid_sharpens_inside_the_frame(tab)
     tab.page.go_back()
-    the_paper_to_the_letter_shows_its_progress_and_the_whole_grid_sharpening(tab)
+    fading_draws_doubt_on_every_map_and_inside_the_frame(tab)
     tab.page.go_back()
     few_pilots_a_prediction_and_a_fault(tab)
     a_refused_value_is_taken_back(tab)
+    the_check_can_fail(tab.page, layout_faults)
+
+
+def faults_at_both_sizes(tab, layout_faults):
+    """The size that the window has comes first, since a resize is costly."""
+    faults = []
+    tab.page.mouse.move(0, 0)
+    for size in sorted(SIZES, key=lambda size: size[0] != tab.page.viewport_size["width"]):
+        faults += [(size, fault) for fault in layout_faults(tab.page, size)]
+        plots = tab.live.locator(".card:not(.wave) .plot")
+        boxes = plots.evaluate_all("(plots) => plots.map((plot) => plot.getBoundingClientRect().toJSON())")
+        assert len(boxes) == 3
+        faults += [(size, f"a plot is at {box}") for box in boxes if box["height"] < 190 or box["bottom"] > size[1]]
+    return faults
+
+
+def every_quick_preset_fits_a_small_window(tab, layout_faults):
+    faults = {}
+    for name, preset in PRESETS.items():
+        if name != SLOW_PRESET:
+            tab.choose("preset", name)
+            expect(tab.control("preset")).to_contain_text(preset.about)
+            tab.until(lambda: tab.frame == 1)
+            tab.step_to(2)
+            faults[name] = faults_at_both_sizes(tab, layout_faults)
+    assert {name: found for name, found in faults.items() if found} == {}
+
+    tab.page.locator("button", has_text="More").scroll_into_view_if_needed()
+    assert not layout_faults(tab.page, SIZES[0])
+    tab.control("methods").get_by_role("button", name="OMP", exact=True).click()
+    tab.until(lambda: "omp" in tab.query.get("methods", ""))
+
+
+def the_check_can_fail(page, layout_faults):
+    for part, style, fault in (
+        (".card.map .caption", "margin-top: -1.5em", "lies on"),
+        (".counter", "overflow: hidden; min-width: 0; width: 1em", "is clipped"),
+        (".readouts", "position: relative; margin-top: -3em", "is covered"),
+    ):
+        page.locator(f".live {part}").evaluate("(part, style) => { part.style.cssText = style }", style)
+        assert any(fault in found for found in layout_faults(page, SIZES[0]))
 
 
 def it_starts_by_itself(tab):
-    tab.until(lambda: tab.frame > 22)
+    tab.until(lambda: tab.frame > 3)
     tab.pause()
     assert tab.layer("nmse", "curves")["color"] == [method_color(method) for method in ("damap", "adaptive", "ls")]
     assert tab.layer("nmse", "oracle")["dash"] == ["dashed"]
@@ -82,19 +133,23 @@ def fading_draws_doubt_on_every_map_and_inside_the_frame(tab):
     expect(page.locator(".part.lit.support")).to_be_visible()
     tab.click("Temporal module: Next prior")
     expect(page.locator(".fact")).to_contain_text(f"{len(labels)} in doubt")
-    page.locator(".part.mix").click()
 
 
-def the_paper_to_the_letter_shows_its_progress_and_the_whole_grid_sharpening(tab):
+def the_paper_to_the_letter_shows_its_progress(tab):
     page, working = tab.page, tab.page.locator(".live .tracking")
-    tab.choose("preset", "The paper, to the letter")
+    tab.choose("preset", SLOW_PRESET)
     expect(working).to_have_text(re.compile(r"Tracking frame 1, iteration [2-9]"))
     expect(page.locator(".legend button")).to_have_text(["DA-MAP", "Least squares"])
     expect(working).to_be_empty()
     assert tab.query["support_search"] == "full"
 
+
+def the_whole_grid_sharpens_inside_the_frame(tab):
+    page = tab.page
     tab.type("antennas", "512")
     expect(tab.control("antennas").locator("p")).to_contain_text("support_search=full")
+    tab.type("subcarriers", "16")
+    tab.until(lambda: tab.query.get("subcarriers") == "16")
 
     page.get_by_role("tab", name="Inside a frame").click()
     inside, fact = page.locator(".inside"), page.locator(".fact")
@@ -110,7 +165,7 @@ def the_paper_to_the_letter_shows_its_progress_and_the_whole_grid_sharpening(tab
         told = fact.inner_text()
         tab.click("Next step")
     first, *_, last, total = (int(n.replace(",", "")) for n in re.findall(r"\d[\d,]*", told.partition(":")[2]))
-    assert total == 256 * 21 * 64
+    assert total == 256 * 21 * 16
     assert 0 < last < first / 10
     expect(inside.locator(".part.lit.support")).to_be_visible()
 
@@ -121,6 +176,7 @@ def the_paper_to_the_letter_shows_its_progress_and_the_whole_grid_sharpening(tab
     tab.click("First frame")
     expect(inside.locator(".frame")).to_contain_text("Frame 1")
     expect(inside.locator(".part.lit.whole_grid")).to_be_visible()
+    inside.locator(".part.mix").click()
 
 
 def few_pilots_a_prediction_and_a_fault(tab):

@@ -102,9 +102,9 @@ def test_on_a_phone_a_swipe_scrolls_and_every_page_is_in_reach_and_passes_axe(op
 def test_behind_a_proxy_that_refuses_the_frames_socket_the_page_plays_and_takes_clicks(server, open_app, live_tab):
     page, refused = open_app(url="about:blank"), []
     page.route_web_socket("**/frames/*", lambda socket: (refused.append(socket.url), socket.close(code=1011)))
-    page.goto(f"{server}?{SMALL}")
+    page.goto(f"{server}?{SMALL}&frames=1")
     tab = live_tab(page)
-    tab.until(lambda: tab.frame > 2)
+    tab.until(lambda: tab.frame > 2)  # a live run goes on past the scenario's `frames`
     assert refused
     expect(page.get_by_text("could not be established")).to_be_hidden()
     tab.pause()

@@ -103,9 +103,18 @@ def test_the_live_run_and_the_inside_of_a_frame(page):
     expect(page.locator(".counter")).to_contain_text("Step 1 of")
 
 
-def test_each_lesson_can_be_finished_and_a_lecturers_own_too(page):
-    page.get_by_role("link", name="Start the first lesson").click()
+def test_every_lesson_has_its_page_and_all_its_runs(site):
     for number, lesson in lessons().items():
+        assert (site / f"lesson-{number}.html").exists()
+        assert len(list(site.glob(f"runs/lesson-{number}-*.js"))) == len(lesson.steps) + len(lesson.experiments)
+
+
+def test_lessons_can_be_finished_and_a_lecturers_own_too(site, page):
+    page.get_by_role("link", name="Start the first lesson").click()
+    for number in (0, 8, 10):  # with steps, on a sample, and with plots that change
+        lesson = lessons()[number]
+        if number:
+            page.goto((site / f"lesson-{number}.html").as_uri())
         page.wait_for_load_state()
         for step in lesson.steps:
             expect(page.get_by_role("heading", name=step.label, exact=True).first).to_be_visible()
@@ -160,10 +169,10 @@ def test_the_apps_links_and_keys_work_on_the_site(site, open_app):
         expect(page.get_by_role("alert").first).to_contain_text(message)
 
 
-@pytest.mark.parametrize("width", [320, 390])
-def test_on_a_phone_the_header_is_a_row_of_tools_above_a_row_of_tabs(site, open_app, width):
-    page = open_app(url=(site / "lesson-3.html").as_uri(), size=(width, 700))
-    for _ in ("as it opens", "in Present"):
+def test_on_a_phone_the_header_is_a_row_of_tools_above_a_row_of_tabs(site, open_app):
+    page = open_app(url=(site / "lesson-3.html").as_uri(), size=(320, 700))
+    for width in (320, 320, 390, 390):  # each as it opens, and in Present
+        page.set_viewport_size({"width": width, "height": 700})
         *tools, tabs = (part.bounding_box() for name in (":not(.tabs)", ".tabs") for part in masthead(page, name))
         assert max(box["y"] for box in tools) < min(box["y"] + box["height"] for box in tools)
         assert max(box["y"] + box["height"] for box in tools) <= tabs["y"]

@@ -111,7 +111,7 @@ def test_a_first_visit_leads_to_the_lessons_where_a_student_can_experiment(open_
     markov, iid = tab.layer("nmse", "curves")["ys"]
     assert iid[-1] - markov[-1] > iid[0] - markov[0] + 2
 
-    page.goto(page.url.split("?")[0] + f"?{QUERY}")
+    page.goto(page.url.split("?")[0] + "?antennas=16&subcarriers=4&methods=ls")
     tab.until(lambda: tab.frame > 0)
     expect(page.locator(".welcome")).to_have_count(0)
 
@@ -160,16 +160,3 @@ def test_the_replay_file_plays_and_seeks_with_no_server(open_live, tmp_path):
     assert [signed(error) for error in tab.layer("nmse", "curves")["ys"][0]] == errors
     press(page, "Delay")
     expect(page.locator(".map h2")).to_have_text("Angle and delay")
-
-
-def test_the_export_menu_saves_a_replay(open_live, tmp_path):
-    page = open_live(QUERY).page
-    press(page, "Pause")
-    press(page, "Export")
-    page.get_by_label("Frames to export").fill("3")
-    with page.expect_download() as download:
-        press(page, "Replay as .html")
-    download.value.save_as(tmp_path / "run.html")
-    page.goto((tmp_path / "run.html").as_uri())
-    expect(page.locator(".counter")).to_have_text("Frame 3 of 3")
-    expect(page.locator(".readout .value").first).to_have_text(errors_db(3)[-1])

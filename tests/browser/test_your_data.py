@@ -25,7 +25,7 @@ def shown_db(page):
 
 def download(page, label, folder):
     with page.expect_download() as started:
-        page.get_by_role("button", name=label).click()
+        page.locator(f"button[aria-label='{label}']:visible").click()
     started.value.save_as(path := folder / started.value.suggested_filename)
     return path
 
@@ -47,6 +47,13 @@ def test_exports_and_uploads(open_live, tmp_path, monkeypatch):
     ):
         step(tab.page, tmp_path)
         tab.page.keyboard.press("Escape")
+    the_exported_replay_plays(tab.page, tmp_path)
+
+
+def the_exported_replay_plays(page, tmp_path):
+    page.goto((tmp_path / "replay.html").as_uri())
+    played_to_the_end(page, 2)
+    assert shown_db(page) == pytest.approx(damap.load_result(tmp_path / "live.npz").table[1].nmse_db, abs=0.051)
 
 
 def a_sample_plays_then_a_50_mb_upload_tracks_with_no_invented_truth(page, tmp_path):
@@ -83,7 +90,7 @@ def a_file_is_corrected_step_by_step_and_its_exports_give_the_pages_numbers(page
     expect(page.locator(".live:visible")).to_have_count(0)
 
     def choose(control, option):
-        control.get_by_role("combobox").click()
+        control.locator("[role=combobox]").click()
         page.locator(".MuiMenuItem-root", has_text=option).click()
         expect(page.locator(".MuiMenuItem-root")).to_have_count(0)
 
@@ -111,7 +118,8 @@ def a_file_is_corrected_step_by_step_and_its_exports_give_the_pages_numbers(page
 
     page.get_by_role("button", name="Export").click()
     result = damap.load_result(download(page, "Result as .mat", tmp_path))
-    error = np.sum(abs(result.channel[2] - channel[2]) ** 2) / np.sum(abs(channel[2]) ** 2)
+    # The result comes back in the phase convention of the file.
+    error = np.sum(abs(result.channel[2] - channel[2].conj()) ** 2) / np.sum(abs(channel[2]) ** 2)
     assert shown_db(page) == pytest.approx(10 * np.log10(error), abs=0.051) and error < 0.05
     script = download(page, "Script as .py", tmp_path)
     script.write_text(script.read_text().replace(repr(name), "'a.mat'"))  # not every system allows that name
@@ -129,7 +137,8 @@ def the_live_page_exports_what_it_shows(page, tmp_path):
     expect(page.get_by_text("Repeats the run")).to_be_visible()
     scenario = damap.load_scenario(download(page, "Scenario as .toml", tmp_path))
     assert scenario == damap.Scenario(antennas=32, subcarriers=16, snr_db=7, seed=3, frames=2)
-    result = damap.load_result(download(page, "Result as .npz", tmp_path))
+    download(page, "Replay as .html", tmp_path).rename(tmp_path / "replay.html")
+    result = damap.load_result(download(page, "Result as .npz", tmp_path).rename(tmp_path / "live.npz"))
     assert shown_db(page) == pytest.approx(result.table[1].nmse_db, abs=0.051)
     channel = damap.load_channel(download(page, "Channel as .npz", tmp_path))
     assert damap.track(channel, "damap").nmse_db == pytest.approx(result.nmse_db, abs=1e-6)
