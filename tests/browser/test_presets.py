@@ -19,12 +19,12 @@ def test_the_page_as_it_opens_and_its_presets(open_live, layout_faults):
     every_quick_preset_fits_a_small_window(tab, layout_faults)
     the_paper_to_the_letter_shows_its_progress(tab)
     assert not faults_at_both_sizes(tab, layout_faults)
+    a_refused_value_is_taken_back(tab)
     the_whole_grid_sharpens_inside_the_frame(tab)
     tab.page.go_back()
     fading_draws_doubt_on_every_map_and_inside_the_frame(tab)
     tab.page.go_back()
     few_pilots_a_prediction_and_a_fault(tab)
-    a_refused_value_is_taken_back(tab)
     the_check_can_fail(tab.page, layout_faults)
 
 
