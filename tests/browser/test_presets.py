@@ -119,7 +119,7 @@ def fading_draws_doubt_on_every_map_and_inside_the_frame(tab):
         tab.step_to(tab.frame + 1)
     assert all(re.fullmatch(r"\d\d?%", label) for label in labels)
     expect(page.locator(".readout", has_text="Paths found")).to_contain_text("in doubt")
-    expect(page.locator(".tracking")).to_be_hidden()
+    expect(page.locator(".live .tracking")).to_be_hidden()
     for view in ("Beam", "Delay", "Grid"):
         shown = page.locator(".map .caption").inner_text()
         tab.click(view)
