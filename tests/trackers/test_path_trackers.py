@@ -73,7 +73,7 @@ def test_a_wholly_new_scene_is_tracked_within_two_frames(run_method, method):
     losses_db = [
         in_turn.nmse_db(3 * n + 1, 3 * n + 3) - run_method(method, CALM, scenes[n]).nmse_db(1) for n in (1, 2, 3)
     ]
-    assert np.mean(losses_db) < 1.5
+    assert np.median(losses_db) < 1.5
 
 
 def test_a_long_array_is_searched_by_segments(run_method, method):

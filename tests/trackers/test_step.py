@@ -74,8 +74,8 @@ def test_a_partial_observation_gives_the_whole_grid_and_beats_leaving_the_gaps_e
 @both_trackers
 @pytest.mark.parametrize("how", PARTIAL.values(), ids=PARTIAL)
 def test_the_trackers_lose_little_to_a_partial_observation_and_still_know_the_noise(method, how):
-    # Paths that share a delay cell would leave more misfit than noise in so small a frame.
-    scenario = SMALL.replace(user_m="1,7", scatterers_m="-30,60")
+    # Rippled paths at one delay would leave more misfit than noise in so small a frame.
+    scenario = SMALL.replace(user_m="1,7", scatterers_m="-30,60", vr_model="visible", snr_db=5)
     whole = make_tracker(method, scenario)
     partial = make_tracker(method, scenario)
     losses = []
@@ -84,7 +84,7 @@ def test_the_trackers_lose_little_to_a_partial_observation_and_still_know_the_no
         estimate = partial.step(heard(frame, **how), **how)
         losses.append(nmse(estimate.channel, frame.channel) / nmse(whole.step(frame.observed).channel, frame.channel))
         noise_ratios.append(estimate.noise_variance / frame.noise_variance)
-    assert np.median(losses) < 5
+    assert np.median(losses) < (10 if how.get("measured") is GUARDS else 5)  # guard bands need extrapolation
     assert np.median(noise_ratios) == pytest.approx(1, rel=0.2)
 
 

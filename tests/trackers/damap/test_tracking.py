@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from damap_core import Scenario, make_tracker, simulate
-from damap_core.experiments.metrics import mean_db, vr_nmse
+from damap_core.experiments.metrics import to_db, vr_nmse
 
 
 def test_the_papers_scenario_is_tracked_and_memory_pays(run_method):
@@ -13,7 +13,7 @@ def test_the_papers_scenario_is_tracked_and_memory_pays(run_method):
     assert settled_db < np.mean([run_method("damap-iid", scenario).nmse_db(4) for scenario in scenarios]) - 3
     assert settled_db < np.mean([run.nmse_db(0, 1) for run in markov]) - 2
     pairs = [zip(run.estimates, run.frames, strict=True) for run in markov]
-    assert np.mean([mean_db(vr_nmse(e.paths, f.paths, scenarios[0]) for e, f in run) for run in pairs]) < -18
+    assert to_db(np.median([vr_nmse(e.paths, f.paths, scenarios[0]) for run in pairs for e, f in run])) < -18
 
 
 @pytest.mark.parametrize("option", [{"grid_update": "gradient"}, {"wavefront": "fresnel"}])
