@@ -1,6 +1,7 @@
 """Near-field XL-MIMO channel tracking. What is exported here is public; everything else is private."""
 
 from damap_core.errors import InputError
+from damap_core.experiments.metrics import match_paths
 from damap_core.experiments.oracle import Oracle
 from damap_core.experiments.sweeps.csv_file import load_sweep
 from damap_core.experiments.sweeps.running import sweep
@@ -38,6 +39,7 @@ __all__ = [
     "load_scenario",
     "load_sweep",
     "make_tracker",
+    "match_paths",
     "methods",
     "register_tracker",
     "save_result",

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import damap_core as damap
-from damap_core.experiments.metrics import match_paths, mean_db, nmse, vr_nmse
+from damap_core.experiments.metrics import estimate_of_each, mean_db, nmse, vr_nmse
 
 PANEL = damap.Scenario(antennas=192, rows=12, subcarriers=16, paths=3, frames=5, snr_db=10, delay_spread_s=3e-6)
 CROSSED = PANEL.replace(rows=8, polarisations=2)
@@ -24,7 +24,7 @@ def error_db(steps, ports=slice(None)):
 def assert_both_angles(frame, estimate, scenario):
     """Within a tenth of the panel's beamwidth, for each path that a quarter of the panel sees."""
     truth, found, seen = frame.paths, estimate.paths, np.mean(frame.paths.visibility > 0, axis=1) >= 0.25
-    match, columns = match_paths(found, truth, scenario)[seen], len(set(scenario.antenna_x_m))
+    match, columns = estimate_of_each(found, truth, scenario)[seen], len(set(scenario.antenna_x_m))
     assert len(match) and (match >= 0).all()
     np.testing.assert_allclose(found.cos_angle[match], truth.cos_angle[seen], atol=0.1 * 2 / columns)
     np.testing.assert_allclose(found.cos_vertical[match], truth.cos_vertical[seen], atol=0.1 * 2 / scenario.rows)

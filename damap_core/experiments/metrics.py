@@ -5,9 +5,16 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from damap_core.model.paths import Paths
-from damap_core.model.system import System, lattice_of, row_pitch_m
+from damap_core.errors import InputError
+from damap_core.model.array import Array, phasor
+from damap_core.model.paths import Paths, geometry_of
+from damap_core.model.system import System
 
+SAME_PLACE = 0.9
+_SAME_DELAY_CELLS = 0.5
+"""Paths farther apart in delay are told apart by the band."""
+_NO_MATCH = 1e6
+"""A cost above that of all real pairs together, so that as many paths as possible are paired."""
 _SMALLEST_RATIO = 1e-30
 
 
@@ -46,28 +53,33 @@ def beam_gain(estimate: np.ndarray, channel: np.ndarray) -> float:
     return float(delivered.sum() / np.vdot(channel, channel).real)
 
 
-def match_paths(found: Paths, truth: Paths, system: System) -> np.ndarray:
-    """For each true path the index of the found path that stands for it, or −1. None stands for two.
+def match_paths(estimated: Paths, true: Paths, system: System) -> tuple[np.ndarray, np.ndarray]:
+    """The pairs of paths that every score uses: indices into `estimated`, and the rising indices into `true`.
 
-    A match lies within one delay cell, and in each direction cosine within 0.03 or the beamwidth of the true VR,
-    whichever is more. A method that states no vertical direction is not asked for one.
+    An estimate stands for a true path if their delays are within half a cell, and a beam aimed at the estimated place
+    keeps 90% of the amplitude over the antennas that see the true path. No path is in two pairs.
     """
-    patches = truth.visibility.reshape(len(truth), *lattice_of(system))
-    angle = _beams_apart(truth.cos_angle, found.cos_angle, patches.sum(axis=(1, 2)), system.spacing_m, system)
-    if truth.cos_vertical is not None and found.cos_vertical is not None:
-        by_row = patches.sum(axis=(1, 3))
-        angle = np.maximum(
-            angle, _beams_apart(truth.cos_vertical, found.cos_vertical, by_row, row_pitch_m(system), system)
-        )
-    turns = (truth.delay_s[:, None] - found.delay_s) * system.subcarrier_spacing_hz
-    delay = abs(turns - np.round(turns)) * system.subcarriers
-    near = (angle <= 1) & (delay <= 1)
-    # Of two estimates at one place, the one whose VR is more alike is the path.
-    cost = np.where(near, angle**2 + delay**2 + 2 * (1 - _likeness(truth.visibility, found.visibility)), 1e6)
-    match = np.full(len(truth), -1)
-    for row, column in zip(*linear_sum_assignment(cost), strict=True):
-        if near[row, column]:
-            match[row] = column
+    if not isinstance(system, System):
+        raise InputError(f"system must be a System or a Scenario, not {type(system).__name__}.")
+    _check_paths("estimated", estimated, system)
+    _check_paths("true", true, system)
+    coherence = _coherence(true, estimated, Array(system))
+    turns = (true.delay_s[:, None] - estimated.delay_s) * system.subcarrier_spacing_hz
+    cells = abs(turns - np.round(turns)) * system.subcarriers
+    near = (coherence >= SAME_PLACE) & (cells < _SAME_DELAY_CELLS)
+    # Of two estimates at one place, the likelier one, whose VR is more alike, is the path.
+    unlike = 2 - estimated.probability - _likeness(true.visibility, estimated.visibility)
+    cost = 1 - coherence + cells**2 + unlike
+    rows, columns = linear_sum_assignment(np.where(near & np.isfinite(cost), cost, _NO_MATCH))
+    paired = near[rows, columns]
+    return columns[paired], rows[paired]
+
+
+def estimate_of_each(estimated: Paths, true: Paths, system: System) -> np.ndarray:
+    """`match_paths` as a look-up: for each true path the index of its estimate, or −1."""
+    found, rows = match_paths(estimated, true, system)
+    match = np.full(len(true), -1)
+    match[rows] = found
     return match
 
 
@@ -82,19 +94,34 @@ def vr_nmse(found: Paths | None, truth: Paths, system: System) -> float:
     if found is None or not len(truth):
         return np.nan
     error = truth.visibility.copy()
-    for row, index in enumerate(match_paths(found, truth, system)):
-        if index >= 0:
-            error[row] -= best_scale(found.visibility[index], truth.visibility[row]) * found.visibility[index]
+    for index, row in zip(*match_paths(found, truth, system), strict=True):
+        error[row] -= best_scale(found.visibility[index], truth.visibility[row]) * found.visibility[index]
     return float(np.sum(error**2) / np.sum(truth.visibility**2))
 
 
-def _beams_apart(
-    truth: np.ndarray, found: np.ndarray, profile: np.ndarray, pitch_m: float, system: System
-) -> np.ndarray:
-    """(true, found) distances in one direction cosine, given each true VR's `profile` along that side."""
-    seen = profile.sum(axis=1) ** 2 / np.maximum((profile**2).sum(axis=1), _SMALLEST_RATIO)
-    beamwidth = system.wavelength_m / (np.maximum(seen, 1) * pitch_m)
-    return abs(truth[:, None] - found) / np.maximum(0.03, beamwidth)[:, None]
+def _check_paths(name: str, paths: Paths, system: System) -> None:
+    if not isinstance(paths, Paths):
+        hint = " A method without paths, such as ls, has none to match." if paths is None else ""
+        raise InputError(f"{name} must be one frame's Paths, not {type(paths).__name__}.{hint}")
+    if (shape := np.shape(paths.visibility)) != (len(paths), system.antennas):
+        raise InputError(
+            f"The {name} paths' visibility has the shape {shape}, but must have a row for each of the {len(paths)} "
+            f"paths and a column for each of the system's {system.antennas} antennas."
+        )
+    for field in ("cos_angle", "range_m", "delay_s", "probability"):
+        if (shape := np.shape(getattr(paths, field))) != (len(paths),):
+            raise InputError(f"The {name} paths' {field} has the shape {shape}, but there are {len(paths)} ids.")
+
+
+def _coherence(true: Paths, estimated: Paths, array: Array) -> np.ndarray:
+    """(true, estimated): the share of a true path's amplitude that a beam aimed at an estimated place keeps.
+
+    A place has no polarisation, so only the wavefronts are compared.
+    """
+    arriving, aimed = (phasor(array.wavenumber * array.detour_m(geometry_of(p, array))) for p in (true, estimated))
+    weight = true.visibility**2
+    weight = weight / np.maximum(weight.sum(axis=1, keepdims=True), _SMALLEST_RATIO)
+    return abs((weight * arriving) @ aimed.conj().T)
 
 
 def _likeness(first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -59,7 +59,7 @@ class Score:
         """For each true path the index of its estimate, or −1. None unless both sides have paths."""
         if self.estimate.paths is None or self.frame.paths is None:
             return None
-        return metrics.match_paths(self.estimate.paths, self.frame.paths, self.system)
+        return metrics.estimate_of_each(self.estimate.paths, self.frame.paths, self.system)
 
     @property
     def missed_paths(self) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from damap_core import InputError, Scenario, System, make_tracker, simulate
-from damap_core.experiments.metrics import match_paths, nmse
+from damap_core.experiments.metrics import estimate_of_each, nmse
 from damap_core.model.array import Array
 from damap_core.model.paths import synthesize
 from damap_core.simulation.simulator import Simulator
@@ -36,7 +36,7 @@ def test_the_result_does_not_depend_on_the_scale(method, scale):
 def test_paths_are_the_truth_and_rebuild_the_channel(run_method, method):
     run = run_method(method, CALM.replace(frames=4, snr_db=20, scatterers_m="-5,8;9,12", user_m="1,7"))
     found, truth = run.estimates[-1].paths, run.frames[-1].paths
-    match = match_paths(found, truth, CALM)
+    match = estimate_of_each(found, truth, CALM)
     assert sorted(match) == [0, 1, 2] == list(range(len(found)))
     np.testing.assert_allclose(found.cos_angle[match], truth.cos_angle, atol=1e-3)
     np.testing.assert_allclose(found.range_m[match], truth.range_m, rtol=0.1)
@@ -50,7 +50,9 @@ def test_moving_paths_keep_their_ids(run_method, method, speed_kmh):
     run = run_method(
         method, CALM.replace(speed_kmh=speed_kmh, frames=10, user_m="0,8", time_p01=0.002, time_p10=0.0005)
     )
-    matches = np.array([match_paths(e.paths, f.paths, CALM) for e, f in zip(run.estimates, run.frames, strict=True)])
+    matches = np.array(
+        [estimate_of_each(e.paths, f.paths, CALM) for e, f in zip(run.estimates, run.frames, strict=True)]
+    )
     assert matches.shape == (10, 3)
     assert matches.min() >= 0
     (ids,) = {tuple(estimate.paths.id[match]) for estimate, match in zip(run.estimates, matches, strict=True)}
@@ -80,7 +82,7 @@ def test_a_long_array_is_searched_by_segments(run_method, method):
     scenario = Scenario(antennas=1500, subcarriers=8, paths=2, vr_model="visible", frames=2, snr_db=0)
     run = run_method(method, scenario)
     found, truth = run.estimates[-1].paths, run.frames[-1].paths
-    np.testing.assert_allclose(found.range_m[match_paths(found, truth, scenario)], truth.range_m, rtol=0.01)
+    np.testing.assert_allclose(found.range_m[estimate_of_each(found, truth, scenario)], truth.range_m, rtol=0.01)
 
 
 def test_a_path_that_few_antennas_see_is_found(method):
@@ -102,7 +104,7 @@ def test_a_narrow_path_is_found_beside_rippled_ones(method, settings):
         visibility[-1] = abs(np.arange(scenario.antennas) - 40) < 4
         truth = replace(frame.paths, visibility=visibility)
         observed = frame.observed - frame.channel + synthesize(truth, Array(scenario))
-        found.append(match_paths(make_tracker(method, scenario).step(observed).paths, truth, scenario)[-1] >= 0)
+        found.append(estimate_of_each(make_tracker(method, scenario).step(observed).paths, truth, scenario)[-1] >= 0)
     assert sum(found) >= 2
 
 

@@ -11,7 +11,7 @@ from damap_app.plots.paths import LIKELY
 from damap_app.runs.course import Course
 from damap_app.runs.worker.run import Inspection
 from damap_core import Paths
-from damap_core.experiments.metrics import match_paths, nmse, to_db
+from damap_core.experiments.metrics import estimate_of_each, nmse, to_db
 from damap_core.trackers.base import Stage
 from damap_core.trackers.damap.algorithm import FILTER_STRENGTH
 from damap_core.trackers.damap.state import WORTH_SHOWING
@@ -143,7 +143,7 @@ class Walk:
         """Per stage, the true path's id by the tracker's own."""
         matches = []
         for found in map(self.paths, range(len(self.stages))):
-            rows = zip(self.truth.id.tolist(), match_paths(found, self.truth, self.run.scenario), strict=True)
+            rows = zip(self.truth.id.tolist(), estimate_of_each(found, self.truth, self.run.scenario), strict=True)
             matches.append({int(found.id[row]): key for key, row in rows if row >= 0})
         return matches
 

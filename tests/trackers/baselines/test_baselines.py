@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import damap_core as damap
-from damap_core.experiments.metrics import match_paths, mean_db, nmse, to_db
+from damap_core.experiments.metrics import estimate_of_each, mean_db, nmse, to_db
 from damap_core.trackers.baselines.delays import fit_taps, refine_taps, strongest_tap
 from damap_core.trackers.baselines.svd import marchenko_pastur_median
 
@@ -52,7 +52,7 @@ def test_binary_vrs_find_the_paths_and_leave_the_ripple_as_their_floor(method):
     errors_db = []
     for seed in range(9):
         ((frame, estimate),) = run(method, SMALL.replace(snr_db=30, frames=1, seed=seed))
-        match = match_paths(estimate.paths, frame.paths, SMALL)
+        match = estimate_of_each(estimate.paths, frame.paths, SMALL)
         all_found.append(sorted(match) == list(range(len(estimate.paths))))
         agreement.append(np.mean((estimate.paths.visibility[match] > 0.5) == (frame.paths.visibility > 0)))
         errors_db.append(to_db(nmse(estimate.channel, frame.channel)))
@@ -105,7 +105,7 @@ def test_it_goes_on_when_told_not_to_stop_early(method):
 @pytest.mark.parametrize("method", WITH_PATHS)
 def test_paths_keep_their_ids_and_the_chosen_wavefront(method):
     scenario = SMALL.replace(vr_model="visible", snr_db=10, frames=3, path_p01=0, path_p10=0)
-    ids = {tuple(e.paths.id[match_paths(e.paths, frame.paths, SMALL)]) for frame, e in run(method, scenario)}
+    ids = {tuple(e.paths.id[estimate_of_each(e.paths, frame.paths, SMALL)]) for frame, e in run(method, scenario)}
     assert len(ids) == 1
     assert len(set(ids.pop())) == 3
     assert np.isinf(run(method, scenario.replace(wavefront="planar", frames=1))[0][1].paths.range_m).all()
@@ -170,7 +170,10 @@ def test_two_stage_mp_follows_the_ripple_and_its_binary_form_does_not():
     for method, follows in (("two-stage-mp", True), ("two-stage-mp-binary", False)):
         frame, estimate = run(method, scenario)[0]
         strongest = np.argmax(abs(frame.paths.gain) * frame.paths.visibility.sum(axis=1))
-        match, truth = match_paths(estimate.paths, frame.paths, scenario)[strongest], frame.paths.visibility[strongest]
+        match, truth = (
+            estimate_of_each(estimate.paths, frame.paths, scenario)[strongest],
+            frame.paths.visibility[strongest],
+        )
         assert match >= 0
         found, truth = estimate.paths.visibility[match, truth > 0.5], truth[truth > 0.5]
         assert (np.std(found / found.mean() - truth / truth.mean()) < 0.5 * np.std(truth / truth.mean())) == follows

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from damap_core import InputError, Options, Priors, Scenario, System, make_tracker, simulate
-from damap_core.experiments.metrics import match_paths
+from damap_core.experiments.metrics import estimate_of_each
 from damap_core.model.array import Array
 from damap_core.trackers.damap import repairs, tracker
 from damap_core.trackers.paths.search import PathSearch
@@ -55,7 +55,7 @@ def test_the_whole_grid_tracks_with_none_of_our_search_or_repairs(run_method, mo
     monkeypatch.setattr(tracker, "repaired_update", forbidden)
     full = run_method("damap", scenario)
     assert full.nmse_db() < -15  # the frames themselves are at −10 dB
-    assert match_paths(full.estimates[-1].paths, full.frames[-1].paths, scenario).min() >= 0
+    assert estimate_of_each(full.estimates[-1].paths, full.frames[-1].paths, scenario).min() >= 0
 
 
 def test_the_support_over_the_whole_grid_sharpens_around_a_true_path():
