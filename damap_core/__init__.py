@@ -19,6 +19,7 @@ from damap_core.recordings.findings import Finding
 from damap_core.simulation.scenario import Scenario
 from damap_core.simulation.simulator import simulate
 from damap_core.trackers.base import Estimate, Tracker
+from damap_core.trackers.paths.uncertainty import cramer_rao
 from damap_core.trackers.registry import make_tracker, methods, register_tracker
 
 __all__ = [
@@ -34,6 +35,7 @@ __all__ = [
     "Scenario",
     "System",
     "Tracker",
+    "cramer_rao",
     "load_channel",
     "load_result",
     "load_scenario",

@@ -11,7 +11,7 @@ first, its twist, and the angle whose tangent is their amplitudes' ratio, its ba
 WIDEST_COS = 0.9999
 EARLY_SHARE = 1 / 8
 """Delays are known only up to a period. This share of it counts as negative, which leaves room for a timing offset."""
-_NEAREST_SOURCE_M = 0.2
+NEAREST_SOURCE_M = 0.2
 _LEAST_BALANCE = 1e-3
 
 
@@ -147,7 +147,7 @@ class Array:
         period = self.delay_period_s
         early = EARLY_SHARE * self.delay_period_s
         result = geometry.copy()
-        result[:, INVERSE_RANGE] = geometry[:, INVERSE_RANGE].clip(0, 1 / _NEAREST_SOURCE_M)
+        result[:, INVERSE_RANGE] = geometry[:, INVERSE_RANGE].clip(0, 1 / NEAREST_SOURCE_M)
         result[:, DELAY] = (geometry[:, DELAY] + early) % period - early
         if self.vertical is None:
             result[:, COS] = geometry[:, COS].clip(-WIDEST_COS, WIDEST_COS)

@@ -42,6 +42,10 @@ class Dictionary:
         """The same observation against other grid points."""
         return Dictionary(self.array, self.seen, geometry, self)
 
+    def against(self, seen: Observation) -> "Dictionary":
+        """The same grid points against another observation."""
+        return self if seen is self.seen else Dictionary(self.array, seen, self.geometry, self)
+
     def _rows_of(self, geometry: np.ndarray) -> list[int] | None:
         known = {point.tobytes(): row for row, point in enumerate(self.geometry)}
         try:

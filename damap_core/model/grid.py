@@ -16,8 +16,8 @@ def _ring_scale_m(system: System, antennas: int) -> float:
     return (antennas * system.spacing_m / COHERENCE) ** 2 / (2 * system.wavelength_m)
 
 
-def ring_count(system: System, antennas: int) -> int:
-    nearest_m = max(NEAREST_M, _NEAREST_APERTURES * antennas * system.spacing_m)
+def ring_count(system: System, antennas: int, nearest_m: float = NEAREST_M) -> int:
+    nearest_m = max(nearest_m, _NEAREST_APERTURES * antennas * system.spacing_m)
     return min(int(_ring_scale_m(system, antennas) / nearest_m), antennas) + 1
 
 
@@ -28,14 +28,19 @@ class PolarGrid:
     """
 
     def __init__(
-        self, system: System, antennas: int | None = None, oversampling: int = 1, far_field: bool = False
+        self,
+        system: System,
+        antennas: int | None = None,
+        oversampling: int = 1,
+        far_field: bool = False,
+        nearest_m: float = NEAREST_M,
     ) -> None:
         self.antennas = antennas or system.antennas
         spacing = system.spacing_m
         wavelength = system.wavelength_m
         self.ring_scale_m = _ring_scale_m(system, self.antennas)
         """Z."""
-        rings = 1 if far_field else ring_count(system, self.antennas)
+        rings = 1 if far_field else ring_count(system, self.antennas, nearest_m)
         self.curvature = np.arange(rings) / self.ring_scale_m
         """(rings,) (1 − ϑ²)/r."""
         size = self.antennas * oversampling

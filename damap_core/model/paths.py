@@ -8,6 +8,8 @@ import numpy as np
 from damap_core.model.array import COS, DELAY, INVERSE_RANGE, Array
 from damap_core.model.grid import NEAREST_M
 
+SAME_PLACE = 0.9
+"""Two sources are at one place if a beam aimed at one keeps this share of the other's amplitude."""
 _PLAINLY_CURVED_M = 100.0
 """An array with a longer Rayleigh distance tells the range of any path that it can find in a room or a street."""
 _CURVED_DEVIATIONS = 3
@@ -42,6 +44,14 @@ class Paths:
     polarisation: np.ndarray | None = None
     """With two polarisations, (paths, 2): what multiplies `gain` at each. The first is real and positive, and the
     mean of their powers is 1."""
+    direct: int | None = None
+    """The index of the path that comes straight from the user. None if no path credibly does."""
+    cos_angle_deviation: np.ndarray | None = None
+    """One standard deviation. This and the next two are None from a method that has none."""
+    inverse_range_deviation: np.ndarray | None = None
+    """Of 1/r in 1/m, which unlike r is nearly Gaussian, also for a far source."""
+    delay_deviation_s: np.ndarray | None = None
+    """Of τ."""
 
     def __len__(self) -> int:
         return len(self.id)
@@ -95,7 +105,10 @@ def with_resolved_ranges(paths: Paths, array: Array, noise_variance: float) -> P
     curved = information > _CURVED_DEVIATIONS**2 * noise_variance * paths.range_m.clip(0, 1e30) ** 2
     # A near field that ends within arm's reach holds no scatterer: such a bend is two paths taken for one.
     curved &= array.system.rayleigh_distance_m > NEAREST_M
-    return replace(paths, range_m=np.where(curved, paths.range_m, np.inf))
+    deviation = paths.inverse_range_deviation
+    if deviation is not None:
+        deviation = np.hypot(deviation, ~curved / paths.range_m)
+    return replace(paths, range_m=np.where(curved, paths.range_m, np.inf), inverse_range_deviation=deviation)
 
 
 def synthesize(paths: Paths, array: Array, beam_squint: bool = False) -> np.ndarray:

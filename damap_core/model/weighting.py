@@ -46,11 +46,11 @@ class Weighting:
 
     def weigh(self, frame: np.ndarray) -> np.ndarray:
         """P·frame·Qᵀ, summed over the terms."""
-        return self._by_array(self._by_band(frame.T).T, 1)
+        return self._by_array(self.along_band(frame.T).T, 1)
 
     def band_gram(self, bands: np.ndarray) -> np.ndarray:
         """bᴴPb for the rows b of `bands`, (terms, rows, rows)."""
-        weighted = self._by_band(bands).T[None]
+        weighted = self.along_band(bands).T[None]
         return bands.conj() @ (weighted if self.term is None else weighted * self._members[..., None])
 
     def along_array(self, rows: np.ndarray) -> np.ndarray:
@@ -200,7 +200,7 @@ class Weighting:
             return np.ones((1, self.shape[1]))
         return self.array if self.slots is None else self.from_blocks(self.array.diagonal(axis1=2, axis2=3).real)
 
-    def _by_band(self, bands: np.ndarray) -> np.ndarray:
+    def along_band(self, bands: np.ndarray) -> np.ndarray:
         if self.band is None:
             return bands
         return bands * self.band if self.band.ndim == 1 else bands @ self.band.T @ self.band.conj()

@@ -18,6 +18,7 @@ from damap_core.model.options import Options
 from damap_core.model.paths import Paths, with_resolved_ranges
 from damap_core.model.priors import Priors
 from damap_core.model.system import System, lattice_of
+from damap_core.model.user import User
 from damap_core.trackers.completion import completed
 from damap_core.trackers.noise import floor_of
 
@@ -62,6 +63,8 @@ class Estimate:
     """The state after each module of each iteration. Only `step(frame, record=True)` fills it."""
     withheld: str | None = None
     """Why `expected_nmse_db` is None, from a method that would otherwise give it."""
+    user: User | None = None
+    """Where the user is. None unless a path is credibly direct, and curved enough to tell its range."""
 
 
 def stage(
@@ -127,7 +130,7 @@ class Tracker(ABC):
         if not self.__scale:
             return self.__nothing()
         forecast = self._forecast_in(ahead_s) if ahead_s else None
-        held = replace(self.__last, expected_nmse_db=None if ahead_s else self.__last.expected_nmse_db)
+        held = replace(self.__last, expected_nmse_db=None, user=None) if ahead_s else self.__last
         return self.__rescaled(replace(forecast or held, iterations=0, stages=()))
 
     def _track_observed(self, seen: Observation, elapsed_s: float) -> Estimate:

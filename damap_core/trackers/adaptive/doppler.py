@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from damap_core.trackers.adaptive.hypotheses import faded, normalised
+from damap_core.trackers.paths.hypotheses import faded, normalised
 
 _UNPREDICTED = np.array([1.0, 0.3, 0.06, 0.01])
 """Hypotheses: the share of a gain's power that the gain one frame interval earlier does not predict."""
@@ -14,7 +14,8 @@ _TURN_DOUBT = 1.3
 """The turn is estimated too, which adds to the doubt about last frame's gain."""
 _CHANCE = 4
 """A gain this many noise variances from its prediction has changed."""
-_LEAST_PULL, _WEAK = 0.3, 30
+_LEAST_PULL = 0.3
+_WEAK = 30
 """Only a path weaker than `_WEAK` noise variances needs its power averaged, by so much per frame."""
 
 
@@ -68,7 +69,8 @@ def predict_gains(gains: Gains, observed: np.ndarray, noise: np.ndarray, steps: 
     """Learn from this frame's gains, `observed` with the variance `noise`, for a frame `steps` intervals later."""
     mean, variance = gain_prior(gains, observed, noise)
     trust = variance / (variance + noise)
-    gain, doubt = mean + trust * (observed - mean), trust * noise
+    gain = mean + trust * (observed - mean)
+    doubt = trust * noise
     pull = _LEAST_PULL + (1 - _LEAST_PULL) * gains.power / (gains.power + _WEAK * noise)
     power = gains.power + pull * (abs(gain) ** 2 + doubt - gains.power)
     mismatch = _MEMORY * gains.turn_weight + gain * gains.last.conj() * np.exp(-1j * gains.turn * gains.steps)

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-_MOST_FRAMES, _ORDER = 28, 12
+_MOST_FRAMES = 28
+_ORDER = 12
 _MOST_STORED = 2**24
 """Samples, so that very large frames keep fewer of them."""
 _FEWEST_FRAMES = 4
@@ -38,7 +39,8 @@ class Past(NamedTuple):
         if len(self.estimates) < _FEWEST_FRAMES or not self.gap_s:
             return of_paths
         frames = np.array(self.estimates, complex).reshape(len(self.estimates), -1)
-        gram, order = frames.conj() @ frames.T, min(_ORDER, len(frames) // 2)
+        gram = frames.conj() @ frames.T
+        order = min(_ORDER, len(frames) // 2)
         held_out = np.r_[-_predictor(gram[:-1, :-1], order), 1]
         error = np.vdot(held_out, gram[-order - 1 :, -order - 1 :] @ held_out).real / (gram[-1, -1].real + 1e-300)
         advance = np.vstack([np.eye(order)[1:], _predictor(gram, order)])

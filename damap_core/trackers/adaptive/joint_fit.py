@@ -24,7 +24,8 @@ _LEAST_LEVEL = 0.3
 """No step shrinks a gain below this share."""
 _CACHED = 2**14
 """So many matrix entries are transposed at a time, which keeps them in the cache."""
-_PHASE, _LEVEL = -2, -1
+_PHASE = -2
+_LEVEL = -1
 """A path's rigid parameters are its geometry and then these two of its gain."""
 
 
@@ -68,10 +69,12 @@ class _System(NamedTuple):
 
 def joint_step(dictionary: Dictionary, gain: np.ndarray, current: np.ndarray, beliefs: Beliefs, noise: float) -> Step:
     """Step from the geometry of `dictionary`, `gain` and the VRs `current`, given the noise variance."""
-    prior, energy = beliefs.visibility, dictionary.seen.energy
+    prior = beliefs.visibility
+    energy = dictionary.seen.energy
     start, system = _linearised(dictionary, gain, current, beliefs, noise)
     precision, pull = _prior_terms(beliefs, gain, system)
-    posterior, placed = _inverse(system.curvature + precision), system.rigid[:, :_PHASE]
+    posterior = _inverse(system.curvature + precision)
+    placed = system.rigid[:, :_PHASE]
     free = posterior @ (system.gradient + pull)
     room = dictionary.geometry[:, INVERSE_RANGE] / beliefs.cell[INVERSE_RANGE]
     step = _in_front(free, posterior, placed[:, INVERSE_RANGE], room)
@@ -98,7 +101,8 @@ def joint_step(dictionary: Dictionary, gain: np.ndarray, current: np.ndarray, be
     fitted += [learnt[rows].sum() for rows in system.modes]
     # Dividing the marginal posterior by the prior leaves what the frame alone says.
     marginal = np.linalg.inv(posterior[placed[:, :, None], placed[:, None]])
-    to_peak, to_prior = (free - taken)[placed], beliefs.geometry_offset - taken[placed]
+    to_peak = (free - taken)[placed]
+    to_prior = beliefs.geometry_offset - taken[placed]
     score = (marginal @ to_peak[..., None] - beliefs.geometry_precision @ to_prior[..., None])[..., 0]
     said = marginal - beliefs.geometry_precision
     return Step(moved, refitted, np.maximum(shaped, 0), variance, observed, said, score, np.maximum(fitted / 2, 0))
@@ -108,8 +112,10 @@ def _linearised(
     dictionary: Dictionary, gain: np.ndarray, current: np.ndarray, beliefs: Beliefs, noise: float
 ) -> tuple[np.ndarray, _System]:
     """The VRs that Module A fits before the step, and the system that is left with them eliminated."""
-    (count, width), prior = dictionary.geometry.shape, beliefs.visibility
-    module_a, carriers = AntennaLmmse(dictionary, gain, noise), gain[:, None] * dictionary.steering
+    (count, width) = dictionary.geometry.shape
+    prior = beliefs.visibility
+    module_a = AntennaLmmse(dictionary, gain, noise)
+    carriers = gain[:, None] * dictionary.steering
     (start, _), covariance, _ = module_a(prior)
     band_gram, projected = dictionary.with_slopes
     information = _per_block(module_a, band_gram, covariance, module_a.stacked(prior.variance, padding=1))
@@ -127,15 +133,18 @@ def _linearised(
         phases = phases[:, :-1].real
     profiles = np.concatenate([*amplitudes, *phases, delays])
     bounds = np.cumsum([0, *map(len, amplitudes)] + [width - balanced] * count + [1] * count)
-    acts_on, stacked = np.repeat(np.arange(3 * count), np.diff(bounds)), module_a.stacked(profiles[:, None])
+    acts_on = np.repeat(np.arange(3 * count), np.diff(bounds))
+    stacked = module_a.stacked(profiles[:, None])
     size, blocks = stacked.shape[1:]
     information = [rows.reshape(count, size, -1, size, blocks).transpose(0, 2, 1, 3, 4) for rows in information]
-    curvature, flat = np.empty((len(profiles), len(profiles))), stacked.reshape(len(profiles), -1)
+    curvature = np.empty((len(profiles), len(profiles)))
+    flat = stacked.reshape(len(profiles), -1)
     for row, (first, stop) in enumerate(pairwise(bounds)):
         kind, path = divmod(row, count)
         later = information[kind][path, acts_on[first:] - kind * count] * stacked[first:, None]
         block = flat[first:stop] @ (later if size == 1 else later.sum(axis=2)).reshape(len(later), -1).T
-        curvature[first:stop, first:], curvature[first:, first:stop] = block, block.T
+        curvature[first:stop, first:] = block
+        curvature[first:, first:stop] = block.T
 
     heard = summed(band_gram[..., :count] @ dictionary.seen.weighting.along_array(carriers * start))
     left = (projected - heard).reshape(2, count, -1) * (carriers.conj() * (2 / noise))
@@ -157,9 +166,12 @@ def _per_block(
     It is stacked as Module A's matrices are, but three times as tall and wide, and given as its three bands of rows,
     each from its diagonal block on.
     """
-    count, size = band_gram.shape[1] // 2, len(covariance)
-    plain, once = module_a.complex_information, module_a.pairs(band_gram[:, :count, count:])
-    blocks, chunk = covariance.shape[2], max(_CACHED // size**2, 1)
+    count = band_gram.shape[1] // 2
+    size = len(covariance)
+    plain = module_a.complex_information
+    once = module_a.pairs(band_gram[:, :count, count:])
+    blocks = covariance.shape[2]
+    chunk = max(_CACHED // size**2, 1)
     amplitude, phase, delay = (np.empty((size, bands * size, blocks)) for bands in (3, 2, 1))
     for start in range(0, blocks, chunk):
         part = np.s_[..., start : start + chunk]
@@ -179,15 +191,20 @@ def _per_block(
 
 def _prior_terms(beliefs: Beliefs, gain: np.ndarray, system: _System) -> tuple[np.ndarray, np.ndarray]:
     """The precision of the step's prior, and its gradient at a zero step."""
-    precision, pull = np.eye(len(system.gradient)), np.zeros(len(system.gradient))
-    placed, phase, level = system.rigid[:, :_PHASE], system.rigid[:, _PHASE], system.rigid[:, _LEVEL]
+    precision = np.eye(len(system.gradient))
+    pull = np.zeros(len(system.gradient))
+    placed = system.rigid[:, :_PHASE]
+    phase = system.rigid[:, _PHASE]
+    level = system.rigid[:, _LEVEL]
     precision[placed[:, :, None], placed[:, None]] = beliefs.geometry_precision
     pull[placed] = (beliefs.geometry_precision @ beliefs.geometry_offset[..., None])[..., 0]
     weight = 2 / beliefs.gain_variance
     towards = weight * gain.conj() * (beliefs.gain_mean - gain)
     # A mere pull towards zero would only trade the gain for a larger VR. The gains' refit applies it instead.
-    precision[level, level], pull[level] = weight * abs(gain) ** 2 + 1e-3, towards.real * (beliefs.gain_mean != 0)
-    precision[phase, phase], pull[phase] = weight * abs(gain * beliefs.gain_mean) + 1e-3, towards.imag
+    precision[level, level] = weight * abs(gain) ** 2 + 1e-3
+    pull[level] = towards.real * (beliefs.gain_mean != 0)
+    precision[phase, phase] = weight * abs(gain * beliefs.gain_mean) + 1e-3
+    pull[phase] = towards.imag
     return precision, pull
 
 

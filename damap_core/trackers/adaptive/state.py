@@ -7,28 +7,28 @@ import numpy as np
 from damap_core.model.array import Array
 from damap_core.model.values import Value
 from damap_core.trackers.adaptive.doppler import Gains, newborn_gains, predict_gains
-from damap_core.trackers.adaptive.motion import Motion, MotionModel
-from damap_core.trackers.adaptive.regions import RegionModel, Regions
+from damap_core.trackers.adaptive.evidence import LEAST_SNR, NEWBORN_FREEDOM, log_evidence
+from damap_core.trackers.adaptive.regions.model import RegionModel, Regions
 from damap_core.trackers.paths.antenna_lmmse import Message
+from damap_core.trackers.paths.motion import Motion, MotionModel
 from damap_core.trackers.paths.working_set import WorkingSet, with_rows
 
-_RENT = 1.9
-"""Nats that a path must earn per frame for each degree of freedom that it takes."""
-_LEAST_RENTED, _MOST_RENTED = 0.3, 8
-"""Every path pays for the first number of degrees of freedom on top of its own, which count up to the second."""
-_MOST_CREDIT = 6.0
-_FAINTEST = 5.0
-"""About the least strength at which a path is found and held."""
+_SUREST_PATH = 6.0
+"""The most log-odds that a path carries into the next frame, since it may have died by then."""
+_SUREST_SQUINT = 50.0
+"""The same for beam squint, which a chance fit may feign or hide."""
 _REOPENED = 0.1
 """The variance of a VR that is learnt anew."""
 
 
 @dataclass(frozen=True, eq=False)
 class Tracks(WorkingSet):
-    credit: np.ndarray
+    prior_odds: np.ndarray
     """The log-odds that the path exists, before this frame."""
     fitted: np.ndarray
     """The complex degrees of freedom that it takes from a frame."""
+    clutter: np.ndarray
+    """Noise and diffuse power at its delay, in noise variances."""
     seen_gain: np.ndarray
     """What this frame alone says about the gain, whatever the other paths' gains."""
     seen_gain_variance: np.ndarray
@@ -42,18 +42,18 @@ class Tracks(WorkingSet):
 
     @property
     def strength(self) -> np.ndarray:
-        """The energy that only this path explains, in noise variances."""
+        """The energy that only this path explains, in units of its clutter."""
         return abs(self.seen_gain) ** 2 / self.seen_gain_variance
 
     @property
     def log_odds(self) -> np.ndarray:
         """That the path exists. Evidence adds up over frames, so a path too weak for any one frame is still held."""
-        return self.credit + self.strength - _RENT * (_LEAST_RENTED + np.minimum(self.fitted, _MOST_RENTED))
+        return self.prior_odds + log_evidence(self.strength, self.fitted)
 
     @property
     def unseen(self) -> float:
         """The energy of paths too weak to find, in noise variances, if each decade holds as many as the lowest seen."""
-        return float(self.probability @ (self.strength < 10 * _FAINTEST)) * _FAINTEST / np.log(10)
+        return float(self.probability @ (self.strength < 10 * LEAST_SNR)) * LEAST_SNR / np.log(10)
 
     def reopened(self, paths: np.ndarray | int) -> "Tracks":
         """With the VRs of `paths` to be learnt anew, starting from their present estimate."""
@@ -62,7 +62,8 @@ class Tracks(WorkingSet):
 
     def shaped(self, visibility: np.ndarray, variance: float | None = None) -> "Tracks":
         """New paths, with these VRs instead of whole ones."""
-        shape, doubt = np.ones(self.visibility.shape) * visibility, self.regions.returned.variance
+        shape = np.ones(self.visibility.shape) * visibility
+        doubt = self.regions.returned.variance
         returned = Message(shape, doubt if variance is None else np.full(shape.shape, variance))
         return self.but(visibility=shape, regions=self.regions._replace(visible=shape, returned=returned))
 
@@ -71,12 +72,17 @@ class TrackModel(Value):
     """The learnt priors that all paths share."""
 
     def __init__(self, array: Array) -> None:
-        self.array, self.motion, self.regions = array, MotionModel.untaught(array), RegionModel.untaught(array.lattice)
+        self.array = array
+        self.motion = MotionModel.untaught(array)
+        self.regions = RegionModel.untaught(array.lattice)
+        self.squint_odds = -1.0
         self.nothing = self.newborn(array.nowhere, np.zeros(0, complex), np.zeros(0), np.zeros(0))
 
-    def newborn(self, geometry: np.ndarray, gain: np.ndarray, strength: np.ndarray, credit: np.ndarray) -> Tracks:
+    def newborn(self, geometry: np.ndarray, gain: np.ndarray, strength: np.ndarray, prior_odds: np.ndarray) -> Tracks:
         """Paths that a search has just found. They get their ids when they are admitted."""
-        count, regions, motion = len(gain), self.regions.newborn(len(gain)), self.motion.newborn(geometry)
+        count = len(gain)
+        regions = self.regions.newborn(len(gain))
+        motion = self.motion.newborn(geometry)
         return Tracks(
             id=np.full(count, -1),
             geometry=geometry,
@@ -84,8 +90,9 @@ class TrackModel(Value):
             probability=np.ones(count),
             visibility=regions.visible,
             visibility_variance=regions.returned.variance,
-            credit=credit,
-            fitted=np.ones(count),
+            prior_odds=prior_odds,
+            fitted=np.full(count, NEWBORN_FREEDOM),
+            clutter=np.ones(count),
             seen_gain=gain,
             seen_gain_variance=abs(gain) ** 2 / strength + 1e-30,
             gains=newborn_gains(gain),
@@ -95,18 +102,19 @@ class TrackModel(Value):
             observed=regions.returned,
         )
 
-    def taught(self, tracks: Tracks) -> "TrackModel":
+    def taught(self, tracks: Tracks, squint_odds: float) -> "TrackModel":
         """With what a frame's paths have shown."""
         regions = self.regions.taught(tracks.regions, tracks.strength)
-        return self.but(motion=self.motion.taught(tracks.motion_now), regions=regions)
+        squint_odds = float(np.clip(squint_odds, -_SUREST_SQUINT, _SUREST_SQUINT))
+        return self.but(motion=self.motion.taught(tracks.motion_now), regions=regions, squint_odds=squint_odds)
 
     def predict(self, tracks: Tracks, steps: float) -> Tracks:
         """A frame's posterior as the prior for one `steps` frame intervals later."""
         gains = predict_gains(tracks.gains, tracks.seen_gain, tracks.seen_gain_variance, steps)
         motion = self.motion.predict(tracks.motion_now, steps)
-        regions = self.regions.predict(tracks.regions, tracks.observed, tracks.strength, steps)
+        regions = self.regions.predict(tracks.regions, tracks.strength, steps)
         return tracks.but(
-            credit=np.minimum(tracks.log_odds, _MOST_CREDIT - np.log(max(steps, 1))),
+            prior_odds=np.minimum(tracks.log_odds, _SUREST_PATH - np.log(max(steps, 1))),
             gains=gains,
             gain=np.sqrt(gains.power) + 0j,
             motion=motion,

@@ -1,10 +1,15 @@
 """Newtonised orthogonal matching pursuit: off-grid near-field paths that every antenna sees alike."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from damap_core.model.array import DELAY
 from damap_core.model.observation import Observation
+from damap_core.trackers.base import Estimate
 from damap_core.trackers.baselines.pursuit import Pursuit
+from damap_core.trackers.paths.locator import Locator
+from damap_core.trackers.paths.uncertainty import bound
 
 
 class Nomp(Pursuit):
@@ -14,6 +19,15 @@ class Nomp(Pursuit):
     """
 
     most_paths = 48
+    _locator = Locator()
+
+    def _track_observed(self, seen: Observation, elapsed_s: float) -> Estimate:
+        estimate = super()._track_observed(seen, elapsed_s)
+        paths = self._live.paths(self._array)
+        covariance = bound(self._dictionary, paths.gain, paths.visibility, self._noise)
+        noise = self._noise / seen.weighting.gain
+        self._locator, paths, user = self._locator.update(paths, self._dictionary, covariance, noise, elapsed_s)
+        return replace(estimate, paths=paths, user=user)
 
     def _fit(self) -> int:
         for iteration in range(1, self.options.max_iterations + 1):

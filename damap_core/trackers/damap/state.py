@@ -66,9 +66,12 @@ class Points(WorkingSet):
     fitted: np.ndarray
     """The complex degrees of freedom that each VR took from the frame."""
 
+    @property
+    def worth_showing(self) -> np.ndarray:
+        return self.believed & (self.probability > WORTH_SHOWING)
+
     def shown(self, array: Array) -> Paths:
-        """The points that are worth a user's notice."""
-        return self.paths(array, self.believed & (self.probability > WORTH_SHOWING))
+        return self.paths(array, self.worth_showing)
 
     @classmethod
     def unseen(cls, geometry: np.ndarray, prior: Belief, log_odds: float) -> "Points":

@@ -15,7 +15,9 @@ from damap_core.trackers.damap.algorithm import predict, update
 from damap_core.trackers.damap.repairs import repaired_update
 from damap_core.trackers.damap.state import Fit, Model, State
 from damap_core.trackers.damap.whole_grid import check_size
+from damap_core.trackers.paths.locator import Locator
 from damap_core.trackers.paths.search import PathSearch
+from damap_core.trackers.paths.uncertainty import bound
 
 
 class DaMap(ObservingTracker):
@@ -28,6 +30,7 @@ class DaMap(ObservingTracker):
         if self.options.support_search == "full":
             check_size(system, self.options.wavefront)
         self._state = State.blank(Model(self._array, PathSearch(self._array), self.priors, self.options, self._markov))
+        self._locator = Locator()
 
     def _track_observed(self, seen: Observation, elapsed_s: float) -> Estimate:
         start = Fit.start(predict(self._state, elapsed_s), seen, self._recording)
@@ -41,9 +44,12 @@ class DaMap(ObservingTracker):
             visible, power, variance = ahead.prior
             details = {"visible": visible, "power": power, "power_deviation": np.sqrt(variance)}
             fit = fit.noted("temporal prediction", support=expit(ahead.log_odds), **details)
-        return Estimate(
-            fit.channel, fit.noise, fit.points.shown(fit.dictionary.array), fit.iteration, stages=fit.stages or ()
-        )
+        paths = fit.points.shown(self._array)
+        dictionary = fit.dictionary.moved(fit.points.geometry[fit.points.worth_showing])
+        covariance = bound(dictionary, paths.gain, paths.visibility, fit.noise)
+        noise = fit.noise / seen.weighting.gain
+        self._locator, paths, user = self._locator.update(paths, dictionary, covariance, noise, elapsed_s)
+        return Estimate(fit.channel, fit.noise, paths, fit.iteration, stages=fit.stages or (), user=user)
 
     def _reported(self, fit: Fit, before: Fit) -> Fit:
         if listener := ON_ITERATION.get():

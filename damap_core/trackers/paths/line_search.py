@@ -22,11 +22,14 @@ _STAY_BIAS_M = 0.05
 
 
 class LineSearch:
-    def __init__(self, array: Array) -> None:
+    """Searches segments of at most `segment` antennas, for sources down to `nearest_m` from each."""
+
+    def __init__(self, array: Array, segment: int = SEGMENT, nearest_m: float = NEAREST_M) -> None:
         self._array = array
         self._antennas = array.antennas
         self._planar = array.wavefront == "planar"
-        self._grid = PolarGrid(array.system, min(array.antennas, SEGMENT), oversampling=2, far_field=self._planar)
+        self._grid = PolarGrid(array.system, min(array.antennas, segment), 2, self._planar, nearest_m)
+        self._nearest_m = nearest_m
         size = self._grid.antennas
         self._starts = np.linspace(0, array.antennas - size, -(-array.antennas // size)).astype(int)
         self._segments = self._starts[:, None] + np.arange(size)
@@ -37,6 +40,8 @@ class LineSearch:
         self.size = size
         self.segments = len(self._starts)
         self.rings = len(self._grid.curvature)
+        self.sharpest = float(self._grid.curvature[-1])
+        """The curvature of the nearest ring."""
         self.far_bias = (1 - _FAR_BIAS_M * self._grid.curvature[:, None]).astype(np.float32)
         """A factor on `power` that prefers far rings, where nothing else decides."""
 
@@ -77,7 +82,9 @@ class LineSearch:
         flattened = row * self.steering(cos, inverse, x).conj()
         ring = 2 * array.wavelength_m * (COHERENCE / (size * array.spacing_m)) ** 2
         curvature = inverse * (1 - cos**2) + ring * _RING_OFFSETS
-        valid = (_RING_OFFSETS == 0) | (not self._planar) & (curvature > -ring / 4) & (curvature < 1 / NEAREST_M)
+        valid = (_RING_OFFSETS == 0) | (not self._planar) & (curvature > -ring / 4) & (
+            curvature < max(1 / self._nearest_m, 2 * inverse)
+        )
         bins = fft.next_fast_len(_ANGLE_OVERSAMPLING * size)
         step = array.wavelength_m / (bins * array.spacing_m)
         most = min(int(reach / step), bins // 2)

@@ -20,6 +20,11 @@ _COARSE = 2
 _FINE = 16
 """The oversampling of beams across a panel: in the screen, and for a peak."""
 
+_NEAR_PARTS = 4
+_NEAR_M = 0.5
+_CLEAR_LEAD = 1.2
+"""A near source is looked for in so many parts of a line, down to this range, and must beat others by this factor."""
+
 _SIDELOBE = 0.1
 """A peak weaker than this share of the strongest may be its sidelobe, and waits for the next search."""
 _ON_GRID = 0.8
@@ -69,7 +74,10 @@ class PathSearch:
         sides = [(COS, lattice.columns, array.spacing_m), (array.vertical, lattice.rows, array.row_spacing_m)]
         (self._along, long, spacing_m), (self._across, self._short, self._across_m) = sides[:: -1 if self._tall else 1]
         single = {"rows": 1, "polarisations": 1, "rf_chains": None, "antennas": long, "antenna_spacing_m": spacing_m}
-        self._line = line = LineSearch(Array(array.system.replace(**single), array.wavefront))
+        line_array = Array(array.system.replace(**single), array.wavefront)
+        self._line = line = LineSearch(line_array)
+        # A whole line's rings end at a few metres. A quarter of it sees a far nearer source as a chirp.
+        self._near = LineSearch(line_array, line.size // _NEAR_PARTS, _NEAR_M) if line.rings > _NEAR_PARTS else None
         beams = line.size * self._short
         self._contrast = min(np.log(beams * line.rings) + 4, beams / 6)
         """What the largest of one delay's noise peaks stays under, or for a short array what a path reaches."""
@@ -131,6 +139,9 @@ class PathSearch:
                 peaks.append((energy, float(typical[row]), *point))
             elif self._line.segments == 1:
                 break
+        best = max(peaks, default=(least_energy,))[0]
+        if near := self._near_source(rows[chosen], chosen / count * period, best):
+            peaks = [near]  # the others may be its pieces
         found = np.array(sorted(peaks, reverse=True)).reshape(-1, 2 + self._array.nowhere.shape[1])
         geometry = self._array.confined(found[:, 2:])
         (energy, typical) = found.T[:2]
@@ -141,6 +152,23 @@ class PathSearch:
         left = abs(correlation) ** 2 > _LEFT_BY_PATH * energy * gram.diagonal().real
         real = left | (energy > _OBVIOUS_CONTRAST * self._contrast * typical)
         return geometry[real], energy[real]
+
+    def _near_source(self, rows: np.ndarray, delays_s: np.ndarray, to_beat: float) -> tuple[float, ...] | None:
+        """As a peak of `strongest`: a source nearer than the rings reach, if one clearly has more energy."""
+        if self._near is None or not len(rows):
+            return None
+        loudest = int(np.vecdot(rows, rows).real.argmax())
+        lines = self._beams(rows[loudest])
+        power = self._near.power(lines).sum(axis=1)
+        # Were the best peak so far the whole wave, a segment would hold no more than its share of it.
+        if power.max() < _CLEAR_LEAD * to_beat / self._near.segments + self._contrast * np.median(power[..., 0, :]):
+            return None
+        beam, *place = map(int, np.unravel_index(power.argmax(), power.shape))
+        cos, inverse, energy = self._near.widen(_stronger(lines[beam]), *place)
+        if inverse * (1 - cos**2) < self._line.sharpest or energy < _CLEAR_LEAD * to_beat:
+            return None
+        point, energy = self._placed(rows[loudest], cos, inverse, energy, delays_s[loudest], beam / _COARSE)
+        return energy, 0.0, *point
 
     def nearby(self, row: np.ndarray, weight: np.ndarray, point: np.ndarray, reach: float) -> np.ndarray:
         """The geometry within `reach` in ϑ of `point` whose response, weighted by a VR, best matches `row`."""

@@ -27,7 +27,9 @@ class WorkingSet(Value):
         return len(self.id)
 
     def take(self, index: np.ndarray) -> Self:
-        """A copy with the chosen paths."""
+        """With only the chosen paths."""
+        if index.dtype == bool and index.all():
+            return self
         return self.but(**{name: _each(lambda a: a[index], value) for name, value in vars(self).items()})
 
     def without(self, path: int) -> Self:

@@ -11,17 +11,21 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from damap_core.model.values import Value
-from damap_core.trackers.adaptive.hypotheses import SharedPrior, condition_gaussian, faded
-from damap_core.trackers.adaptive.slide import shifted
 from damap_core.trackers.paths.antenna_lmmse import Message
+from damap_core.trackers.paths.hypotheses import SharedPrior, condition_gaussian, faded
 
-_ROUGH_DEVIATIONS, _ROUGH_MEMORIES = (0.004, 0.015, 0.05, 0.13, 0.27, 0.5), (0.3, 0.75, 0.93, 0.985, 0.999)
-_SMOOTH_DEVIATIONS, _SMOOTH_MEMORIES = (0.03, 0.1, 0.3), (0.6, 0.93, 0.995)
+_ROUGH_DEVIATIONS = (0.004, 0.015, 0.05, 0.13, 0.27, 0.5)
+_ROUGH_MEMORIES = (0.5, 0.93, 0.985)
+_SMOOTH_DEVIATIONS = (0.03, 0.1, 0.3)
+_SMOOTH_MEMORIES = (0.7, 0.98)
 _LENGTHS = ((1 / 4, 6, 15), (1 / 11, 13, 30), (1 / 28, 26, 300))
 """Correlation lengths as shares of the aperture, the modes each needs, and the least strength that can show it."""
-_RESTING, _COSTLY_MODES, _RESTING_TURNS = 5.0, 20, 4
+_RESTING = 5.0
+_COSTLY_MODES = 20
+_RESTING_TURNS = 4
 """A length with many modes that lies so many nats behind is only tested in one frame of several."""
-_PANEL_LENGTH, _PANEL_MODES = 2.5, 1.5
+_PANEL_LENGTH = 2.5
+_PANEL_MODES = 1.5
 _KNOTS = np.linspace(0, 1, 96)
 _RIVAL = 0.2
 """Variances that differ by decades must not be averaged, so only those with this share of the best one's weight are."""
@@ -33,7 +37,8 @@ class _Bank(Value):
     def __init__(self, deviations: tuple[float, ...], memories: tuple[float, ...], copies: int = 1) -> None:
         self._variance, self._memory = (grid.ravel() for grid in np.meshgrid(np.square(deviations), memories))
         count = copies * len(self._variance)
-        self._prior, self._frames = SharedPrior(np.r_[0.5, np.full(count, 0.5 / count)]), 0
+        self._prior = SharedPrior(np.r_[0.5, np.full(count, 0.5 / count)])
+        self._frames = 0
 
     def taught(self, evidence: np.ndarray) -> Self:
         return self.but(_prior=self._prior.taught(evidence), _frames=self._frames + 1)
@@ -51,7 +56,8 @@ class RoughModel(_Bank):
     def __init__(self, sides: tuple[int, ...]) -> None:
         super().__init__(_ROUGH_DEVIATIONS, _ROUGH_MEMORIES)
         self._variance, self._memory = (np.r_[0, x][:, None].astype(np.float32) for x in (self._variance, self._memory))
-        self._same_deviation, self._sides = (self._variance == self._variance.T).astype(float), sides
+        self._same_deviation = (self._variance == self._variance.T).astype(float)
+        self._sides = sides
 
     def newborn(self, paths: int) -> Rough:
         zeros = np.zeros((paths, len(self._prior.base), math.prod(self._sides)), np.float32)
@@ -67,17 +73,19 @@ class RoughModel(_Bank):
 
     def condition(self, state: Rough, observed: Message, visible: np.ndarray) -> Rough:
         """The posterior, given the rough part in noise where the path is `visible`."""
-        mean, noise = np.clip(observed.mean, -1e6, 1e6), np.clip(observed.variance, 1e-14, 1e12)
+        mean = np.clip(observed.mean, -1e6, 1e6)
+        noise = np.clip(observed.variance, 1e-14, 1e12)
         mean, noise, visible = (x.astype(np.float32)[:, None] for x in (mean, noise, visible))
-        surprise, total = mean - state.mean, state.variance + noise
+        surprise = mean - state.mean
+        total = state.variance + noise
         evidence = -0.5 * np.vecdot(surprise**2 / total + np.log(total / noise), visible)
         trust = visible * state.variance / total
         return Rough(state.mean + trust * surprise, state.variance * (1 - trust), state.evidence + evidence)
 
-    def predict(self, state: Rough, steps: float, shift: np.ndarray) -> Rough:
-        memory, stationary = self._memory ** np.float32(steps), self._variance
-        variance = memory**2 * shifted(state.variance, shift, self._sides, stationary) + (1 - memory**2) * stationary
-        return Rough(memory * shifted(state.mean, shift, self._sides, 0 * stationary), variance, faded(state.evidence))
+    def predict(self, state: Rough, steps: float) -> Rough:
+        memory = self._memory ** np.float32(steps)
+        variance = memory**2 * state.variance + (1 - memory**2) * self._variance
+        return Rough(memory * state.mean, variance, faded(state.evidence))
 
 
 class Smooth(NamedTuple):
@@ -93,7 +101,8 @@ class SmoothModel(_Bank):
         super().__init__(_SMOOTH_DEVIATIONS, _SMOOTH_MEMORIES, len(_LENGTHS))
         self._bases = [_patch_modes(sides, length, count) for length, count, _ in _LENGTHS]
         self._stationary = [self._variance[:, None, None] * np.eye(len(basis)) for basis in self._bases]
-        self._sides, self._antennas = sides, math.prod(sides)
+        self._sides = sides
+        self._antennas = math.prod(sides)
 
     def newborn(self, paths: int) -> Smooth:
         means = tuple(np.zeros((paths, *covariance.shape[:2])) for covariance in self._stationary)
@@ -131,7 +140,8 @@ class SmoothModel(_Bank):
         precision = np.minimum(precision, 1e9 / self._antennas)
         total = precision.sum(axis=1, keepdims=True) + 1e-30
         weighted = precision * (amplitude - np.vecdot(precision, amplitude)[:, None] / total)
-        means, covariances = [m.copy() for m in state.means], [c.copy() for c in state.covariances]
+        means = [m.copy() for m in state.means]
+        covariances = [c.copy() for c in state.covariances]
         # A length that goes untested must not win by default over those that were tested and lost.
         gained = np.full((len(amplitude), len(self._bases), len(self._variance)), -1.0)
         behind = state.evidence[:, 1:].reshape(gained.shape).max(axis=2)
@@ -151,49 +161,30 @@ class SmoothModel(_Bank):
         evidence[:, 1:] += gained.reshape(len(amplitude), -1)
         return Smooth(tuple(means), tuple(covariances), evidence)
 
-    def predict(self, state: Smooth, steps: float, shift: np.ndarray) -> Smooth:
-        memory, means, covariances = self._memory[:, None] ** steps, [], []
-        for mean, now, stationary, length in zip(
-            state.means, state.covariances, self._stationary, _LENGTHS, strict=True
-        ):
-            mean, learnt = memory * mean, memory[..., None] ** 2 * (now - stationary)
-            for path in np.flatnonzero(shift):
-                move = _mover(self._sides, *length[:2], shift[path])
-                mean[path], learnt[path] = mean[path] @ move, move.T @ learnt[path] @ move
-            means.append(mean)
-            covariances.append(stationary + learnt)
-        return Smooth(tuple(means), tuple(covariances), faded(state.evidence))
-
-
-@lru_cache(maxsize=512)
-def _mover(sides: tuple[int, ...], length: float, count: int, shift: float) -> np.ndarray:
-    """What turns a pattern's coefficients into those of the pattern so many sites along."""
-    basis = _patch_modes(sides, length, count)
-    gram = basis @ basis.T
-    move = np.linalg.solve(
-        gram + 1e-9 * gram[0, 0] * np.eye(len(gram)), basis @ _patch_modes(sides, length, count, shift).T
-    )
-    # Moving a pattern never makes it better known.
-    left, sizes, right = np.linalg.svd(move.T)
-    return left * np.minimum(sizes, 1) @ right
+    def predict(self, state: Smooth, steps: float) -> Smooth:
+        memory = self._memory[:, None, None] ** steps
+        means = tuple(memory[:, 0] * mean for mean in state.means)
+        pairs = zip(state.covariances, self._stationary, strict=True)
+        covariances = tuple(stationary + memory**2 * (now - stationary) for now, stationary in pairs)
+        return Smooth(means, covariances, faded(state.evidence))
 
 
 @lru_cache(maxsize=24)
-def _patch_modes(sides: tuple[int, ...], length: float, count: int, shift: float = 0.0) -> np.ndarray:
-    """The modes of a line, or the strongest products of a panel's two sides' modes, `shift` sites along the rows."""
+def _patch_modes(sides: tuple[int, ...], length: float, count: int) -> np.ndarray:
+    """The modes of a line, or the strongest products of a panel's two sides' modes."""
     if len(sides) == 1:
-        return _modes(sides[0], length, count, shift)
+        return _modes(sides[0], length, count)
     # A panel has as many sites as a far longer line, so its lengths are longer shares of its sides.
     lengths = [_PANEL_LENGTH * length * max(sides) / side for side in sides]
     upward, along = (_modes(side, own, count) for side, own in zip(sides, lengths, strict=True))
     power = np.outer(np.vecdot(upward, upward), np.vecdot(along, along)).ravel()
     up, across = np.divmod(np.argsort(-power, kind="stable")[: round(_PANEL_MODES * count)], count)
-    return (upward[up, :, None] * _modes(sides[1], lengths[1], count, shift)[across, None]).reshape(len(up), -1)
+    return (upward[up, :, None] * along[across, None]).reshape(len(up), -1)
 
 
-def _modes(antennas: int, length: float, count: int, shift: float = 0.0) -> np.ndarray:
+def _modes(antennas: int, length: float, count: int) -> np.ndarray:
     """The leading Karhunen-Loève modes of a unit-variance Gaussian kernel, (count, antennas), by Nyström's method."""
-    position = (np.arange(antennas) + 0.5 - shift) / antennas
+    position = (np.arange(antennas) + 0.5) / antennas
     return _at_knots(length)[:count] @ np.exp(-0.5 * ((_KNOTS[:, None] - position) / length) ** 2)
 
 

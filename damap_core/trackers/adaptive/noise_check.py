@@ -8,7 +8,9 @@ from scipy import fft
 from damap_core.model.observation import Observation
 from damap_core.trackers.survey import survey
 
-_AS_ASSUMED, _SCATTER, _RECURRING = 1.03, 1.4, 0.2
+_AS_ASSUMED = 1.03
+_SCATTER = 1.4
+_RECURRING = 0.2
 """A residual needs no closer look if it is within the first factor of the noise, scatters on both axes within the
 second of chance, and is correlated with the last one by less than the third."""
 _SOME_NOISE = 1e-5
@@ -16,23 +18,24 @@ _LASTING = 4
 """A doubt stands for so many frames, since the tracker remembers them."""
 
 
-class Claim(NamedTuple):
+class NoiseCheck(NamedTuple):
     doubt: str | None = None
     """Why the tracker's own NMSE is withheld."""
     frames_left: int = 0
     last: Observation | None = None
 
-    def checked(self, seen: Observation, noise_variance: float, residuals: tuple[np.ndarray, ...]) -> "Claim":
+    def after(self, seen: Observation, noise_variance: float, residuals: tuple[np.ndarray, ...]) -> "NoiseCheck":
         """After a frame. `residuals` are what the paths left of the latest ones, (delays, antennas) in unit noise."""
         if self.frames_left > 1:
-            return Claim(self.doubt, self.frames_left - 1, seen)
+            return NoiseCheck(self.doubt, self.frames_left - 1, seen)
         doubt = _gaps(seen, noise_variance) or (None if _like_noise(residuals, seen) else _amiss(seen, self.last))
-        return Claim(doubt, _LASTING if doubt else 0, seen)
+        return NoiseCheck(doubt, _LASTING if doubt else 0, seen)
 
 
 def _like_noise(residuals: tuple[np.ndarray, ...], seen: Observation) -> bool:
     """A quick look, which most frames pass."""
-    now, heard = residuals[0], seen.weighting.antenna_weight > 0
+    now = residuals[0]
+    heard = seen.weighting.antenna_weight > 0
     power = abs(fft.fft(now, axis=0, norm="ortho"))[:, heard] ** 2
     even = all(power.mean(axis).std() < _SCATTER * power.mean() / np.sqrt(power.shape[axis]) for axis in (0, 1))
     fresh = len(residuals) == 1 or abs(np.vdot(now, residuals[1])) < _RECURRING * np.vdot(now, now).real

@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from damap_core.model.array import DELAY, INVERSE_RANGE, Array
-from damap_core.model.grid import NEAREST_M
 from damap_core.model.system import SPEED_OF_LIGHT
 from damap_core.model.values import Value
-from damap_core.trackers.adaptive.hypotheses import condition_gaussian, normalised
+from damap_core.trackers.paths.hypotheses import condition_gaussian, normalised
 from damap_core.trackers.paths.working_set import with_rows
 
 PACES_M = np.array([0.008, 0.04, 0.25, 2.0])
@@ -18,16 +17,17 @@ _TURN = 0.03
 """The share of the pace by which the velocity changes per frame."""
 _SWITCH = 0.01
 """The chance per frame that a path changes its pace."""
-_COMMON_PULL, _RAREST_PACE = 0.3, 0.005
-_RESTLESS_SHARE = 0.6
-"""With this share of the paths at the two fastest paces, one frame does not resemble the last."""
+_COMMON_PULL = 0.3
+_RAREST_PACE = 0.005
+_NEAREST_M = 1.0
 _FARTHEST_M = 40.0
-"""A wavefront says little about greater ranges, so they count as this."""
+"""A path's place changes as if it lay within these ranges, beyond which its own is seldom to be trusted."""
 _UNKNOWN = 30.0
 """The deviation, in resolution cells, of a path that has just appeared."""
 _SHARPNESS = 4.0
 """Roughly the Fisher information per cell², per unit of strength."""
-_WIDEST_CELL, _PLAUSIBLE = (0.1, 0.02, np.inf, 0.3), (0.3, 0.1, np.inf, 1.0)
+_WIDEST_CELL = (0.1, 0.02, np.inf, 0.3)
+_PLAUSIBLE = (0.3, 0.1, np.inf, 1.0)
 """A small array resolves little, so a cell and a new path's deviation are capped. As `Array.per_column` takes them."""
 _POLARISATION_PER_M = 5.0
 """Radians by which a path's polarisation changes per metre, mostly because it is several paths taken for one."""
@@ -68,10 +68,6 @@ class MotionModel(Value):
         common = self.common + _COMMON_PULL * (shown - self.common) + _RAREST_PACE
         return self.but(common=common / common.sum())
 
-    @property
-    def restless(self) -> bool:
-        return bool(self.common[-2:].sum() > _RESTLESS_SHARE)
-
     def offset(self, geometry: np.ndarray, origin: np.ndarray) -> np.ndarray:
         """geometry − origin, in cells."""
         return self.array.difference(geometry, origin) / self.cell
@@ -94,12 +90,23 @@ class MotionModel(Value):
         mean = np.linalg.solve(total, (precision @ motion.mean[..., :n, None]).sum(axis=1))[..., 0]
         return motion.origin + mean * self.cell, total
 
+    def covariance(self, motion: Motion) -> np.ndarray:
+        """Of each path's geometry, over all paces."""
+        n = len(self.cell)
+        weight = motion.weight[..., None]
+        apart = motion.mean[..., :n] - np.sum(weight * motion.mean[..., :n], axis=1, keepdims=True)
+        spread = motion.covariance[..., :n, :n] + apart[..., None] * apart[..., None, :]
+        return np.sum(weight[..., None] * spread, axis=1) * np.outer(self.cell, self.cell)
+
     def condition(self, motion: Motion, geometry: np.ndarray, information: np.ndarray, score: np.ndarray) -> Motion:
         """The posterior, given the frame's likelihood about the offset from `geometry`."""
-        mean, n = motion.mean.copy(), len(self.cell)
+        mean = motion.mean.copy()
+        n = len(self.cell)
         mean[..., :n] -= self.offset(geometry, motion.origin)[:, None]
-        full_information, full_score = np.zeros((len(mean), 1, 2 * n, 2 * n)), np.zeros((len(mean), 1, 2 * n))
-        full_information[:, 0, :n, :n], full_score[:, 0, :n] = information, score
+        full_information = np.zeros((len(mean), 1, 2 * n, 2 * n))
+        full_score = np.zeros((len(mean), 1, 2 * n))
+        full_information[:, 0, :n, :n] = information
+        full_score[:, 0, :n] = score
         mean, covariance, evidence = condition_gaussian(mean, motion.covariance, full_information, full_score)
         return Motion(geometry, mean, covariance, normalised(np.log(motion.weight) + evidence))
 
@@ -114,21 +121,23 @@ class MotionModel(Value):
         self, prior: Motion, now: Motion, moved: np.ndarray, found: np.ndarray, expected: np.ndarray
     ) -> tuple[Motion, Motion]:
         """`prior` and `now`, with the paths that were found far from where they were expected on the fastest pace."""
-        jump, n = self.offset(found, expected)[moved] ** 2 + self.array.per_column(*_SEARCH_VARIANCE), len(self.cell)
+        jump = self.offset(found, expected)[moved] ** 2 + self.array.per_column(*_SEARCH_VARIANCE)
+        n = len(self.cell)
         covariance = prior.covariance.copy()
         covariance[moved, -1, :n, :n] += jump[..., None] * np.eye(n)
         weight = with_rows(now.weight, moved, np.eye(len(PACES_M))[-1])
         return prior._replace(covariance=covariance), now._replace(weight=weight)
 
-    def unsure_of_delay(self, motion: Motion) -> Motion:
+    def delayed(self, motion: Motion, by_s: float) -> Motion:
         """After a timing offset, which is known only as well as a search finds it."""
         covariance = motion.covariance.copy()
         covariance[..., DELAY, DELAY] += _OFFSET_VARIANCE
-        return motion._replace(covariance=covariance)
+        return motion._replace(origin=self.array.delayed(motion.origin, by_s), covariance=covariance)
 
     def predict(self, motion: Motion, steps: float = 1.0) -> Motion:
         """So many frame intervals on. A path may change its pace, so the filters are mixed first (the IMM filter)."""
-        stay, n = (1 - _SWITCH) ** max(steps, 1e-3), len(self.cell)
+        stay = (1 - _SWITCH) ** max(steps, 1e-3)
+        n = len(self.cell)
         flow = motion.weight[:, None, :] * (np.eye(len(PACES_M)) * stay + (1 - stay) * self.common[:, None])
         weight = flow.sum(axis=2)
         flow /= weight[..., None]
@@ -145,7 +154,7 @@ class MotionModel(Value):
 
     def _stride(self, geometry: np.ndarray) -> np.ndarray:
         """How many cells each pace covers per frame, (paths, paces, columns)."""
-        near = geometry[:, INVERSE_RANGE].clip(1 / _FARTHEST_M, 1 / NEAREST_M)
+        near = geometry[:, INVERSE_RANGE].clip(1 / _FARTHEST_M, 1 / _NEAREST_M)
         scale = self.array.per_column(1, 1, 1 / SPEED_OF_LIGHT, _POLARISATION_PER_M) / self.cell
         per_metre = scale * near[:, None] ** self.array.per_column(1, 2, 0, 0)
         return per_metre[:, None] * PACES_M[:, None]

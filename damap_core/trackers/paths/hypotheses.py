@@ -30,7 +30,8 @@ class SharedPrior(NamedTuple):
 
     def weights(self, evidence: np.ndarray) -> np.ndarray:
         """Each path's posterior over the hypotheses, given the log-evidence of all paths, (paths, hypotheses)."""
-        likelihood, known = np.exp(evidence - evidence.max(axis=1, keepdims=True)), self.base + self.shown
+        likelihood = np.exp(evidence - evidence.max(axis=1, keepdims=True))
+        known = self.base + self.shown
         weight = likelihood * known
         for _ in range(2):
             weight /= weight.sum(axis=1, keepdims=True)

@@ -14,8 +14,8 @@ from scipy.linalg.lapack import zpotrf
 from damap_core.model.lattice import Lattice
 from damap_core.model.observation import Observation
 from damap_core.model.values import Value
-from damap_core.trackers.adaptive.delay_profiles import profile_filtered
-from damap_core.trackers.adaptive.wiener import filters, least_squares
+from damap_core.trackers.adaptive.diffuse.delay_profiles import profile_filtered
+from damap_core.trackers.adaptive.diffuse.wiener import filters, least_squares
 from damap_core.trackers.completion import completed
 from damap_core.trackers.noise import spikes
 
@@ -28,7 +28,9 @@ _MOST_COMPONENTS = 32
 _SPIKE_MARGIN = 1.02
 _NEW_DIRECTION = 0.05
 """The share of a path's delay response that the other components must miss for it to be one too."""
-_IDLE_FRAMES, _USEFUL_GAIN, _WAKING_DEVIATIONS = 2, 2, 1.5
+_IDLE_FRAMES = 4
+_USEFUL_GAIN = 2
+_WAKING_DEVIATIONS = 1.5
 """Filters that gain less than so many noise variances rest, until the residual stands out by so many deviations."""
 _CLEAR_RISK = 50
 """A frame that shows this much gain, in noise variances, halves the weight of earlier frames' risks."""
@@ -37,7 +39,8 @@ _CHANCE_GAIN = 4.0
 """The best of several filters always seems to gain this much, so it is discounted."""
 _LEARNT_FREEDOM = 1.2
 """Profiles that are learnt from the frame follow its noise more than their filter's own divergence says."""
-_LEAST_PULL, _CLEAR_CHANGE = 0.12, 30
+_LEAST_PULL = 0.12
+_CLEAR_CHANGE = 30
 """The missed power is averaged at this rate, unless it has changed by about so many standard deviations."""
 
 
@@ -80,7 +83,8 @@ class Remainder(Value):
         memory = (self if same else Remainder(self.lattice)).but(band=weighting.band)._remembering(newest)
         bands = fft.ifft(weighting.whitened_bands(bands).T, axis=0, norm="ortho")
         (found, error, missed, freedom), memory = memory._shrunk(bands, spent / covered, covered)
-        channel, unheard = np.zeros(weighting.shape, complex), 0.0
+        channel = np.zeros(weighting.shape, complex)
+        unheard = 0.0
         if found.size:
             channel = weighting.unwhitened(found * unit)
             unheard = (1 - covered) * np.vdot(found, found).real * covered
@@ -109,13 +113,15 @@ class Remainder(Value):
 
     def _shrunk(self, bands: np.ndarray, spent: float, covered: float) -> tuple[Shrunk, "Remainder"]:
         """In unit noise, over the measured band. The channel is empty where nothing stands out."""
-        weights, nothing = _MEMORY ** np.arange(len(self.history)), np.zeros((0, 0))
+        weights = _MEMORY ** np.arange(len(self.history))
+        nothing = np.zeros((0, 0))
         directions, noise, outside = self._components(weights / weights.sum(), bands, covered)
         if not len(noise):
             return Shrunk(nothing, spent), self
         project = (directions.conj().T / np.sqrt(noise)[:, None]).astype(np.complex64)
         newest = (project @ self.history[0]).ravel()
-        excess, scatter = np.vdot(newest, newest).real - (newest.size - spent), np.sqrt(newest.size / covered)
+        excess = np.vdot(newest, newest).real - (newest.size - spent)
+        scatter = np.sqrt(newest.size / covered)
         if self.idle and excess <= _WAKING_DEVIATIONS * scatter:
             pooled = self._pooled_miss(excess, scatter)
             missed = max(pooled, 0)
@@ -128,7 +134,7 @@ class Remainder(Value):
         mix = least_squares(risk[:, :-1], risk[:, -1])
         mix /= max(mix.sum() / _MOST_MIX, 1)
         mix *= max(1 - _CHANCE_GAIN / (mix @ risk[:, -1] + 1e-30), 0)
-        idle = _IDLE_FRAMES if len(self.history) > 2 and mix @ risk[:, -1] < _USEFUL_GAIN else 0
+        idle = _IDLE_FRAMES if mix @ risk[:, -1] < _USEFUL_GAIN else 0
         estimate = mix @ stack
         channel = fft.fft(directions * np.sqrt(noise), axis=0, norm="ortho") @ estimate.reshape(rows[0].shape)
 
@@ -150,9 +156,13 @@ class Remainder(Value):
     ) -> tuple[np.ndarray, np.ndarray, float]:
         """Orthonormal directions over delay, the noise that each is charged with, and the power that they miss."""
         delays, antennas = self.history[0].shape
-        chosen, grams = np.arange(delays), list(self.grams)
+        chosen = np.arange(delays)
+        grams = list(self.grams)
         if delays > _MOST_DELAYS:
-            chosen = np.argsort(-self.loudness)[:_MOST_DELAYS]
+            # The loudest of many delays look like a component even in pure noise, so each must exceed its reach.
+            loudness = self.loudness / np.median(self.loudness)
+            chance = 1 + np.sqrt(2 * np.log(delays) * (weights @ weights) / (antennas * covered))
+            chosen = np.argsort(-loudness)[: np.clip(np.sum(loudness > chance), 1, _MOST_DELAYS)]
             grams = [rows @ rows.conj().T for rows in (frame[chosen] for frame in self.history)]
         pooled = sum(np.float32(weight / antennas) * gram for weight, gram in zip(weights, grams, strict=True))
         aspect = len(chosen) * (weights @ weights) / (antennas * covered)
@@ -175,7 +185,8 @@ def _mixed(one: Shrunk, other: np.ndarray, freedom: float, residual: Observation
     whitened = residual.weighting.whitened
     stack = np.array([whitened(frame).ravel() for frame in (one.channel, other)]) / np.sqrt(noise)
     freedoms = np.array([one.freedom, _LEARNT_FREEDOM * freedom + _CHANCE_GAIN])
-    gram, match = (stack.conj() @ stack.T).real, (stack.conj() @ whitened(residual.frame).ravel()).real / np.sqrt(noise)
+    gram = (stack.conj() @ stack.T).real
+    match = (stack.conj() @ whitened(residual.frame).ravel()).real / np.sqrt(noise)
     mix = least_squares(gram, match - freedoms)
     mix /= max(mix.sum() / _MOST_MIX, 1)
     change = mix @ gram @ mix - gram[0, 0] - 2 * (mix - (1, 0)) @ (match - freedoms)

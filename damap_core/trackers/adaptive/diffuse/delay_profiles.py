@@ -8,6 +8,7 @@ pooled over neighbouring delays and beams.
 import numpy as np
 from scipy import fft
 from scipy.ndimage import gaussian_filter, maximum_filter1d
+from scipy.special import gammainccinv
 
 from damap_core.model.array import EARLY_SHARE
 from damap_core.model.lattice import Lattice
@@ -17,19 +18,21 @@ MOST_ANTENNAS = 64
 _MOST_WORK = 2**22
 """Antennas × delays², beyond which the profiles would cost more than the rest of the frame."""
 _OVERSAMPLING = 2
-_OCCUPIED_DEVIATIONS = 2.6
-"""A delay holds power if its neighbourhood stands so far above the noise."""
+_FALSE_ALARMS = 0.1
+"""The share of pure-noise frames in which some delay seems to hold power."""
 _LEAKED = 1e-4
 """The share of the loudest delay's power that the taper lets through to others."""
 _LEAST_SINGULAR = 0.03
-_ROUNDS, _POOLED_CELLS = 8, 0.5
+_ROUNDS = 8
+_POOLED_CELLS = 0.5
 _SHARED = 0.1
 """The share of each delay's power that is spread over the beams as all delays' power is."""
 
 
 def profile_filtered(residual: Observation, noise_variance: float, lattice: Lattice) -> tuple[np.ndarray, float] | None:
     """The channel in `residual` and the degrees of freedom that it takes, or None if this filter does not apply."""
-    weighting, (subcarriers, antennas) = residual.weighting, residual.frame.shape
+    weighting = residual.weighting
+    (subcarriers, antennas) = residual.frame.shape
     if antennas > MOST_ANTENNAS or weighting.array is not None:
         return None
     turns = _occupied(residual, noise_variance)
@@ -41,20 +44,24 @@ def profile_filtered(residual: Observation, noise_variance: float, lattice: Latt
     heard = span[:, kept].conj().T @ weighting.whitened(residual.frame) / np.sqrt(noise_variance)
     # The beams of the array, and those half-way between them, so that no direction is favoured.
     between = np.exp(-1j * np.pi * sum(np.indices(lattice)[axis] / lattice[axis] for axis in (1, 2))).ravel()
-    gains, freedom = np.zeros((len(turns), antennas), complex), 0.0
+    gains = np.zeros((len(turns), antennas), complex)
+    freedom = 0.0
     for turn in (np.ones(antennas), between):
         beams, taken = _learnt(lattice.beams(heard * turn).T, sizes[kept, None] * mixing[kept], lattice)
-        gains, freedom = gains + lattice.beams(beams.T, inverse=True) * turn.conj() / 2, freedom + taken / 2
+        gains = gains + lattice.beams(beams.T, inverse=True) * turn.conj() / 2
+        freedom = freedom + taken / 2
     return np.sqrt(noise_variance) * responses.T @ gains, freedom
 
 
 def _occupied(residual: Observation, noise_variance: float) -> np.ndarray:
     """The delays that hold more than noise, and a cell to each side, in turns per subcarrier."""
-    weighting, (subcarriers, antennas) = residual.weighting, residual.frame.shape
+    weighting = residual.weighting
+    (subcarriers, antennas) = residual.frame.shape
     taper = np.sqrt(np.hanning(subcarriers + 2)[1:-1])
     rows = fft.ifft(residual.matched * taper[:, None], _OVERSAMPLING * subcarriers, axis=0, norm="forward")
     power = np.vecdot(rows, rows).real / (antennas * noise_variance * weighting.gain * (taper @ taper))
-    bar = 1 + _OCCUPIED_DEVIATIONS / np.sqrt(antennas) + _LEAKED * power.max()
+    # The smoothing below pools about two delay cells.
+    bar = gammainccinv(2 * antennas, _FALSE_ALARMS / weighting.rank) / (2 * antennas) + _LEAKED * power.max()
     loud = (gaussian_filter(power, _OVERSAMPLING * 2**-0.5, mode="wrap") > bar) & weighting.in_view(_OVERSAMPLING)
     cells = np.flatnonzero(maximum_filter1d(loud, 2 * _OVERSAMPLING + 1, mode="wrap"))
     return np.sort((cells / len(power) + EARLY_SHARE) % 1) - EARLY_SHARE
@@ -73,7 +80,8 @@ def _learnt(heard: np.ndarray, responses: np.ndarray, lattice: Lattice) -> tuple
         covariance = (responses * power[:, None]) @ responses.conj().T + np.eye(len(responses))
         filters = np.linalg.solve(covariance, responses[None])
         match = (heard[:, None] @ filters.conj())[:, 0]
-        gains, taken = power * match, power * np.sum(responses.conj() * filters, axis=1).real
+        gains = power * match
+        taken = power * np.sum(responses.conj() * filters, axis=1).real
         power = power * pooled(power * abs(match) ** 2) / (pooled(taken) + 1e-30)
         energy = abs(gains) ** 2
         usual = np.sum(energy / (energy.sum(axis=0) + len(heard)), axis=1, keepdims=True) + 1e-30

@@ -17,7 +17,8 @@ _POOLED = (0.4, 0.8)
 _LOADING = 0.02
 _OWN_CHANGE = 0.6
 """The share of a coefficient's expected change that is its own and not its neighbours'."""
-_TOO_FAR, _MOST_TRUST = 0.7, 0.8
+_TOO_FAR = 0.7
+_MOST_TRUST = 0.8
 """An opinion that differs from the estimate by the first share of its error is ignored. The second caps its weight."""
 
 
@@ -25,7 +26,8 @@ def amendment(
     channel: np.ndarray, last: np.ndarray, residual: Observation, noise: float, error: float, lattice: Lattice
 ) -> np.ndarray:
     """What to add to `channel`, which leaves `residual` and is expected to be wrong by the energy `error`."""
-    gain, directions = residual.weighting.gain, _leading(channel)
+    gain = residual.weighting.gain
+    directions = _leading(channel)
     rows = np.array([directions.conj().T @ frame for frame in (channel, last, residual.matched)]) / np.sqrt(
         noise / gain
     )
@@ -33,7 +35,8 @@ def amendment(
     for side in lattice.sides:
         local = _analysed(np.moveaxis(local, 2, -1), side)
     now, before, left = local
-    level, spread = 0.5 ** len(lattice.sides), (0, *_POOLED * len(lattice.sides))
+    level = 0.5 ** len(lattice.sides)
+    spread = (0, *_POOLED * len(lattice.sides))
 
     def pooled(values: np.ndarray) -> np.ndarray:
         return gaussian_filter(values, spread, mode=("wrap", *("nearest", "wrap") * len(lattice.sides)), truncate=2.5)

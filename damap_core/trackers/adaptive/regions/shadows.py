@@ -9,7 +9,6 @@ from scipy import fft
 from scipy.special import expit, logit
 
 from damap_core.model.values import Value
-from damap_core.trackers.adaptive.slide import shifted
 from damap_core.trackers.paths.antenna_chain import as_lines, patch_log_odds
 
 _SURPRISE = 0.05
@@ -21,7 +20,8 @@ _LEAST_DRIFT = 0.3
 """In antennas: an edge is never known exactly."""
 _SUREST = 0.9
 """Caps the visible share, the hidden share and the chance of an edge at any one place."""
-_FEWEST_EDGES, _SHORT_ARRAY = 0.1, 100
+_FEWEST_EDGES = 0.1
+_SHORT_ARRAY = 100
 """A path is never expected to have fewer edges, over the array or over so many antennas if it is shorter."""
 
 
@@ -77,17 +77,15 @@ class ShadowModel(Value):
             drift=pulled(self.drift, tracked * np.minimum(edges, 1), flips / np.maximum(edges, 1)),
         )
 
-    def predict(
-        self, prior: Shadows, visible: np.ndarray, reliability: np.ndarray, steps: float, shift: np.ndarray
-    ) -> Shadows:
+    def predict(self, prior: Shadows, visible: np.ndarray, reliability: np.ndarray, steps: float) -> Shadows:
         """The prior so many frame intervals on, from this frame's posterior."""
         edges, flips, tracked = self._changes(prior, visible, reliability)
         drift = _MEMORY * prior.drift + (1 - _MEMORY) * (tracked * flips + self.drift) / (tracked * edges + 1)
         # A two-sided exponential blur: most moves are small, and a large one stays possible.
         squared = sum(np.ix_(*((2 * np.sin(np.pi * np.arange(side) / (2 * side))) ** 2 for side in self.sides)))
         kernel = 1 / (1 + np.multiply.outer((steps * drift + _LEAST_DRIFT) ** 2, squared))
-        visible = shifted(visible, shift, self.sides)
-        change, axes = self._steps(visible), tuple(range(-len(self.sides), 0))
+        change = self._steps(visible)
+        axes = tuple(range(-len(self.sides), 0))
         layers = np.concatenate([visible[:, None], np.maximum(change, 0), np.maximum(-change, 0)], axis=1)
         spectra = fft.dctn(layers.reshape(*layers.shape[:2], *self.sides), axes=axes) * kernel[:, None]
         blurred = fft.idctn(spectra, axes=axes).clip(0, 1).reshape(layers.shape)
@@ -108,7 +106,8 @@ class ShadowModel(Value):
 
     def _steps(self, visible: np.ndarray) -> np.ndarray:
         """The change from each site to the next along each side, (paths, sides, sites)."""
-        panels, axes = visible.reshape(len(visible), *self.sides), range(1, len(self.sides) + 1)
+        panels = visible.reshape(len(visible), *self.sides)
+        axes = range(1, len(self.sides) + 1)
         steps = [np.diff(panels, axis=axis, append=panels.take([-1], axis)) for axis in axes]
         return np.stack(steps, axis=1).reshape(len(visible), len(steps), -1)
 

@@ -17,7 +17,9 @@ _MOST_SHAPES = 40
 _LOUD_ROW = 1.3
 """A row with this multiple of the noise's power is worth remembering as a shape."""
 _LEAST_STRENGTH = 0.02
-_NEAR, _POOLED, _WIDE = 3, 7, 13
+_NEAR = 3
+_POOLED = 7
+_WIDE = 13
 """The beams around a coefficient that predict its power."""
 _LEARNING_COST = 2.0
 """The divergence that fitting a filter's own few weights adds."""
@@ -77,7 +79,8 @@ def _wiener_gain(coefficients: np.ndarray, weights: np.ndarray) -> np.ndarray:
     by weights fitted to this frame.
     """
     excess = coefficients.real**2 + coefficients.imag**2 - 1
-    now, size = excess[:, 0].astype(float), excess.shape[3]
+    now = excess[:, 0].astype(float)
+    size = excess.shape[3]
     past = weights[1 : excess.shape[1]]
     earlier = np.einsum("f,bfcs->bcs", (past / (past.sum() or 1)).astype(excess.real.dtype), excess[:, 1:])
     level = (now.sum(axis=2, keepdims=True) - now) / max(size - 1, 1)
@@ -96,13 +99,11 @@ def _wiener_gain(coefficients: np.ndarray, weights: np.ndarray) -> np.ndarray:
         spread * _around(pooled_now, _POOLED),
     ]
     stack = np.stack(features, axis=1).reshape(len(now), len(features), -1)
-    power, target = np.maximum(level, 0).reshape(len(now), 1, -1), now.reshape(len(now), -1, 1)
-    for _ in range(2):
-        scaled = stack / (1 + power) ** 2
-        blend = [
-            least_squares(gram, match[:, 0]) for gram, match in zip(scaled @ stack.mT, scaled @ target, strict=True)
-        ]
-        power = np.maximum(np.array(blend)[:, None] @ stack, 0)
+    power = np.maximum(level, 0).reshape(len(now), 1, -1)
+    target = now.reshape(len(now), -1, 1)
+    scaled = stack / (1 + power) ** 2
+    blend = [least_squares(gram, match[:, 0]) for gram, match in zip(scaled @ stack.mT, scaled @ target, strict=True)]
+    power = np.maximum(np.array(blend)[:, None] @ stack, 0)
     return (power / (1 + power)).reshape(now.shape)
 
 

@@ -1,0 +1,1 @@
+"""The part of the channel that is no path."""

@@ -1,0 +1,1 @@
+"""The VRs, with priors that are learnt from the frames."""
