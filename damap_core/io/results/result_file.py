@@ -125,7 +125,7 @@ def _result(get: Callable[[str], Any]) -> Result:
     table = [FrameRow(t, **{column: columns[column].get(t) for column in _COLUMNS}) for t in range(len(channel))]
     paths = None
     if (frame_of := get("path_frame")) is not None:
-        split = {}
+        split: dict[str, Any] = {}
         for name in _PATH_FIELDS:
             if (values := get(f"path_{name}")) is not None:
                 width = {"visibility": settings["antennas"], "polarisation": 2}.get(name.partition("_")[0])
