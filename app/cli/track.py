@@ -21,12 +21,14 @@ from damap_app.cli.plugins import add_plugin_argument, load_plugins
 from damap_app.cli.progress import with_progress
 from damap_app.cli.reading import add_reading_arguments, overruled_from, reading_from, report_findings
 from damap_core import InputError, Paths, Result, methods
+from damap_core.experiments.scoring import path_limit_note
 from damap_core.experiments.tracking import DEFAULT_METHOD, TRACKER_SETTINGS, Tracking
+from damap_core.figures.summaries import result_notes
 from damap_core.io.formats.atomic import atomic_write, check_target
 from damap_core.io.formats.writing import check_format
 from damap_core.io.reading.channel import Channel, origin_of, truth_text
 from damap_core.io.reading.channel_file import SETTINGS, open_channel
-from damap_core.io.results.result import FrameRow
+from damap_core.io.results.result import FrameRow, by_frame
 from damap_core.io.results.result_file import RESULT_SUFFIXES, ResultWriter
 from damap_core.io.results.tables import frames_csv, path_rows, path_rows_csv
 from damap_core.trackers.registry import method_name, tracker_class
@@ -166,6 +168,7 @@ def _table(result: Result) -> Iterator[str]:
     elif _withheld(result):
         summary += ", own estimate of the NMSE withheld"
     yield summary
+    yield from result_notes(result)
 
 
 def _withheld(result: Result) -> bool:
@@ -176,6 +179,14 @@ def _as_json(result: Result, channel: Channel) -> str:
     def finite(values: dict[str, object]) -> dict[str, object]:
         return {key: None if isinstance(v, float) and not math.isfinite(v) else v for key, v in values.items()}
 
+    users = {
+        frame: {
+            "position_m": np.asarray(user.position_m).tolist(),
+            "deviation_m": np.sqrt(np.diag(user.covariance_m2)).tolist(),
+            "covariance_m2": np.asarray(user.covariance_m2).tolist(),
+        }
+        for frame, user in by_frame(result.users).items()
+    }
     means = {"nmse_db": result.nmse_db, "expected_nmse_db": result.expected_nmse_db}
     return json.dumps(
         {
@@ -185,9 +196,11 @@ def _as_json(result: Result, channel: Channel) -> str:
             "antennas": channel.system.antennas,
             **{key: value for key, value in means.items() if value is not None},
             **({"expected_nmse_db": None} if _withheld(result) else {}),
+            "user": {"frame": max(users), **users[max(users)]} if users else None,
+            "path_limit_reached": any(path_limit_note(result.method, row.paths) for row in result.table),
             "warnings": [str(finding) for finding in result.findings],
             "findings": [dataclasses.asdict(finding) for finding in result.findings],
-            "per_frame": [finite(dataclasses.asdict(row)) for row in result.table],
+            "per_frame": [finite(dataclasses.asdict(row)) | {"user": users.get(row.frame)} for row in result.table],
         },
         default=int,
     )

@@ -7,10 +7,9 @@ from scipy.optimize import linear_sum_assignment
 
 from damap_core.errors import InputError
 from damap_core.model.array import Array, phasor
-from damap_core.model.paths import Paths, geometry_of
+from damap_core.model.paths import SAME_PLACE, Paths, geometry_of
 from damap_core.model.system import System
 
-SAME_PLACE = 0.9
 _SAME_DELAY_CELLS = 0.5
 """Paths farther apart in delay are told apart by the band."""
 _NO_MATCH = 1e6
@@ -27,6 +26,11 @@ def mean(ratios: Iterable[float | None]) -> float:
     """The mean of the ratios that are defined; NaN if none is."""
     defined = [ratio for ratio in ratios if ratio is not None and not np.isnan(ratio)]
     return float(np.mean(defined)) if defined else np.nan
+
+
+def rms(values: Iterable[float]) -> float:
+    """The root mean square of the values that are defined; NaN if none is."""
+    return float(np.sqrt(mean(value**2 for value in values)))
 
 
 def mean_db(ratios: Iterable[float]) -> float:

@@ -11,10 +11,15 @@ from damap_core.experiments import metrics, plugins
 from damap_core.experiments.clock import busy_s
 from damap_core.experiments.oracle import ORACLE, Oracle
 from damap_core.experiments.sources import Source, SourceFrame
+from damap_core.model.array import Array
+from damap_core.model.paths import geometry_of
 from damap_core.model.system import System
+from damap_core.model.user import user_at
 from damap_core.recordings.feed import Feed
 from damap_core.simulation.scenario import Scenario
+from damap_core.trackers.adaptive.moves import MOST_PATHS
 from damap_core.trackers.base import Estimate
+from damap_core.trackers.paths.uncertainty import bound_of
 from damap_core.trackers.registry import make_tracker
 
 
@@ -78,11 +83,36 @@ class Score:
             return np.nan
         return metrics.vr_nmse(self.estimate.paths, self.frame.paths, self.system)
 
+    @property
+    def user_error_m(self) -> float:
+        """The distance from the estimated user to the true one. NaN unless there are both."""
+        if self.estimate.user is None or self.frame.user_m is None:
+            return np.nan
+        return float(np.linalg.norm(self.estimate.user.position_m - self.frame.user_m))
+
+    @cached_property
+    def user_bound_m(self) -> float:
+        """The Cramér-Rao bound on that distance's RMS, from one whole frame. NaN if the direct path is blocked."""
+        truth = self.frame.simulated
+        if truth is None or (direct := truth.paths.direct) is None:
+            return np.nan
+        array = Array(self.system)
+        covariance = bound_of(truth.paths, array, truth.noise_variance)[direct]
+        user = user_at(geometry_of(truth.paths, array)[direct], covariance, array)
+        return float(np.sqrt(np.trace(user.covariance_m2)))
+
     def _as_stored(self, channel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """`channel` and the truth in the file's own terms, and only where the truth is known."""
         assert self.frame.channel is not None
         to_file = self.source.placement.to_file
         return to_file(channel * self.frame.known), to_file(self.frame.channel)
+
+
+def path_limit_note(method: str, count: int | None) -> str:
+    """A sentence if `count` paths are all that the method can hold, else nothing. A rich channel is no fault."""
+    if method != "adaptive" or count is None or count < MOST_PATHS:
+        return ""
+    return f"The limit of {MOST_PATHS} paths was reached, so the channel may have more."
 
 
 class Scorer:
@@ -110,6 +140,11 @@ class Scorer:
         shape = self._scenario.subcarriers, self._scenario.antennas
         if np.shape(estimate.channel) != shape or not np.isfinite(estimate.channel).all():
             raise InputError(f"{self.method} must return a finite channel of shape {shape}, but did not.")
+        size = 3 if self._scenario.rows > 1 else 2
+        if (user := estimate.user) is not None:
+            shapes = [np.shape(getattr(user, name, None)) for name in ("position_m", "covariance_m2")]
+            if shapes != [(size,), (size, size)]:
+                raise InputError(f"{self.method} must give a user {size} coordinates and their covariance, or no user.")
         return Score(estimate, seconds, frame, self._source, self._scenario)
 
     def predict(self, ahead_s: float) -> np.ndarray:

@@ -33,6 +33,8 @@ class SourceFrame:
     """Where `channel` holds a value."""
     paths: Paths | None = None
     simulated: Frame | None = None
+    user_m: np.ndarray | None = None
+    """The user's true place, as `User.position_m`. It is known even where the direct path is blocked."""
 
 
 class Simulation:
@@ -51,7 +53,15 @@ class Simulation:
         assert index == self._count, "A simulation gives its frames in order."
         self._count += 1
         frame = next(self._simulator)
-        return SourceFrame(frame.observed, frame.combiner, None, frame.channel, paths=frame.paths, simulated=frame)
+        return SourceFrame(
+            frame.observed,
+            frame.combiner,
+            None,
+            frame.channel,
+            paths=frame.paths,
+            simulated=frame,
+            user_m=self.scene.user_m,
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,10 +16,11 @@ from damap_core.experiments.scoring import Scorer
 from damap_core.experiments.sources import Simulation, Source, play
 from damap_core.io.reading.channel import Channel, origin_of
 from damap_core.io.reading.channel_file import with_keywords
-from damap_core.io.results.result import FrameRow, Result
+from damap_core.io.results.result import FrameRow, Result, per_frame
 from damap_core.model.options import Options
 from damap_core.model.paths import Paths
 from damap_core.model.priors import Priors
+from damap_core.model.user import User
 from damap_core.recordings.findings import Finding, listed, overruled
 from damap_core.recordings.misreading import empty_frames
 from damap_core.simulation.scenario import Scenario
@@ -103,6 +104,8 @@ class Tracking:
         stored = self._source.placement.to_file(np.zeros((scenario.subcarriers, scenario.antennas))).shape
         self._channel = np.empty((scenario.frames * (keep and not sink), *stored), self._precision)
         self._paths: list[Paths | None] = []
+        self._users: dict[int, User] = {}
+        self._true_users_m: dict[int, np.ndarray] = {}
         self._table: list[FrameRow] = []
         self._errors: list[float] = []
         self._withheld: dict[int, str] = {}
@@ -122,6 +125,10 @@ class Tracking:
                 self._paths.append(estimate.paths)
             if len(self._channel):
                 self._channel[index] = stored
+            if estimate.user is not None:
+                self._users[index] = estimate.user
+            if score.frame.user_m is not None:
+                self._true_users_m[index] = score.frame.user_m
             if estimate.withheld:
                 self._withheld[index] = estimate.withheld
             if not score.frame.observed.any():
@@ -164,7 +171,9 @@ class Tracking:
         channel = self._channel[: len(self._table)]
         nmse_db = _defined(mean_db(self._errors))
         origin = self._settings, self._files, self.findings, self._source.placement
-        return Result(self.method, channel, paths, tuple(self._table), nmse_db, *origin)
+        users = per_frame(self._users, len(self._table))
+        true_users_m = per_frame(self._true_users_m, len(self._table))
+        return Result(self.method, channel, paths, tuple(self._table), nmse_db, *origin, users, true_users_m)
 
 
 def _file_run(channel: Channel, given: dict[str, Any]) -> tuple[Scenario, dict[str, Any]]:

@@ -6,7 +6,7 @@ from pathlib import Path
 from damap_core.errors import InputError
 from damap_core.experiments.sweeps.charts import Chart, Point, chart_rows
 from damap_core.experiments.sweeps.csv_file import to_csv
-from damap_core.figures.results import Map
+from damap_core.figures.results import Panels
 from damap_core.io.formats.atomic import PathLike, atomic_write, check_target
 
 KINDS = ("csv", "html", "svg", "pdf", "png")
@@ -20,7 +20,7 @@ def figure_format(path: PathLike, inputs: Iterable[PathLike] = ()) -> str:
     return suffix[1:]
 
 
-def write_figure(panels: Sequence[Chart] | Sequence[Map], path: PathLike) -> None:
+def write_figure(panels: Panels, path: PathLike) -> None:
     from damap_core.figures.printed import printed
 
     data = printed(panels, figure_format(path))

@@ -19,6 +19,7 @@ MARKERS = (
 )
 """Each shape's name in Bokeh and in Matplotlib, and as a character. Shapes tell curves apart without colour."""
 COLOR_MAP = "viridis"
+TRAIL_COLOR = palette.method_color("damap")
 _MOST_TICKS = 12
 
 

@@ -10,13 +10,13 @@ import numpy as np
 from damap_core.experiments.sweeps.charts import Chart
 from damap_core.figures import chart_style as style
 from damap_core.figures.chart_files import write_figure
-from damap_core.figures.results import Map
+from damap_core.figures.results import Map, Panels, Trail
 from damap_core.io.formats.atomic import PathLike
 
 _PANEL = {"frame_width": 380, "frame_height": 260, "backend": "bokeh"}
 
 
-def plotted(panels: Sequence[Chart] | Sequence[Map], out: PathLike | None) -> Any:
+def plotted(panels: Panels, out: PathLike | None) -> Any:
     """With `out`, the same panels are also written for print."""
     if out is not None:
         write_figure(panels, out)
@@ -24,7 +24,8 @@ def plotted(panels: Sequence[Chart] | Sequence[Map], out: PathLike | None) -> An
         hv.extension("bokeh", logo=False, inline=True)  # inline, so that a notebook needs no network
     importlib.import_module("holoviews.plotting.bokeh")
     charts = [panel for panel in panels if isinstance(panel, Chart)]
-    drawn = [_curves(panel, charts) if isinstance(panel, Chart) else _map(panel) for panel in panels]
+    draw: Any = {Chart: lambda chart: _curves(chart, charts), Map: _map, Trail: _trail}[type(panels[0])]
+    drawn = [draw(panel) for panel in panels]
     return drawn[0] if len(drawn) == 1 else hv.Layout(drawn).cols(2).opts(shared_axes=False, backend="bokeh")
 
 
@@ -54,6 +55,33 @@ def _curves(chart: Chart, charts: Sequence[Chart]) -> Any:
         show_grid=True,
         legend_position="right",
         **_PANEL,
+    )
+
+
+def _trail(trail: Trail) -> Any:
+    axes = [hv.Dimension("x", label=trail.x_label), hv.Dimension("y", label=trail.y_label)]
+    look = {"color": style.TRAIL_COLOR, "backend": "bokeh"}
+    ellipses = hv.Polygons(trail.ellipses, axes, label="95% ellipse")
+    elements = [ellipses.opts(fill_alpha=0.15, line_alpha=0.5, line_color=style.TRAIL_COLOR, show_legend=True, **look)]
+    for label, places, marks in (
+        ("Truth", trail.truth, look | {"color": "black"}),
+        ("Estimate", trail.places, look),
+    ):
+        if not np.isnan(places).all():
+            dots = hv.Points(np.c_[places, np.arange(len(places))], axes, "frame", label=label)
+            elements.append(hv.Path([places], axes, label=label).opts(line_width=1, **marks))
+            elements.append(
+                dots.opts(marker="cross" if label == "Truth" else "circle", size=5, tools=["hover"], **marks)
+            )
+    # Limits in the frame's own proportion make a metre as long on both axes.
+    points = np.vstack([trail.places, trail.truth, *trail.ellipses])
+    low = np.nanmin(points, axis=0)
+    high = np.nanmax(points, axis=0)
+    frame = np.array([_PANEL["frame_width"], _PANEL["frame_height"]])
+    reach = 0.55 * frame * np.max((high - low) / frame)
+    xlim, ylim = zip((low + high) / 2 - reach, (low + high) / 2 + reach, strict=True)
+    return hv.Overlay(elements).opts(
+        title=trail.title, xlim=xlim, ylim=ylim, show_grid=True, legend_position="right", **_PANEL
     )
 
 

@@ -7,12 +7,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, MaxNLocator
 
 from damap_core.experiments.sweeps.charts import TRUTH, Chart
 from damap_core.figures import chart_style as style
-from damap_core.figures.results import Map
+from damap_core.figures.results import Map, Panels, Trail
 
 COLUMN_IN = 3.5
 PAGE_IN = 7.16
@@ -40,12 +41,12 @@ _NO_DATE = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 _lock = threading.Lock()
 
 
-def printed(panels: Sequence[Chart] | Sequence[Map], kind: str) -> bytes:
+def printed(panels: Panels, kind: str) -> bytes:
     """The panels as one "svg", "pdf" or "png" file."""
-    charts = [panel for panel in panels if isinstance(panel, Chart)]
+    draw: Any = {Chart: _charts, Map: _maps, Trail: _trails}[type(panels[0])]
     file = io.BytesIO()
     with _lock, matplotlib.rc_context(_SETTINGS):
-        figure = _charts(charts) if charts else _maps([panel for panel in panels if isinstance(panel, Map)])
+        figure = draw(panels)
         figure.savefig(file, format=kind, dpi=_DOTS_PER_INCH, metadata=_NO_DATE.get(kind))
     return file.getvalue()
 
@@ -112,6 +113,27 @@ def _maps(maps: Sequence[Map]) -> Any:
     figure.align_ylabels()
     extend = "min" if panel.values.min() < panel.limits[0] else "neither"
     figure.colorbar(drawn, ax=grid, label=panel.value_label, aspect=20 * len(maps), pad=0.03, extend=extend)
+    return figure
+
+
+def _trails(trails: Sequence[Trail]) -> Any:
+    """One above the other, with a metre as long on both axes."""
+    figure: Any = Figure((COLUMN_IN, 0.3 + 2.7 * len(trails)), layout="constrained")
+    color = style.TRAIL_COLOR
+    for axes, trail in zip(figure.subplots(len(trails), squeeze=False).ravel(), trails, strict=True):
+        handles = {"Estimate": axes.plot(*trail.places.T, "o-", color=color, markersize=2, linewidth=0.6, zorder=3)[0]}
+        for outline in trail.ellipses:
+            (handles["95% ellipse"],) = axes.fill(*outline.T, facecolor=(color, 0.15), edgecolor=(color, 0.5), lw=0.5)
+        if not np.isnan(trail.truth).all():
+            (handles["Truth"],) = axes.plot(*trail.truth.T, "+-", color="k", markersize=3, linewidth=0.5, mew=0.5)
+        for text, place in trail.ends.items():
+            axes.annotate(text, place, (0, 5), textcoords="offset points", fontsize=7, ha="center")
+        axes.set(title=trail.title, xlabel=trail.x_label, ylabel=trail.y_label)
+        axes.set_aspect("equal", adjustable="datalim")
+        axes.margins(0.12)
+        axes.locator_params(nbins=5)
+        axes.ticklabel_format(useOffset=False)
+    figure.legend(handles.values(), handles, loc="outside lower center", ncols=3, frameon=False, fontsize=7.5)
     return figure
 
 

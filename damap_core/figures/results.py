@@ -1,21 +1,27 @@
 """A result's figures as data, free of any plotting library."""
 
+import math
 import numbers
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from damap_core.errors import InputError, suggestion
 from damap_core.experiments.sweeps.charts import METRICS, OWN, RESIDUAL, Chart, Point
-from damap_core.io.results.result import Result, placement_of
+from damap_core.io.results.result import Result, by_frame, placement_of
 from damap_core.model.paths import Paths
 
-KINDS = ("nmse", "beam-gain", "support", "vrs", "channel")
+KINDS = ("nmse", "beam-gain", "trail", "support", "vrs", "channel")
 DEPTH_DB = 30
 """Colours reach so far below the strongest."""
 MOST_NAMED = 12
 """So many of the strongest paths get a number, and a lane for their VR."""
 _LIKELY = 0.5
+_CHI2_95 = -2 * np.log(0.05)
+"""A Gaussian in the plane stays within this squared Mahalanobis distance 95% of the time."""
+_MOST_ELLIPSES = 40
+"""More would hide the trail, so a longer run shows evenly spaced ones."""
 
 
 class Map(NamedTuple):
@@ -45,15 +51,40 @@ class Map(NamedTuple):
         return (-0.5, columns - 0.5, rows + 0.5, 0.5) if self.lanes else (-0.5, columns - 0.5, -0.5, rows - 0.5)
 
 
-def result_panels(result: Result, kind: str, frame: int | None) -> list[Chart] | list[Map]:
-    """The first two KINDS show every frame. The others show `frame`, by default the last."""
+class Trail(NamedTuple):
+    """The user's way, seen along one axis, in metres."""
+
+    title: str
+    x_label: str
+    y_label: str
+    places: np.ndarray
+    """(frames, 2), with NaN where the method gives none."""
+    ellipses: list[np.ndarray]
+    """Closed outlines, each (points, 2)."""
+    truth: np.ndarray
+    """As `places`."""
+
+    @property
+    def ends(self) -> dict[str, np.ndarray]:
+        """The first and last place, by their labels."""
+        frames = np.flatnonzero(~np.isnan(self.places[:, 0]))
+        return {f"Frame {frame}": self.places[frame] for frame in frames[[0, -1]]}
+
+
+Panels = Sequence[Chart] | Sequence[Map] | Sequence[Trail]
+
+
+def result_panels(result: Result, kind: str, frame: int | None) -> Panels:
+    """The first three KINDS show every frame. The others show `frame`, by default the last."""
     name = str(kind).strip().lower().removesuffix("_db").replace("_", "-")
     count = len(result.table)
     if name not in KINDS:
         raise InputError(f"A result has no figure {kind!r}.{suggestion(name, KINDS)} Kinds: {', '.join(KINDS)}.")
-    if name in KINDS[:2]:
+    if name in KINDS[:3]:
         if frame is not None:
-            raise InputError(f"{name} shows every frame. A frame can be chosen for {', '.join(KINDS[2:])}.")
+            raise InputError(f"{name} shows every frame. A frame can be chosen for {', '.join(KINDS[3:])}.")
+        if name == "trail":
+            return _trail(result)
         return [_nmse(result) if name == "nmse" else _beam_gain(result)]
     frame = -1 if frame is None else frame
     if not isinstance(frame, numbers.Integral) or not -count <= frame < count:
@@ -81,6 +112,35 @@ def _beam_gain(result: Result) -> Chart:
     if not (chart := _by_frame(result, METRICS["beam_gain"], {result.method: "beam_gain"})).curves:
         raise InputError("This result has no beamforming gain. Track again with a truth: H in the file, or snr_db.")
     return chart
+
+
+def _trail(result: Result) -> list[Trail]:
+    """From above, and before a panel also from the side."""
+    if not (users := by_frame(result.users)):
+        raise InputError(
+            f"{result.method} placed the user in no frame. That takes a method such as adaptive, a calibrated array, "
+            "and a direct path that is curved enough to tell its range. Plot support or nmse instead."
+        )
+    size = len(next(iter(users.values())).position_m)
+    places, truth = np.full((2, len(result.table), size), np.nan)
+    for frame, user in users.items():
+        places[frame] = user.position_m
+    for frame, place in by_frame(result.true_users_m).items():
+        truth[frame] = place
+    outlined = list(users.values())[:: math.ceil(len(users) / _MOST_ELLIPSES)]
+    labels = "x, along the array (m)", "y, ahead (m)", "z, upwards (m)"
+    views = {"From above": [0, 1], "From the side": [1, 2]} if size == 3 else {"": [0, 1]}
+    trails = []
+    for title, axes in views.items():
+        ellipses = [_ellipse(user.position_m[axes], user.covariance_m2[np.ix_(axes, axes)]) for user in outlined]
+        trails.append(Trail(title, labels[axes[0]], labels[axes[1]], places[:, axes], ellipses, truth[:, axes]))
+    return trails
+
+
+def _ellipse(centre: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    variances, directions = np.linalg.eigh(covariance)
+    turn = np.linspace(0, 2 * np.pi, 49)
+    return centre + (np.c_[np.cos(turn), np.sin(turn)] * np.sqrt(_CHI2_95 * variances.clip(0))) @ directions.T
 
 
 def _support(result: Result, frame: int) -> list[Map]:

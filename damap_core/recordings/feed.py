@@ -10,6 +10,9 @@ from damap_core.model.paths import Paths
 from damap_core.recordings.examination import Examination, is_copy
 from damap_core.trackers.base import Estimate, Tracker, step_observed
 
+_FALSE_WAVEFRONTS = {"uncalibrated", "flattened-panel", "no-grid"}
+"""With these findings, the phase along the array does not tell where a source is."""
+
 
 class Feed:
     """One tracker's way through one recording."""
@@ -19,7 +22,9 @@ class Feed:
         self._examination = examination
         self._phases = examination.learn_phases()
         self._doubt = next((finding.title for finding in examination.findings if finding.withholds), None)
-        self._placeless = any(finding.kind == "no-grid" for finding in examination.findings)
+        kinds = {finding.kind for finding in examination.findings}
+        self._placeless = "no-grid" in kinds
+        self._locates = not kinds & _FALSE_WAVEFRONTS
         self._last: tuple[np.ndarray, Estimate] | None = None
 
     def step(
@@ -40,6 +45,9 @@ class Feed:
         )
         if self._phases is not None:
             estimate = replace(estimate, channel=estimate.channel * self._phases)
+        if not self._locates:
+            paths = None if estimate.paths is None else replace(estimate.paths, direct=None)
+            estimate = replace(estimate, paths=paths, user=None)
         if self._placeless and estimate.paths is not None:
             none = Paths.none(estimate.channel.shape[1])
             stages = tuple(replace(stage, paths=stage.paths and none) for stage in estimate.stages)

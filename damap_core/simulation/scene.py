@@ -1,6 +1,7 @@
 """Geometry in metres: a moving user, scatterers that come and go, and blockers. Points are x + jy, from above."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -82,6 +83,13 @@ class Scene:
         """Each path's last point by id, hidden paths too."""
         return {key: source.position for key, source in self._sources.items()}
 
+    @property
+    def user_m(self) -> np.ndarray | None:
+        """Where the user is, even if hidden: x and y, and before a panel z. None in a scene without paths."""
+        if (user := self._sources.get(USER)) is None:
+            return None
+        return np.array([user.position.real, user.position.imag, user.height_m][: 3 if self._scenario.rows > 1 else 2])
+
     def paths(self) -> Paths:
         """The paths that reach at least one antenna."""
         scenario = self._scenario
@@ -99,7 +107,7 @@ class Scene:
         user = self._sources[USER]
         range_m = np.hypot(abs(position), height)
         length = range_m + np.hypot(abs(position - user.position), height - user.height_m)
-        fields = {
+        fields: dict[str, Any] = {
             "id": np.array(list(self._sources)),
             "cos_angle": position.real / range_m,
             "range_m": range_m,
@@ -113,7 +121,8 @@ class Scene:
         if scenario.polarisations > 1:
             fields["polarisation"] = np.array([source.polarisation for source in sources])
         seen = visibility.any(axis=1)
-        return Paths(**{name: values[seen] for name, values in fields.items()})
+        direct = 0 if seen[0] else None  # the user is the first source
+        return Paths(**{name: values[seen] for name, values in fields.items()}, direct=direct)
 
     def advance(self) -> None:
         """Move on by one frame."""

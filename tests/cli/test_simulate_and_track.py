@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 from importlib import resources
@@ -61,6 +62,29 @@ def test_flags_reach_the_reader_and_the_tracker_and_every_output_agrees(command,
     assert repr(expected.table[1].nmse_db) in (tmp_path / "f.csv").read_text()
     assert repr(float(expected.paths[1].delay_s[0])) in (tmp_path / "p.csv").read_text()
     assert {line.split(",")[1] for line in (tmp_path / "p.csv").read_text().splitlines()[1:]} == {"0", "1"}
+
+
+def test_the_summary_and_the_json_give_the_users_place(command):
+    command(
+        f"simulate {SMALL} --antennas 128 --paths 1 --path-p01 0 --user-m 1,3 --speed-kmh 0 --snr-db 20 --out b.npz"
+    )
+    report = json.loads(command("track b.npz --method damap --json --out r.npz")[1])
+    user = report["user"]
+    assert user == {"frame": 2} | report["per_frame"][2]["user"]
+    assert user["position_m"] == pytest.approx([1, 3], abs=0.05)
+    assert user["position_m"] == damap.load_result("r.npz").users[2].position_m.tolist()
+    line = command("track b.npz --method damap")[1].splitlines()[-1]
+    printed = np.array(re.findall(r"= (\S+) \+/- (\S+) m", line), float)
+    assert pytest.approx(np.array([user["position_m"], user["deviation_m"]]), rel=0.06) == printed.T
+    assert json.loads(command("track b.npz --method ls --json")[1])["user"] is None
+
+
+def test_the_limit_of_paths_is_said_in_the_summary_and_is_no_warning(command, monkeypatch):
+    assert "limit" not in command("track a.npz")[1]
+    monkeypatch.setattr("damap_core.experiments.scoring.MOST_PATHS", 1)
+    assert "The limit of 1 paths was reached" in command("track a.npz")[1]
+    report = json.loads(command("track a.npz --json")[1])
+    assert (report["path_limit_reached"], report["warnings"]) == (True, [])
 
 
 def test_without_a_truth_no_nmse_is_claimed(command):

@@ -62,6 +62,17 @@ def test_the_figures_hold_the_scene_the_right_way_up(result):
     assert (made[10, 1], made[100, 1], made[10, 2]) == (0, 1, 1)
 
 
+def test_the_trail_holds_the_places_the_truth_and_ellipses_of_95_percent(result):
+    (trail,) = result_panels(result, "trail", None)
+    assert trail.truth[0] == pytest.approx([2, 3])
+    for user, place, outline in zip(result.users, trail.places, trail.ellipses, strict=True):
+        assert place == pytest.approx(user.position_m)
+        squared = np.vecdot((outline - place) @ np.linalg.inv(user.covariance_m2), outline - place)
+        assert squared == pytest.approx(5.991, abs=1e-3)
+    with pytest.raises(damap.InputError, match="placed the user in no frame"):
+        replace(result, users=()).plot("trail")
+
+
 def test_only_a_measurement_is_drawn_as_one(result):
     def curves(result):
         return {

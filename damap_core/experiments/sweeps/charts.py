@@ -20,6 +20,8 @@ METRICS = {
     "vr_nmse_db": "VR NMSE (dB)",
     "missed_paths": "Missed paths per frame",
     "false_paths": "False paths per frame",
+    "user_error_m": "User's RMS position error (m)",
+    "user_bound_m": "One frame's bound on the user's error (m)",
     "iterations": "Iterations per frame",
     "ms_per_frame": "CPU time per frame (ms)",
 }
@@ -114,7 +116,10 @@ def chart_rows(charts: Iterable[Chart]) -> list[Row]:
     """Every plotted number, for a table."""
     return [
         {"panel": chart.title, "curve": name}
-        | {field: round(value, 4) if field != "x" else value for field, value in point._asdict().items()}
+        | {
+            field: round(value, 7 if chart.y_label.endswith("(m)") else 4) if field != "x" else value
+            for field, value in point._asdict().items()
+        }
         for chart in charts
         for name, points in chart.curves.items()
         for point in points

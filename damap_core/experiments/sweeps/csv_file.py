@@ -18,8 +18,8 @@ from damap_core.io.scenario_file import check_version
 from damap_core.simulation.scenario import Scenario
 from damap_core.trackers.registry import method_name
 
-FORMAT_VERSION = 2
-"""Version 1 has no beam_gain."""
+FORMAT_VERSION = 3
+"""Versions 1 and 2 have no user, and match paths whatever their range. Version 1 has no beam_gain."""
 ORIGIN_COLUMNS = ("settings", "code", "format_version")
 _WHOLE_COLUMNS = ("trial", "iteration", "antenna", "format_version")
 _NUMBER_COLUMNS = {*_WHOLE_COLUMNS, *(name for probe in PROBES.values() for name in probe.columns)} - {"stage"}

@@ -10,8 +10,9 @@ from damap_core.experiments.sweeps.trials import Row
 from damap_core.io.formats.atomic import PathLike
 from damap_core.simulation.scenario import Scenario
 
-KINDS = {name.removesuffix("_db").replace("_", "-"): name for name in METRICS}
+KINDS = {name.removesuffix("_db").removesuffix("_m").replace("_", "-"): name for name in METRICS}
 """By the name of a figure, its column."""
+_DECIMALS = {"beam_gain": 3, "user_error_m": 4, "user_bound_m": 4}
 
 
 class Sweep(list[Row]):
@@ -34,7 +35,7 @@ class Sweep(list[Row]):
 
 
 def charts_of_kind(sweep: Sweep, kind: str) -> list[Chart]:
-    metric = KINDS.get(name := str(kind).strip().lower().removesuffix("_db").replace("_", "-"))
+    metric = KINDS.get(name := str(kind).strip().lower().removesuffix("_db").removesuffix("_m").replace("_", "-"))
     if metric is None:
         raise InputError(f"A sweep has no figure {kind!r}.{suggestion(name, KINDS)} Kinds: {', '.join(KINDS)}.")
     if fault := _fault(sweep):
@@ -81,6 +82,6 @@ def means_of(sweep: Sweep) -> list[list[str]]:
     for values, own in grouped(sweep, *_keys(sweep)).items():
         nmse, *rest = (interval(None, (row[n] for row in own), n.endswith("_db")) for n in ("nmse_db", *others))
         numbers = [(nmse.mean, 2), (nmse.high - nmse.mean, 2)]
-        numbers += [(point.mean, 2 + (name == "beam_gain")) for name, point in zip(others, rest, strict=True)]
+        numbers += [(point.mean, _DECIMALS.get(name, 2)) for name, point in zip(others, rest, strict=True)]
         table.append([*map(cell, values), *("-" if math.isnan(x) else f"{x:z.{digits}f}" for x, digits in numbers)])
     return table

@@ -8,7 +8,7 @@ import numpy as np
 
 from damap_core.errors import InputError
 from damap_core.experiments import plugins
-from damap_core.experiments.metrics import best_scale, mean, mean_db, to_db
+from damap_core.experiments.metrics import best_scale, mean, mean_db, rms, to_db
 from damap_core.experiments.oracle import ORACLE
 from damap_core.experiments.scoring import Score, Scorer
 from damap_core.experiments.sources import Simulation
@@ -44,7 +44,7 @@ def run_job(job: Job, own_trackers: bytes) -> list[Row]:
     plugins.unpack(own_trackers)
     probe = PROBES[job.probe]
     try:
-        return [dict(zip(probe.columns, map(_rounded, row), strict=True)) for row in probe.measure(job)]
+        return [dict(zip(probe.columns, map(_rounded, probe.columns, row), strict=True)) for row in probe.measure(job)]
     except Exception as error:
         if not plugins.is_own(job.method):
             raise
@@ -57,12 +57,18 @@ def _score(job: Job) -> Iterator[tuple[float, ...]]:
     if job.method == ORACLE and not job.scenario.decodable:
         yield (np.nan,) * len(PROBES["score"].columns)
         return
-    figures = [
-        (s.nmse, s.beam_gain, s.vr_nmse, s.missed_paths, s.false_paths, s.estimate.iterations, s.seconds)
-        for s in _scores(job)
-    ]
+    figures = []
+    errors_m = []
+    bounds_m = []
+    for s in _scores(job):
+        figures.append(
+            (s.nmse, s.beam_gain, s.vr_nmse, s.missed_paths, s.false_paths, s.estimate.iterations, s.seconds)
+        )
+        if s.estimate.user is not None:  # the bound is of the same frames as the error
+            errors_m.append(s.user_error_m)
+            bounds_m.append(s.user_bound_m)
     error, gain, vr_error, missed, false, iterations, seconds = map(mean, zip(*figures, strict=True))
-    yield to_db(error), gain, to_db(vr_error), missed, false, iterations, 1e3 * seconds
+    yield to_db(error), gain, to_db(vr_error), missed, false, iterations, 1e3 * seconds, rms(errors_m), rms(bounds_m)
 
 
 def _convergence(job: Job) -> Iterator[tuple[str, int, float]]:
@@ -97,7 +103,18 @@ def _regions(job: Job) -> Iterator[tuple[int, float, float]]:
 
 PROBES = {
     "score": Probe(
-        ("nmse_db", "beam_gain", "vr_nmse_db", "missed_paths", "false_paths", "iterations", "ms_per_frame"), _score
+        (
+            "nmse_db",
+            "beam_gain",
+            "vr_nmse_db",
+            "missed_paths",
+            "false_paths",
+            "iterations",
+            "ms_per_frame",
+            "user_error_m",
+            "user_bound_m",
+        ),
+        _score,
     ),
     "convergence": Probe(("stage", "iteration", "nmse_db"), _convergence),
     "regions": Probe(("antenna", "true_vr", "estimated_vr"), _regions),
@@ -110,5 +127,6 @@ def _scores(job: Job, record: bool = False) -> Iterator[Score]:
     return (scorer.step(source.frame(index), record) for index in range(job.scenario.frames))
 
 
-def _rounded(value: Any) -> Any:
-    return round(float(value), 4) if isinstance(value, float) else value
+def _rounded(column: str, value: Any) -> Any:
+    decimals = 7 if column.endswith("_m") else 4  # a near user is placed to a fraction of a millimetre
+    return round(float(value), decimals) if isinstance(value, float) else value

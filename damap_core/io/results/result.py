@@ -1,16 +1,20 @@
 """What a run leaves: estimates, paths and figures per frame."""
 
 import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from damap_core.io.formats.atomic import PathLike
 from damap_core.io.reading.placement import Placement
 from damap_core.model.paths import Paths
+from damap_core.model.user import User
 from damap_core.recordings.findings import Finding
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -60,6 +64,10 @@ class Result:
     findings: tuple[Finding, ...] = ()
     """What was found out about the recording, and any doubt about this result."""
     _placement: Placement = field(default_factory=Placement)
+    users: tuple[User | None, ...] = ()
+    """Per frame, where the method places the user, or None. Empty if it does so in no frame."""
+    true_users_m: tuple[np.ndarray | None, ...] = ()
+    """Per frame, where the user truly is. Empty unless the channel was simulated."""
 
     @property
     def expected_nmse_db(self) -> float | None:
@@ -70,7 +78,8 @@ class Result:
     def plot(self, kind: str = "nmse", *, frame: int | None = None, out: PathLike | None = None) -> Any:
         """A figure, as a HoloViews object.
 
-        "nmse" and "beam-gain" show every frame. "support", "vrs" and "channel" show `frame`, by default the last.
+        "nmse", "beam-gain" and "trail" (the user's places and their 95% ellipses) show every frame.
+        "support", "vrs" and "channel" show `frame`, by default the last.
         With `out`, the figure is also written to that .pdf, .svg or .png file, at a journal's column width.
         """
         from damap_core.figures.notebook import plotted
@@ -91,6 +100,16 @@ class Result:
 def placement_of(result: Result) -> Placement:
     """How its estimates are stored. Not public, and so not among the Result's own names."""
     return result._placement
+
+
+def by_frame(values: Iterable[T | None]) -> dict[int, T]:
+    """Of a value or None for each frame, those that are there."""
+    return {frame: value for frame, value in enumerate(values) if value is not None}
+
+
+def per_frame(values: Mapping[int, T], frames: int) -> tuple[T | None, ...]:
+    """The inverse of `by_frame`. It is empty if no frame has a value."""
+    return tuple(map(values.get, range(frames))) if values else ()
 
 
 def inputs_of(result: Result) -> Path | tuple[Path, ...] | None:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,17 +15,19 @@ from damap_core.io.formats.spool import Spools
 from damap_core.io.formats.writing import check_format, write_arrays
 from damap_core.io.reading.channel_file import own_fields
 from damap_core.io.reading.placement import Placement
-from damap_core.io.results.result import FrameRow, Result, inputs_of, placement_of
+from damap_core.io.results.result import FrameRow, Result, by_frame, inputs_of, per_frame, placement_of
+from damap_core.io.results.tables import direct_flags
 from damap_core.io.scenario_file import check_version
 from damap_core.model.paths import Paths
 from damap_core.model.system import System
+from damap_core.model.user import User
 from damap_core.recordings.findings import Finding
 
 FORMAT_VERSION = 1
 RESULT_SUFFIXES = (".npz", ".mat")
 _COLUMNS = [field.name for field in dataclasses.fields(FrameRow)][1:]
-_PATH_FIELDS = [field.name for field in dataclasses.fields(Paths)]
-_PATH_TYPES = {"frame": int, "id": int, "gain": complex, "polarisation": complex}
+_PATH_FIELDS = [field.name for field in dataclasses.fields(Paths) if field.name != "direct"]
+_PATH_TYPES = {"frame": int, "id": int, "direct": int, "gain": complex, "polarisation": complex}
 
 
 def save_result(result: Result, path: PathLike) -> None:
@@ -50,7 +52,9 @@ class ResultWriter(Spools):
         if paths is None:
             return
         fields = {name: value for name in _PATH_FIELDS if (value := getattr(paths, name)) is not None}
-        for name, value in (fields | {"frame": np.full(len(paths), self["H_hat"].shape[0] - 1)}).items():
+        fields["direct"] = direct_flags(paths)
+        fields["frame"] = np.full(len(paths), self["H_hat"].shape[0] - 1)
+        for name, value in fields.items():
             if len(paths):
                 self.append(f"path_{name}", np.asarray(value, _PATH_TYPES.get(name, float)))
             else:
@@ -76,6 +80,13 @@ class ResultWriter(Spools):
                 fields[f"frame_{column}"] = np.array([getattr(row, column) for row in rows])
                 if len(rows) < len(result.table):
                     fields[f"frame_{column}_at"] = np.array([row.frame for row in rows])
+        if users := by_frame(result.users):
+            fields["user_frame"] = np.array(list(users))
+            fields["user_position_m"] = np.array([user.position_m for user in users.values()], float)
+            fields["user_covariance_m2"] = np.array([user.covariance_m2 for user in users.values()], float)
+        if places := by_frame(result.true_users_m):
+            fields["true_user_frame"] = np.array(list(places))
+            fields["true_user_position_m"] = np.array(list(places.values()))
         if "path_frame" in self:  # one row per path and frame, and only the fields that every frame has
             count = self["path_frame"].shape[0]
             fields |= {name: spool for name, spool in self.items() if "path_" in name and spool.shape[0] == count}
@@ -123,18 +134,36 @@ def _result(get: Callable[[str], Any]) -> Result:
         frames = range(len(channel)) if at is None else at.ravel().tolist()
         columns[column] = {} if values is None else dict(zip(frames, values.ravel().tolist(), strict=True))
     table = [FrameRow(t, **{column: columns[column].get(t) for column in _COLUMNS}) for t in range(len(channel))]
-    paths = None
-    if (frame_of := get("path_frame")) is not None:
-        split: dict[str, Any] = {}
-        for name in _PATH_FIELDS:
-            if (values := get(f"path_{name}")) is not None:
-                width = {"visibility": settings["antennas"], "polarisation": 2}.get(name.partition("_")[0])
-                values = values.reshape(-1, width) if width else values.ravel()
-                split[name] = np.split(values, np.searchsorted(frame_of.ravel(), np.arange(1, len(channel))))
-        paths = tuple(Paths(**{name: parts[t] for name, parts in split.items()}) for t in range(len(channel)))
+    paths = None if get("path_frame") is None else tuple(_paths(get, len(channel), settings["antennas"]))
     nmse_db = None if get("nmse_db") is None else get("nmse_db").item()
     listed = [] if get("findings") is None else json.loads(get("findings").item())
     findings = tuple(
         Finding(**f | {key: tuple(f[key]) for key in ("subcarriers", "antennas", "frames")}) for f in listed
     )
-    return Result(get("method").item(), channel, paths, tuple(table), nmse_db, settings, None, findings, placement)
+    size = 3 if settings.get("rows", 1) > 1 else 2
+    places = _by_frame(get, "user", "position_m", size)
+    covariances = _by_frame(get, "user", "covariance_m2", size, size)
+    users = per_frame({frame: User(place, covariances[frame]) for frame, place in places.items()}, len(channel))
+    true_users_m = per_frame(_by_frame(get, "true_user", "position_m", size), len(channel))
+    origin = settings, None, findings, placement
+    return Result(get("method").item(), channel, paths, tuple(table), nmse_db, *origin, users, true_users_m)
+
+
+def _paths(get: Callable[[str], Any], frames: int, antennas: int) -> Iterator[Paths]:
+    ends = np.searchsorted(get("path_frame").ravel(), np.arange(1, frames))
+    split = {}
+    for name in (*_PATH_FIELDS, "direct"):
+        if (values := get(f"path_{name}")) is not None:
+            width = {"visibility": antennas, "polarisation": 2}.get(name.partition("_")[0])
+            split[name] = np.split(values.reshape(-1, width) if width else values.ravel(), ends)
+    for frame in range(frames):
+        fields = {name: parts[frame] for name, parts in split.items()}
+        flagged = np.flatnonzero(fields.pop("direct", []))
+        yield Paths(**fields, direct=int(flagged[0]) if len(flagged) else None)
+
+
+def _by_frame(get: Callable[[str], Any], prefix: str, name: str, *shape: int) -> dict[int, np.ndarray]:
+    """The rows of a field, by the frames that the file lists for them."""
+    if (frames := get(f"{prefix}_frame")) is None:
+        return {}
+    return dict(zip(frames.ravel().tolist(), get(f"{prefix}_{name}").reshape(-1, *shape), strict=True))

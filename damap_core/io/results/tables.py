@@ -4,7 +4,7 @@ import csv
 import dataclasses
 import io
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import compress
+from itertools import chain, combinations_with_replacement, compress
 
 import numpy as np
 
@@ -18,12 +18,37 @@ _PATH_COLUMNS = (
     *("gain_real", "gain_imag", "probability", "visible_share"),
 )
 _PANEL_COLUMNS = ("cos_vertical", *(f"polarisation_{which}_{part}" for which in "01" for part in ("real", "imag")))
-"""Each is written only if some path has it."""
+_DEVIATIONS = ("cos_angle_deviation", "inverse_range_deviation", "delay_deviation_s")
+"""These and a panel's columns are written only if some path has them."""
 
 
 def frames_csv(results: Iterable[Result]) -> str:
-    header = ["method", *(field.name for field in dataclasses.fields(FrameRow))]
-    return _csv(header, ((r.method, *dataclasses.astuple(row)) for r in results for row in r.table))
+    rows = [
+        {"method": result.method} | dataclasses.asdict(row) | _user_cells(result, row.frame)
+        for result in results
+        for row in result.table
+    ]
+    always = ["method", *(field.name for field in dataclasses.fields(FrameRow))]
+    header = list(dict.fromkeys(chain(always, *rows)))
+    return _csv(header, ([row.get(name) for name in header] for row in rows))
+
+
+def _user_cells(result: Result, frame: int) -> dict[str, float]:
+    """The user's coordinates, the upper triangle of their covariance, and the true coordinates."""
+    cells = {}
+    if result.users and (user := result.users[frame]) is not None:
+        axes = "xyz"[: len(user.position_m)]
+        cells |= {f"user_{axis}_m": float(value) for axis, value in zip(axes, user.position_m, strict=True)}
+        for row, column in combinations_with_replacement(range(len(axes)), 2):
+            cells[f"user_{axes[row]}{axes[column]}_m2"] = float(user.covariance_m2[row][column])
+    if result.true_users_m and (place := result.true_users_m[frame]) is not None:
+        cells |= {f"true_user_{axis}_m": float(value) for axis, value in zip("xyz", place, strict=False)}
+    return cells
+
+
+def direct_flags(paths: Paths) -> np.ndarray:
+    """`paths.direct` as a column: 1 for the direct path, and 0 for the others."""
+    return (np.arange(len(paths)) == paths.direct).astype(int)
 
 
 def paths_csv(results: Iterable[Result]) -> str:
@@ -43,13 +68,15 @@ def path_rows(method: str, frame: int, paths: Paths) -> Iterator[tuple[object, .
         if paths.polarisation is None
         else list(np.array(paths.polarisation, complex, order="C").view(float).T)
     )
+    columns += [direct_flags(paths)]
+    columns += [absent if (values := getattr(paths, name)) is None else values for name in _DEVIATIONS]
     for row in zip(*(column.tolist() for column in columns), strict=True):
         yield method, frame, *row
 
 
 def path_rows_csv(rows: Iterable[Sequence[object]]) -> str:
     rows = list(rows)
-    header = (*_PATH_COLUMNS, *_PANEL_COLUMNS)
+    header = (*_PATH_COLUMNS, *_PANEL_COLUMNS, "direct", *_DEVIATIONS)
     kept = [name in _PATH_COLUMNS or any(row[at] is not None for row in rows) for at, name in enumerate(header)]
     return _csv(list(compress(header, kept)), (list(compress(row, kept)) for row in rows))
 

@@ -10,6 +10,7 @@ import damap_core as damap
 from damap_core.experiments import plugins
 from damap_core.experiments.sweeps.csv_file import SweepFile, origins
 from damap_core.experiments.sweeps.plan import Plan
+from damap_core.experiments.sweeps.table import charts_of_kind
 from damap_core.experiments.sweeps.trials import Job, run_job
 from damap_core.trackers import registry
 
@@ -189,16 +190,38 @@ def test_version_1_opens_also_after_a_spreadsheet(tmp_path, resave):
     assert math.isnan(rows[0]["vr_nmse_db"])
 
 
-def test_version_1_is_not_continued(tmp_path):
-    (out := tmp_path / "old.csv").write_text(FIXTURE.read_text())
+@pytest.mark.parametrize(("version", "column"), [(2, "beam_gain"), (3, "user_error_m")])
+def test_each_later_version_opens_and_plots_its_new_column(version, column):
+    rows = damap.load_sweep(FIXTURE.with_stem(f"sweep_v{version}"))
+    (chart,) = charts_of_kind(rows, column)
+    assert {row["format_version"] for row in rows} == {version}
+    assert [point.mean for point in chart.curves["damap"]] == [row[column] for row in rows[1::2]]
+
+
+def test_the_users_error_and_bound_are_those_of_a_plain_loop_and_of_the_closed_form():
+    scenario = damap.Scenario(antennas=128, subcarriers=16, frames=2, paths=1, path_p01=0, vr_model="visible")
+    scenario = scenario.replace(user_m="0,4", speed_kmh=0, snr_db=10)
+    row, plain = damap.sweep(scenario, {"snr_db": [10]}, ["damap", "ls"], 1, jobs=1)
+    tracker = damap.make_tracker("damap", scenario.system, scenario.priors)
+    errors = [tracker.step(frame.observed).user.position_m - (0, 4) for frame in damap.simulate(scenario)]
+    assert row["user_error_m"] == pytest.approx(np.sqrt(np.sum(np.square(errors)) / 2), abs=1e-6)
+    # At broadside the phase is k·x·ϑ − k·x²/2r, and each slope's information is twice its variance times the SNR.
+    x, energy = scenario.antenna_x_m, 2 * 10 * 128 * 16 * (2 * np.pi / scenario.wavelength_m) ** 2
+    assert row["user_bound_m"] == pytest.approx(np.sqrt((4**2 / x.var() + 4**4 / (x**2 / 2).var()) / energy), rel=0.02)
+    assert np.isnan([plain["user_error_m"], plain["user_bound_m"]]).all()
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_an_earlier_version_is_not_continued(tmp_path, version):
+    (out := tmp_path / "old.csv").write_text(text := FIXTURE.with_stem(f"sweep_v{version}").read_text())
     with pytest.raises(damap.InputError, match="An earlier release"):
         damap.sweep(SMALL, VARY, ["ls"], 1, out=out)
-    assert out.read_text() == FIXTURE.read_text()
+    assert out.read_text() == text
 
 
 def test_a_newer_format_is_refused(tmp_path):
-    (tmp_path / "new.csv").write_text(FIXTURE.read_text().replace(",1\n", ",3\n"))
-    with pytest.raises(damap.InputError, match="line 2: format_version is 3"):
+    (tmp_path / "new.csv").write_text(FIXTURE.read_text().replace(",1\n", ",4\n"))
+    with pytest.raises(damap.InputError, match="line 2: format_version is 4"):
         damap.load_sweep(tmp_path / "new.csv")
 
 

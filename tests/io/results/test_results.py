@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 from scipy.io import loadmat
 
 import damap_core as damap
@@ -32,6 +32,8 @@ def assert_same(first, second):
         assert len(ours) == len(theirs)
         for field in dataclasses.fields(damap.Paths) if len(ours) else ():
             assert_array_equal(getattr(ours, field.name), getattr(theirs, field.name))
+    assert_equal(*([user and vars(user) for user in result.users] for result in (first, second)))
+    assert_equal(first.true_users_m, second.true_users_m)
 
 
 @pytest.mark.parametrize("suffix", [".npz", ".mat"])
@@ -43,6 +45,26 @@ def test_a_result_comes_back_exactly(tmp_path, suffix, method, settings):
     result = damap.track(SMALL, method, **settings)
     damap.save_result(result, tmp_path / f"a{suffix}")
     assert_same(damap.load_result(tmp_path / f"a{suffix}"), result)
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".mat"])
+@pytest.mark.parametrize(("rows", "place"), [(1, (1, 3)), (2, (1, 3, 0.5))])
+def test_the_user_and_the_deviations_reach_the_file_and_the_tables(tmp_path, suffix, rows, place):
+    near = {"user_m": ",".join(map(str, place)), "paths": 1, "path_p01": 0, "snr_db": 30, "frames": 2}
+    result = damap.track(SMALL, "damap", antennas=96 * rows, rows=rows, **near)
+    assert_allclose(result.true_users_m[0], place)
+    assert_allclose(result.users[1].position_m, result.true_users_m[1], atol=0.1)
+    blind = dataclasses.replace(result.paths[0], direct=None)
+    result = dataclasses.replace(result, users=(None, result.users[1]), paths=(blind, result.paths[1]))
+    damap.save_result(result, tmp_path / f"a{suffix}")
+    assert_same(damap.load_result(tmp_path / f"a{suffix}"), result)
+    frames, paths = (list(csv.DictReader(io.StringIO(table([result])))) for table in (frames_csv, paths_csv))
+    assert [row["user_y_m"] for row in frames] == ["", str(result.users[1].position_m[1])]
+    assert float(frames[1]["user_xy_m2"]) == result.users[1].covariance_m2[0, 1]
+    assert (frames[0]["true_user_y_m"], "user_z_m" in frames[0]) == ("3.0", rows > 1)
+    (direct,) = (row for row in paths if row["direct"] == "1")
+    last = result.paths[1]
+    assert (direct["frame"], float(direct["delay_deviation_s"])) == ("1", last.delay_deviation_s[last.direct])
 
 
 @pytest.mark.parametrize("snr_db", [None, 10])
