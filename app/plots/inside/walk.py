@@ -149,4 +149,5 @@ class Walk:
 
 
 def _take(paths: Paths, rows: np.ndarray) -> Paths:
-    return replace(paths, **{name: values[rows] for name, values in vars(paths).items() if values is not None})
+    columns = {name: values[rows] for name, values in vars(paths).items() if name != "direct" and values is not None}
+    return replace(paths, **columns, direct=None)
