@@ -14,7 +14,7 @@ from damap_core.simulation.simulator import Frame
 
 INTRO = """# Python API
 
-Every name here comes from `import damap_core`, except `Frame`, `FrameRow`, `Sweep` and `User`, which are only returned to you.
+Every name here comes from `import damap_core`, except `Frame`, `FrameRow`, `Sweep` and `User`, which you only receive.
 Start with the [tutorial](tutorial.md), and see [conventions](conventions.md) for shapes, signs and units.
 The keywords of `Scenario`, `System`, `Priors` and `Options` are the [settings](settings.md).
 `make docs` writes this page from the docstrings.

@@ -17,7 +17,7 @@ from damap_core.model.system import System
 from damap_core.model.user import user_at
 from damap_core.recordings.feed import Feed
 from damap_core.simulation.scenario import Scenario
-from damap_core.trackers.adaptive.moves import MOST_PATHS
+from damap_core.trackers.adaptive.births import MOST_PATHS
 from damap_core.trackers.base import Estimate
 from damap_core.trackers.paths.uncertainty import bound_of
 from damap_core.trackers.registry import make_tracker
