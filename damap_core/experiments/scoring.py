@@ -142,7 +142,7 @@ class Scorer:
             raise InputError(f"{self.method} must return a finite channel of shape {shape}, but did not.")
         size = 3 if self._scenario.rows > 1 else 2
         if (user := estimate.user) is not None:
-            shapes = [np.shape(getattr(user, name, None)) for name in ("position_m", "covariance_m2")]
+            shapes = [np.shape(getattr(user, name, ())) for name in ("position_m", "covariance_m2")]
             if shapes != [(size,), (size, size)]:
                 raise InputError(f"{self.method} must give a user {size} coordinates and their covariance, or no user.")
         return Score(estimate, seconds, frame, self._source, self._scenario)

@@ -121,7 +121,7 @@ class Scene:
         if scenario.polarisations > 1:
             fields["polarisation"] = np.array([source.polarisation for source in sources])
         seen = visibility.any(axis=1)
-        direct = 0 if seen[0] else None  # the user is the first source
+        direct = 0 if visibility[0].any() else None  # the user is the first source
         return Paths(**{name: values[seen] for name, values in fields.items()}, direct=direct)
 
     def advance(self) -> None:

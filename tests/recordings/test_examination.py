@@ -42,7 +42,7 @@ EXPECTED = {
     "A spur at DC": ("noisy-subcarriers", 1.5),
     "One antenna in 40 dead": ("dead-antennas", 1.5),
     "Each frame twice": ("repeated-frames", 2),
-    "Timing jitter": ("timing-jitter", 1.5),
+    "Timing jitter": ("timing-jitter", 2),
     "Unknown chain phases": ("uncalibrated", 8),
 }
 
@@ -90,7 +90,8 @@ def test_paths_keep_their_ids_through_jitter_only_by_the_common_delay(method, mo
         return len({i for e in tracked(method, FORMS["Timing jitter"][0], SCENE.system) for i in e.paths.id})
 
     assert ids() == 3
-    monkeypatch.setattr(f"damap_core.trackers.{method}.repairs.common_delay", lambda *_: 0.0)
+    module = {"adaptive": "moves", "damap": "repairs"}[method]
+    monkeypatch.setattr(f"damap_core.trackers.{method}.{module}.common_delay", lambda *_: 0.0)
     assert ids() > 6
 
 

@@ -35,7 +35,7 @@ def frames_csv(results: Iterable[Result]) -> str:
 
 def _user_cells(result: Result, frame: int) -> dict[str, float]:
     """The user's coordinates, the upper triangle of their covariance, and the true coordinates."""
-    cells = {}
+    cells: dict[str, float] = {}
     if result.users and (user := result.users[frame]) is not None:
         axes = "xyz"[: len(user.position_m)]
         cells |= {f"user_{axis}_m": float(value) for axis, value in zip(axes, user.position_m, strict=True)}
