@@ -72,7 +72,7 @@ class Context(Setup):
     """The sidebar's setup, and the rest of what a page may need to know about its tab."""
 
     page = param.Selector(objects=list(PAGES), doc="The page on show. Set it to go to another.")
-    lesson = param.Integer(None, doc="The open lesson, from 0.")
+    lesson = param.Parameter(None, doc="The number or name of the open lesson.")
     upload = param.Parameter(None, doc="The `Export` of the file on Your data, while that can be read.")
     dark = param.Boolean(False)
     presenting = param.Boolean(False, doc="Large type and no sidebar.")

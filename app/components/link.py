@@ -1,6 +1,7 @@
 """A tab's state as the query of a link, and back."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 from urllib.parse import urlencode
@@ -131,9 +132,9 @@ def _apply_own(context: Context, key: str, word: str, faults: list[str]) -> None
         context.change(methods=known or None)
     elif key == "lesson":
         context.page = "learn"
-        if not (word.isdecimal() and len(word) < 5):
-            raise InputError(f"lesson is {word!r}, but must be a lesson's number, from 0.")
-        context.lesson = int(word)
+        if not re.fullmatch(r"\d{1,4}|[a-z][a-z0-9-]{0,60}", word):
+            raise InputError(f"lesson is {word!r}, but must be a lesson's number, from 0, or its name.")
+        context.lesson = int(word) if word.isdecimal() else word
     elif key in _CHOICES:
         name, values = _CHOICES[key]
         if word not in values:

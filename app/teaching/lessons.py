@@ -34,10 +34,15 @@ PLOTS = {
     "vrs-over-time": ("visibility", "pictures"),
 }
 """By its name in a file, the live plot and its view."""
+_FIRST_OWN = 11
+"""Lecturers' links rest on this number, so further built-in lessons have a name and no number."""
 _NEEDED = ("title", "text", "question", "choices", "answer", "explanation")
 _KEYS = (*_NEEDED, "format_version", "plots", "hide", "controls", "sample", "pause_at", "settings", "try", "steps")
 _STEP_KEYS = ("title", "text", "plots", "hide", "settings")
 _WITH_SAMPLE = ("methods", "snr_db", "seed", *TRACKER_SETTINGS)
+
+Address = int | str
+"""What a link calls a lesson: its number, or the name of a built-in file that starts with none."""
 
 
 class Experiment(NamedTuple):
@@ -81,16 +86,22 @@ class Faulty(NamedTuple):
     message: str
 
 
-def lessons() -> dict[int, Lesson | Faulty]:
-    """By number, from 0: the built-in lessons, then those in the folder DAMAP_LESSONS, each group by file name."""
-    found = _in_folder(ASSETS / "lessons")
+def lessons() -> dict[Address, Lesson | Faulty]:
+    """In order: the built-in lessons, then those in the folder DAMAP_LESSONS, each group by file name."""
+    found = {_address(name): lesson for name, lesson in _in_folder(ASSETS / "lessons").items()}
     if folder := os.environ.get(FOLDER_VARIABLE, "").strip().strip('"'):
         try:
-            own = _in_folder(Path(folder).expanduser())
+            own = list(_in_folder(Path(folder).expanduser()).values())
         except OSError as error:
             own = [Faulty("Your lessons", f"The folder in {FOLDER_VARIABLE} cannot be read: {error.strerror}.")]
-        found += own or [Faulty("Your lessons", f"The folder in {FOLDER_VARIABLE} holds no .toml file.")]
-    return dict(enumerate(found))
+        own = own or [Faulty("Your lessons", f"The folder in {FOLDER_VARIABLE} holds no .toml file.")]
+        found.update(enumerate(own, _FIRST_OWN))
+    return found
+
+
+def menu_entry(address: Address, title: str) -> tuple[str, str]:
+    """A lesson in the lesson bar: in full, and as its number or initial where room is short."""
+    return (f"{address} {title}", str(address)) if isinstance(address, int) else (title, address[0].upper())
 
 
 def read_lesson(file: Traversable) -> Lesson:
@@ -104,14 +115,19 @@ def read_lesson(file: Traversable) -> Lesson:
         raise InputError(f"{file.name}: {error}") from error
 
 
-def _in_folder(folder: Traversable) -> list[Lesson | Faulty]:
+def _address(file_name: str) -> Address:
+    number = file_name.partition("-")[0]
+    return int(number) if number.isdecimal() else file_name.removesuffix(".toml")
+
+
+def _in_folder(folder: Traversable) -> dict[str, Lesson | Faulty]:
     files = [file for file in folder.iterdir() if re.fullmatch(r"[^.~].*\.toml", file.name, re.IGNORECASE)]
-    found: list[Lesson | Faulty] = []
+    found: dict[str, Lesson | Faulty] = {}
     for file in sorted(files, key=lambda file: re.sub(r"\d+", lambda digits: digits[0].zfill(9), file.name.lower())):
         try:
-            found.append(read_lesson(file))
+            found[file.name] = read_lesson(file)
         except InputError as error:
-            found.append(Faulty(file.name, str(error)))
+            found[file.name] = Faulty(file.name, str(error))
     return found
 
 

@@ -2,14 +2,14 @@
 
 import json
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
 from bokeh.resources import Resources
 
 from damap_app.components.exports.replay import SCRIPTS, shared_parts
 from damap_app.components.web import ASSETS, plot_script
-from damap_app.teaching.lessons import Faulty, Lesson, lessons
+from damap_app.teaching.lessons import Address, Faulty, Lesson, lessons
 from damap_app.website.inside import record_inside
 from damap_app.website.lessons import lesson_file, lesson_page
 from damap_app.website.markup import TABS, box, page, sheets, text, view
@@ -30,18 +30,18 @@ class Site:
     """`files` holds the text of each file by its name, and is whole once `record` has ended."""
 
     def __init__(self, most_frames: int) -> None:
-        found: dict[int, Lesson] = {}
-        for number, lesson in lessons().items():
+        found: dict[Address, Lesson] = {}
+        for address, lesson in lessons().items():
             if isinstance(lesson, Faulty):
                 raise InputError(lesson.message)
-            found[number] = lesson
-        self.files = _pages(found) | sheets() | _libraries(len(found))
-        runs = ["live", "inside", *(run for numbered in found.items() for run in lesson_runs(*numbered))]
+            found[address] = lesson
+        self.files = _pages(found) | sheets() | _libraries(found)
+        runs = ["live", "inside", *(run for entry in found.items() for run in lesson_runs(*entry))]
         self.names = [*self.files, *map(run_file, runs)]
         self.jobs: list[Callable[[], dict[str, str]]] = [
             partial(record_live, most_frames),
             partial(record_inside, most_frames),
-            *(partial(record_lesson, *numbered, most_frames) for numbered in found.items()),
+            *(partial(record_lesson, *entry, most_frames) for entry in found.items()),
         ]
 
     def record(self) -> Iterator[None]:
@@ -58,18 +58,18 @@ def _with_trackers(own_trackers: bytes, job: Callable[[], dict[str, str]]) -> di
     return job()
 
 
-def _pages(found: dict[int, Lesson]) -> dict[str, str]:
+def _pages(found: dict[Address, Lesson]) -> dict[str, str]:
     start = f'<a class="action" href="{TABS["learn"]}">Start the first lesson</a>'
     live = box("row welcome", text(_WELCOME), start) + view()
     inside = box("inside", box("row transport"), box("recorded"), box("views"))
     return {
         TABS["live"]: page("live", "Near-field channel tracking", live),
         TABS["inside"]: page("inside", "Inside a frame", inside),
-        **{lesson_file(number): lesson_page(number, found) for number in found},
+        **{lesson_file(address): lesson_page(address, found) for address in found},
     }
 
 
-def _libraries(lesson_count: int) -> dict[str, str]:
+def _libraries(addresses: Iterable[Address]) -> dict[str, str]:
     """Our own is a plain script, since a page that is opened from a disk may load no module."""
     bokeh, *formulas = Resources(
         "inline", components=["bokeh", "bokeh-widgets", "bokeh-mathjax"], log_level="warn"
@@ -78,7 +78,7 @@ def _libraries(lesson_count: int) -> dict[str, str]:
     keys = (ASSETS / "scripts" / "step_keys.js").read_text("utf-8")
     keys = keys.replace("export function render", "function stepKeys")
     pages = {f"page={tab}": file for tab, file in TABS.items()}
-    pages |= {f"lesson={number}": lesson_file(number) for number in range(lesson_count)}
+    pages |= {f"lesson={address}": lesson_file(address) for address in addresses}
     shared = json.dumps(shared_parts() | {"pages": pages})
     return {
         "lib/bokeh.js": f"{bokeh}\n{formulas.pop()}",

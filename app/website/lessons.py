@@ -6,20 +6,20 @@ from collections.abc import Iterable, Mapping
 from html import escape
 
 from damap_app.teaching.lesson_texts import LessonTexts, answer, heading
-from damap_app.teaching.lessons import Lesson
+from damap_app.teaching.lessons import Address, Lesson, menu_entry
 from damap_app.teaching.stops import stops, turns
 from damap_app.website.markup import PRESENTING, box, page, text, view
 from damap_app.website.recordings import lesson_runs
 from damap_core.experiments.sweeps.charts import setting_label
 
 
-def lesson_file(number: int) -> str:
-    return f"lesson-{number}.html"
+def lesson_file(address: Address) -> str:
+    return f"lesson-{address}.html"
 
 
-def lesson_page(number: int, lessons: Mapping[int, Lesson]) -> str:
+def lesson_page(address: Address, lessons: Mapping[Address, Lesson]) -> str:
     """assets/styles/site.css says which parts show beside the present one."""
-    lesson = lessons[number]
+    lesson = lessons[address]
     texts = LessonTexts.of(lesson)
     parts = (
         *(box("step", text(_noted(step))) for step in texts.steps),
@@ -31,13 +31,14 @@ def lesson_page(number: int, lessons: Mapping[int, Lesson]) -> str:
     region = 'data-projected="alone" tabindex="0" role="region" aria-label="Lesson"'
     article = box(
         "card article",
-        box("parts", *parts, attributes=f'{region} data-way="{escape(json.dumps(_way(number, lesson)))}"'),
+        box("parts", *parts, attributes=f'{region} data-way="{escape(json.dumps(_way(address, lesson)))}"'),
         box("row turn", '<button class="action quiet">Back</button><button class="action">Next</button>'),
     )
+    entries = {other: menu_entry(other, escape(lessons[other].title)) for other in lessons}
     links = (
-        f'<a class="MuiToggleButton-root" href="{lesson_file(other)}" style="--number: \'{other}\'"'
-        f"{' aria-current=page' * (other == number)}>{other} {escape(lessons[other].title)}</a>"
-        for other in lessons
+        f'<a class="MuiToggleButton-root" href="{lesson_file(other)}" style="--number: \'{short}\'"'
+        f"{' aria-current=page' * (other == address)}>{title}</a>"
+        for other, (title, short) in entries.items()
     )
     body = _choices("lessons", "Lessons", links), box("text", article), box("evidence", view("lesson_view"))
     return page("learn", lesson.title, box("learn", box("lesson", *body, attributes=PRESENTING)))
@@ -48,9 +49,9 @@ def _noted(markup: str) -> str:
     return markup + '<p class="muted">Dragging needs the full app.</p>' * bool(dragging)
 
 
-def _way(number: int, lesson: Lesson) -> list[dict[str, object]]:
+def _way(address: Address, lesson: Lesson) -> list[dict[str, object]]:
     """Each stop: its link's keys, its run, and its turns with room and in Present. A turn is a place in this list."""
-    runs = lesson_runs(number, lesson)
+    runs = lesson_runs(address, lesson)
     places = {stop: at for at, stop in enumerate(stops(lesson))}
     return [
         {

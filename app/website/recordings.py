@@ -8,7 +8,7 @@ from damap_app.components.exports.replay import MOST_FRAMES, Replay
 from damap_app.pages.learn.page import LessonSetup
 from damap_app.plots.live import VIEWS, offered
 from damap_app.runs.worker.run import Run
-from damap_app.teaching.lessons import Experiment, Lesson
+from damap_app.teaching.lessons import Address, Experiment, Lesson
 from damap_core import Scenario
 
 LESSON_FRAMES = 40
@@ -28,17 +28,17 @@ def record_live(most_frames: int) -> dict[str, str]:
     return _played("live", Replay(Run(Scenario(), default_methods()), min(most_frames, MOST_FRAMES)))
 
 
-def lesson_runs(number: int, lesson: Lesson) -> list[str]:
+def lesson_runs(address: Address, lesson: Lesson) -> list[str]:
     """The names of its runs: first those of the steps, then the start and the things to try."""
-    return [f"lesson-{number}-{at}" for at in range(len(lesson.steps) + len(lesson.experiments))]
+    return [f"lesson-{address}-{at}" for at in range(len(lesson.steps) + len(lesson.experiments))]
 
 
-def record_lesson(number: int, lesson: Lesson, most_frames: int) -> dict[str, str]:
+def record_lesson(address: Address, lesson: Lesson, most_frames: int) -> dict[str, str]:
     """Each thing to try has the lesson's start faintly behind it."""
     files: dict[str, str] = {}
     setup = LessonSetup(lesson)
     start: tuple[dict[str, float], ...] = ()
-    for at, (name, part) in enumerate(zip(lesson_runs(number, lesson), lesson.steps + lesson.experiments, strict=True)):
+    for at, (name, part) in enumerate(zip(lesson_runs(address, lesson), lesson.steps + lesson.experiments, strict=True)):
         own = at >= len(lesson.steps)
         setup.load(part.scenario, part.methods)
         run = Run(setup.scenario, setup.methods, setup.recording)

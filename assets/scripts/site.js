@@ -47,7 +47,8 @@ function lesson(column) {
   const parts = [...column.children]
   const tries = all(".trying button")
   const [back, onward] = all(".turn button")
-  const number = all(".lessons a").findIndex((link) => link.ariaCurrent)
+  const links = all(".lessons a")
+  const neighbour = (by) => links[links.findIndex((link) => link.ariaCurrent) + by]?.href
   const find = (step, experiment) => way.find((stop) => stop.step === step && stop.experiment === experiment)
   const turns = () => here.turns[Number("presenting" in html.dataset)]
   let here = way[0]
@@ -55,7 +56,7 @@ function lesson(column) {
   function fit() {
     const [before, after, label] = turns()
     back.hidden = before === null
-    onward.hidden = after === null && !sharedParts.pages[`lesson=${number + 1}`]
+    onward.hidden = after === null && !neighbour(1)
     onward.textContent = label
   }
   function go(stop) {
@@ -71,9 +72,8 @@ function lesson(column) {
   }
   function move(by) {
     const stop = way[turns()[Number(by > 0)]]
-    const neighbour = sharedParts.pages[`lesson=${number + by}`]
     if (stop) go(stop)
-    else if (neighbour) location.href = neighbour
+    else if (neighbour(by)) location.href = neighbour(by)
   }
 
   back.onclick = () => move(-1)
@@ -84,7 +84,7 @@ function lesson(column) {
   onLook(fit)
   typeset(column)
   const linked = find(Number(query.get("learn_step") ?? 1), Number(query.get("learn_experiment")))
-  if (!linked) warn(`Lesson ${number} has no such step or experiment: this is its start.`)
+  if (!linked) warn("This lesson has no such step or experiment: this is its start.")
   go(linked ?? way[0])
 }
 

@@ -18,7 +18,7 @@ from damap_app.components.web import styles
 from damap_app.components.widgets import button
 from damap_app.runs.samples import load_sample
 from damap_app.teaching.lesson_texts import LessonTexts, answer, heading
-from damap_app.teaching.lessons import Experiment, Faulty, Lesson, lessons
+from damap_app.teaching.lessons import Experiment, Faulty, Lesson, lessons, menu_entry
 from damap_app.teaching.stops import Part, Stop, Turns, stops, turns
 from damap_core import Scenario
 from damap_core.experiments.sources import play
@@ -265,24 +265,25 @@ class LearnPage(pn.viewable.Viewer):
         self._lessons = lessons()
         self._boxes = Boxes("learn")
         self._progress = {
-            number: Progress(stop=stops(lesson)[0])
-            for number, lesson in self._lessons.items()
+            address: Progress(stop=stops(lesson)[0])
+            for address, lesson in self._lessons.items()
             if isinstance(lesson, Lesson)
         }
         self._article: Article | None = None
         if (context.lesson or 0) not in self._lessons:
-            context.notify(f"There is no lesson {context.lesson}: they go from 0 to {max(self._lessons)}.", "warning")
+            known = ", ".join(map(str, self._lessons))
+            context.notify(f"There is no lesson {context.lesson}. Use one of {known}.", "warning")
             context.lesson = None
         context.lesson = context.lesson or 0
         self._follow_link()
-        numbered = self._lessons.items()
-        # In a narrow window only the number is drawn, from this variable.
+        entries = {address: menu_entry(address, label(lesson.title)) for address, lesson in self._lessons.items()}
+        # In a narrow window only the number or initial is drawn, from this variable.
         sx = {
-            f"& button:nth-of-type({number + 1})": {"--number": f'"{number}"'}
+            f"& button:nth-of-type({place})": {"--number": f'"{entries[address][1]}"'}
             | ({"--da-ink": "var(--da-alert)", "--da-line": "var(--da-alert)"} if isinstance(lesson, Faulty) else {})
-            for number, lesson in numbered
+            for place, (address, lesson) in enumerate(self._lessons.items(), 1)
         }
-        titles = {f"{number} {label(lesson.title)}": number for number, lesson in numbered}
+        titles = {title: address for address, (title, _) in entries.items()}
         self._menu = pmui.RadioButtonGroup(
             label="Lessons", options=titles, value=context.lesson, sx=sx, **self._boxes.look("choices lessons")
         )
@@ -308,13 +309,13 @@ class LearnPage(pn.viewable.Viewer):
 
     def _follow_link(self) -> None:
         keep_in_link(self._context, "learn", self, "step", "experiment")
-        number = self._context.lesson
-        if isinstance(lesson := self._lessons[number], Lesson):
+        address = self._context.lesson
+        if isinstance(lesson := self._lessons[address], Lesson):
             stop = Stop(self.step - 1 - len(lesson.steps), self.experiment)
             if stop in stops(lesson):
-                self._progress[number].stop = stop
+                self._progress[address].stop = stop
             else:
-                self._context.notify(f"Lesson {number} has no such step or experiment: this is its start.", "warning")
+                self._context.notify(f"Lesson {address} has no such step or experiment: this is its start.", "warning")
 
     def _write_link(self, *_: Any) -> None:
         """The link of another page names no lesson, and so no place in one."""
@@ -326,8 +327,10 @@ class LearnPage(pn.viewable.Viewer):
             self.param.update(step=1, experiment=0)
 
     def _turn(self, by: int) -> None:
-        if self._context.lesson + by in self._lessons:
-            self._context.lesson += by
+        order = list(self._lessons)
+        place = order.index(self._context.lesson) + by
+        if 0 <= place < len(order):
+            self._context.lesson = order[place]
 
     def _fit(self, *_: Any) -> None:
         with pn.io.hold():
@@ -339,23 +342,23 @@ class LearnPage(pn.viewable.Viewer):
     def _show(self, *_: Any) -> None:
         context = self._context
         boxes = self._boxes
-        number = self._context.lesson
-        if number not in self._lessons:
+        address = self._context.lesson
+        if address not in self._lessons:
             return
-        lesson = self._lessons[number]
+        lesson = self._lessons[address]
         if self._article:
             self._article.close()
         self._article = None
         with pn.io.hold():
-            self._menu.value = number
+            self._menu.value = address
             if isinstance(lesson, Faulty):
                 fault = f'<h2>{escape(lesson.title)}</h2><p class="alert" role="alert">{escape(lesson.message)}</p>'
                 cure = '<p class="muted">Mend it and reload this page. The other lessons still work.</p>'
                 self._text.objects = [boxes.html("card fault", fault + cure)]
                 self._view.objects = []
                 return
-            last = number == max(self._lessons)
-            self._article = Article(context, boxes, lesson, self._progress[number], self._turn, last)
+            last = address == list(self._lessons)[-1]
+            self._article = Article(context, boxes, lesson, self._progress[address], self._turn, last)
             self._text.objects = [self._article.layout]
             self._view.objects = [self._article.view]
 
