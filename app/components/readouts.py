@@ -7,9 +7,11 @@ from damap_app.plots.layers import signed
 from damap_app.plots.live.base import Moment
 from damap_app.plots.live.nmse import has_bound
 from damap_app.plots.live.support import false_paths
+from damap_app.plots.live.user import length
 from damap_app.plots.palette import GREY, method_about, method_color, method_label
 from damap_app.plots.paths import LIKELY, SURE
 from damap_core.experiments.metrics import mean_db
+from damap_core.experiments.scoring import path_limit_note
 
 _AVERAGED = 20
 _TIPS = {
@@ -22,13 +24,16 @@ _TIPS = {
     "Expected NMSE": "What the method believes its NMSE to be.",
     "Paths found": "Paths in the method's estimate, and the share of the channel's power that it puts down to them.",
     "Paths found / true": "A path that no antenna sees does not count. "
-    f"An estimate is in doubt below a probability of {SURE:.0%}, and can be false only from {LIKELY:.0%}.",
+    f"An estimate is in doubt below a probability of {SURE:.0%}, and can be false only from {LIKELY:.0%}. "
+    "A path whose range is unknown is in doubt too.",
+    "User error": "From the estimated user to the true one. The bound is the least RMS error from one frame "
+    "(Cramér-Rao), which a tracker with memory can beat.",
     "Pilots": "Pilot symbols per frame. Decoding takes one per antenna of a sub-array.",
     "Prediction": "The NMSE of the prediction made some frames earlier, and of holding the estimate of that time.",
     "Time per frame": f"The method's processor time, as the median of the last {_AVERAGED} frames.",
 }
 _BOUND_TIP = "Knows all but the paths' power per antenna. No tracker can do better on average."
-_TERMS = {"Beam gain": "beam_gain", "Pilots": "pilots"}
+_TERMS = {"Beam gain": "beam_gain", "Pilots": "pilots", "User error": "user"}
 """By label, the readouts that a lesson can leave out one by one."""
 
 Tile = tuple[str, str, str, str]
@@ -45,6 +50,9 @@ def readouts(moment: Moment) -> list[dict[str, str]]:
         for tile in tiles:
             if "withheld" in (tile["value"] + tile["note"]):
                 tile["tip"] += f" The method's own NMSE is withheld because {moment.outcome.withheld}."
+    for tile in tiles:
+        if tile["label"].startswith("Paths"):
+            tile["tip"] = f"{_limit_note(moment)} {tile['tip']}".strip()
     if "numbers" in moment.hidden:
         tiles = [tiles[0] | {"note": ""}]
     tiles[0]["label"] += f", {method_label(moment.method)}"
@@ -100,6 +108,8 @@ def _tiles(moment: Moment) -> Iterator[Tile]:
         elif outcome.withheld:
             yield "Expected NMSE", "withheld", "", ""
     yield _paths(moment)
+    if moment.record.user_m is not None:
+        yield _user_error(moment)
     if not run.recording:
         note = (
             f"on {scenario.chain_count} RF chains" if scenario.decodable else f"of {scenario.subarray_size} to decode"
@@ -107,6 +117,18 @@ def _tiles(moment: Moment) -> Iterator[Tile]:
         yield "Pilots", str(scenario.pilots_sent), "", note
     cost = sorted(past.milliseconds for past in recent)[len(recent) // 2]
     yield "Time per frame", signed(cost, 1 if cost < 10 else 0), "ms", ""
+
+
+def _user_error(moment: Moment) -> Tile:
+    outcome = moment.outcome
+    if outcome.user is None:
+        return "User error", "–", "", "not placed"
+    value, unit = length(outcome.user_error_m).split()
+    return "User error", value, unit, f"bound {length(outcome.user_bound_m)}" if outcome.user_bound_m > 0 else ""
+
+
+def _limit_note(moment: Moment) -> str:
+    return path_limit_note(moment.method, len(moment.outcome.paths or ()))
 
 
 def _paths(moment: Moment) -> Tile:
@@ -123,6 +145,7 @@ def _paths(moment: Moment) -> Tile:
         remarks = {"in doubt": int(doubted.sum()), "missed": missed, "false": int(false.sum())}
     share = "" if outcome.path_share is None else f"explain {100 * outcome.path_share:.0f} %"
     note = ", ".join(f"{number} {remark}" for remark, number in remarks.items() if number)
+    unit = "(limit)" if _limit_note(moment) else ""
     if truth is None:
-        return "Paths found", count, "", ", ".join(filter(None, (share, note)))
-    return "Paths found / true", f"{count} / {len(truth)}", "", note or share
+        return "Paths found", count, unit, ", ".join(filter(None, (share, note)))
+    return "Paths found / true", f"{count} / {len(truth)}", unit, note or share

@@ -9,6 +9,7 @@ import numpy as np
 from damap_app.runs.forecasts import Foresight
 from damap_app.runs.spectra import Backdrop
 from damap_core import Paths
+from damap_core.model.user import User
 from damap_core.recordings.findings import Finding
 from damap_core.simulation.scene import Scene
 
@@ -61,6 +62,10 @@ class Outcome:
     slots: dict[int, int]
     """Lane and colour by path: the true paths' ids, or without them the strongest estimates' ids."""
     milliseconds: float
+    user: User | None
+    user_error_m: float
+    user_bound_m: float
+    """The Cramér-Rao bound of one frame on that error's RMS. NaN without a `user`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +80,8 @@ class Record:
     findings: tuple[Finding, ...]
     """Of the run's first frames."""
     truth: Paths | None
+    user_m: np.ndarray | None
+    """The true place, in the coordinates of an estimated `User`."""
     positions: dict[int, complex]
     """Of the true paths by id, those that no antenna sees too."""
     slots: dict[int, int]

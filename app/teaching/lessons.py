@@ -23,6 +23,7 @@ FOLDER_VARIABLE = "DAMAP_LESSONS"
 FORMAT_VERSION = 1
 PLOTS = {
     "metres": ("map", "fan"),
+    "user": ("map", "user"),
     "beam": ("map", "beam"),
     "grid": ("map", "grid"),
     "delay": ("map", "delay"),

@@ -5,6 +5,7 @@ from damap_app.plots.live.fan import BeamMap, FanMap
 from damap_app.plots.live.nmse import NmsePlot
 from damap_app.plots.live.support import DelayMap, GridMap, SkyMap
 from damap_app.plots.live.table import PathTable
+from damap_app.plots.live.user import UserMap
 from damap_app.plots.live.visibility import VisibilityLines, VisibilityPanels, VisibilityPictures
 from damap_app.plots.live.wave import FocusView, WaveView
 from damap_core import System
@@ -13,7 +14,7 @@ __all__ = ["TERMS", "TRACKING", "VIEWS", "LivePlot", "Moment", "offered"]
 
 VIEWS: dict[str, dict[str, type[LivePlot]]] = {
     "wave": {"wave": WaveView, "focus": FocusView},
-    "map": {"fan": FanMap, "beam": BeamMap, "grid": GridMap, "delay": DelayMap, "sky": SkyMap},
+    "map": {"fan": FanMap, "user": UserMap, "beam": BeamMap, "grid": GridMap, "delay": DelayMap, "sky": SkyMap},
     "nmse": {"curves": NmsePlot},
     "visibility": {
         "lines": VisibilityLines,

@@ -13,8 +13,9 @@ from damap_core import System
 
 DIMMED = 0.42
 """The opacity of the other paths while one is selected."""
-TERMS = ("rayleigh", "oracle", "beam_gain", "pilots", "doubt", "scatterers", "blockers", "events", "numbers")
-"""What plots, captions and readouts can leave out. "events" are births and deaths, and "numbers" all but the NMSE."""
+TERMS = ("rayleigh", "oracle", "beam_gain", "pilots", "doubt", "scatterers", "blockers", "events", "user", "numbers")
+"""What plots, captions and readouts can leave out. "events" are births and deaths, "user" is the user's estimated place
+and the paths' range bars, and "numbers" all but the NMSE."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
 """The support map in metres: the scene in front of the array, from above."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from damap_app.plots.layers import AROUND, Area, Axis, Handle, Label, Layers, Line, Mark, Plot, Shade, Shape
 from damap_app.plots.live.base import Moment
 from damap_app.plots.live.support import SupportMap, directions, map_caption
+from damap_app.plots.live.user import user_shapes
 from damap_app.plots.palette import GREY, method_color
 from damap_app.plots.paths import DOUBT_KEY, POWER_COLOR
 from damap_app.runs.course import round_radius
@@ -52,6 +54,8 @@ class FanMap(SupportMap):
             "floor": list(_floor(radius)),
             "array": list(self._array(moment, radius)),
             "blockers": list(_blockers(moment, radius)),
+            "range bars": list(self._range_bars(moment, radius)),
+            "user": list(user_shapes(moment, lambda points: _on_map(points, radius))),
             **self.paths(moment, radius),
             "rim": list(self._rim_notes(moment, radius)),
         }
@@ -77,6 +81,22 @@ class FanMap(SupportMap):
             yield Line(strip + ends * _STRIP * radius, color, 5)
             yield Area([source, *ends * half], color, 0.6)
         yield Label(strip, f"{moment.label(key)} reaches {lit.sum()} of {len(lit)} antennas", sides="s", rank=0)
+
+    def _range_bars(self, moment: Moment, radius: float) -> Iterator[Line]:
+        """Two deviations of 1/r to either side of each estimate. The user's path has the ellipse instead."""
+        found = moment.outcome.paths
+        if not found or found.inverse_range_deviation is None or "user" in moment.hidden or moment.record.no_geometry:
+            return
+        near, far = (
+            self.place(moment, replace(found, range_m=1 / np.maximum(1 / found.range_m + step, 1e-9)))
+            for step in (2 * found.inverse_range_deviation, -2 * found.inverse_range_deviation)
+        )
+        keys = {index: key for key, index in moment.outcome.stands_for.items()}
+        for index in range(len(found)):
+            if moment.outcome.user is None or index != found.direct:
+                key = keys.get(index)
+                color = GREY if key is None else moment.color(key)
+                yield Line([near[index], far[index]], color, 4, 0.4 * moment.opacity(key))
 
     def _rim_notes(self, moment: Moment, radius: float) -> Iterator[Label]:
         """Why each estimate on the rim is there."""
@@ -157,6 +177,10 @@ def _rangeless(moment: Moment) -> bool:
 def _point(cos_angle: Any, range_m: Any, radius_m: float) -> Any:
     """What lies beyond the map is drawn on its rim."""
     return np.minimum(range_m, radius_m) * np.exp(1j * np.arccos(np.clip(cos_angle, -1, 1)))
+
+
+def _on_map(points_m: np.ndarray, radius_m: float) -> np.ndarray:
+    return points_m * radius_m / np.maximum(abs(points_m), radius_m)
 
 
 def _blockers(moment: Moment, radius: float) -> Iterator[Shape]:

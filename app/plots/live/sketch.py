@@ -14,6 +14,7 @@ from damap_app.plots.layers import INK, MUTED, Area, Axis, Handle, Label, Layers
 from damap_app.plots.live.base import Moment
 from damap_app.plots.live.fan import LIT, reached, stretches, width_m
 from damap_app.plots.live.support import directions, name_label
+from damap_app.plots.live.user import user_shapes
 from damap_app.plots.live.wavefront import middle_row
 from damap_app.plots.palette import GREY
 from damap_core import Paths, System
@@ -101,6 +102,7 @@ def sketch(moment: Moment, outwards: bool = False) -> Plot:
         layers["sources"].append(source._replace(fill=int(seen and not outwards)))
         layers["names"].append(name_label(moment, key, at))
         layers["handles"].append(Handle(at, "path", key, 1 if true else 0, lead))
+    layers["user"] = list(user_shapes(moment, lambda points: sketched(points, reach), marked=True))
     layers["waves"].sort(key=lambda wave: wave.alpha)
     layers["antennas"] = antennas(np.array([-HALF, HALF]), bright, GREY if lead is None else moment.color(lead))
     what = f"{scenario.antennas} antennas" if scenario.rows == 1 else "A panel's middle row"

@@ -87,6 +87,7 @@ class Rig:
             oracle_db=nmse_db.get(ORACLE, np.nan),
             findings=self._source.examination.findings,
             truth=frame.paths,
+            user_m=frame.user_m,
             positions=positions,
             slots=slots,
             blockers=tuple(scene.blockers) if scene else (),
@@ -127,4 +128,7 @@ class Rig:
             stands_for=stands_for,
             slots=slots,
             milliseconds=1e3 * score.seconds,
+            user=estimate.user,
+            user_error_m=score.user_error_m,
+            user_bound_m=np.nan if estimate.user is None else score.user_bound_m,
         )
