@@ -38,7 +38,9 @@ def record_lesson(address: Address, lesson: Lesson, most_frames: int) -> dict[st
     files: dict[str, str] = {}
     setup = LessonSetup(lesson)
     start: tuple[dict[str, float], ...] = ()
-    for at, (name, part) in enumerate(zip(lesson_runs(address, lesson), lesson.steps + lesson.experiments, strict=True)):
+    for at, (name, part) in enumerate(
+        zip(lesson_runs(address, lesson), lesson.steps + lesson.experiments, strict=True)
+    ):
         own = at >= len(lesson.steps)
         setup.load(part.scenario, part.methods)
         run = Run(setup.scenario, setup.methods, setup.recording)

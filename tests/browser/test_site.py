@@ -111,7 +111,8 @@ def test_every_lesson_has_its_page_and_all_its_runs(site):
 
 def test_lessons_can_be_finished_and_a_lecturers_own_too(site, page):
     page.get_by_role("link", name="Start the first lesson").click()
-    for number in (0, 8, 10):  # with steps, on a sample, and with plots that change
+    # With steps, on a sample, with plots that change, and with a name.
+    for number, following in {0: 1, 8: 9, 10: "finding-the-user", "finding-the-user": 11}.items():
         lesson = lessons()[number]
         if number:
             page.goto((site / f"lesson-{number}.html").as_uri())
@@ -130,7 +131,7 @@ def test_lessons_can_be_finished_and_a_lecturers_own_too(site, page):
             expect(page.locator(".explained:visible")).to_contain_text(re.match(r"[\w ]+", tried.text)[0])
             expect(played(page).locator(".readout .label").first).to_contain_text(method_label(tried.methods[0]))
             page.keyboard.press("PageDown")
-        page.wait_for_url(f"**/lesson-{number + 1}.html")
+        page.wait_for_url(f"**/lesson-{following}.html")
 
     expect(page.locator(".opening h2")).to_have_text("Mine <i>")
     expect(page.locator(".opening")).to_contain_text("<script>alert(1)</script>")

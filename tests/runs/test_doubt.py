@@ -37,7 +37,7 @@ def moment_with(probability, matched):
 def test_every_map_draws_doubt_and_only_a_likely_path_is_false(probability, matched, note, marker, labels):
     moment = moment_with(probability, matched)
     assert next(tile["note"] for tile in readouts(moment) if tile["label"].startswith("Paths")) == note
-    for view in offered("map", moment.run.scenario):
+    for view in set(offered("map", moment.run.scenario)) - {"user"}:  # which draws no paths
         plot = VIEWS["map"][view]()
         shapes = plot.plots(moment)[0].layers["found"]
         marks, shares, chances = ([shape for shape in shapes if type(shape) is kind] for kind in (Mark, Share, Label))

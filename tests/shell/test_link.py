@@ -102,6 +102,13 @@ def test_a_whole_grid_that_is_too_large_is_refused(antennas, named):
     assert context.scenario == Scenario(antennas=antennas, subcarriers=128)
 
 
+@pytest.mark.parametrize(("word", "lesson"), [("11", 11), ("Finding-the-user", "finding-the-user")])
+def test_a_link_names_a_lesson_by_number_or_by_name(word, lesson):
+    context, notices = opened(f"lesson={word}")
+    assert (context.page, context.lesson, query_of(context)) == ("learn", lesson, f"lesson={lesson}")
+    assert not notices
+
+
 def test_both_two_stage_methods_are_offered_under_their_own_names():
     context, notices = opened("methods=two-stage-mp,two-stage-mp-binary")
     chips = field("methods", context)

@@ -10,6 +10,7 @@ from damap_app.components.readouts import readouts
 from damap_app.pages.learn.page import LessonSetup
 from damap_app.plots.live import Moment
 from damap_app.plots.live.support import false_paths
+from damap_app.plots.live.user import ellipse
 from damap_app.plots.live.wavefront import Wavefront
 from damap_app.runs.worker.run import Run
 from damap_app.teaching.lessons import lessons
@@ -258,3 +259,16 @@ def test_10_a_panel_gains_the_elevation_and_loses_the_distance(reseeds):
     np.testing.assert_allclose(*wide.sources("range_m"), rtol=0.2)
     found, truth = shaded.sources("visibility")
     assert np.corrcoef(found[0], truth[0])[0, 1] > 0.9
+
+
+@two_seeds
+def test_the_users_ellipse_follows_the_distance_squared_and_the_lit_aperture(reseeds):
+    screens = [Screen("finding-the-user", tried.label, reseeds) for tried in LESSONS["finding-the-user"].experiments]
+    outlines = [ellipse(screen.moment.outcome.user) for screen in screens]
+    start, far, wide, hidden = (np.ptp(outline.imag) for outline in outlines)  # the user is straight ahead
+    assert right_choice("finding-the-user") == "Four times as long"
+    assert far / start == pytest.approx(4, rel=0.15)
+    assert np.ptp(outlines[1].real) / np.ptp(outlines[0].real) == pytest.approx(2, rel=0.15)
+    assert wide < start / 4
+    assert hidden > 3 * start
+    assert np.mean(screens[3].moment.record.truth.visibility[0] < 0.5) == pytest.approx(0.5, abs=0.05)

@@ -109,6 +109,7 @@ def test_own_lessons_follow_the_built_in_ones_and_a_faulty_one_keeps_its_number(
     for name, text in {"10.toml": TEXT, "9.TOML": "title = ", "notes.txt": "", "._10.toml": "\0"}.items():
         (tmp_path / name).write_text(text, "utf-8")
     monkeypatch.setenv("DAMAP_LESSONS", str(tmp_path))
-    assert [type(lesson) for lesson in lessons().values()] == [Lesson] * 11 + [Faulty, Lesson]
+    assert list(lessons()) == [*range(11), "finding-the-user", 11, 12]
+    assert [type(lesson) for lesson in lessons().values()] == [Lesson] * 12 + [Faulty, Lesson]
     monkeypatch.setenv("DAMAP_LESSONS", str(tmp_path / "missing"))
     assert "DAMAP_LESSONS cannot be read" in lessons()[11].message

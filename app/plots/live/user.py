@@ -19,7 +19,7 @@ _UNITS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
 
 
 class UserMap(LivePlot):
-    """Range is known far worse than angle, so the axes lie along and across the line of sight, each at its own scale."""
+    """Range is known far worse than angle, so the axes run along and across the line of sight, at two scales."""
 
     label = "User"
 
