@@ -270,5 +270,5 @@ def test_the_users_ellipse_follows_the_distance_squared_and_the_lit_aperture(res
     assert far / start == pytest.approx(4, rel=0.15)
     assert np.ptp(outlines[1].real) / np.ptp(outlines[0].real) == pytest.approx(2, rel=0.15)
     assert wide < start / 4
-    assert hidden > 3 * start
+    assert hidden / start == pytest.approx(4, rel=0.15)
     assert np.mean(screens[3].moment.record.truth.visibility[0] < 0.5) == pytest.approx(0.5, abs=0.05)
