@@ -23,4 +23,5 @@ def dot(at: complex, probability: float, color: str, tip: str, alpha: float = 1)
 
 
 def chance(at: complex, probability: float, color: str, alpha: float = 1) -> Label:
-    return Label(at, f"{probability:.0%}", color, f"e w {AROUND}", gap=13, rank=2, bold=True, alpha=alpha)
+    text = f"{probability:.0%}" if probability >= 0.01 else "<1%"
+    return Label(at, text, color, f"e w {AROUND}", gap=13, rank=2, bold=True, alpha=alpha)

@@ -32,7 +32,8 @@ class FanMap(SupportMap):
         hint = "Shade is observed power." if moment.run.recording else "Drag a ring; the tracker follows."
         if _rangeless(moment):
             hint = "Too small to tell distance: dots lie on the rim."
-        return "Where the tracker finds the paths", map_caption(moment, hint)
+        bars = "\N{EN SPACE}━\N{NO-BREAK SPACE}range\N{NO-BREAK SPACE}±2σ" if _has_range_bars(moment) else ""
+        return "Where the paths are", map_caption(moment, hint) + bars
 
     def place(self, moment: Moment, paths: Paths) -> np.ndarray:
         towards = directions(paths) * (np.pi / 180)
@@ -85,8 +86,9 @@ class FanMap(SupportMap):
     def _range_bars(self, moment: Moment, radius: float) -> Iterator[Line]:
         """Two deviations of 1/r to either side of each estimate. The user's path has the ellipse instead."""
         found = moment.outcome.paths
-        if not found or found.inverse_range_deviation is None or "user" in moment.hidden or moment.record.no_geometry:
+        if not _has_range_bars(moment):
             return
+        assert found is not None and found.inverse_range_deviation is not None
         near, far = (
             self.place(moment, replace(found, range_m=1 / np.maximum(1 / found.range_m + step, 1e-9)))
             for step in (2 * found.inverse_range_deviation, -2 * found.inverse_range_deviation)
@@ -167,6 +169,12 @@ def reached(moment: Moment, key: int | None) -> np.ndarray | None:
 def stretches(lit: np.ndarray) -> np.ndarray:
     """(stretches, 2) ends of the runs of lit antennas, with the array from −1 to 1."""
     return np.flatnonzero(np.diff(lit, prepend=False, append=False)).reshape(-1, 2) * 2 / len(lit) - 1
+
+
+def _has_range_bars(moment: Moment) -> bool:
+    found = moment.outcome.paths
+    stated = found is not None and found.inverse_range_deviation is not None
+    return stated and "user" not in moment.hidden and not moment.record.no_geometry
 
 
 def _rangeless(moment: Moment) -> bool:

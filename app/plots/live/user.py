@@ -15,6 +15,8 @@ _DEVIATIONS_95 = np.sqrt(-2 * np.log(0.05))
 """The radius that holds 95% of a Gaussian in the plane."""
 _TURN = np.linspace(0, 2 * np.pi, 49)
 _TRAIL_FRAMES = 20
+_LESSON_SPAN_M = 0.1 + 0.004j
+"""The least half span along and across in a run with a horizon, so that a lesson's experiments share their axes."""
 _UNITS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
 
 
@@ -24,10 +26,10 @@ class UserMap(LivePlot):
     label = "User"
 
     def describe(self, moment: Moment) -> tuple[str, str]:
-        keys = "● estimate, with its 95% ellipse and trail"
+        keys = "● estimate, 95% ellipse, trail"
         if moment.record.user_m is not None:
             keys = f"○ true\N{EN SPACE}{keys}"
-        return "The user, close up", moment.warning or f"The axes differ in scale.\N{EN SPACE}{keys}"
+        return "The user, close up", moment.warning or f"The scales differ.\N{EN SPACE}{keys}"
 
     def plots(self, moment: Moment) -> list[Plot]:
         user = moment.outcome.user
@@ -45,8 +47,9 @@ class UserMap(LivePlot):
         )
         spread = (ellipse(user) - here) * abs(here) / here
         outline = trail[-1] + spread
-        along_unit, along = _axis(outline.real, trail.real, "Along the line of sight")
-        across_unit, across = _axis(outline.imag, trail.imag, "Across")
+        least = _LESSON_SPAN_M if moment.horizon else 1e-5 + 1e-5j
+        along_unit, along = _axis(outline.real, trail.real, least.real, "Along the line of sight")
+        across_unit, across = _axis(outline.imag, trail.imag, least.imag, "Across")
         trail, outline = (points.real / along_unit + 1j * points.imag / across_unit for points in (trail, outline))
         color = method_color(moment.method)
         size = f"±{length(spread.real.max())} along, ±{length(spread.imag.max())} across"
@@ -77,7 +80,7 @@ def user_shapes(moment: Moment, drawn: Callable[[np.ndarray], np.ndarray], marke
     if marked:
         yield Mark(trail[-1], color, 26, "The user's estimated place", "cross", fill=0, width=1.5)
     reach_m = abs(ellipse(user) - _floor(user.position_m)).max()
-    yield Label(trail[-1], f"±{length(reach_m)}", color, f"e w {AROUND}", gap=15, rank=4, bold=True)
+    yield Label(trail[-1], f"±{length(reach_m)}", INK, f"e w {AROUND}", gap=15, rank=4, bold=True)
 
 
 def ellipse(user: User) -> np.ndarray:
@@ -114,11 +117,11 @@ def _seen_from_array(point_m: complex, origin_m: complex) -> complex:
     return (point_m - origin_m) * abs(origin_m) / origin_m
 
 
-def _axis(outline_m: np.ndarray, trail_m: np.ndarray, label: str) -> tuple[float, Axis]:
+def _axis(outline_m: np.ndarray, trail_m: np.ndarray, least_m: float, label: str) -> tuple[float, Axis]:
     """Its unit in metres, and an axis that holds the ellipse and most of the trail. Coarse steps keep it still."""
-    needed_m = max(1.25 * abs(outline_m).max(), 1.25 * np.ptp(outline_m), np.quantile(abs(trail_m), 0.8), 1e-5)
+    needed_m = max(1.05 * abs(outline_m).max(), 0.9 * np.ptp(outline_m), np.quantile(abs(trail_m), 0.8), least_m)
     decade = 10 ** np.floor(np.log10(needed_m))
-    half_m = decade * next(step for step in (2, 5, 10) if step * decade >= needed_m)
+    half_m = decade * next(step for step in (1, 2, 4, 10) if step * decade >= needed_m)
     unit = _unit(half_m / 2)
     half = float(half_m / _UNITS[unit])
     return _UNITS[unit], Axis(-half, half, f"{label} ({unit})")
