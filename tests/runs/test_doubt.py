@@ -57,5 +57,5 @@ def test_the_fading_preset_shows_doubt_and_a_belief_in_early_death_loses_paths()
     for seed in range(3):
         trusting, doubting = played(seed=seed), played(seed=seed, tracker_path_p10=0.5)
         assert sum((outcome.paths.probability < 0.95).any() for outcome in trusting) >= 5
-        held += [sum(len(outcome.stands_for) for outcome in run) for run in (trusting, doubting)]
+        held += [sum(len(outcome.paths) for outcome in run) for run in (trusting, doubting)]
     assert held[1] < 0.85 * held[0]

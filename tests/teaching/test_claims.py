@@ -210,7 +210,8 @@ def test_9_a_fault_that_is_ignored_costs_far_more_than_its_data(reseeds):
     assert right_choice(9) == "More than 20 dB"
     assert ignored.db > clean.db + 20
     assert ignored.db == pytest.approx(-3, abs=0.5)
-    assert ignored.false >= clean.found == 3
+    assert (len(clean.moment.outcome.stands_for), clean.false) == (3, 0)
+    assert ignored.false >= 3
     assert examined.false == 0
     assert examined.db == pytest.approx(clean.db + 3, abs=2)
 

@@ -9,7 +9,7 @@ from damap_core.model.array import Array
 from damap_core.model.dictionary import misfit, solve_gains
 from damap_core.simulation import simulator
 from damap_core.trackers import base
-from damap_core.trackers.adaptive.ripple import SmoothModel
+from damap_core.trackers.adaptive.regions.ripple import SmoothModel
 from damap_core.trackers.damap import algorithm, repairs, tracker
 from damap_core.trackers.damap.channel_estimation import Gains
 from damap_core.trackers.damap.state import State

@@ -73,8 +73,9 @@ def test_html_stays_text_and_only_web_and_mail_links_are_made():
 def test_the_built_in_lessons_are_typeset_whole():
     for lesson in lessons().values():
         texts = LessonTexts.of(lesson)
-        markup = texts.opening + texts.question + texts.explanation
-        written = lesson.text + lesson.question + lesson.explanation
+        parts = lesson.steps + lesson.experiments
+        markup = texts.opening + texts.question + "".join(prose(part.text) for part in parts)
+        written = lesson.text + lesson.question + "".join(part.text for part in parts)
         assert len(formulas(markup)) == len(re.findall(r"\$+[^$]+\$+", written))
         assert texts.choices == list(lesson.choices)
 
