@@ -125,7 +125,7 @@ def test_the_whole_grid_sharpens_onto_the_path_and_later_iterations_take_one_ste
 @pytest.mark.parametrize("method", ["damap", "damap-iid"])
 @pytest.mark.parametrize("search", ["screened", "full"])
 def test_the_words_credit_only_what_ran(method, search):
-    walk = walk_of(method=method, support_search=search, max_iterations=1)
+    walk = walk_of(1, method, support_search=search, max_iterations=1)
     said = {step.kind: words(walk, step)["sentence"] for step in walk.steps}
     assert ("screen" in said["support"]) == (search == "screened")
     assert ("nothing is refitted" in said["start"]) == (search == "full")
