@@ -25,7 +25,7 @@ _TIPS = {
     "Paths found": "Paths in the method's estimate, and the share of the channel's power that it puts down to them.",
     "Paths found / true": "A path that no antenna sees does not count. "
     f"An estimate is in doubt below a probability of {SURE:.0%}, and can be false only from {LIKELY:.0%}. "
-    "A path whose range is unknown is in doubt too.",
+    "Adaptive also doubts a path whose place it cannot tell.",
     "User error": "From the estimated user to the true one. The bound is the least RMS error from one frame "
     "(Cramér-Rao), which a tracker with memory can beat.",
     "Pilots": "Pilot symbols per frame. Decoding takes one per antenna of a sub-array.",
