@@ -18,19 +18,9 @@ from damap_core import Options, Scenario, make_tracker, simulate
 from damap_core.experiments.metrics import mean_db, nmse
 from damap_core.experiments.pool.batch import in_parallel
 from damap_core.io.reading.channel import observations
-from damap_core.trackers.adaptive import (
-    algorithm,
-    doppler,
-    faint,
-    plain_fit,
-    progress,
-    regions,
-    remainder,
-    ripple,
-    shadows,
-    slide,
-    squint,
-)
+from damap_core.trackers.adaptive import algorithm, clutter, frame_fit, moves
+from damap_core.trackers.adaptive.diffuse import estimate, remainder
+from damap_core.trackers.adaptive.regions import ripple, shadows
 from damap_core.trackers.damap import algorithm as damap_algorithm
 from damap_core.trackers.damap import repairs, state, vr_detection
 from damap_core.trackers.paths import search, vr_belief
@@ -55,23 +45,19 @@ ADAPTIVE_PARTS: dict[str, Part] = {
     "Nothing (NMSE)": nullcontext(),
     FORGETFUL: nullcontext(),
     "Last frame's shadow edges": patch.object(shadows, "_SURPRISE", 1.0),
-    "Soft shadows as ripple": patch.object(regions, "_hard_shadows", lambda *_: True),
-    "Damping": patch.object(regions, "_DAMPING", 0.0),
-    "Sliding": patch.object(slide, "_CONVINCING", np.inf),
     "Smooth ripple": patch.object(
         ripple, "_LENGTHS", [(length, count, np.inf) for length, count, _ in ripple._LENGTHS]
     ),
     "Rough ripple": patch.object(ripple, "_ROUGH_DEVIATIONS", (1e-4,)),
-    "Doppler": patch.object(doppler, "_BASE", np.array([0, -np.inf, -np.inf, -np.inf])),
-    "Twin search": patch.object(algorithm, "with_twins", lambda found, *_: (found, frozenset())),
-    "Plain fit": patch.object(plain_fit, "_WORTH", np.inf),
-    "Squint": patch.object(squint.Squint, "correction", lambda *_: 0.0),
+    "The first step on places alone": patch.object(moves, "_aligned", lambda fit: fit),
+    "Clutter": patch.object(frame_fit, "clutter_levels", lambda _, tracks, *rest: np.ones(len(tracks))),
+    "Clutter that differs between delays": patch.object(clutter, "_EVEN", np.inf),
+    "Fresh start": patch.object(algorithm, "fresh_start", lambda *_: None),
+    "Squint": patch.object(frame_fit, "squint_evidence", lambda *_: 0.0),
     "Remainder": patch.object(
         remainder, "filters", lambda rows, *_: (np.zeros((1, *rows.shape[1:]), complex), np.ones(1))
     ),
-    "Second opinion": patch.object(algorithm, "amendment", lambda *_: 0.0),
-    "Faint waves": patch.object(faint, "_COMPANY", 0.0),
-    "Going on while swollen": patch.object(progress, "_MOST_SWOLLEN", 0),
+    "The turned last estimate": patch.object(estimate, "amendment", lambda *_: 0.0),
 }
 DAMAP_CASES: dict[str, Case] = {
     **{f"{snr} dB".replace("-", "−"): Scenario(snr_db=snr, frames=10) for snr in (-20, -10, 0, 10)},

@@ -28,7 +28,7 @@ from damap_core.trackers.paths.search import PathSearch
 
 _PRICE = 0.8
 """An iteration is worth its time if it gains this share of the error that the estimate will have anyway."""
-_CHEAP_PATHS = 5
+_CHEAP_PATHS = 8
 """With more paths than this, an iteration costs more in proportion."""
 _NEW_SCENE_PRICE = 0.01
 """Every later frame builds on a scene's first, so that one is worked on for longer."""

@@ -17,7 +17,7 @@ from damap_core.trackers.adaptive.state import Tracks
 
 _LEAST_FREE = 0.3
 """Other paths are never believed to have taken more than the rest of a delay's quadrature."""
-_EVEN = 1.3
+_EVEN = 2.0
 """Levels within this factor of each other are not worth weighing apart."""
 
 

@@ -14,6 +14,7 @@ from damap_core.trackers.adaptive.frame_fit import (
     weigh_gains,
     with_residual,
 )
+from damap_core.trackers.adaptive.squint import is_wide
 from damap_core.trackers.adaptive.state import Tracks
 from damap_core.trackers.paths.grid_update import Linearised, newton_step
 from damap_core.trackers.paths.realignment import realign
@@ -36,14 +37,16 @@ def follow(fit: FrameFit, search: PathSearch) -> FrameFit:
         geometry = fit.model.array.delayed(expected.geometry, shift_s)
         expected = expected.but(geometry=geometry, motion=motion, motion_now=motion)
         fit = fit.holding(expected).but(shift_s=shift_s)
-    if fit.squint_odds > 0:  # with the gains still unknown, the whole frame is residual
+    wide = fit.squint_odds > 0 and is_wide(fit.dictionary)
+    if wide:  # with the gains still unknown, the whole frame is residual
         fit = with_residual(fit.but(tracks=expected.but(gain=0 * expected.gain))).but(tracks=expected)
     tracks, gone = reacquire(search, fit.dictionary, expected, fit.clutter, FARTHEST_JUMP_M)
     fit = fit.but(identities=fit.identities.offering(expected.id[gone], expected.geometry[gone]))
     moved = (tracks.geometry != expected.geometry).any(axis=1)
     fit = fit.holding(_jumped(fit, tracks, moved).take(~gone)) if moved.any() else fit.but(tracks=tracks)
     fit = with_residual(fit) if fit.squint_odds > 0 else fit
-    return observe_regions(deaths(weigh_gains(_aligned(fit))))
+    fit = with_residual(_aligned(with_residual(_aligned(fit)))) if wide else _aligned(fit)
+    return observe_regions(deaths(weigh_gains(fit)))
 
 
 def _aligned(fit: FrameFit) -> FrameFit:

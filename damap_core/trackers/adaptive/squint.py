@@ -13,6 +13,8 @@ from damap_core.model.dictionary import Dictionary
 from damap_core.model.observation import Observation
 from damap_core.model.system import SPEED_OF_LIGHT
 
+_SLIGHT_TURN = 0.2
+"""In radians. Less squint than this does not mislead a fit that ignores it."""
 _WIDEST_TURN = 20.0
 """In radians. Beyond it, rounding spoils the series."""
 
@@ -25,11 +27,14 @@ def matched_residual(dictionary: Dictionary, residual: Observation) -> np.ndarra
     array = dictionary.array
     slope = array.delay_slope / (array.delay_slope.std() or 1)
     bands = np.concatenate([dictionary.band, dictionary.band * slope])
-    terms = _series(
-        array, np.tile(dictionary.detour_m, (2, 1)), 0.2
-    )  # it only guides the steps, so a rough sum will do
+    terms = _series(array, np.tile(dictionary.detour_m, (2, 1)), _SLIGHT_TURN)
     rows = sum(((bands * band).conj() @ residual.matched * lag for band, lag in terms), np.zeros((len(bands), 1)))
     return bands.T @ (rows / (residual.depth * np.tile(dictionary.company(), 2)[:, None]))
+
+
+def is_wide(dictionary: Dictionary) -> bool:
+    """Whether squint would mislead a fit that ignores it."""
+    return any(True for _ in _series(dictionary.array, dictionary.detour_m, _SLIGHT_TURN))
 
 
 def squint_of(

@@ -1,15 +1,17 @@
 """One tracker, with nothing to tune, against the method that suits each kind of channel best."""
 
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
 
-from damap_core import Paths, Scenario, simulate
+from damap_core import Paths, Scenario, make_tracker, simulate
 from damap_core.experiments.metrics import to_db
 from damap_core.model.array import Array
 from damap_core.model.paths import synthesize
 from damap_core.simulation.combiner import complex_noise
+from damap_core.trackers.adaptive import algorithm
 
 BASE = Scenario(antennas=128, subcarriers=32, frames=12, seed=3)
 
@@ -95,3 +97,21 @@ def test_a_clear_new_path_in_a_crowd_does_not_wait_for_the_next_frame(run_method
     scenario = Scenario(antennas=1024, rf_chains=256, paths=11, speed_kmh=30, snr_db=-15, vr_model="visible")
     scenario = scenario.replace(seed=62801, frames=12)
     assert run_method("adaptive", scenario).nmse_db() < run_method("nomp", scenario).nmse_db()
+
+
+@pytest.mark.parametrize("paths", [1, 3])
+def test_squint_of_more_than_a_delay_cell_costs_little(run_method, paths):
+    wide = Scenario(subcarriers=32, subcarrier_spacing_hz=32e6, paths=paths, path_p01=0, path_p10=0, snr_db=10)
+    wide = wide.replace(vr_model="visible", user_m="6,8", frames=3)
+    squinted = run_method("adaptive", wide.replace(beam_squint=True))
+    assert squinted.nmse_db() < run_method("adaptive", wide).nmse_db() + 4
+    assert sum(squinted.estimates[-1].paths.probability > 0.9) == paths
+
+
+@pytest.mark.parametrize("most", [3, 14, 30])
+def test_every_fit_counts_as_an_iteration_and_the_cap_holds(most):
+    crowd = BASE.replace(paths=8, vr_model="visible", snr_db=30, seed=2, max_iterations=most)
+    tracker = make_tracker("adaptive", crowd, options=crowd.options)
+    with mock.patch.object(algorithm, "refine", wraps=algorithm.refine) as fits:
+        estimate = tracker.step(next(simulate(crowd)).observed)
+    assert estimate.iterations == fits.call_count <= most

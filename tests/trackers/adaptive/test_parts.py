@@ -6,18 +6,18 @@ from damap_core import System
 from damap_core.model.array import Array
 from damap_core.model.lattice import Lattice
 from damap_core.model.observation import Observation
+from damap_core.trackers.adaptive.diffuse.remainder import Remainder
 from damap_core.trackers.adaptive.doppler import expected_gains, gain_prior, newborn_gains, predict_gains
+from damap_core.trackers.adaptive.evidence import LEAST_SNR, log_evidence
 from damap_core.trackers.adaptive.frame_fit import FrameFit, weigh_gains
-from damap_core.trackers.adaptive.hypotheses import condition_gaussian
 from damap_core.trackers.adaptive.joint_fit import Beliefs, joint_step
-from damap_core.trackers.adaptive.motion import MotionModel
-from damap_core.trackers.adaptive.regions import RegionModel
-from damap_core.trackers.adaptive.remainder import Remainder
-from damap_core.trackers.adaptive.ripple import RoughModel, SmoothModel
-from damap_core.trackers.adaptive.squint import Squint
+from damap_core.trackers.adaptive.regions.model import RegionModel
+from damap_core.trackers.adaptive.regions.ripple import RoughModel, SmoothModel
 from damap_core.trackers.adaptive.state import TrackModel
 from damap_core.trackers.paths.antenna_lmmse import Message
+from damap_core.trackers.paths.hypotheses import condition_gaussian
 from damap_core.trackers.paths.identities import Identities
+from damap_core.trackers.paths.motion import MotionModel
 
 
 def test_kalman_update_and_evidence_match_the_textbook_form():
@@ -58,6 +58,15 @@ def test_joint_step_matches_a_dense_gauss_newton_step_and_its_covariance(small_f
     np.testing.assert_allclose(np.linalg.inv(fit.information + precision), marginals, rtol=0.01, atol=1e-6)
 
 
+@pytest.mark.parametrize("strength", [0.5, 4, 30, 1e4])
+@pytest.mark.parametrize("freedom", [1, 2])
+def test_the_evidence_is_the_likelihood_ratio_under_the_best_prior_variance(strength, freedom):
+    heard = np.full(2 * freedom, np.sqrt(strength / (2 * freedom)))
+    variances = np.geomspace(LEAST_SNR, 1e5, 4000)[:, None]
+    ratios = stats.norm.logpdf(heard, scale=np.sqrt((1 + variances) / 2)) - stats.norm.logpdf(heard, scale=0.5**0.5)
+    assert log_evidence(np.array(strength), np.array(freedom)) == pytest.approx(ratios.sum(axis=1).max(), abs=1e-3)
+
+
 def test_motion_learns_a_velocity_and_predicts_better_than_one_frame_measures():
     model, rng = MotionModel.untaught(Array(System())), np.random.default_rng(0)
     start, velocity = np.array([[0.1, 0.1, 1e-7]]), np.array([0.003, 0, 0])
@@ -89,7 +98,7 @@ def test_each_vr_gets_only_the_ripple_that_it_has():
     seen = Message(truth + 0.1 * rng.standard_normal(truth.shape), np.full(truth.shape, 0.01))
     regions = model.newborn(3)
     for _ in range(3):
-        regions, seen, _ = model.infer(regions, seen, np.full(3, 1e4), np.zeros(3, bool))
+        regions, seen, _ = model.infer(regions, seen, np.full(3, 1e4))
     np.testing.assert_array_equal(regions.visible[:2] > 0.5, truth[:2] > 0)
     assert list(regions.ripple[:, 71:].std(axis=1) > 0.1) == [False, True, False]
     assert list(model.roughness(regions).std(axis=1) > 0.02) == [False, False, True]
@@ -135,7 +144,7 @@ def test_a_velocity_is_carried_over_a_gap_of_several_frames():
 
 def test_ripple_that_was_never_seen_keeps_its_stationary_variance():
     rough, smooth = RoughModel((16,)), SmoothModel((16,))
-    ahead = 2.5, np.array([1.25])
+    ahead = [2.5]
     np.testing.assert_allclose(rough.predict(rough.newborn(1), *ahead).variance, rough.newborn(1).variance, rtol=1e-3)
     for later, first in zip(smooth.predict(smooth.newborn(1), *ahead).covariances, smooth.newborn(1)[1], strict=True):
         np.testing.assert_allclose(later, first)
@@ -145,8 +154,8 @@ def test_what_a_frame_alone_says_of_each_gain_leaves_out_that_gains_own_prior(sm
     dictionary, gain, visibility = small_fit
     model, clutter = TrackModel(dictionary.array), 100.0
     tracks = model.newborn(dictionary.geometry, gain, np.ones(3), np.zeros(3)).shaped(visibility)
-    fit = FrameFit.start(dictionary.seen, model, tracks, Identities.fresh(model.array), Squint(), 1.0)
-    found = weigh_gains(fit.but(clutter=clutter)).tracks
+    fit = FrameFit.start(dictionary.seen, model, tracks, Identities.fresh(model.array), record=False)
+    found = weigh_gains(fit.but(noise=clutter)).tracks
     gram, correlation = dictionary.normal_equations(visibility)
     for path in range(3):
         inverse = np.linalg.inv(gram + np.diag(clutter / abs(gain) ** 2 * (np.arange(3) != path)))
