@@ -34,6 +34,7 @@ class Array:
         self.antenna_x_m = system.antenna_x_m
         self.spacing_m = system.spacing_m
         self.wavelength_m = system.wavelength_m
+        self.rayleigh_distance_m = system.rayleigh_distance_m
         self.wavenumber = 2 * np.pi / system.wavelength_m
         self.delay_period_s = 1 / system.subcarrier_spacing_hz
         self.delay_cell_s = self.delay_period_s / system.subcarriers

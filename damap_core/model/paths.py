@@ -96,7 +96,7 @@ def places(geometry: np.ndarray, array: Array) -> dict[str, Any]:
 
 def with_resolved_ranges(paths: Paths, array: Array, noise_variance: float) -> Paths:
     """`paths`, with an infinite range wherever the wavefront is not measurably curved."""
-    if array.system.rayleigh_distance_m > _PLAINLY_CURVED_M or not len(paths):
+    if array.rayleigh_distance_m > _PLAINLY_CURVED_M or not len(paths):
         return paths
     bend = array.slopes(geometry_of(paths, array))[:, INVERSE_RANGE].real
     information = (
@@ -104,7 +104,7 @@ def with_resolved_ranges(paths: Paths, array: Array, noise_variance: float) -> P
     )
     curved = information > _CURVED_DEVIATIONS**2 * noise_variance * paths.range_m.clip(0, 1e30) ** 2
     # A near field that ends within arm's reach holds no scatterer: such a bend is two paths taken for one.
-    curved &= array.system.rayleigh_distance_m > NEAREST_M
+    curved &= array.rayleigh_distance_m > NEAREST_M
     deviation = paths.inverse_range_deviation
     if deviation is not None:
         deviation = np.hypot(deviation, ~curved / paths.range_m)

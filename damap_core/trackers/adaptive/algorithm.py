@@ -89,9 +89,10 @@ def update(prior: State, seen: Observation, record: bool = False) -> tuple[State
 def _maximise(fit: FrameFit, found: Tracks, prior: State, new_scene: bool) -> tuple[FrameFit, Tracks]:
     """Raise the evidence, from `fit` and the new paths `found`, while that is worth the time.
 
-    Also returns the candidates that are left to the next frame.
+    Returns the last fit that was not clearly worse than the best, and the candidates that are left to the next frame.
     """
     evidence = best = -np.inf
+    kept = fit, found
     stalls = 0
     while fit.iterations < prior.options.max_iterations:
         if len(found := found.take(found.log_odds > 0)):
@@ -106,17 +107,20 @@ def _maximise(fit: FrameFit, found: Tracks, prior: State, new_scene: bool) -> tu
         evidence = fit.evidence
         error = fit.tracks.fitted.sum() + 2
         stalls += (evidence - best) * fit.noise / fit.clutter < _KEPT_PROMISE * error
-        best = max(best, evidence)
+        promise = min(fit.promise, abs(gained))
         fit = fit.but(promise=min(fit.promise, max(gained, 0)))
         found = candidates(fit, prior.search, prior.frames, new_scene)
+        if (best - evidence) * fit.noise / fit.clutter < 2 * error:  # or else a move has done harm
+            kept = fit, found
+        best = max(best, evidence)
 
         # Degrees of freedom beyond last frame's are mostly ripple that stands in for a wrong place.
         excess = 0 if new_scene or gained <= 0 else max(fit.tracks.fitted.sum() - prior.tracks.fitted.sum(), 0)
-        expected_gain = _KEPT_PROMISE * fit.promise + excess + (found.strength * found.clutter) @ (found.log_odds > 0)
+        expected_gain = _KEPT_PROMISE * promise + excess + (found.strength * found.clutter) @ (found.log_odds > 0)
         price = _NEW_SCENE_PRICE * error if new_scene else _PRICE * max(error, prior.error)
         if prior.options.stop_early and expected_gain < price * max(len(fit.tracks) / _CHEAP_PATHS, 1) * 2**stalls:
             break
-    return fit, found
+    return kept[0].but(iterations=fit.iterations, stages=fit.stages), kept[1]
 
 
 def _posterior(fit: FrameFit, waiting: Tracks, prior: State) -> tuple[State, Estimate]:

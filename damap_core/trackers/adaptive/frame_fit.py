@@ -20,6 +20,8 @@ from damap_core.trackers.paths.identities import Identities
 
 FARTHEST_JUMP_M = 1.0
 """How far from its predicted place a path is looked for."""
+_CROWD = 3
+"""More paths than this in one delay cell can trade power for ever, unless their VRs are damped."""
 _AT_FLOOR = 1.03
 """A residual within this factor of the quiet delays' level is all noise, and measures it better."""
 
@@ -98,7 +100,8 @@ def refine(fit: FrameFit) -> FrameFit:
     motion = fit.model.motion
     if not len(tracks):
         return fit.but(promise=0.0)
-    regions, seen, scale = fit.model.regions.infer(tracks.regions, tracks.observed, tracks.strength)
+    crowded = fit.dictionary.company() > _CROWD
+    regions, seen, scale = fit.model.regions.infer(tracks.regions, tracks.observed, tracks.strength, crowded)
     gain = tracks.gain * scale
     gains = tracks.gains._replace(power=tracks.gains.power * np.where(tracks.gains.last == 0, scale**2, 1))
     centre, precision = motion.prior(tracks.motion, tracks.motion_now.weight)
@@ -119,7 +122,7 @@ def refine(fit: FrameFit) -> FrameFit:
         gains=gains,
         visibility=step.visibility,
         visibility_variance=step.visibility_variance,
-        regions=regions,
+        regions=regions._replace(returned=step.assumed),
         observed=step.observed,
         fitted=step.fitted,
         motion_now=now,

@@ -55,6 +55,8 @@ class Step(NamedTuple):
     score: np.ndarray
     fitted: np.ndarray
     """The complex degrees of freedom that each path took."""
+    assumed: Message
+    """The VRs' prior for Module A, with their smooth parts where the step has put them."""
 
 
 class _System(NamedTuple):
@@ -105,7 +107,9 @@ def joint_step(dictionary: Dictionary, gain: np.ndarray, current: np.ndarray, be
     to_prior = beliefs.geometry_offset - taken[placed]
     score = (marginal @ to_peak[..., None] - beliefs.geometry_precision @ to_prior[..., None])[..., 0]
     said = marginal - beliefs.geometry_precision
-    return Step(moved, refitted, np.maximum(shaped, 0), variance, observed, said, score, np.maximum(fitted / 2, 0))
+    fitted = np.maximum(fitted / 2, 0)
+    assumed = Message(mean, prior.variance)
+    return Step(moved, refitted, np.maximum(shaped, 0), variance, observed, said, score, fitted, assumed)
 
 
 def _linearised(

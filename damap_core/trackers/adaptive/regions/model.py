@@ -10,10 +10,12 @@ from damap_core.model.values import Value
 from damap_core.trackers.adaptive.regions.ripple import Rough, RoughModel, Smooth, SmoothModel
 from damap_core.trackers.adaptive.regions.shadows import ShadowModel, Shadows
 from damap_core.trackers.paths.antenna_lmmse import Message
-from damap_core.trackers.paths.vr_belief import Belief, at_sites, condition, extrinsic, visibility_evidence
+from damap_core.trackers.paths.vr_belief import Belief, at_sites, condition, damped, extrinsic, visibility_evidence
 
 _UNKNOWN_RIPPLE = 0.04
 """The variance allowed for ripple while shadows are found, before the ripple itself is."""
+_DAMPING = 0.3
+"""Of the message to Module A, for crowded paths from a frame's second iteration on."""
 _LEVEL_PRECISION = 10
 _LEVELS = (0.3, 3)
 """How firmly a VR's level is held at 1, and how far one iteration may rescale it."""
@@ -68,7 +70,9 @@ class RegionModel(Value):
         ones = self._lattice.at_ports(np.ones(shadows.marginal.shape))
         return Regions(shadows, rough, smooth, rough, smooth, ones, 0 * ones, Message(ones, _OPEN_MINDED * ones))
 
-    def infer(self, regions: Regions, seen: Message, strength: np.ndarray) -> tuple[Regions, Message, np.ndarray]:
+    def infer(
+        self, regions: Regions, seen: Message, strength: np.ndarray, crowded: np.ndarray
+    ) -> tuple[Regions, Message, np.ndarray]:
         """Condition on Module A's view of the VRs, and weigh the hypotheses by it.
 
         Only gain × VR is identifiable. Also returns the view at the scale that the prior expects, and the factor
@@ -105,6 +109,11 @@ class RegionModel(Value):
             regions.shadows, visibility_evidence(seen, prior.power, rough.variance + doubt)
         )
         returned = extrinsic(Message(*map(lattice.at_ports, condition(seen, visible, prior)[0])), at_ports)
+        iterated = (regions.rough_now.evidence != regions.rough.evidence).any(axis=1)
+        if (again := crowded & iterated).any():
+            # A sharp old message would otherwise never yield.
+            variance = np.maximum(regions.returned.variance, 0.01 * returned.variance)
+            returned = damped(Message(regions.returned.mean, variance), returned, _DAMPING * again[:, None])
         visible = lattice.at_ports(visible)
         ripple = lattice.at_ports(ripple)
         return Regions(*regions[:3], rough_now, smooth_now, visible, ripple, returned), at_ports, level
