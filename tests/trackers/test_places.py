@@ -8,12 +8,13 @@ from scipy import optimize, stats
 
 from damap_core import InputError, Paths, Scenario, System, cramer_rao, make_tracker, simulate
 from damap_core.model.array import Array
-from damap_core.model.dictionary import Dictionary
+from damap_core.model.dictionary import Dictionary, solve_gains
 from damap_core.model.observation import Observation
 from damap_core.model.paths import geometry_of, places, synthesize
 from damap_core.model.user import user_at
 from damap_core.simulation.combiner import complex_noise
 from damap_core.trackers.paths.locator import Locator
+from damap_core.trackers.paths.stretches import other_turns
 from damap_core.trackers.paths.uncertainty import bound_of
 
 LONE = Scenario(subcarriers=8, paths=1, path_p01=0, vr_model="visible", user_m="2,8", snr_db=5, frames=4)
@@ -116,6 +117,16 @@ def test_a_path_that_few_antennas_see_says_that_its_range_is_unknown():
     assert estimate.user is None
 
 
+@pytest.mark.parametrize(("noise", "ambiguous"), [(1.0, True), (1e-4, False)])
+def test_two_far_stretches_of_a_vr_leave_the_turn_between_them_open(noise, ambiguous):
+    antennas, array = np.arange(256), Array(LINE)
+    path = replace(whole(LINE, [0.2], [20.0], [0.0], [1]), visibility=1.0 * ((antennas < 14) | (antennas > 249))[None])
+    dictionary = Dictionary(array, Observation.plain(np.zeros((16, 256), complex)), geometry_of(path, array))
+    bound = bound_of(path, array, noise)
+    found = Locator().update(path, dictionary, bound, noise, 0.05)[1]
+    assert (found.cos_angle_deviation[0] > 3 * np.sqrt(bound[0, 0, 0])) == ambiguous
+
+
 def located(locator, paths):
     array = Array(LINE)
     dictionary = Dictionary(array, Observation.plain(np.zeros((16, 256), complex)), geometry_of(paths, array))
@@ -142,3 +153,17 @@ def test_a_close_neighbour_widens_a_deviation_beyond_the_bound():
 
     assert widening(2) > 3
     assert widening(100) == pytest.approx(1, abs=0.01)
+
+
+def test_a_path_on_the_wrong_turn_across_a_gap_is_put_right():
+    antennas, array = np.arange(256), Array(LINE)
+    vr = 1.0 * ((antennas < 30) | (antennas > 235))[None]
+    path = replace(whole(LINE, [0.2], [20.0], [0.0], [1j]), visibility=vr)
+    seen, true = Observation.plain(synthesize(path, array)), geometry_of(path, array)
+    one_turn = np.array([2 / (245.5 - 14.5), 0, 0])
+    for place, expected in ((true, []), (true + one_turn, [0])):
+        dictionary = Dictionary(array, seen, place)
+        gain = solve_gains(*dictionary.normal_equations(vr))
+        moved, geometry, _ = other_turns(dictionary, gain, vr, 0.01)
+        assert moved.tolist() == expected
+    np.testing.assert_allclose(geometry, true, atol=1e-3)

@@ -19,6 +19,7 @@ from damap_core.trackers.adaptive.state import Tracks
 from damap_core.trackers.paths.grid_update import Linearised, newton_step
 from damap_core.trackers.paths.realignment import realign
 from damap_core.trackers.paths.search import PathSearch
+from damap_core.trackers.paths.stretches import other_turns
 from damap_core.trackers.paths.upkeep import common_delay, merge_twins, reacquire
 
 _SUPPLE = 12
@@ -113,9 +114,22 @@ def jumps(fit: FrameFit, search: PathSearch, frame: int) -> FrameFit:
         return fit
     tracks, moved = realign(search, fit.dictionary, fit.tracks, fit.noise)
     if not len(moved):
-        return fit
+        return _turned(fit)
     fit = fit.holding(_jumped(fit, tracks, moved).reopened(moved))
     return measure(observe_regions(fit.but(promise=fit.promise + float(tracks.strength[moved].sum()))))
+
+
+def _turned(fit: FrameFit) -> FrameFit:
+    """With whole turns added across the gaps of VRs, where that fits better. Such a path's motion starts anew."""
+    tracks = fit.tracks
+    clutter = fit.clutter / fit.seen.weighting.gain
+    moved, geometry, gain = other_turns(fit.dictionary, tracks.gain, tracks.visibility, clutter)
+    if not len(moved):
+        return fit
+    motion = fit.model.motion.newborn(geometry)
+    now = fit.model.motion.located(motion, tracks.strength[moved])
+    fit = fit.holding(tracks.at(moved, geometry=geometry, gain=gain, motion=motion, motion_now=now))
+    return measure(observe_regions(fit))
 
 
 def _jumped(fit: FrameFit, tracks: Tracks, moved: np.ndarray) -> Tracks:

@@ -9,6 +9,7 @@ from damap_core.model.dictionary import Dictionary
 from damap_core.model.paths import Paths, with_resolved_ranges
 from damap_core.model.user import User, user_at
 from damap_core.model.values import Value
+from damap_core.trackers.paths.stretches import Stretches
 from damap_core.trackers.paths.uncertainty import among_neighbours, placed_probability, with_deviations
 
 _DIRECT_SHARE = 0.05
@@ -39,6 +40,8 @@ class Locator(Value):
         """`paths` with their deviations and `direct`, and the user. `dictionary` and `covariance` are those paths'."""
         array = dictionary.array
         covariance = among_neighbours(covariance, dictionary, paths.gain, paths.visibility)
+        if stretches := Stretches.of(dictionary, paths.gain, paths.visibility, noise_variance):
+            covariance[stretches.paths] += stretches.ambiguity()
         paths = with_resolved_ranges(with_deviations(paths, covariance), array, noise_variance)
         direct, lateness = self._direct(paths, covariance, array)
         paths = replace(paths, direct=direct)

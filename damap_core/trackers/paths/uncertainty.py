@@ -13,7 +13,7 @@ from damap_core.model.system import System
 from damap_core.trackers.paths.grid_update import Linearised
 
 _NEIGHBOUR_BEAMS = 3.0
-_NEIGHBOUR_BIAS = 0.025
+_NEIGHBOUR_BIAS = 0.035
 """A path as strong as another, at its delay and within so many beams of it, bends that one's phase as much as noise of
 this share of its energy would. Two such paths are seldom just two waves, and more SNR does not tell them apart."""
 
@@ -46,8 +46,8 @@ def bound(dictionary: Dictionary, gain: np.ndarray, visibility: np.ndarray, nois
     if not count:
         return np.zeros((0, width, width))
     information = 2 / noise_variance * Linearised(dictionary, gain, visibility).curvature
-    prior = np.tile(np.r_[_widest(dictionary.array) ** -2.0, 1e-30, 1e-30], count)
-    blocks = _inverse(information + np.diag(prior)).reshape(count, width + 2, count, width + 2)
+    prior = np.tile(np.r_[widest(dictionary.array) ** -2.0, 1e-30, 1e-30], count)
+    blocks = inverse(information + np.diag(prior)).reshape(count, width + 2, count, width + 2)
     return blocks[np.arange(count), :width, np.arange(count), :width]
 
 
@@ -66,7 +66,7 @@ def among_neighbours(covariance: np.ndarray, dictionary: Dictionary, gain: np.nd
     bias = _NEIGHBOUR_BIAS * np.vecdot(near, np.minimum(energy / energy[:, None], 1))
     information = 2 * _phase_spread(dictionary, weight) / (bias[:, None, None] + 1e-12)
     information[:, DELAY, DELAY] = 2 * array.delay_slope.var() / (bias + 1e-12)
-    return covariance + _inverse(information + np.diag(_widest(array) ** -2.0))
+    return covariance + inverse(information + np.diag(widest(array) ** -2.0))
 
 
 def placed_probability(covariance: np.ndarray, dictionary: Dictionary) -> np.ndarray:
@@ -99,11 +99,12 @@ def _phase_spread(dictionary: Dictionary, weight: np.ndarray) -> np.ndarray:
     return (centred * weight[:, None]) @ centred.mT
 
 
-def _widest(array: Array) -> np.ndarray:
+def widest(array: Array) -> np.ndarray:
+    """The deviation of each column of a geometry, if nothing is known of it."""
     return array.per_column(1, 1 / NEAREST_SOURCE_M, array.delay_period_s, np.pi)
 
 
-def _inverse(information: np.ndarray) -> np.ndarray:
+def inverse(information: np.ndarray) -> np.ndarray:
     """Of matrices whose rows differ in scale by many decades."""
     scale = 1 / np.sqrt(information.diagonal(axis1=-2, axis2=-1))
     scale = scale[..., None] * scale[..., None, :]

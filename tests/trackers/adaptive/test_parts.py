@@ -98,7 +98,7 @@ def test_each_vr_gets_only_the_ripple_that_it_has():
     seen = Message(truth + 0.1 * rng.standard_normal(truth.shape), np.full(truth.shape, 0.01))
     regions = model.newborn(3)
     for _ in range(3):
-        regions, seen, _ = model.infer(regions, seen, np.full(3, 1e4))
+        regions, seen, _ = model.infer(regions, seen, np.full(3, 1e4), np.zeros(3, bool))
     np.testing.assert_array_equal(regions.visible[:2] > 0.5, truth[:2] > 0)
     assert list(regions.ripple[:, 71:].std(axis=1) > 0.1) == [False, True, False]
     assert list(model.roughness(regions).std(axis=1) > 0.02) == [False, False, True]
