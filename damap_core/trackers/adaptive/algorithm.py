@@ -110,7 +110,8 @@ def _maximise(fit: FrameFit, found: Tracks, prior: State, new_scene: bool) -> tu
         promise = min(fit.promise, abs(gained))
         fit = fit.but(promise=min(fit.promise, max(gained, 0)))
         found = candidates(fit, prior.search, prior.frames, new_scene)
-        if (best - evidence) * fit.noise / fit.clutter < 2 * error:  # or else a move has done harm
+        # A fit may seem better by the noise that it has fitted. If it is better by more, a move has done harm.
+        if (best - evidence) * fit.noise / fit.clutter < 2 * max(error, kept[0].tracks.fitted.sum()):
             kept = fit, found
         best = max(best, evidence)
 

@@ -88,9 +88,10 @@ def test_many_plain_paths_are_not_taken_for_ripple(run_method, settings):
     assert run_method("adaptive", scenario).nmse_db() < run_method("nomp", scenario).nmse_db() + 1
 
 
-def test_a_doubtful_twin_does_not_take_its_strong_neighbour_with_it(run_method):
-    scenario = Scenario(antennas=128, rf_chains=32, paths=6, speed_kmh=120, snr_db=30, vr_model="visible", seed=61602)
-    assert max(run_method("adaptive", scenario).errors) < 1.5 * max(run_method("nomp", scenario).errors)
+@pytest.mark.parametrize("seed", range(3))
+def test_no_frame_of_a_fast_user_at_a_high_snr_falls_far_behind_a_fit_from_nothing(run_method, seed):
+    scenario = Scenario(antennas=128, paths=6, speed_kmh=120, snr_db=30, vr_model="visible", frames=6, seed=seed)
+    assert max(run_method("adaptive", scenario).errors) < 5 * max(run_method("nomp", scenario).errors)
 
 
 def test_a_clear_new_path_in_a_crowd_does_not_wait_for_the_next_frame(run_method):

@@ -37,7 +37,7 @@ def noise(shape, seed=0):
 )
 def test_on_its_own_model_the_error_is_that_of_its_unknowns(method, settings, unknowns):
     scenario = SMALL.replace(snr_db=15, frames=6, path_p01=0, path_p10=0, **settings)
-    typical_db = np.median([error_db(method, scenario.replace(seed=seed)) for seed in range(5)])
+    typical_db = np.median([error_db(method, scenario.replace(seed=seed)) for seed in range(9)])
     assert typical_db == pytest.approx(to_db(unknowns / (96 * 32)) - 15, abs=1.5)
 
 
