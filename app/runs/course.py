@@ -9,6 +9,7 @@ import numpy as np
 from damap_app.runs.record import Brief, Record
 from damap_app.runs.spectra import Spectra
 from damap_core import Scenario
+from damap_core.experiments.oracle import why_no_oracle
 from damap_core.experiments.sources import Playback
 
 HISTORY = 120
@@ -59,7 +60,7 @@ class Course(Generic[Kept]):
     @property
     def has_bound(self) -> bool:
         """Whether there is an oracle to compare with."""
-        return self.recording is None and self.scenario.decodable
+        return self.recording is None and not why_no_oracle(self.scenario)
 
     def until(self, index: int) -> tuple[Kept, ...]:
         """At most HISTORY frames, up to and with frame `index`, or the oldest frame if `index` has left the history."""

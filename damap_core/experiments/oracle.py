@@ -24,6 +24,18 @@ _CORE_AND_MARGIN = {1: (12, 4), 2: (3, 2.5)}
 A panel's are smaller, because the cost of a window grows as its side to the sixth power."""
 
 
+def why_no_oracle(scenario: Scenario) -> str | None:
+    """None if there is a bound."""
+    if scenario.channel_model != "paper":
+        return f"There is no oracle bound for {scenario.channel_model}: its clusters are no single waves."
+    if not scenario.decodable:
+        return (
+            f"There is no oracle bound for pilot_budget = {scenario.pilot_budget}: "
+            f"it needs a pilot for each of a sub-array's {scenario.subarray_size} antennas."
+        )
+    return None
+
+
 class Oracle:
     """The least error that a tracker could reach on a scenario's frames, on average. It is no tracker.
 
@@ -34,11 +46,8 @@ class Oracle:
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        if not scenario.decodable:
-            raise InputError(
-                f"There is no oracle bound for pilot_budget = {scenario.pilot_budget}: "
-                f"it needs a pilot for each of a sub-array's {scenario.subarray_size} antennas."
-            )
+        if reason := why_no_oracle(scenario):
+            raise InputError(reason)
         self._receiver = Receiver.of(scenario)
         self._scenario = scenario
         self._array = Array(scenario)

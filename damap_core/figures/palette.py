@@ -19,6 +19,8 @@ _METHODS = {
     "two-stage-mp": ("Two-stage MP", "#c92a35"),
     "two-stage-mp-binary": ("Two-stage MP, binary", "#9a5a2a"),
     "alternating-map": ("Alternating MAP", "#9648d0"),
+    "p-somp": ("P-SOMP", "#0b8a6a"),
+    "wiener": ("Wiener filter", "#5f7a9c"),
     "oracle": ("Oracle bound", "#6f7b8c"),
 }
 SPARE = ("#d6336c", "#5c8a12", "#0c7f78", "#b5309e", "#6f5fc6")

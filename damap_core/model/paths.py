@@ -111,10 +111,10 @@ def with_resolved_ranges(paths: Paths, array: Array, noise_variance: float) -> P
     return replace(paths, range_m=np.where(curved, paths.range_m, np.inf), inverse_range_deviation=deviation)
 
 
-def synthesize(paths: Paths, array: Array, beam_squint: bool = False) -> np.ndarray:
-    """The channel of `paths`, (subcarriers, antennas)."""
+def synthesize(paths: Paths, array: Array, beam_squint: bool = False, fields: np.ndarray | None = None) -> np.ndarray:
+    """The channel of `paths`, (subcarriers, antennas). `fields` replaces each one's wave along the array."""
     geometry = geometry_of(paths, array)
-    across_array = paths.gain[:, None] * paths.visibility * array.steering(geometry)
+    across_array = paths.gain[:, None] * paths.visibility * array.steering(geometry) if fields is None else fields
     across_band = array.delay(paths.delay_s)
     if beam_squint:
         return array.squinted(across_band, across_array, array.detour_m(geometry))

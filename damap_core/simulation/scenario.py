@@ -120,6 +120,22 @@ class Scenario(Faults, Options, Priors, System):
         "and that of holding the estimate of that time. No estimate changes.",
     )
     seed = param.Integer(0, bounds=(0, 2**32 - 1), label="Seed", doc="One seed gives one channel and one noise.")
+    channel_model = param.Selector(
+        default="paper",
+        objects=["paper", "cdl-a", "cdl-b", "cdl-c", "cdl-d", "cdl-e"],
+        label="Channel model",
+        doc="The paper's few paths, or a profile of 3GPP TR 38.901 with Release 19's near field and VRs. "
+        "Only D and E have a direct path.",
+    )
+    environment = param.Selector(
+        default="umi",
+        objects=["umi", "uma", "indoor"],
+        label="Environment",
+        doc="Whose source distances and VRs a CDL profile takes: urban micro, urban macro or indoor office.",
+    )
+    rms_delay_s = param.Number(
+        1e-7, bounds=(0, 1e-4), softbounds=(0, 1e-6), label="RMS delay (s)", doc="A CDL profile's delay spread."
+    )
     vr_model = param.Selector(
         default="markov",
         objects=["markov", "blockers", "visible"],
@@ -155,6 +171,13 @@ class Scenario(Faults, Options, Priors, System):
         label="User at (m)",
         doc="Where the user starts, as x,y or x,y,z. Only a panel heeds z, the height above its centre. "
         "By default drawn from the seed.",
+    )
+    user_range_m = param.Number(
+        None,
+        bounds=(0.2, _FARTHEST_M),
+        softbounds=(1, 100),
+        label="User's distance (m)",
+        doc="Starts the user so far from the array's centre, in the direction that it would have anyway.",
     )
     scatterers_m = param.String(
         "",
@@ -239,3 +262,11 @@ class Scenario(Faults, Options, Priors, System):
     def options(self) -> Options:
         """How the tracker computes."""
         return Options.of(self)
+
+
+def without_effect(scenario: Scenario) -> dict[str, str]:
+    """The settings that change nothing under this channel model, each with the reason."""
+    if scenario.channel_model == "paper":
+        return dict.fromkeys(("environment", "rms_delay_s"), "Only the CDL channel models use it")
+    drawn = ("paths", "vr_model", "vr_slide", "power_correlation", "delay_spread_s", "scatterers_m")
+    return dict.fromkeys(drawn, f"The standard sets it for {scenario.channel_model.upper()}")

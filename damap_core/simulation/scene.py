@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from damap_core.errors import InputError
-from damap_core.model.paths import Paths
+from damap_core.model.array import Array
+from damap_core.model.paths import Paths, geometry_of
 from damap_core.model.system import SPEED_OF_LIGHT, lattice_of
 from damap_core.simulation.blockers import shadow
 from damap_core.simulation.markov_visibility import MarkovVisibility
@@ -53,6 +54,7 @@ class Scene:
     def __init__(self, scenario: Scenario, seed: np.random.SeedSequence) -> None:
         self._scenario = scenario
         self._seed = seed
+        self._array = Array(scenario)
         self._dynamics = scenario.per_frame(scenario.frame_interval_s)
         # A stream per purpose and per path, so that one setting leaves the rest of the world as it was.
         self._fate, blockers = (np.random.default_rng(child) for child in seed.spawn(2))
@@ -64,6 +66,10 @@ class Scene:
         placed += parse_points("scatterers_m", scenario.scatterers_m)
         for position, height_m in (placed + [_ANYWHERE] * scenario.paths)[: scenario.paths]:
             self._create(position, height_m)
+        if scenario.user_range_m and (user := self._sources.get(USER)):
+            scale = scenario.user_range_m / np.hypot(abs(user.position), user.height_m)
+            user.position *= scale
+            user.height_m *= scale
         # As many dormant scatterers as live ones, so that equal birth and death rates keep the mean count.
         self._dormant = max(scenario.paths - 1, 1) if scenario.paths else 0
 
@@ -124,6 +130,10 @@ class Scene:
         direct = 0 if visibility[0].any() else None  # the user is the first source
         return Paths(**{name: values[seen] for name, values in fields.items()}, direct=direct)
 
+    def fields(self, paths: Paths) -> np.ndarray:
+        """Each of `paths` along the array, (paths, antennas)."""
+        return paths.gain[:, None] * paths.visibility * self._array.steering(geometry_of(paths, self._array))
+
     def advance(self) -> None:
         """Move on by one frame."""
         for source in self._sources.values():
@@ -174,6 +184,7 @@ class Scene:
         )
         return {
             "paths": len(points),
+            **({"user_range_m": "auto"} if self._scenario.user_range_m else {}),
             "user_m": format_points(points[:1]),
             "scatterers_m": format_points(points[1:]),
             "blockers_m": blockers or (NO_BLOCKERS if self._scenario.vr_model == "blockers" else ""),

@@ -13,6 +13,7 @@ from damap_core.simulation.combiner import combine, complex_noise, decode, encod
 from damap_core.simulation.receiver import Receiver
 from damap_core.simulation.scenario import Scenario
 from damap_core.simulation.scene import Scene
+from damap_core.simulation.standard import ClusterScene
 from damap_core.simulation.streams import stream
 
 
@@ -41,7 +42,8 @@ class Simulator(Iterator[Frame]):
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self.scene = Scene(scenario, stream(scenario.seed, "world"))
+        kind = Scene if scenario.channel_model == "paper" else ClusterScene
+        self.scene = kind(scenario, stream(scenario.seed, "world"))
         self._noise, self._mixtures, self._jitter = (
             np.random.default_rng(stream(scenario.seed, purpose)) for purpose in ("noise", "mixtures", "jitter")
         )
@@ -58,7 +60,7 @@ class Simulator(Iterator[Frame]):
         paths = self.scene.paths()
         if scenario.timing_jitter_s:
             paths = replace(paths, delay_s=paths.delay_s + scenario.timing_jitter_s * self._jitter.random())
-        channel = synthesize(paths, self._array, scenario.beam_squint)
+        channel = synthesize(paths, self._array, scenario.beam_squint, self.scene.fields(paths))
         if self._receiver:
             channel = channel * self._receiver.gain
         # The SNR holds in every frame, as in the paper. An empty frame keeps the noise of the one before.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-_PURPOSES = ("world", "noise", "mixtures", "receiver", "jitter")
+_PURPOSES = ("world", "noise", "mixtures", "receiver", "jitter", "clusters")
 """Add to the end only: a saved scenario must keep giving the same frames."""
 
 

@@ -12,7 +12,7 @@ from damap_app.runs.spectra import Spectra
 from damap_app.runs.worker.heard import Heard
 from damap_core import Paths, Scenario
 from damap_core.experiments.metrics import to_db
-from damap_core.experiments.oracle import ORACLE
+from damap_core.experiments.oracle import ORACLE, why_no_oracle
 from damap_core.experiments.scoring import Score, Scorer
 from damap_core.experiments.sources import Playback, Simulation, SourceFrame
 from damap_core.trackers.base import reporting_iterations
@@ -37,7 +37,7 @@ class Rig:
         """Of the last frame."""
         self.scorers = {method: Scorer(self._source, scenario, method) for method in methods}
         # The readouts compare with these two, whichever methods are chosen.
-        references = ["ls", ORACLE] if scenario.decodable and recording is None else ["ls"]
+        references = ["ls", ORACLE] if recording is None and not why_no_oracle(scenario) else ["ls"]
         self._references = {name: Scorer(self._source, scenario, name) for name in references if name not in methods}
         self._forecasts = dict.fromkeys(methods, Forecasts(scenario.predict_frames))
         self._slots = {name: Slots() for name in ("truth", *(f"of {method}" for method in methods))}

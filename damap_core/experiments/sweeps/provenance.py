@@ -17,6 +17,7 @@ def engine_fingerprint(root: Path = Path(__file__).parents[2]) -> str:
     for folder in _ENGINE:
         if not (files := sorted((root / folder).rglob("*.py"), key=Path.as_posix)):
             raise FileNotFoundError(f"The engine's code is not in {root / folder}, so a change would go unnoticed.")
+        files += sorted((root / folder).rglob("*.toml"))
         sources += map(Path.read_bytes, files)
     return _digest(sources)
 

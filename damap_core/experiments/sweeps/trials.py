@@ -9,7 +9,7 @@ import numpy as np
 from damap_core.errors import InputError
 from damap_core.experiments import plugins
 from damap_core.experiments.metrics import best_scale, mean, mean_db, rms, to_db
-from damap_core.experiments.oracle import ORACLE
+from damap_core.experiments.oracle import ORACLE, why_no_oracle
 from damap_core.experiments.scoring import Score, Scorer
 from damap_core.experiments.sources import Simulation
 from damap_core.experiments.sweeps.swept_file import SweptFile
@@ -54,7 +54,7 @@ def run_job(job: Job, own_trackers: bytes) -> list[Row]:
 
 def _score(job: Job) -> Iterator[tuple[float, ...]]:
     """Means over the frames. Where there is no oracle bound, its row is empty."""
-    if job.method == ORACLE and not job.scenario.decodable:
+    if job.method == ORACLE and why_no_oracle(job.scenario):
         yield (np.nan,) * len(PROBES["score"].columns)
         return
     figures = []
