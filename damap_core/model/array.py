@@ -13,6 +13,8 @@ EARLY_SHARE = 1 / 8
 """Delays are known only up to a period. This share of it counts as negative, which leaves room for a timing offset."""
 NEAREST_SOURCE_M = 0.2
 _LEAST_BALANCE = 1e-3
+_UNAMBIGUOUS_WAVELENGTHS = 0.52
+"""Half a wavelength, and room for a rounded spacing. Up to here only directions within 23° of the axis look alike."""
 
 
 def phasor(phase: np.ndarray) -> np.ndarray:
@@ -21,6 +23,17 @@ def phasor(phase: np.ndarray) -> np.ndarray:
     np.cos(phase, out=result.real)
     np.sin(phase, out=result.imag)
     return result
+
+
+def spacings_of(system: System) -> dict[str, float]:
+    """In wavelengths, between the antennas of a row and between rows, as far as there are several."""
+    sides = {"antenna": (lattice_of(system).columns, system.spacing_m), "row": (system.rows, row_pitch_m(system))}
+    return {noun: spacing_m / system.wavelength_m for noun, (count, spacing_m) in sides.items() if count > 1}
+
+
+def has_grating_lobes(system: System) -> bool:
+    """Whether two directions give the same phases over the array."""
+    return max(spacings_of(system).values(), default=0) > _UNAMBIGUOUS_WAVELENGTHS
 
 
 class Array:

@@ -5,7 +5,7 @@ Guards, combs and coloured noise are choices of P. Dead or noisy antennas and a 
 Where subcarriers differ in the antennas that they were measured on, the cost is a sum of such terms.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,10 @@ _WELL_MEASURED = 0.25
 """An entry with less than this share of the usual weight is better taken from its neighbours."""
 _IN_VIEW = 0.2
 """A delay of which P passes less than this share of the best one is not searched."""
+_FIRST_ARRIVAL = 0.05
+"""The channel starts where its delay profile first reaches this share of its peak."""
+_TAIL_DEVIATIONS = 4.0
+"""A delay holds power if it exceeds the quietest one by so many standard deviations of the noise."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +38,8 @@ class Weighting:
     """(antennas,): each antenna's place in the blocks, laid end to end. Other places are padding."""
     term: np.ndarray | None = None
     """(subcarriers,): the term that each belongs to, if there are several. Then P is diagonal."""
+    earliest: float = -EARLY_SHARE
+    """Where the window of delays starts, as a share of its length. A comb cannot tell it from the next window."""
 
     @property
     def plain(self) -> bool:
@@ -163,8 +169,26 @@ class Weighting:
     def in_view(self, oversampling: int = 1) -> np.ndarray:
         """Which rows of `delay_rows` can be told apart."""
         gain = self._delay_gain(oversampling)
-        turns = (np.arange(len(gain)) / len(gain) + EARLY_SHARE / self.stride) % 1
+        turns = (np.arange(len(gain)) / len(gain) - self.earliest / self.stride) % 1
         return (gain > _IN_VIEW * gain.max()) & (turns < 1 / self.stride - 1e-9)
+
+    def from_first_arrival(self, frame: np.ndarray) -> "Weighting":
+        """With a comb's window starting at the first arrival, if the channel's tail runs up to its usual end.
+
+        Weak power ahead of the first arrival is then the rest of that tail, folded.
+        """
+        if self.band is None or self.stride == 1 or self.rank < 1 / EARLY_SHARE:
+            return self
+        pilots = self.weigh(frame)[np.argmax(self.band) % self.stride :: self.stride]
+        rows = delay_rows(pilots * np.hanning(len(pilots) + 2)[1:-1, None], 8)
+        early = round(EARLY_SHARE * len(rows))
+        power = np.roll(np.vecdot(rows, rows).real, early)
+        excess = power - power.min()
+        strong = excess >= _FIRST_ARRIVAL * excess.max()
+        scatter = power.min() * np.sqrt(self.rank / self.samples)
+        if strong[-early:].any() or excess[-early:].mean() < _TAIL_DEVIATIONS * scatter:
+            return self
+        return replace(self, earliest=(int(strong.argmax()) - early) / len(rows))
 
     def _delay_gain(self, oversampling: int) -> np.ndarray:
         """d(τ)ᴴPd(τ)/N times the mean of Q's diagonal, at each row of `delay_rows`."""

@@ -31,6 +31,7 @@ KINDS = {
     "external-link": "A link to another file",
     "magnitude-phase": "Magnitude and phase",
     "antenna-spacing": "Unusual antenna spacing",
+    "grating-lobes": "Two directions look alike",
     "no-grid": "Antennas that form no grid",
     "flattened-panel": "A flattened panel",
     "empty-frames": "Empty frames",

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from damap_core.model.array import has_grating_lobes, spacings_of
 from damap_core.model.system import System, lattice_of
 from damap_core.recordings.examination import FRAMES_EXAMINED
 from damap_core.recordings.findings import Finding, listed
 from damap_core.recordings.flattened import flattened
-from damap_core.recordings.plausibility import better_reading
+from damap_core.recordings.plausibility import better_reading, passes_for_band
 from damap_core.recordings.read_as import KNOWN_ORDERS, ReadAs
 from damap_core.recordings.suspicions import suspicions
 
@@ -22,6 +23,8 @@ _FEW_ANTENNAS = 32
 _FEW_SUBCARRIERS = 16
 _MANY_FRAMES = 4
 """An axis this short, beside the third multiple of frames, suggests that the two are swapped."""
+_MANY_ANTENNAS = 1024
+"""More than this is a likelier number of subcarriers."""
 
 
 def empty_frames(indices: list[int]) -> Finding:
@@ -41,21 +44,29 @@ def content_findings(arrays: list[np.ndarray], read: ReadAs, system: System) -> 
             "No real part is negative, so the pairs of numbers may be magnitudes, or magnitude and phase.",
             "They are read as real and imaginary part: convert the array if that is wrong.",
         )
-    spacings = [("antenna", system.spacing_m), ("row", system.row_spacing_m if system.rows > 1 else None)]
-    for noun, spacing_m in spacings:
-        if (
-            spacing_m is None
-            or _CLOSEST_WAVELENGTHS <= (wavelengths := spacing_m / system.wavelength_m) <= WIDEST_WAVELENGTHS
-        ):
-            continue
-        half_m = float(f"{system.wavelength_m / 2:.4g}")
+    yield from _spacing_findings(system)
+
+
+def _spacing_findings(system: System) -> Iterator[Finding]:
+    spacings = spacings_of(system)
+    for noun, wavelengths in spacings.items():
+        if not _CLOSEST_WAVELENGTHS <= wavelengths <= WIDEST_WAVELENGTHS:
+            half_m = float(f"{system.wavelength_m / 2:.4g}")
+            yield Finding(
+                "antenna-spacing",
+                f"The {noun}s are {wavelengths:.3g} wavelengths apart.",
+                f"The spacing is in metres, and half a wavelength is `--{noun}-spacing-m {half_m:.4g}`.",
+                {f"{noun}_spacing_m": half_m},
+            )
+            return
+    if has_grating_lobes(system):
+        noun = max(spacings, key=spacings.__getitem__)
         yield Finding(
-            "antenna-spacing",
-            f"The {noun}s are {wavelengths:.3g} wavelengths apart.",
-            f"The spacing is in metres, and half a wavelength is `--{noun}-spacing-m {half_m:.4g}`.",
-            {f"{noun}_spacing_m": half_m},
+            "grating-lobes",
+            f"The {noun}s are {spacings[noun]:.2f} wavelengths apart, which is more than half of one. So two "
+            f"directions look alike if their cosines differ by {1 / spacings[noun]:.3g}.",
+            "A path's angle may be either, and its range then differs too, so the user's place is not given.",
         )
-        break
 
 
 def form_findings(sample: np.ndarray, read: ReadAs, system: System, placed: bool, off_grid: bool) -> Iterator[Finding]:
@@ -110,17 +121,32 @@ def _order_findings(frames: np.ndarray, read: ReadAs, system: System, line: bool
         evidence = f"The order of the axes is a guess, since {read.name} has more than three."
         action = f"Confirm it with `--axes`. {KNOWN_ORDERS}"
         yield Finding("axes-guessed", evidence, action, {"axes": read.reordered((0, 1, 2))})
+    elif line and 1 < subcarriers <= _FEW_SUBCARRIERS and _is_wide_band(frames, system):
+        axes = read.reordered((0, 2, 1))
+        yield Finding(
+            "axis-order",
+            f"The data suggest another order of axes: the {antennas} antennas show no curved wavefront, but short "
+            f"delays when they are read as subcarriers, with `--axes {axes}`.",
+            "If so, read the file that way. If not, name the axes as they are, and this warning goes.",
+            {"axes": axes},
+        )
     elif antennas == 1 or (antennas < _FEW_ANTENNAS and count >= _MANY_FRAMES * antennas):
-        yield _odd_sizes(read, f"{antennas} antenna{'s' * (antennas > 1)}", (2, 1, 0))
-    elif 1 < subcarriers < _FEW_SUBCARRIERS and count >= _MANY_FRAMES * subcarriers:
-        yield _odd_sizes(read, f"{subcarriers} subcarriers", (1, 0, 2))
+        yield _odd_sizes(read, f"{antennas} antenna{'s' * (antennas > 1)}")
+    elif 1 < subcarriers < _FEW_SUBCARRIERS and (count >= _MANY_FRAMES * subcarriers or antennas > _MANY_ANTENNAS):
+        yield _odd_sizes(read, f"{subcarriers} subcarriers")
 
 
-def _odd_sizes(read: ReadAs, few: str, order: tuple[int, ...]) -> Finding:
-    other = read.reordered(order)
+def _is_wide_band(frames: np.ndarray, system: System) -> bool:
+    """Whether the antennas would make a far longer band than the subcarriers do."""
+    return frames.shape[2] >= _MANY_FRAMES * frames.shape[1] and passes_for_band(frames, 2, system)
+
+
+def _odd_sizes(read: ReadAs, few: str) -> Finding:
+    """No other order was seen to fit better, so none is advised."""
+    axes = read.reordered((0, 1, 2))
     return Finding(
         "odd-sizes",
-        f"It is read as only {few}, so the axes may be in another order, such as `--axes {other}`.",
-        "Name them, even if the default is right, and this warning goes.",
-        {"axes": other},
+        f"It is read as only {few}, which is unusual beside its other sizes.",
+        f"If that is right, confirm it with `--axes {axes}`, and this warning goes. If not, name them in their order.",
+        {"axes": axes},
     )

@@ -81,6 +81,13 @@ def better_reading(frames: np.ndarray, system: System, line: bool = True) -> Alt
     return min(better, key=lambda reading: cost(reading) + 0.4 * (reading.order != (0, 1, 2)), default=None)
 
 
+def passes_for_band(frames: np.ndarray, axis: int, system: System) -> bool:
+    """Whether an axis holds pure tones at short delays, and no diverging wavefront."""
+    noise = _noise_deviation(frames)
+    evidence = _evidence(frames, axis, noise, system) if noise else None
+    return evidence is not None and evidence.as_band[0] <= _LIKE_A_BAND and evidence.divergence <= 0
+
+
 def _middle(size: int, most: int) -> slice:
     start = max(size - most, 0) // 2
     return slice(start, start + most)

@@ -20,6 +20,7 @@ from damap_core.model.priors import Priors
 from damap_core.model.system import System, lattice_of
 from damap_core.model.user import User
 from damap_core.trackers.completion import completed
+from damap_core.trackers.fallback import why_unfiltered
 from damap_core.trackers.noise import floor_of
 
 _RESCALE_AT = 1e3
@@ -62,7 +63,7 @@ class Estimate:
     stages: tuple[Stage, ...] = ()
     """The state after each module of each iteration. Only `step(frame, record=True)` fills it."""
     withheld: str | None = None
-    """Why `expected_nmse_db` is None, from a method that would otherwise give it."""
+    """Why `expected_nmse_db` is None, from a method that would otherwise give it, or why `channel` is the input."""
     user: User | None = None
     """Where the user is. None unless a path is credibly direct, and curved enough to tell its range."""
 
@@ -92,6 +93,7 @@ class Tracker(ABC):
         # Mangled, so that a user's subclass is free to have a `_time_s` or `_last` of its own.
         self.__scale = 0.0
         self.__last = self.__nothing()
+        self.__residual: np.ndarray | None = None
         self.__time_s: float | None = None
         self.__idle_s = 0.0
         """From the last frame that held anything to the last frame."""
@@ -155,7 +157,8 @@ class Tracker(ABC):
             return self.__nothing()
         if not self.__scale / _RESCALE_AT < peak < self.__scale * _RESCALE_AT:
             self.__scale = peak * math.sqrt(seen.of(seen.frame / peak).energy / seen.samples) or peak
-        seen = seen.of(seen.frame * (1 / self.__scale))
+        frame = seen.frame * (1 / self.__scale)
+        seen = Observation(frame, seen.weighting.from_first_arrival(frame))
         stages = list[Stage]()
         elapsed_s = self.__idle_s
         self.__idle_s = 0.0
@@ -164,6 +167,8 @@ class Tracker(ABC):
         if estimate.paths and isinstance(self, ObservingTracker):
             noise = estimate.noise_variance / seen.weighting.gain
             estimate = replace(estimate, paths=with_resolved_ranges(estimate.paths, self._array, noise))
+        if type(self).__module__.startswith("damap_core.trackers."):  # a plugin's estimate is its own
+            estimate = self.__no_worse(estimate, seen)
         self._recorded = None
         self.__last = replace(estimate, stages=())
         return self.__rescaled(replace(estimate, stages=(*stages, *estimate.stages) if record else ()))
@@ -178,6 +183,16 @@ class Tracker(ABC):
         if self._recorded:
             seen, stages = self._recorded
             stages.append(stage(seen, iteration, module, channel.copy(), paths, **details))
+
+    def __no_worse(self, estimate: Estimate, seen: Observation) -> Estimate:
+        """`estimate`, with what was measured in place of its channel if that is likely to be better."""
+        residual = seen.less(estimate.channel)
+        reason = why_unfiltered(residual, seen, self.__residual, lattice_of(self.system))
+        self.__residual = residual.frame
+        if reason is None:
+            return estimate
+        channel = estimate.channel + seen.weighting.trusted(residual.frame)
+        return replace(estimate, channel=channel, expected_nmse_db=None, path_share=None, withheld=reason, user=None)
 
     def __advance(self, time_s: float | None) -> None:
         elapsed_s = self.system.frame_interval_s

@@ -47,7 +47,7 @@ class Survey(Value):
     """The subcarriers from which the others were made."""
     pilots_certain: bool = True
     passband: np.ndarray | None = None
-    """Orthonormal rows, over the subcarriers or the pilots, that span what a filter has passed."""
+    """Orthogonal rows, over the subcarriers or the pilots, that span what a filter has passed and whiten its noise."""
     recurring: float | None = None
     """The share of the noise that recurs in the next frame."""
     neighbour_likeness: float | None = None
@@ -164,8 +164,9 @@ def _pilots(parts: Components, position: np.ndarray, chunk: np.ndarray) -> tuple
 
 def _passband(frames: np.ndarray, position: np.ndarray, parts: Components, whole: bool) -> np.ndarray:
     noisy = parts.power[parts.coloured] if len(parts.coloured) else parts.power[parts.rank - 1 : parts.rank]
-    least = _PASSED * np.median(noisy[: max(len(noisy) // 2, 1)])
-    if whole:
-        return parts.vectors[:, parts.power > least].conj().T
-    bins = fft.ifft(np.eye(len(position)), norm="ortho")
-    return bins[np.mean(abs(fft.ifft(frames, axis=1, norm="ortho")) ** 2, axis=(0, 2)) > least]
+    plateau = np.median(noisy[: max(len(noisy) // 4, 1)])
+    rows = parts.vectors.conj().T if whole else fft.ifft(np.eye(len(position)), norm="ortho")
+    power = parts.power if whole else np.mean(abs(fft.ifft(frames, axis=1, norm="ortho")) ** 2, axis=(0, 2))
+    passed = power > _PASSED * plateau
+    # On the filter's slopes the noise is weaker. Left so, the noise on its plateau would pass for channel.
+    return rows[passed] / np.sqrt(np.minimum(power[passed, None] / plateau, 1))

@@ -72,6 +72,7 @@ DRAFTS = {
     "external-link": linked(),
     "magnitude-phase": saved(np.stack([abs(Y), np.angle(Y)], axis=-1)),
     "antenna-spacing": saved(Y, antenna_spacing_m=0.5),
+    "grating-lobes": saved(Y, antenna_spacing_m=0.02),
     "no-grid": saved(Y, antenna_positions_m=np.random.default_rng(0).random((96, 3))),
     "flattened-panel": saved(PANEL),
     "noisy-truth": saved(Y),

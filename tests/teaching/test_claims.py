@@ -15,7 +15,7 @@ from damap_app.plots.live.wavefront import Wavefront
 from damap_app.runs.worker.run import Run
 from damap_app.teaching.lessons import lessons
 from damap_core import simulate
-from damap_core.experiments.metrics import mean_db, nmse, to_db
+from damap_core.experiments.metrics import mean_db, to_db
 
 LESSONS = lessons()
 # The lesson's own seed, and the one that "New seed" gives.
@@ -224,17 +224,12 @@ def test_9_examining_cures_guards_and_a_noisy_antenna(labels):
     assert examined.db < clean.db + 2
 
 
-def test_9_dead_antennas_are_guessed_and_the_trackers_own_nmse_leaves_them_out():
+def test_9_dead_antennas_are_guessed_and_the_trackers_own_nmse_counts_them():
     dead = Screen(9, "Dead, examined")
     expected_db = dead.moment.outcome.expected_nmse_db
     assert "dead-antennas" in [finding.kind for finding in dead.moment.record.findings]
     assert dead.db > Screen(9, "Start").db + 3
-    assert "expects" in dead.tiles["NMSE"]["note"] and expected_db < dead.db - 3
-    seen = dead.moment.run.inspect(dead.moment.record.index, dead.moment.method)
-    alive = seen.frame.observed.any(axis=0)
-    assert alive.sum() == dead.scenario.antennas - 8
-    alive_db = to_db(nmse(seen.estimate.channel[:, alive], seen.frame.channel[:, alive]))
-    assert alive_db == pytest.approx(expected_db, abs=2)
+    assert expected_db == pytest.approx(dead.db, abs=3)
 
 
 def test_9_chain_phases_spoil_the_map_and_jitter_nothing():

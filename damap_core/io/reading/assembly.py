@@ -14,7 +14,7 @@ from damap_core.io.formats.joined import plain_values
 from damap_core.io.formats.variable import Variable, links_text, printable
 from damap_core.io.reading.axes import PARTS, Layout
 from damap_core.io.reading.channel import Channel, Reading
-from damap_core.io.reading.checks import LIMITS, check_phase, without_nan
+from damap_core.io.reading.checks import LIMITS, check_phase, without_filler, without_nan
 from damap_core.io.reading.contents import Contents
 from damap_core.io.reading.description import description
 from damap_core.io.reading.frames import Frames, Stretch
@@ -210,7 +210,7 @@ def _frames(
         frame, antennas = without_nan(variable, frame, own, layout.taps)
         if is_last and (antennas := antennas | unused).any():
             nan_antennas[index] = antennas if combined else placement.ordered(antennas)
-        return placement.to_grid(frame, combined)
+        return placement.to_grid(frame if layout.taps else without_filler(frame), combined)
 
     frame_bytes = math.prod(layout.shape[1:]) * dtype.itemsize
     stretches = []

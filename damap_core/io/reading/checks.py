@@ -10,7 +10,7 @@ from damap_core.errors import InputError
 from damap_core.io.formats.containers import check_bytes
 from damap_core.io.formats.variable import Variable, printable
 from damap_core.io.reading.axes import PARTS, Layout
-from damap_core.io.reading.choice import ONLY_REAL
+from damap_core.io.reading.choice import ONLY_REAL, real_advice
 from damap_core.recordings.read_as import ROLES
 from damap_core.recordings.suspicions import CONVERSION
 from damap_core.simulation.scenario import Scenario
@@ -18,10 +18,13 @@ from damap_core.simulation.scenario import Scenario
 LIMITS = {role: Scenario.declared()[f"{role}s"].bounds[1] for role in ROLES}
 _GAINS = re.compile(r"(path|ray|cir|chan|channel)?(a|alphas?|gains?|coeff?s?|coefficients?|amps?|amplitudes?)")
 _DELAYS = re.compile(r"(path|ray|cir|chan|channel)?(taus?|delays?|toas?)(s|ns|us)?")
+_FILLER_ANTENNAS = 4
+_FILLER_ENTRIES = 16
+"""With so many antennas, and so many equal entries, coarse rounding is no explanation."""
 
 
 def only_real(variable: Variable) -> InputError:
-    return InputError(f"{variable} holds only real numbers, such as magnitudes. {ONLY_REAL}")
+    return InputError(f"{variable} holds only real numbers, such as magnitudes. {real_advice(variable)}")
 
 
 def check_header(variable: Variable, layout: Layout, most_bytes: int, lazy: bool) -> None:
@@ -64,6 +67,16 @@ def without_nan(variable: Variable, frame: np.ndarray, number: int, taps: bool) 
             "which marks it as not measured."
         )
     return np.where(nan, 0, frame), (nan & ~rows).any(axis=0)
+
+
+def without_filler(frame: np.ndarray) -> np.ndarray:
+    """The frame with zeros on subcarriers that hold one number at every antenna, as a receiver fills its guards."""
+    flat = (frame == frame[:, :1]).all(axis=1)
+    if frame.shape[1] < _FILLER_ANTENNAS or flat.all():  # a plane wave from straight ahead is flat on all
+        return frame
+    values, counts = np.unique(frame[flat, 0], return_counts=True)
+    filler = flat & np.isin(frame[:, 0], values[counts * frame.shape[1] >= _FILLER_ENTRIES])
+    return np.where(filler[:, None], 0, frame)
 
 
 def check_names(variable: Variable, variables: Sequence[Variable]) -> None:

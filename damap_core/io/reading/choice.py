@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+
 from damap_core.errors import InputError, suggestion
 from damap_core.io.formats.containers import read_whole
 from damap_core.io.formats.joined import joined
@@ -10,9 +12,13 @@ from damap_core.io.formats.variable import Variable, printable
 
 ONLY_REAL = (
     "Tracking needs the phase too: export the complex channel, or its real and imaginary parts on an axis of two, "
-    "which is the last or the one that `--axes` calls complex. If the parts take turns along the last axis, "
-    "add `--interleaved`."
+    "which is the last or the one that `--axes` calls complex."
 )
+_TRIAL_VALUES = 2**18
+_TRIAL_BYTES = 2**30
+"""A real array is tried as interleaved parts on so many values, unless reading any of them takes more bytes."""
+_FEWER_CELLS = 0.4
+"""Pairing true parts gathers a path's four spectral lines into one. Pairing other numbers at best halves the cells."""
 _BESIDE = ("subcarrier_index", "time_s", "calibration", "combiner", "antenna_positions_m", "antenna_order")
 """Arrays that tell about a channel, and are none."""
 _TRUTH_OF = {"y": ("H", "H_true"), "h_ls": ("H_true",)}
@@ -132,9 +138,35 @@ def _named(variables: Sequence[Variable], name: str) -> Variable:
     return matches[0]
 
 
+def real_advice(variable: Variable) -> str:
+    """What to do about a real array."""
+    if _pairs_up(variable):
+        return (
+            "It is like a channel if real and imaginary parts take turns along the last axis: add `--interleaved`."
+        )
+    return ONLY_REAL
+
+
+def _pairs_up(variable: Variable) -> bool:
+    """Whether its first rows have a far sparser spectrum when they are read as interleaved parts."""
+    shape = variable.shape
+    if len(shape) < 2 or shape[-1] % 2 or shape[-1] > _TRIAL_VALUES or variable.cost_bytes > _TRIAL_BYTES:
+        return False
+    index = [slice(max(_TRIAL_VALUES // math.prod(shape[axis + 1 :]), 1)) for axis in range(len(shape) - 1)]
+    values = np.nan_to_num(variable.read(tuple(index)).astype(float), posinf=0, neginf=0)
+    values /= abs(values).max() or 1
+    values -= values.mean()
+
+    def cells(array: np.ndarray) -> float:
+        power = abs(np.fft.fft2(array)) ** 2
+        return float(power.sum() ** 2 / (np.sum(power**2) + 1e-300))
+
+    return cells(values[..., ::2] + 1j * values[..., 1::2]) < _FEWER_CELLS * cells(values)
+
+
 def _why_none(variables: Sequence[Variable]) -> str:
     if real := sorted(arrays(variables), key=lambda v: -math.prod(v.shape)):
-        return f"It holds only real numbers, such as magnitudes: {listed(real)}. {ONLY_REAL}"
+        return f"It holds only real numbers, such as magnitudes: {listed(real)}. {real_advice(real[0])}"
     if pickled := [v for v in variables if v.dtype.hasobject and not v.dtype.metadata]:
         return (
             f"It holds pickled Python objects, which can run code and are never opened: {listed(pickled)}. "

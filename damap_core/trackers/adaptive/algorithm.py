@@ -134,7 +134,7 @@ def _posterior(fit: FrameFit, waiting: Tracks, prior: State) -> tuple[State, Est
     covariance = fit.model.motion.covariance(tracks.motion_now)[shown]
     paths = tracks.paths(fit.model.array, shown)
     locator, paths, user = prior.locator.update(paths, dictionary, covariance, unit, prior.elapsed_s)
-    check = prior.noise_check.after(seen, fit.noise, diffuse.remainder.history)
+    check = prior.noise_check.after(fit, diffuse.remainder.history)
     own_db = None if check.doubt else float(10 * np.log10(error / (np.vdot(channel, channel).real + error)))
     stages = () if fit.stages is None else (*fit.stages, stage(seen, fit.iterations, "remainder", channel, paths))
     estimate = Estimate(channel, fit.noise, paths, fit.iterations, own_db, path_share, stages, check.doubt, user)

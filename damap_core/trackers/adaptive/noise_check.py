@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from damap_core.model.array import DELAY
 from damap_core.model.observation import Observation
+from damap_core.trackers.adaptive.frame_fit import FrameFit
 from damap_core.trackers.survey import survey
 
 _AS_ASSUMED = 1.03
@@ -14,6 +16,8 @@ _RECURRING = 0.2
 """A residual needs no closer look if it is within the first factor of the noise, scatters on both axes within the
 second of chance, and is correlated with the last one by less than the third."""
 _SOME_NOISE = 1e-5
+_FREE_WINDOW = 1 / 3
+"""Paths that leave no such share of a comb's window free are likely to go on beyond it."""
 _LASTING = 4
 """A doubt stands for so many frames, since the tracker remembers them."""
 
@@ -24,11 +28,14 @@ class NoiseCheck(NamedTuple):
     frames_left: int = 0
     last: Observation | None = None
 
-    def after(self, seen: Observation, noise_variance: float, residuals: tuple[np.ndarray, ...]) -> "NoiseCheck":
+    def after(self, fit: FrameFit, residuals: tuple[np.ndarray, ...]) -> "NoiseCheck":
         """After a frame. `residuals` are what the paths left of the latest ones, (delays, antennas) in unit noise."""
+        seen = fit.seen
         if self.frames_left > 1:
             return NoiseCheck(self.doubt, self.frames_left - 1, seen)
-        doubt = _gaps(seen, noise_variance) or (None if _like_noise(residuals, seen) else _amiss(seen, self.last))
+        doubt = _gaps(seen, fit.noise) or _folded(fit)
+        if not (doubt or _like_noise(residuals, seen)):
+            doubt = _amiss(seen, self.last)
         return NoiseCheck(doubt, _LASTING if doubt else 0, seen)
 
 
@@ -54,6 +61,16 @@ def _gaps(seen: Observation, noise_variance: float) -> str | None:
         counted.any(axis=0) & ~seen.frame.any(axis=0)
     ).any() and noise_variance > _SOME_NOISE * seen.energy / seen.samples:
         return "some antennas are all zero, yet count as measured"
+    return None
+
+
+def _folded(fit: FrameFit) -> str | None:
+    stride = fit.seen.weighting.stride
+    if not (1 < stride < len(fit.seen.frame) and len(fit.tracks)):
+        return None
+    turns = np.sort(fit.tracks.geometry[:, DELAY] * stride / fit.model.array.delay_period_s % 1)
+    if np.diff(turns, append=turns[0] + 1).max() < _FREE_WINDOW:
+        return "the paths fill all the delays that the pilots can tell apart, so longer ones may fold on to them"
     return None
 
 

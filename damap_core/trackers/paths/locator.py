@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from damap_core.model.array import DELAY, INVERSE_RANGE, Array
+from damap_core.model.array import DELAY, INVERSE_RANGE, Array, has_grating_lobes
 from damap_core.model.dictionary import Dictionary
 from damap_core.model.paths import Paths, with_resolved_ranges
 from damap_core.model.user import User, user_at
@@ -49,6 +49,7 @@ class Locator(Value):
             paths = replace(paths, probability=paths.probability * placed_probability(covariance, dictionary))
         if (
             direct is None
+            or has_grating_lobes(array.system)
             or not covariance[direct, INVERSE_RANGE, INVERSE_RANGE] < (_RANGE_KNOWN / paths.range_m[direct]) ** 2
         ):
             return self.but(lateness=lateness, motion=None), paths, None

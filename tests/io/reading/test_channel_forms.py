@@ -17,11 +17,11 @@ KINDS = ["npz", "h5", "v6", "v7", "v73"]
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_container_gives_the_observations_the_truth_and_the_system(write, clean, kind):
-    path = write(kind, Y=2 * clean, H=clean, antenna_spacing_m=0.007, frame_interval_s=0.01)
+    path = write(kind, Y=2 * clean, H=clean, antenna_spacing_m=0.005, frame_interval_s=0.01)
     channel = damap.load_channel(path)
     assert_array_equal(channel.observed, 2 * clean)
     assert_array_equal(channel.truth, clean)
-    assert channel.system == damap.System(antennas=36, subcarriers=20, antenna_spacing_m=0.007, frame_interval_s=0.01)
+    assert channel.system == damap.System(antennas=36, subcarriers=20, antenna_spacing_m=0.005, frame_interval_s=0.01)
 
 
 @pytest.mark.parametrize("kind", [*KINDS, "v4"])

@@ -102,3 +102,38 @@ def test_magnitude_and_phase_are_not_silently_taken_for_parts(write, clean):
 
 def test_a_spacing_in_wavelengths(write, clean):
     assert "46.7 wavelengths apart" in warning_of(write(H=clean, antenna_spacing_m=0.5))
+
+
+@pytest.mark.parametrize("layout", [{"antenna_spacing_m": 0.0107}, {"rows": 2, "row_spacing_m": 0.0086}])
+def test_antennas_over_half_a_wavelength_apart_are_ambiguous_and_give_no_user(write, layout):
+    scenario = damap.Scenario(antennas=128, subcarriers=16, frames=2, paths=1, snr_db=20, **layout)
+    frames = np.array([frame.observed for frame in damap.simulate(scenario)])
+    with pytest.warns(UserWarning, match="two directions look alike"):
+        channel = damap.load_channel(write(Y=frames), axes="frame,subcarrier,antenna", **layout)
+    tracker = damap.make_tracker("adaptive", channel.system)
+    assert [tracker.step(frame).user for frame in frames] == [None, None]
+
+
+@pytest.mark.parametrize("shape", [(4, 2048), (3, 4, 2048), (3, 8, 256), (3, 2, 64)])
+def test_a_few_antennas_before_a_wide_band(write, shape):
+    *_, antennas, subcarriers = shape
+    rng = np.random.default_rng(0)
+    waves = np.exp(1j * np.outer(np.arange(antennas), [0.2, -0.9]))
+    channel = waves * [1, 0.5] @ np.exp(-2j * np.pi * np.outer([0.01, 0.06], np.arange(subcarriers)))
+    text = warning_of(write(H=channel + 0.1 * rng.standard_normal((*shape, 2)) @ [1, 1j]))
+    assert "another order" in text and "antenna,subcarrier" in text
+
+
+def test_constants_in_the_guards_are_not_measurements(write, clean):
+    filled = clean.copy()
+    filled[:, :3] = 5 + 5j
+    observed = damap.load_channel(write(H=filled)).observed
+    assert not observed[:, :3].any()
+    assert np.array_equal(observed[:, 3:], clean[:, 3:])
+
+
+@pytest.mark.parametrize("part", [np.abs, np.real, np.angle])
+def test_interleaving_is_not_advised_for_other_real_numbers(write, clean, part):
+    with pytest.raises(damap.InputError, match="only real") as refusal:
+        damap.load_channel(write(H=part(clean)))
+    assert "interleaved" not in str(refusal.value)

@@ -41,6 +41,10 @@ class Diffuse(Value):
         if self.last is not None and rest.freedom and error > _WELL_FITTED * len(tracks) * unit:
             last = timing[:, None] * self.last
             channel = channel + amendment(channel, last, seen.less(channel), fit.noise, error, remainder.lattice)
+        # No fit reaches a dead antenna: there each path is as unsure as its VR.
+        dead = seen.weighting.antenna_weight == 0
+        guessed = tracks.probability * abs(tracks.gain) ** 2 @ tracks.visibility_variance[:, dead].sum(axis=1)
+        error += len(channel) * float(guessed)
         diffuse_share = np.vdot(rest.channel, rest.channel).real / (np.vdot(channel, channel).real + 1e-300)
         path_share = float(np.clip(1 - diffuse_share, 0, 1)) if len(tracks) else 0.0
         return channel, error, path_share, Diffuse(remainder, channel)
