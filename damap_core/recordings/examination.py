@@ -14,6 +14,7 @@ from damap_core.model.weighting import Weighting
 from damap_core.recordings.band_order import fft_order
 from damap_core.recordings.chain_phases import chain_phases
 from damap_core.recordings.findings import Finding, listed
+from damap_core.recordings.smoothing import unsmoothing
 from damap_core.recordings.timing import jitter_cells
 from damap_core.trackers.noise import quiet_directions
 from damap_core.trackers.survey import LEAST_SUBCARRIERS, Survey, survey
@@ -51,6 +52,8 @@ class Examination(Value):
     repeats_are_new: bool = True
     band: np.ndarray | None = None
     """As `Weighting.band`."""
+    unsmoothing: np.ndarray | None = None
+    """(subcarriers, subcarriers): what restores a smoothed frame within `band`."""
     antenna_weight: np.ndarray | None = None
     uncalibrated: Uncalibrated | None = None
 
@@ -116,6 +119,9 @@ def examine(
         findings.append(finding)
         if finding.kind not in overruled:
             found = _with(found, **changes)
+    filtered = noise.passband is not None and noise.pilots is None and "filtered" not in overruled
+    if filtered and len(rows) == system.subcarriers and (inverse := unsmoothing(measured)):
+        found = found.but(band=inverse[0], unsmoothing=inverse[1])
     if noise.neighbour_likeness is not None and "uncalibrated" not in overruled:
         seen = [Observation(frame, weighting) for frame in fresh if (weighting := found.weighting(frame))]
         found = found.but(uncalibrated=Uncalibrated(seen, system))
@@ -187,7 +193,7 @@ def _of_noise(
             "as after a window in delay or smoothing over subcarriers."
         )
         action = (
-            "Only those are fitted. What the filter did to the channel cannot be seen: if you can, record before it."
+            "Only those are fitted, and only smoothing by a few taps is undone: if you can, record before the filter."
         )
         yield (
             Finding("filtered", evidence, action, withholds=True),

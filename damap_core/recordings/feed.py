@@ -52,7 +52,7 @@ class Feed:
             none = Paths.none(estimate.channel.shape[1])
             stages = tuple(replace(stage, paths=stage.paths and none) for stage in estimate.stages)
             estimate = replace(estimate, paths=none, path_share=None, stages=stages)
-        if self._doubt and (estimate.expected_nmse_db is not None or estimate.withheld):
+        if self._doubt and estimate.expected_nmse_db is not None:
             estimate = replace(estimate, expected_nmse_db=None, withheld=f"of the finding “{self._doubt}”")
         self._last = frame, estimate
         return estimate
@@ -66,6 +66,8 @@ class Feed:
         tracker = self.tracker
         weighting = self._examination.weighting(frame) if frame.any() else None
         if weighting and not weighting.plain and combiner is None:
+            if self._examination.unsmoothing is not None and frame.any(axis=1).all():
+                frame = self._examination.unsmoothing @ frame
             return step_observed(tracker, Observation(frame, weighting), time_s, record)
         measured = None if weighting is None or weighting.plain else weighting.noise_map > 0
         # A user's own `step` may know only the arguments that it was written for.

@@ -141,9 +141,7 @@ def _named(variables: Sequence[Variable], name: str) -> Variable:
 def real_advice(variable: Variable) -> str:
     """What to do about a real array."""
     if _pairs_up(variable):
-        return (
-            "It is like a channel if real and imaginary parts take turns along the last axis: add `--interleaved`."
-        )
+        return "It is like a channel if real and imaginary parts take turns along the last axis: add `--interleaved`."
     return ONLY_REAL
 
 
