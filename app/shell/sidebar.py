@@ -49,6 +49,7 @@ def sidebar(setup: Setup) -> pn.Column:
     for layer in _LAYERS:
         parts += [_chain_heading(setup, layer), *(_step_control(setup, layer, step) for step in _STEPS)]
     parts += [
+        Control(setup, "channel_model"),
         Control(setup, "paths"),
         *(Control(setup, key, css_classes=["half"]) for key in _SHAPE),
         Control(setup, "methods"),
@@ -82,6 +83,7 @@ def _chain_heading(setup: Setup, layer: str) -> pn.pane.HTML:
 def _more(setup: Setup) -> list[Any]:
     shown = {
         *MAIN,
+        "channel_model",
         "paths",
         *_SHAPE,
         *_TIMING,

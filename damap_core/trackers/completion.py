@@ -19,8 +19,10 @@ _STEPS = 20
 _ANGLES_POOLED = 5
 _SHARED = 0.1
 """The share of a delay's power that is expected at any angle, since a VR's edges spread it."""
-_LEAST_NOISE = 1e-5
-"""Of the frame's power. Less would only slow the solver."""
+_LEAST_NOISE = 0.01
+"""Of the frame's power. With less, the solver does not converge in its steps, and a cleaner frame comes out worse."""
+_LEAST_NOISE_MIXED = 0.1
+"""The same under a combiner, which conditions the problem worse than gaps do."""
 
 
 def completed(seen: Observation, noise_variance: float, lattice: Lattice) -> np.ndarray:
@@ -30,7 +32,8 @@ def completed(seen: Observation, noise_variance: float, lattice: Lattice) -> np.
     if weighting.plain or not seen.energy:
         return weighting.trusted(seen.frame)
     delays = _OVERSAMPLING * subcarriers
-    noise = max(noise_variance, _LEAST_NOISE * seen.energy / seen.samples)
+    least = _LEAST_NOISE if weighting.slots is None else _LEAST_NOISE_MIXED
+    noise = max(noise_variance, least * seen.energy / seen.samples)
 
     def analysis(frame: np.ndarray) -> np.ndarray:
         return lattice.beams(fft.ifft(frame, delays, axis=0, norm="ortho"))

@@ -45,7 +45,7 @@ class Control(pn.viewable.Viewer):
         self._setup.change(**{self._key: value})
 
     def _make(self, shown: Field, look: dict[str, Any]) -> Any:
-        look |= {"label": shown.label, "description": shown.doc, "value": shown.value}
+        look |= {"label": shown.label, "description": shown.doc, "value": shown.value, "disabled": shown.disabled}
         if shown.kind == "slider":
             return NumberSlider(options=shown.options, helper_text=shown.hint, **look)
         look["size"] = "small"
@@ -85,7 +85,7 @@ class Control(pn.viewable.Viewer):
         self._shown = shown
         self._showing = True
         try:
-            self.widget.param.update(value=shown.value, **state)
+            self.widget.param.update(value=shown.value, disabled=shown.disabled, **state)
         finally:
             self._showing = False
 

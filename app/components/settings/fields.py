@@ -15,6 +15,7 @@ from damap_app.plots.palette import method_about, method_color, method_label
 from damap_core import InputError, Scenario
 from damap_core.model.priors import Chain
 from damap_core.model.system import lattice_of
+from damap_core.simulation.scenario import without_effect
 
 _SIZES = (8, 16, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024)
 _MOST_ROWS = 32
@@ -41,6 +42,7 @@ class Field(NamedTuple):
     """A slider's word for None."""
     colors: tuple[str, ...] = ()
     abouts: tuple[str, ...] = ()
+    disabled: bool = False
 
 
 def field(key: str, setup: Setup) -> Field:
@@ -51,7 +53,12 @@ def field(key: str, setup: Setup) -> Field:
         options = {method_label(name): name for name in names}
         colors, abouts = (tuple(map(of, names)) for of in (method_color, method_about))
         return Field("chips", "Methods", doc, list(setup.methods), options, colors=colors, abouts=abouts)
-    scenario = setup.scenario
+    shown = _setting(key, setup.scenario)
+    reason = without_effect(setup.scenario).get(key)
+    return shown._replace(hint=reason, disabled=True) if reason else shown
+
+
+def _setting(key: str, scenario: Scenario) -> Field:
     declared = Scenario.declared()[key]
     value = getattr(scenario, _IN_EFFECT.get(key, key))
     label = declared.label.removesuffix(" N_RF")

@@ -19,12 +19,24 @@ def test_least_squares_is_the_pseudo_inverse_and_the_wiener_filter_is_better():
     assert track(HALF, "wiener").nmse_db < track(HALF, "ls").nmse_db - 3
 
 
-@pytest.mark.parametrize("settings", [{}, {"pilot_budget": None}, {"rows": 4, "polarisations": 2}])
-def test_p_somp_pays_the_noise_of_one_gain_for_each_atom_and_subcarrier(settings):
-    scenario = HALF.replace(**settings)
-    results = [track(scenario, "p-somp", seed=seed) for seed in range(5)]
-    heard = scenario.chain_count * scenario.pilots_sent
-    assert np.median([result.nmse_db for result in results]) == pytest.approx(to_db(3 / heard) - 10 + 2, abs=2.5)
+def test_the_wiener_filter_does_not_get_worse_with_less_noise():
+    noisy, clean = (
+        np.mean([track(HALF.replace(snr_db=snr), "wiener", seed=seed).nmse_db for seed in range(4)]) for snr in (10, 40)
+    )
+    assert clean < noisy
+
+
+@pytest.mark.parametrize("settings", [{}, {"pilot_budget": None}, {"rows": 4}])
+def test_p_somp_pays_the_noise_of_one_gain_a_subcarrier_for_a_wave_on_its_grid(settings):
+    scenario = HALF.replace(subcarriers=256, **settings)
+    combiner = next(simulate(scenario)).combiner
+    mixing = np.eye(64) if combiner is None else combiner
+    rng = np.random.default_rng(0)
+    broadside = np.outer(rng.standard_normal((256, 2)).view(complex), np.ones(64))
+    noise = 0.1 * rng.standard_normal((256, 2 * len(mixing))).view(complex)
+    estimate = make_tracker("p-somp", scenario).step(broadside @ mixing.T + noise, combiner=combiner)
+    error = np.mean(abs(estimate.channel - broadside) ** 2)
+    assert to_db(error) == pytest.approx(to_db(0.02 / np.sum(abs(mixing.sum(axis=1)) ** 2)), abs=1)
 
 
 def test_p_somp_finds_nothing_in_noise_and_fills_a_comb():
