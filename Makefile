@@ -15,12 +15,9 @@ test: lint browser
 quick: lint
 	$(BIN)/pytest -n 2 --dist loadfile $(ENGINE_TESTS) $(ARGS)
 
-# What each part of a tracker is worth: the manual's tables. It takes many minutes.
-measure: $(VENV)/.run
-	$(BIN)/python docs/measure_parts.py damap
-	$(BIN)/python docs/measure_parts.py adaptive
-	$(BIN)/python docs/measure_street.py
-	$(BIN)/python docs/measure_recordings.py
+# Every figure of the manual. ARGS can name sections, as in: make measure ARGS=speed
+measure: $(VENV)/.dev
+	$(BIN)/python -m tools.measure $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -38,8 +35,7 @@ wheel: $(VENV)/.dev
 	$(BIN)/python .ci/check_wheel.py
 
 docs: $(VENV)/.run
-	$(BIN)/python docs/write_settings.py
-	$(BIN)/python docs/write_api.py
+	$(BIN)/python -m tools.reference
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info

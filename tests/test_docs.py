@@ -4,6 +4,7 @@ import re
 import runpy
 import shlex
 import tomllib
+from importlib import import_module
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -11,19 +12,20 @@ import pytest
 
 from damap_app.cli import main
 from damap_core import Scenario, load_result, load_scenario, load_sweep
+from tools.reference import GENERATED
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def examples(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize("name", ["settings", "api"])
+@pytest.mark.parametrize("name", GENERATED)
 def test_a_generated_page_is_current(name):
-    page = runpy.run_path(str(ROOT / f"docs/write_{name}.py"))["page"]()
-    assert page == (ROOT / f"docs/{name}.md").read_text(encoding="utf-8"), "Run `make docs`."
+    page = import_module(f"tools.reference.{name}").page()
+    assert page == (ROOT / f"docs/reference/{name}.md").read_text(encoding="utf-8"), "Run `make docs`."
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -97,7 +99,7 @@ def test_the_stated_python_versions_are_those_that_pip_and_make_accept():
 
 def test_the_example_of_a_frame_with_gaps_runs():
     names = {}
-    exec(examples("docs/conventions.md", "python")[0], names)
+    exec(examples("docs/reference/conventions.md", "python")[0], names)
     assert names["future"].channel.shape == names["estimate"].channel.shape == (64, 256)
 
 

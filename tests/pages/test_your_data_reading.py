@@ -3,9 +3,7 @@
 import asyncio
 import io
 import os
-import runpy
 from dataclasses import replace
-from pathlib import Path
 
 import h5py
 import numpy as np
@@ -24,6 +22,7 @@ from damap_app.pages.your_data.reading import read
 from damap_app.runs.server.remote import RemoteRun
 from damap_app.runs.worker import hosted
 from damap_core.recordings.findings import KINDS
+from tools.measure.recordings import forms
 
 SCALARS = {"carrier_hz": 28e9, "subcarrier_spacing_hz": 120e3}
 SCENE = damap.Scenario(
@@ -34,8 +33,7 @@ Y = np.array([frame.observed for frame in damap.simulate(SCENE)])
 PANEL = np.array([frame.channel for frame in damap.simulate(SCENE.replace(rows=8))])
 TAPS = np.fft.ifft(np.fft.ifftshift(Y, axes=1), axis=1)
 WAVES = np.exp(1j * np.pi * np.random.default_rng(1).uniform(-0.9, 0.9, (24, 1)) * np.arange(64))
-_forms = runpy.run_path(str(Path(__file__).parents[2] / "docs/measure_recordings.py"))["forms"]
-FORMS = {name: frames for name, frames, _ in _forms(H, 5)}
+FORMS = {name: frames for name, frames, _ in forms(H, 5)}
 
 
 def saved(frames, **beside):

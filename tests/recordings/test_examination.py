@@ -1,7 +1,5 @@
-import runpy
 from dataclasses import replace
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,9 +11,8 @@ from damap_core.model.paths import Paths, synthesize
 from damap_core.recordings.examination import examine
 from damap_core.recordings.findings import listed, overruled
 from damap_core.simulation.combiner import complex_noise
+from tools.measure.recordings import error_db, forms, tracked
 
-SCRIPT = runpy.run_path(str(Path(__file__).parents[2] / "docs/measure_recordings.py"))
-tracked, error_db = SCRIPT["tracked"], SCRIPT["error_db"]
 SCENE = Scenario(antennas=96, subcarriers=48, paths=3, frames=6, seed=3, vr_model="visible", delay_spread_s=7e-7)
 # Three resolved paths of like power, so that no test depends on how a scene is drawn.
 PATHS = Paths(
@@ -31,7 +28,7 @@ TURNS = np.exp(1j * np.outer(np.arange(6), [0.9, -1.4, 2.2]))
 CHANNEL = np.array([synthesize(replace(PATHS, gain=PATHS.gain * turn), Array(SCENE), False) for turn in TURNS])
 NOISE = complex_noise(CHANNEL.shape, np.mean(abs(CHANNEL) ** 2) / 3, np.random.default_rng(1))
 CLEAN, TONE = CHANNEL + NOISE, np.arange(48)[:, None]
-DRAWS = [{name: pair for name, *pair in SCRIPT["forms"](CHANNEL, 5, seed)} for seed in range(4)]
+DRAWS = [{name: pair for name, *pair in forms(CHANNEL, 5, seed)} for seed in range(4)]
 FORMS = DRAWS[0]
 # The finding, and the dB that the form may cost: a comb has a quarter of the energy, and a window spoils the ends.
 EXPECTED = {

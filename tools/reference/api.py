@@ -3,7 +3,6 @@
 import ast
 import inspect
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import damap_core
@@ -15,7 +14,7 @@ from damap_core.simulation.simulator import Frame
 INTRO = """# Python API
 
 Every name here comes from `import damap_core`, except `Frame`, `FrameRow`, `Sweep` and `User`, which you only receive.
-Start with the [tutorial](tutorial.md), and see [conventions](conventions.md) for shapes, signs and units.
+Start with the [tutorial](../tutorial.md), and see [conventions](conventions.md) for shapes, signs and units.
 The keywords of `Scenario`, `System`, `Priors` and `Options` are the [settings](settings.md).
 `make docs` writes this page from the docstrings.
 """
@@ -98,7 +97,3 @@ def page() -> str:
         contents.append(f"| {title} | {', '.join(links)} |")
         entries += [f"## {title}\n", *(part for name in names.split() for part in _entry(name))]
     return "\n".join([INTRO, *contents, "", *entries])
-
-
-if __name__ == "__main__":
-    Path(__file__).with_name("api.md").write_text(page(), encoding="utf-8")

@@ -1,7 +1,5 @@
 """Write settings.md from the declared settings: `make docs`."""
 
-from pathlib import Path
-
 import param
 
 from damap_core import Options, Priors, Scenario, System
@@ -9,8 +7,8 @@ from damap_core.simulation.faults import Faults
 
 INTRO = """# Settings
 
-Each key is an argument of `damap_core.Scenario`, a key of a [scenario file](files.md), a
-[link key](dashboard.md) and, with dashes for underscores, a flag: `snr_db` is `--snr-db`. `auto` means that the value
+Each key is an argument of `damap_core.Scenario`, a key of a [scenario file](../files.md), a
+[link key](../dashboard.md) and, with dashes for underscores, a flag: `snr_db` is `--snr-db`. `auto` means that the value
 follows from the others. `make docs` writes this page from the declarations in the code.
 """
 GROUPS = (
@@ -20,7 +18,7 @@ GROUPS = (
     (
         "Receiver faults",
         Faults,
-        "What the [simulator](simulator.md#receiver-faults) can get wrong, as real receivers do.",
+        "What the [simulator](../simulator.md#receiver-faults) can get wrong, as real receivers do.",
     ),
     ("World", Scenario, "The rest of a simulated run. No tracker sees these, except its own `tracker_` beliefs."),
 )
@@ -46,7 +44,3 @@ def page() -> str:
         lines += [f"## {title}\n\n{summary}\n", "| Key | Default | Allowed | Meaning |\n|---|---|---|---|", *rows, ""]
         listed |= set(group.declared())
     return "\n".join(lines)
-
-
-if __name__ == "__main__":
-    Path(__file__).with_name("settings.md").write_text(page(), encoding="utf-8")
