@@ -8,8 +8,8 @@ from damap_core.simulation.faults import Faults
 INTRO = """# Settings
 
 Each key is an argument of `damap_core.Scenario`, a key of a [scenario file](../files.md), a
-[link key](../dashboard.md) and, with dashes for underscores, a flag: `snr_db` is `--snr-db`. `auto` means that the value
-follows from the others. `make docs` writes this page from the declarations in the code.
+[link key](../dashboard.md) and, with dashes for underscores, a flag: `snr_db` is `--snr-db`. `auto` means that the
+value follows from the others. `make docs` writes this page from the declarations in the code.
 """
 GROUPS = (
     ("System", System, "All that a tracker is told about a channel: `damap_core.System`."),
