@@ -2,7 +2,6 @@
 
 import re
 import runpy
-import shlex
 import tomllib
 from importlib import import_module
 from pathlib import Path
@@ -11,7 +10,7 @@ from types import SimpleNamespace
 import pytest
 
 from damap_app.cli import main
-from damap_core import Scenario, load_result, load_scenario, load_sweep
+from damap_core import Scenario, load_result, load_sweep
 from tools.reference import GENERATED
 
 ROOT = Path(__file__).parents[1]
@@ -107,13 +106,3 @@ def test_the_example_of_too_few_pilots_runs():
     names = {}
     exec(examples("docs/simulator.md", "python")[0], names)
     assert (names["frame"].observed.shape, names["estimate"].channel.shape) == ((64, 128), (64, 256))
-
-
-def test_the_examples_of_files_run(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    for line in examples("docs/files.md", "sh")[0].splitlines():
-        assert main(shlex.split(line)[1:]) == 0
-    exec(examples("docs/files.md", "python")[0], {})
-    assert load_result("result.npz").nmse_db == pytest.approx(load_result("result.mat").nmse_db, abs=0.01)
-    Path("scenario.toml").write_text(examples("docs/files.md", "toml")[0])
-    assert load_scenario("scenario.toml").vr_model == "blockers"

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from damap_core.errors import InputError
+from damap_core.io.fields import PATHS, RESULT, in_order
 from damap_core.io.formats.atomic import PathLike, check_target
 from damap_core.io.formats.containers import open_file, open_variables, read_whole
 from damap_core.io.formats.spool import Spools
@@ -27,7 +28,6 @@ FORMAT_VERSION = 1
 RESULT_SUFFIXES = (".npz", ".mat")
 _COLUMNS = [field.name for field in dataclasses.fields(FrameRow)][1:]
 _PATH_FIELDS = [field.name for field in dataclasses.fields(Paths) if field.name != "direct"]
-_PATH_TYPES = {"frame": int, "id": int, "direct": int, "gain": complex, "polarisation": complex}
 
 
 def save_result(result: Result, path: PathLike) -> None:
@@ -56,7 +56,7 @@ class ResultWriter(Spools):
         fields["frame"] = np.full(len(paths), self["H_hat"].shape[0] - 1)
         for name, value in fields.items():
             if len(paths):
-                self.append(f"path_{name}", np.asarray(value, _PATH_TYPES.get(name, float)))
+                self.append(f"path_{name}", np.asarray(value, PATHS[f"path_{name}"].kind))
             else:
                 self._no_paths[f"path_{name}"] = value
 
@@ -92,7 +92,7 @@ class ResultWriter(Spools):
             fields |= {name: spool for name, spool in self.items() if "path_" in name and spool.shape[0] == count}
         else:
             fields |= self._no_paths
-        write_arrays(self._path, fields, RESULT_SUFFIXES)
+        write_arrays(self._path, in_order(fields, RESULT), RESULT_SUFFIXES)
 
 
 def load_result(path: PathLike) -> Result:
