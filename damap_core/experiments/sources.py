@@ -11,13 +11,15 @@ from damap_core.io.reading.placement import Placement
 from damap_core.model.paths import Paths
 from damap_core.model.system import System
 from damap_core.recordings.examination import FRAMES_EXAMINED, Examination, examine
-from damap_core.recordings.findings import KINDS, Finding, overruled
+from damap_core.recordings.findings import KINDS, MISFITS, Finding, overruled
 from damap_core.recordings.noisy_truth import noise_in
 from damap_core.simulation.scenario import Scenario
 from damap_core.simulation.simulator import Frame, Simulator, simulate
 
 _HIDDEN_BY_MIXTURES = frozenset(KINDS) - {"unmeasured-subcarriers"}
 """Changing mixtures are not antennas, and differ from frame to frame: only gaps in the band can be seen in them."""
+_MISREAD = frozenset({"axis-order", "taps", "angle-delay", "unrelated-rows", "path-gains", "magnitude-phase"})
+"""With these findings the frames are no response over a band and an array, so paths cannot be expected to fit."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,13 +85,16 @@ class Playback:
 
     def frame(self, index: int) -> SourceFrame:
         channel = self.channel
-        observed = np.asarray(self.frames[index], complex)
+        observed = self.examination.centred(np.asarray(self.frames[index], complex))
         combiner = None if channel.combiner is None else channel.combiner[index]
         time_s = None if channel.time_s is None else float(channel.time_s[index])
         if self.truth is None:
             return SourceFrame(observed, combiner, time_s, None)
         truth = np.asarray(self.truth[index], complex)
-        return SourceFrame(observed, combiner, time_s, truth, known_entries(channel, truth, index))
+        known = known_entries(channel, truth, index)
+        if (offset := self.examination.offset) and abs(truth.mean() - offset) < abs(truth.mean()):
+            truth = self.examination.centred(truth)  # it was stored with the offset too
+        return SourceFrame(observed, combiner, time_s, truth, known)
 
 
 Source = Simulation | Playback
@@ -110,7 +115,9 @@ def play(
     if placement.taps or (placement.index is not None and placement.index.min() < 0 and not origin.reading.fft_order):
         left_out |= {"fft-order"}  # the file itself has stated the order
     if any(finding.kind in {"no-grid", "flattened-panel"} - left_out for finding in channel.findings):
-        left_out |= {"uncalibrated"}  # such antennas show no wavefront anyway
+        left_out |= {"uncalibrated", "array-steps", "stray-phases"}  # such antennas show no wavefront anyway
+    if any(finding.kind in _MISREAD - left_out for finding in channel.findings):
+        left_out |= MISFITS - {"clipped"}
     if channel.combiner is None:
         first = np.array([frames[index] for index in range(min(len(frames), most_frames, FRAMES_EXAMINED))])
         examination = examine(first, channel.system, left_out, placement.order)
@@ -140,6 +147,6 @@ def _examination_of(scenario: Scenario) -> Examination:
 def _examined(scenario: Scenario) -> Examination:
     frames = np.array([frame.observed for frame in simulate(scenario)])
     if scenario.decodable:
-        return examine(frames, scenario.system)
+        return examine(frames, scenario.system, {"offset"})  # the simulator adds none
     as_line = {"antennas": frames.shape[2], "rf_chains": None, "rows": 1, "polarisations": 1}
     return examine(frames, System(**scenario.system.changed() | as_line), _HIDDEN_BY_MIXTURES)

@@ -8,14 +8,17 @@ from functools import cached_property
 import numpy as np
 
 from damap_core.model.observation import Observation
-from damap_core.model.system import System
+from damap_core.model.system import System, lattice_of
 from damap_core.model.values import Value
 from damap_core.model.weighting import Weighting
 from damap_core.recordings.band_order import fft_order
 from damap_core.recordings.chain_phases import chain_phases
-from damap_core.recordings.findings import Finding, listed
 from damap_core.recordings.smoothing import unsmoothing
+from damap_core.recordings.findings import Curve, Finding, listed
+from damap_core.recordings.gains import Axis, fixed_steps, stray_phases
+from damap_core.recordings.samples import offset_finding, offset_of, sample_findings
 from damap_core.recordings.timing import jitter_cells
+from damap_core.recordings.whiteness import directed_noise
 from damap_core.trackers.noise import quiet_directions
 from damap_core.trackers.survey import LEAST_SUBCARRIERS, Survey, survey
 
@@ -27,6 +30,8 @@ _COPY = 1e-5
 _DEAD = 0.02
 _MOST_TRUSTED = 4.0
 """An antenna with less than this share of the usual noise is dead, and none counts as more than so many others."""
+_NOISY = 0.25
+"""An entry with less than this share of the usual weight is left out when the receiver's phases are judged."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,10 +61,22 @@ class Examination(Value):
     """(subcarriers, subcarriers): what restores a smoothed frame within `band`."""
     antenna_weight: np.ndarray | None = None
     uncalibrated: Uncalibrated | None = None
+    offset: complex = 0j
+    """What was added to every sample, in the file's unit."""
+    steps: np.ndarray | None = None
+    """The fixed phases of boards and of parts of the band, as unit gains that broadcast to a frame."""
 
     def learn_phases(self) -> np.ndarray | None:
-        """The chains' phases, if the array is uncalibrated."""
-        return self.uncalibrated.phases if self.uncalibrated else None
+        """The receiver's phases, by which each frame is divided and its estimate multiplied."""
+        if self.uncalibrated is None:
+            return self.steps
+        return self.uncalibrated.phases * (1 if self.steps is None else self.steps)
+
+    def centred(self, frame: np.ndarray) -> np.ndarray:
+        """Without the offset. What was not measured stays zero."""
+        if not self.offset:
+            return frame
+        return frame - self.offset * np.outer(frame.any(axis=1), frame.any(axis=0))
 
     def weighting(self, frame: np.ndarray) -> Weighting | None:
         """For a frame with zeros where it was not measured. None if nothing is left of it."""
@@ -93,7 +110,15 @@ def examine(
     found = Examination(zero_subcarriers_measured="unmeasured-subcarriers" in overruled)
     if not len(filled):
         return found.but(zero_antennas_measured="dead-antennas" in overruled)
-    frames = frames / abs(frames).max()
+    scale = abs(frames).max()
+    frames = frames / scale
+    findings = []
+    whole = frames[filled][:, frames[filled].any(axis=2).all(axis=0)]
+    whole = whole[..., whole.any(axis=(0, 1))]
+    if "offset" not in overruled and (offset := offset_of(whole)):
+        findings.append(offset_finding(whole, offset, scale))
+        frames = np.array([found.but(offset=offset).centred(frame) for frame in frames])
+        found = found.but(offset=offset * scale)
     copies = [t for t in filled[1:] if is_copy(frames[t], frames[t - 1])]
     fresh = frames[[t for t in filled if t not in copies]]
     # Pilots may hop from frame to frame. The noise is judged on the frames with the commonest pattern.
@@ -110,7 +135,7 @@ def examine(
         zero_antennas_measured=not noisy or "dead-antennas" in overruled,
         repeats_are_new=not noisy or "repeated-frames" in overruled,
     )
-    findings = [
+    findings += [
         *_gaps(fresh, noisy, numbers),
         *_order(fresh, noise),
         *_between_frames(measured, rows, copies if noisy else [], noise, system),
@@ -122,10 +147,64 @@ def examine(
     filtered = noise.passband is not None and noise.pilots is None and "filtered" not in overruled
     if filtered and len(rows) == system.subcarriers and (inverse := unsmoothing(measured)):
         found = found.but(band=inverse[0], unsmoothing=inverse[1])
+    kinds = {finding.kind for finding in findings}
+    if measured.size and "fft-order" not in kinds.difference(overruled):
+        misfits, steps = _misfits(alike, found, noise, system, overruled)
+        findings += misfits
+        found = found.but(steps=steps)
+    if noise.noise_share is not None and not kinds & {"interpolated", "filtered"}:
+        findings += sample_findings(measured)
     if noise.neighbour_likeness is not None and "uncalibrated" not in overruled:
+        fresh = fresh if found.steps is None else fresh * found.steps.conj()
         seen = [Observation(frame, weighting) for frame in fresh if (weighting := found.weighting(frame))]
         found = found.but(uncalibrated=Uncalibrated(seen, system))
     return found.but(findings=tuple(finding for finding in findings if finding.kind not in overruled))
+
+
+def _misfits(
+    frames: np.ndarray, found: Examination, noise: Survey, system: System, overruled: Collection[str]
+) -> tuple[list[Finding], np.ndarray | None]:
+    """What multiplies the channel or comes from one direction, and the fixed phases that undo some of it."""
+    count, subcarriers, antennas = frames.shape
+    lattice = lattice_of(system)
+    weight = np.ones(antennas) if found.antenna_weight is None else found.antenna_weight
+    trusted = frames[0].any(axis=1)
+    if found.band is not None and found.band.ndim == 1:
+        trusted &= found.band > _NOISY
+    if not len(rows := np.flatnonzero(trusted)):
+        return [], None
+    stride = int(np.gcd.reduce(np.diff(rows))) or 1
+    comb = slice(rows[0], rows[-1] + 1, stride)
+    frames = frames * np.outer(trusted, np.sqrt(weight) * (weight > _NOISY * np.median(weight)))
+    tones = (np.arange(subcarriers) - (rows[0] + rows[-1]) / 2) / (rows[-1] - rows[0] + stride)
+    lines = antennas // lattice.columns
+    band = Axis.band(subcarriers, stride, int(rows[0]))
+    array = Axis.array(lattice.columns)
+
+    def by_line(values: np.ndarray) -> np.ndarray:
+        """Each row of a panel as a frame of its own."""
+        return values[:, comb].reshape(count, -1, lines, lattice.columns).swapaxes(1, 2).reshape(count * lines, -1, array.size)
+
+    findings = []
+    steps = None
+    calibrated = noise.neighbour_likeness is None
+    if noise.passband is None:
+        if band.kind not in overruled and (mend := fixed_steps(frames[:, comb].mT, band, np.zeros(1))):
+            findings.append(mend[0])
+            steps = mend[1].T
+            frames = frames * steps.conj()
+        findings += stray_phases(frames[:, comb].mT, band)
+    if calibrated:
+        if array.kind not in overruled and (mend := fixed_steps(by_line(frames), array, tones)):
+            findings.append(mend[0])
+            frames = frames * np.tile(mend[1], lines).conj()
+            steps = np.tile(mend[1], lines) * (1 if steps is None else steps)
+        if not any(finding.kind == "stray-phases" for finding in findings):
+            findings += stray_phases(by_line(frames), array, lines)
+    # Phases along the band spread each path over all delays, as an interferer is.
+    if not findings and noise.noise_share is not None and noise.passband is None and band.kind not in overruled:
+        findings += directed_noise(frames[:, rows], rows, lattice)
+    return findings, steps
 
 
 def _has_noise(measured: np.ndarray) -> bool:
@@ -203,9 +282,9 @@ def _of_noise(
         loud = rows[levels > np.sqrt(levels.max())]
         most_db = 10 * np.log10(levels.max())
         evidence = f"There is up to {most_db:.0f} dB more noise or interference on {listed('subcarrier', loud)}."
-        finding = Finding(
-            "noisy-subcarriers", evidence, "Each counts by its own noise.", subcarriers=tuple(loud.tolist())
-        )
+        action = "Each counts by its own noise."
+        curve = Curve.of(10 * np.log10(over(system.subcarriers, rows, levels, 1)), "noise (dB)", "subcarrier")
+        finding = Finding("noisy-subcarriers", evidence, action, subcarriers=tuple(loud.tolist()), curve=curve)
         yield finding, {"band": over(system.subcarriers, rows, 1 / levels, 1)}
     if (levels := noise.antenna_levels) is not None:
         odd = columns[abs(np.log(levels)) > abs(np.log(levels)).max() / 2]
@@ -214,7 +293,9 @@ def _of_noise(
         evidence += f"and differs most at {listed('antenna', np.sort(numbers[odd]))}."
         action = "Each counts by its own noise" + ("." if levels.min() > _DEAD else ", and the silent ones not at all.")
         weight = np.where(levels > _DEAD, np.minimum(1 / levels, _MOST_TRUSTED), 0)
-        finding = Finding("noisy-antennas", evidence, action, antennas=tuple(odd.tolist()))
+        action += " If the chains' gains differ, save them as `calibration`."
+        curve = Curve.of(10 * np.log10(over(system.antennas, columns, levels + 1e-6, 1)), "noise (dB)", "antenna")
+        finding = Finding("noisy-antennas", evidence, action, antennas=tuple(odd.tolist()), curve=curve)
         yield finding, {"weight": over(system.antennas, columns, weight, 1)}
     if noise.neighbour_likeness is not None:
         evidence = (

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,13 @@ KINDS = {
     "shared-noise": "Noise shared between frames",
     "timing-jitter": "Timing jitter",
     "uncalibrated": "Uncalibrated array",
+    "offset": "An offset in the samples",
+    "clipped": "Clipped samples",
+    "iq-imbalance": "I and Q unbalanced",
+    "array-steps": "Steps along the array",
+    "band-steps": "Steps along the band",
+    "stray-phases": "Stray phases",
+    "directed-noise": "Noise from one direction",
     "fft-order": "Subcarriers in FFT order",
     "axis-order": "Another order of axes",
     "axes-guessed": "The order of axes is a guess",
@@ -39,7 +46,29 @@ KINDS = {
     "withheld": "Own NMSE withheld",
 }
 """By kind, its title. Those after "fft-order" come from the reader of files, and the last from a run."""
+FALSE_GEOMETRY = frozenset({"uncalibrated", "flattened-panel", "no-grid"})
+"""With these findings, the phase along the array does not tell where a source is."""
+MISFITS = frozenset({"clipped", "iq-imbalance", "array-steps", "band-steps", "stray-phases", "directed-noise"})
+"""With these, the frames are not paths plus white noise, so any path may be false."""
 _MOST_LISTED = 8
+_MOST_POINTS = 256
+
+
+class Curve(NamedTuple):
+    """A finding's evidence as a small plot: values at even steps from `start` to `end`."""
+
+    values: tuple[float, ...]
+    label: str
+    along: str
+    start: float
+    end: float
+
+    @classmethod
+    def of(cls, values: np.ndarray, label: str, along: str, ends: tuple[float, float] | None = None) -> "Curve":
+        """By default along the values' indices. Of too many, each stretch keeps its largest."""
+        start, end = ends or (0, len(values) - 1)
+        kept = (part[abs(part).argmax()] for part in np.array_split(values, min(len(values), _MOST_POINTS)))
+        return cls(tuple(round(float(value), 2) for value in kept), label, along, float(start), float(end))
 
 
 @dataclass(frozen=True)
@@ -62,6 +91,8 @@ class Finding:
     """The frames concerned."""
     withholds: bool = False
     """Whether a method's own NMSE cannot be trusted, even after the action."""
+    curve: Curve | None = field(default=None, repr=False)
+    """The evidence as numbers to plot, such as the phase at each antenna."""
 
     @property
     def title(self) -> str:

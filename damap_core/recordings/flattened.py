@@ -10,6 +10,7 @@ from scipy import fft
 
 from damap_core.model.lattice import Lattice
 from damap_core.recordings.findings import Finding
+from damap_core.recordings.gains import board_steps
 from damap_core.trackers.components import Components
 
 _MOST_SUBCARRIERS = 128
@@ -30,6 +31,8 @@ _BEAT_LEAD = 2.0
 """The beat of period two must be this strong, where 2 is the most, and so many times any other beat."""
 _EXACT = 0.9
 """The cosine of how far that beat may turn between the array's halves. It turns if its period is not quite two."""
+_UNLIKE = 0.4
+"""Successive jumps that differ by more than this, in radians and delay cells, are no wavefront's curvature."""
 
 
 def flattened(frames: np.ndarray, stated: Lattice) -> Finding | None:
@@ -47,12 +50,22 @@ def flattened(frames: np.ndarray, stated: Lattice) -> Finding | None:
     breaks = {n: _break(lines, n) for n in range(_FEWEST_COLUMNS, sites // _FEWEST_ROWS + 1) if not sites % n}
     columns = max(breaks, key=breaks.__getitem__) if max(breaks.values(), default=0) > _BREAK else sites
     if not alternating:
-        if columns >= stated.columns:
+        if columns >= stated.columns or _are_boards(frames, columns):
             return None
         # The second polarisation breaks the columns in their middle.
         upward = lines.reshape(len(lines), -1, columns).mT.reshape(-1, rows := antennas // columns)
         polarisations = 1 if rows % 2 else 2 if _break(upward, rows // 2) > _BREAK else polarisations
     return _finding(Lattice(polarisations, antennas // polarisations // columns, columns), alternating)
+
+
+def _are_boards(frames: np.ndarray, columns: int) -> bool:
+    """Whether reading rows would leave the jumps: a wave turns alike from each row to the next, and boards do not."""
+    found = [step for step in board_steps(frames) if not step.at % columns]
+    if len(found) < max((frames.shape[2] // columns - 1) / 2, 2):
+        return False
+    turns = np.exp(1j * np.array([step.phase_rad for step in found]))
+    delays = np.array([step.delay_cells for step in found])
+    return bool(np.median(abs(np.diff(turns)) + abs(np.diff(delays))) > _UNLIKE)
 
 
 def _finding(likely: Lattice, alternating: bool) -> Finding:

@@ -1,0 +1,269 @@
+"""Would a gain common to all paths, one per subcarrier or per antenna, let far fewer paths explain the frames?
+
+A few waves let each entry be predicted from its neighbours, along the band and along the array. A receiver's phase
+spoils that prediction, in steps between blocks or at every entry. So does a shadow, but no one phase repairs it for
+all paths, and it moves the amplitude as much as the phase.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from damap_core.recordings.findings import Curve, Finding, listed
+
+_COMPONENTS = 4
+_POWER_ITERATIONS = 3
+_SIDE = 8
+_ORDER = 4
+"""A step is judged on so many entries at either side, by a prediction that follows so many waves in each component."""
+_FLOOR = 1e-3
+"""No prediction is expected to miss less than this share of the power, since wavefronts curve."""
+_REPAIRED = 4.0
+"""With the step undone, no component is predicted this many times worse across it than beside it."""
+_CLARITY = 1.5
+"""Undoing it saves this many times a component's usual error. By chance it saves about 1/16."""
+_LEAST_RAD = 0.25
+_LEAST_CELLS = 0.2
+"""Smaller steps of phase or delay cost a path less than a tenth of its amplitude."""
+_MOST_GAIN = 2.0
+"""A larger step of the amplitude is a shadow's."""
+_MOST_BOARDS = 32
+_OVERSAMPLING = 8
+_STRETCH = 32
+"""Stray phases are judged in stretches this long, over which a wavefront is nearly plane."""
+_LEAST_STRAY_RAD = 0.05
+_CHANCE = 5.0
+"""Standard deviations by which the phase must stray more than the amplitude."""
+_ROUGHER = 1.3
+"""And by this factor, however many entries there are."""
+
+
+class Step(NamedTuple):
+    at: int
+    """The first entry after it."""
+    phase_rad: float
+    """At the middle of the band."""
+    delay_cells: float = 0.0
+
+
+def band_steps(frames: np.ndarray) -> list[Step]:
+    """Where all waves jump alike along the last axis, of (frames, antennas, subcarriers)."""
+    if frames.shape[2] < 2 * _SIDE:
+        return []
+    phase, saved, _ = _trials(_components(frames))
+    best = sliding_window_view(np.pad(saved, _ORDER), 2 * _ORDER + 1).max(axis=1)
+    found = np.flatnonzero((saved == best) & (saved > _CLARITY) & (abs(phase) > _LEAST_RAD))
+    return [Step(int(window) + _SIDE, float(phase[window])) for window in found]
+
+
+def board_steps(frames: np.ndarray) -> list[Step]:
+    """The same for (frames, subcarriers, antennas), where the delay may jump too.
+
+    Boards are of one size, so only their possible edges are tried. That keeps most shadows' edges out.
+    """
+    size = frames.shape[2]
+    counts = [count for count in range(2, min(_MOST_BOARDS, size // _SIDE) + 1) if not size % count]
+    found = []
+    for at in sorted({size // count * board for count in counts for board in range(1, count)}):
+        window = frames[..., at - _SIDE : at + _SIDE]
+        (phase,), (saved,), (error,) = _trials(_components(window))
+        if abs(delay := _delay_cells(window)) > _LEAST_CELLS:
+            undone = np.exp(2j * np.pi * np.outer(_tones(window.shape[1]), delay * (np.arange(2 * _SIDE) >= _SIDE)))
+            (turn,), (gain,), (left,) = _trials(_components(window * undone))
+            if gain >= 0 and error - left > _CLARITY:
+                found.append(Step(at, float(turn), delay))
+                continue
+        if saved > _CLARITY and abs(phase) > _LEAST_RAD:
+            found.append(Step(at, float(phase)))
+    return found
+
+
+def _components(frames: np.ndarray) -> np.ndarray:
+    """The strongest mixtures of the middle axis, (components, frames, entries). Each holds few of the waves."""
+    rows = frames.swapaxes(0, 1).reshape(frames.shape[1], -1)
+    lines = rows[:: max(len(rows) // _COMPONENTS, 1)][:_COMPONENTS]
+    for _ in range(_POWER_ITERATIONS):
+        lines = np.linalg.qr(rows @ lines.conj().T)[0].conj().T @ rows
+    return lines.reshape(len(lines), len(frames), -1)
+
+
+def _trials(lines: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For the middle of each window: the best step's phase, the error that undoing it saves, and the error left.
+
+    Errors are those of predictions across the middle, over those beside it. Where the step does not repair every
+    component, the saving is −1.
+    """
+    windows = sliding_window_view(lines, 2 * _SIDE, axis=2).swapaxes(1, 2)
+    runs = sliding_window_view(windows, _ORDER + 1, axis=3)
+    late = sliding_window_view(np.arange(2 * _SIDE) >= _SIDE, _ORDER + 1)
+    across = late.any(axis=1) & ~late.all(axis=1)
+
+    def both_ways(values: np.ndarray) -> np.ndarray:
+        """Waves read backwards and conjugated are the same waves. (components, windows, runs, entries)"""
+        return np.concatenate([values, values[..., ::-1].conj()], axis=3).reshape(*runs.shape[:2], -1, _ORDER + 1)
+
+    beside = both_ways(runs[..., ~across, :])
+    gram = beside.conj().mT @ beside / beside.shape[2]
+    floor = _FLOOR * gram[..., :1, :1].real + 1e-100
+    rule = np.linalg.inv(gram + floor * np.eye(_ORDER + 1))[..., :1]
+    rule /= np.sqrt(rule[..., :1, :].real)  # its error beside the step is then 1
+    before = (both_ways(runs[..., across, :] * ~late[across]) @ rule)[..., 0]
+    after = (both_ways(runs[..., across, :] * late[across]) @ rule)[..., 0]
+    backwards = np.arange(before.shape[2]) // _ORDER % 2 == 1
+    cross = -np.mean(np.where(backwards, before * after.conj(), before.conj() * after), axis=2)
+    one, two = (np.mean(abs(side) ** 2, axis=2) + 1e-100 for side in (before, after))
+    gain = np.sqrt(two.sum(axis=0) / one.sum(axis=0)).clip(1 / _MOST_GAIN, _MOST_GAIN)
+    total = cross.sum(axis=0)
+    phase = np.angle(total)
+    left = one * gain + two / gain - 2 * (cross * np.exp(-1j * phase)).real
+    repaired = (left.max(axis=0) < _REPAIRED) & windows.all(axis=(0, 2, 3))
+    return phase, np.where(repaired, 2 * (abs(total) - total.real), -1), left.sum(axis=0)
+
+
+def _tones(count: int) -> np.ndarray:
+    """Each subcarrier's distance from the middle, as a share of the band."""
+    return (np.arange(count) - (count - 1) / 2) / count
+
+
+def _delay_cells(window: np.ndarray) -> float:
+    """How much later the second half hears everything: the delay between pairs across the middle and pairs beside it."""
+    turn = np.zeros(window.shape[1], complex)
+    for lag in range(1, _ORDER + 1):
+        products = np.vecdot(window[..., :-lag], window[..., lag:], axis=0)
+        across = products[:, _SIDE - lag : _SIDE].sum(axis=1)
+        turn += across * (products.sum(axis=1) - across).conj()
+    size = _OVERSAMPLING * len(turn)
+    profile = abs(fft.ifft(turn, size))
+    peak = profile.argmax()
+    low, top, high = profile[(peak + np.arange(-1, 2)) % size]
+    between = (high - low) / (4 * top - 2 * low - 2 * high + 1e-300)
+    return float(fft.fftfreq(size, 1 / size)[peak] + between) / _OVERSAMPLING
+
+
+class Axis(NamedTuple):
+    """The band or the array: which of a frame's entries are judged, and the words for them."""
+
+    noun: str
+    kind: str
+    cause: str
+    harm: str
+    size: int
+    """Its entries: the subcarriers, or the antennas of one row."""
+    stride: int = 1
+    first: int = 0
+
+    @classmethod
+    def band(cls, size: int, stride: int, first: int) -> "Axis":
+        cause = "a band stitched from hops"
+        return cls("subcarrier", "band-steps", cause, "false paths and wrong delays", size, stride, first)
+
+    @classmethod
+    def array(cls, size: int) -> "Axis":
+        return cls("antenna", "array-steps", "boards with clocks of their own", "false paths and wrong ranges", size)
+
+    def steps(self, frames: np.ndarray) -> list[Step]:
+        return board_steps(frames) if self.noun == "antenna" else band_steps(frames)
+
+    def place(self, at: int) -> int:
+        return self.first + self.stride * at
+
+
+def fixed_steps(frames: np.ndarray, axis: Axis, tones: np.ndarray) -> tuple[Finding, np.ndarray] | None:
+    """The finding, and the phases that undo it, (tones, entries).
+
+    `frames` have `axis` last. `tones` are the places of all subcarriers from the middle of those in `frames`, as a
+    share of their span.
+    """
+    found = axis.steps(frames)
+    if not found:
+        return None
+    places = [axis.place(step.at) for step in found]
+    passed = np.arange(axis.size) >= np.array(places)[:, None]
+    phase = np.array([step.phase_rad for step in found]) @ passed
+    delay = np.array([step.delay_cells for step in found]) @ passed
+    delay -= delay.max()  # so that no path comes out before zero delay
+    most_deg = max(abs(np.degrees(step.phase_rad)) for step in found)
+    what = f"{most_deg:.0f}°"
+    curve = Curve.of(np.degrees(np.angle(np.exp(1j * phase))), "phase (°)", axis.noun)
+    if delay.any():
+        what += f" and {max(abs(step.delay_cells) for step in found):.1f} delay cells"
+        curve = Curve.of(delay, "delay (cells)", axis.noun)
+    evidence = f"All paths jump together, by up to {what}, at {listed(axis.noun, places)}, as with {axis.cause}."
+    action = (
+        f"That would give {axis.harm}. The jumps are taken out for tracking, and put back into the estimate. "
+        "Smaller ones may remain."
+    )
+    finding = _placed(Finding(axis.kind, evidence, action, withholds=True, curve=curve), axis, places)
+    return finding, np.exp(1j * (phase - 2 * np.pi * np.outer(tones, delay)))
+
+
+def stray_phases(frames: np.ndarray, axis: Axis, lines: int = 1) -> Iterator[Finding]:
+    """What cannot be undone: steps that are new in each frame, or a phase of its own at every entry.
+
+    `frames` have `axis` last, and each is `lines` successive ones.
+    """
+    each = frames.reshape(-1, lines, *frames.shape[1:])
+    counts = Counter(step.at for frame in each for step in axis.steps(frame))
+    action = f"That gives {axis.harm}, and the estimate may follow it or smooth it away."
+    if places := sorted(axis.place(at) for at, count in counts.items() if count > max(len(each) / 3, 1)):
+        evidence = f"All paths jump together at {listed(axis.noun, places)}, by another phase in each frame."
+        yield _placed(Finding("stray-phases", evidence, action, withholds=True), axis, places)
+        return
+    if (strays := _strays(frames, lines)) is None:
+        return
+    evidence = f"Each {axis.noun} has a phase of its own, about {np.degrees(strays.std()):.0f}° off its neighbours', "
+    if np.sum(strays[lines:] * strays[:-lines]) >= np.sum(strays[lines:] ** 2) / 2:
+        evidence += "and the same in every frame."
+        action += " Save the chains' gains as `calibration`." if axis.noun == "antenna" else " Divide by the pilots."
+    else:
+        evidence += "and new in each frame, as with phase noise."
+    ends = axis.place(_ORDER), axis.place(_ORDER + strays.shape[1] - 1)
+    curve = Curve.of(np.degrees(strays[0]), "phase (°)", axis.noun, ends)
+    yield Finding("stray-phases", evidence, action, withholds=True, curve=curve)
+
+
+def _strays(frames: np.ndarray, lines: int) -> np.ndarray | None:
+    """Each entry's phase against what its neighbours predict, (frames, entries), if it strays more than the amplitude.
+
+    Noise and further waves move both alike.
+    """
+    if frames.shape[2] < _STRETCH:
+        return None
+    runs = sliding_window_view(_components(frames), 2 * _ORDER + 1, axis=2)
+    errors = []
+    for stretch in np.array_split(runs, frames.shape[2] // _STRETCH, axis=2):
+        stretch = stretch * stretch.all(axis=3, keepdims=True)
+        flat = stretch.reshape(len(stretch), -1, 2 * _ORDER + 1)
+        gram = flat.conj().mT @ flat
+        gram += gram[:, ::-1, ::-1].conj() + (_FLOOR * gram[:, :1, :1].real + 1e-100) * np.eye(2 * _ORDER + 1)
+        rule = np.linalg.inv(gram)[:, None, :, _ORDER, None]
+        errors.append((stretch @ (rule / rule[:, :, _ORDER, None]))[..., 0])
+    error = np.concatenate(errors, axis=2)
+    own = runs[..., _ORDER]
+    for missed, value in zip(error, own, strict=True):
+        # Against the prediction, the real part is the amplitude's error and the imaginary part the phase's.
+        turned = missed * np.exp(-1j * np.angle(value - missed / 2))
+        strong = (missed != 0) & (abs(value) ** 2 > np.mean(abs(value) ** 2) / 4)
+        if strong.sum() < _STRETCH / 2:
+            continue
+        # Frames that repeat their errors are no further evidence.
+        alike = abs(np.vdot(turned[lines:], turned[:-lines])) / np.vdot(turned, turned).real
+        entries = strong.sum() / (1 + alike * len(frames) / lines)
+        phase, amplitude = (np.mean(abs(part[strong])) for part in (turned.imag, turned.real))
+        strays = np.where(strong, turned.imag, 0) / (abs(value) + 1e-300)
+        # The log ratio of two mean sizes has a deviation of 1.07/√entries, and neighbours share part of their error.
+        ratio = max(_ROUGHER, np.exp(_CHANCE * 1.07 * np.sqrt(2 / entries)))
+        if phase > ratio * amplitude and np.mean(abs(strays[strong])) > _LEAST_STRAY_RAD:
+            return strays
+    return None
+
+
+def _placed(finding: Finding, axis: Axis, places: list[int]) -> Finding:
+    if axis.noun == "antenna":
+        return replace(finding, antennas=tuple(places))
+    return replace(finding, subcarriers=tuple(places))
