@@ -11,11 +11,10 @@ from damap_core.model.observation import Observation
 from damap_core.model.system import System, lattice_of
 from damap_core.model.values import Value
 from damap_core.model.weighting import Weighting
-from damap_core.recordings.band_order import fft_order
 from damap_core.recordings.chain_phases import chain_phases
 from damap_core.recordings.smoothing import unsmoothing
 from damap_core.recordings.findings import Curve, Finding, listed
-from damap_core.recordings.gains import Axis, fixed_steps, stray_phases
+from damap_core.recordings.gains import Axis, band_steps, board_steps, fft_order, fixed_steps, stray_phases
 from damap_core.recordings.samples import offset_finding, offset_of, sample_findings
 from damap_core.recordings.timing import jitter_cells
 from damap_core.recordings.whiteness import directed_noise
@@ -137,7 +136,7 @@ def examine(
     )
     findings += [
         *_gaps(fresh, noisy, numbers),
-        *_order(fresh, noise),
+        *_order(fresh),
         *_between_frames(measured, rows, copies if noisy else [], noise, system),
     ]
     for finding, changes in _of_noise(noise, rows, np.flatnonzero(heard), system, numbers):
@@ -186,25 +185,26 @@ def _misfits(
         return values[:, comb].reshape(count, -1, lines, lattice.columns).swapaxes(1, 2).reshape(count * lines, -1, array.size)
 
     findings = []
-    steps = None
-    calibrated = noise.neighbour_likeness is None
+    gains = np.ones((1, 1))
     if noise.passband is None:
-        if band.kind not in overruled and (mend := fixed_steps(frames[:, comb].mT, band, np.zeros(1))):
+        steps = band_steps(frames[:, comb].mT)
+        if mend := fixed_steps(steps, band, np.zeros(1)):
             findings.append(mend[0])
-            steps = mend[1].T
-            frames = frames * steps.conj()
-        findings += stray_phases(frames[:, comb].mT, band)
-    if calibrated:
-        if array.kind not in overruled and (mend := fixed_steps(by_line(frames), array, tones)):
+            gains = gains if band.kind in overruled else mend[1].T
+            frames = frames * mend[1].T.conj()
+        findings += stray_phases(frames[:, comb].mT, steps, band)
+    if noise.neighbour_likeness is None:
+        steps = board_steps(by_line(frames))
+        if mend := fixed_steps(steps, array, tones):
             findings.append(mend[0])
+            gains = gains if array.kind in overruled else gains * np.tile(mend[1], lines)
             frames = frames * np.tile(mend[1], lines).conj()
-            steps = np.tile(mend[1], lines) * (1 if steps is None else steps)
         if not any(finding.kind == "stray-phases" for finding in findings):
-            findings += stray_phases(by_line(frames), array, lines)
-    # Phases along the band spread each path over all delays, as an interferer is.
-    if not findings and noise.noise_share is not None and noise.passband is None and band.kind not in overruled:
+            findings += stray_phases(by_line(frames), steps, array, lines)
+    # What is left of phases along the band spreads each path over all delays, as an interferer is.
+    if not findings and noise.noise_share is not None and noise.passband is None:
         findings += directed_noise(frames[:, rows], rows, lattice)
-    return findings, steps
+    return findings, gains if gains.size > 1 else None
 
 
 def _has_noise(measured: np.ndarray) -> bool:
@@ -237,9 +237,8 @@ def _gaps(frames: np.ndarray, noisy: bool, numbers: np.ndarray) -> Iterator[Find
         yield Finding("dead-antennas", evidence, action, antennas=tuple(columns.tolist()))
 
 
-def _order(frames: np.ndarray, noise: Survey) -> Iterator[Finding]:
-    spur = noise.subcarrier_levels is not None
-    if frames.shape[1] >= 2 * LEAST_SUBCARRIERS and (evidence := fft_order(frames, not spur)):
+def _order(frames: np.ndarray) -> Iterator[Finding]:
+    if frames.shape[1] >= 2 * LEAST_SUBCARRIERS and (evidence := fft_order(frames)):
         action = "If the subcarriers are stored with DC first, add `--fft-order`."
         yield Finding("fft-order", evidence, action, {"fft_order": True}, withholds=True)
 

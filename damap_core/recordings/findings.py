@@ -103,6 +103,13 @@ class Finding:
         return f"{self.evidence} {self.action}"
 
 
+def restored(fields: Mapping[str, Any]) -> Finding:
+    """From JSON, which has made lists of its tuples."""
+    places = {key: tuple(fields[key]) for key in ("subcarriers", "antennas", "frames")}
+    curve = fields.get("curve")
+    return Finding(**{**fields, **places, "curve": curve and Curve(tuple(curve[0]), *curve[1:])})
+
+
 def overruled(kinds: str | Iterable[str] | None) -> frozenset[str]:
     """The kinds that a user has named, as a list or with commas between. "all" stands for every one."""
     words = kinds.split(",") if isinstance(kinds, str) else list(map(str, kinds or ()))

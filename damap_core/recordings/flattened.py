@@ -63,6 +63,8 @@ def _are_boards(frames: np.ndarray, columns: int) -> bool:
     found = [step for step in board_steps(frames) if not step.at % columns]
     if len(found) < max((frames.shape[2] // columns - 1) / 2, 2):
         return False
+    if any(np.isnan(step.phase_rad) for step in found):
+        return False
     turns = np.exp(1j * np.array([step.phase_rad for step in found]))
     delays = np.array([step.delay_cells for step in found])
     return bool(np.median(abs(np.diff(turns)) + abs(np.diff(delays))) > _UNLIKE)

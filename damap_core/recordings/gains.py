@@ -5,7 +5,6 @@ spoils that prediction, in steps between blocks or at every entry. So does a sha
 all paths, and it moves the amplitude as much as the phase.
 """
 
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -27,6 +26,8 @@ _REPAIRED = 4.0
 """With the step undone, no component is predicted this many times worse across it than beside it."""
 _CLARITY = 1.5
 """Undoing it saves this many times a component's usual error. By chance it saves about 1/16."""
+_CLARITY_ANEW = 4.0
+"""The same for a step in each frame, which by chance saves about ½."""
 _LEAST_RAD = 0.25
 _LEAST_CELLS = 0.2
 """Smaller steps of phase or delay cost a path less than a tenth of its amplitude."""
@@ -47,18 +48,37 @@ class Step(NamedTuple):
     at: int
     """The first entry after it."""
     phase_rad: float
-    """At the middle of the band."""
+    """At the middle of the band. NaN if it is new in each frame."""
     delay_cells: float = 0.0
+
+
+class _Trials(NamedTuple):
+    """For the middle of each window. Errors are those of predictions across it, over those beside it."""
+
+    phase_rad: np.ndarray
+    """Of the best step."""
+    error: np.ndarray
+    """With that step undone, summed over the components."""
+    saved: np.ndarray
+    """By undoing it. It is −1 where that does not repair every component."""
+    saved_anew: np.ndarray
+    """Beyond that, by another step in each frame."""
+
+    def step(self, window: int, at: int) -> list[Step]:
+        if self.saved_anew[window] > _CLARITY_ANEW:
+            return [Step(at, np.nan)]
+        clear = self.saved[window] > _CLARITY and abs(self.phase_rad[window]) > _LEAST_RAD
+        return [Step(at, float(self.phase_rad[window]))] if clear else []
 
 
 def band_steps(frames: np.ndarray) -> list[Step]:
     """Where all waves jump alike along the last axis, of (frames, antennas, subcarriers)."""
     if frames.shape[2] < 2 * _SIDE:
         return []
-    phase, saved, _ = _trials(_components(frames))
+    trials = _trials(_components(frames))
+    saved = np.maximum(trials.saved, trials.saved_anew)
     best = sliding_window_view(np.pad(saved, _ORDER), 2 * _ORDER + 1).max(axis=1)
-    found = np.flatnonzero((saved == best) & (saved > _CLARITY) & (abs(phase) > _LEAST_RAD))
-    return [Step(int(window) + _SIDE, float(phase[window])) for window in found]
+    return [step for window in np.flatnonzero(saved == best).tolist() for step in trials.step(window, window + _SIDE)]
 
 
 def board_steps(frames: np.ndarray) -> list[Step]:
@@ -71,16 +91,33 @@ def board_steps(frames: np.ndarray) -> list[Step]:
     found = []
     for at in sorted({size // count * board for count in counts for board in range(1, count)}):
         window = frames[..., at - _SIDE : at + _SIDE]
-        (phase,), (saved,), (error,) = _trials(_components(window))
+        as_read = _trials(_components(window))
         if abs(delay := _delay_cells(window)) > _LEAST_CELLS:
             undone = np.exp(2j * np.pi * np.outer(_tones(window.shape[1]), delay * (np.arange(2 * _SIDE) >= _SIDE)))
-            (turn,), (gain,), (left,) = _trials(_components(window * undone))
-            if gain >= 0 and error - left > _CLARITY:
-                found.append(Step(at, float(turn), delay))
+            in_time = _trials(_components(window * undone))
+            if in_time.saved[0] >= 0 and as_read.error[0] - in_time.error[0] > _CLARITY:
+                found.append(Step(at, float(in_time.phase_rad[0]), delay))
                 continue
-        if saved > _CLARITY and abs(phase) > _LEAST_RAD:
-            found.append(Step(at, float(phase)))
+        found += as_read.step(0, at)
     return found
+
+
+def fft_order(frames: np.ndarray) -> str | None:
+    """The evidence, if any, that (frames, subcarriers, antennas) fit better with the band's halves swapped."""
+    used = np.asarray(frames.any(axis=(0, 2)))
+    half = (len(used) + 1) // 2
+    stride = np.gcd.reduce(np.diff(np.flatnonzero(used))) or len(used)
+    if not used[half - stride - 1 : half + stride + 1].any() and used[: 2 * stride].any() and used[-2 * stride :].any():
+        return "The empty subcarriers lie in the middle of the band, where guards would lie at its ends."
+    # Every other subcarrier steps over an empty DC.
+    side = np.arange(-_SIDE, _SIDE) if used[0] else np.arange(1 - 2 * _SIDE, 2 * _SIDE, 2)
+    if not used[1:].all() or len(used) <= side[-1] - side[0]:
+        return None
+    as_read, swapped = (_trials(_components(frames[:, (at + side) % len(used)].mT)) for at in (half, 0))
+    jump = as_read.error[0] + max(as_read.saved[0], 0)
+    if swapped.saved[0] < 0 or jump < _REPAIRED * (swapped.error[0] + swapped.saved[0]):
+        return None
+    return "The channel jumps in the middle of the band, and runs on smoothly from the last subcarrier to the first."
 
 
 def _components(frames: np.ndarray) -> np.ndarray:
@@ -92,12 +129,8 @@ def _components(frames: np.ndarray) -> np.ndarray:
     return lines.reshape(len(lines), len(frames), -1)
 
 
-def _trials(lines: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For the middle of each window: the best step's phase, the error that undoing it saves, and the error left.
-
-    Errors are those of predictions across the middle, over those beside it. Where the step does not repair every
-    component, the saving is −1.
-    """
+def _trials(lines: np.ndarray) -> _Trials:
+    """Of (components, frames, entries). The prediction is learnt beside each window's middle, and tried across it."""
     windows = sliding_window_view(lines, 2 * _SIDE, axis=2).swapaxes(1, 2)
     runs = sliding_window_view(windows, _ORDER + 1, axis=3)
     late = sliding_window_view(np.arange(2 * _SIDE) >= _SIDE, _ORDER + 1)
@@ -115,14 +148,23 @@ def _trials(lines: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     before = (both_ways(runs[..., across, :] * ~late[across]) @ rule)[..., 0]
     after = (both_ways(runs[..., across, :] * late[across]) @ rule)[..., 0]
     backwards = np.arange(before.shape[2]) // _ORDER % 2 == 1
-    cross = -np.mean(np.where(backwards, before * after.conj(), before.conj() * after), axis=2)
+    cross = -np.where(backwards, before * after.conj(), before.conj() * after)
+    cross = cross.reshape(*runs.shape[:3], -1).mean(axis=3)
     one, two = (np.mean(abs(side) ** 2, axis=2) + 1e-100 for side in (before, after))
     gain = np.sqrt(two.sum(axis=0) / one.sum(axis=0)).clip(1 / _MOST_GAIN, _MOST_GAIN)
-    total = cross.sum(axis=0)
-    phase = np.angle(total)
-    left = one * gain + two / gain - 2 * (cross * np.exp(-1j * phase)).real
-    repaired = (left.max(axis=0) < _REPAIRED) & windows.all(axis=(0, 2, 3))
-    return phase, np.where(repaired, 2 * (abs(total) - total.real), -1), left.sum(axis=0)
+    unrepaired = one * gain + two / gain
+    whole = windows.all(axis=(0, 2, 3))
+
+    def undone(phase: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The summed error with these steps undone, (windows, frames), and whether every component is repaired."""
+        error = unrepaired - 2 * np.mean(cross * np.exp(-1j * phase), axis=2).real
+        return error.sum(axis=0), whole & (error.max(axis=0) < _REPAIRED)
+
+    phase = np.angle(cross.sum(axis=(0, 2)))
+    error, repaired = undone(phase[:, None])
+    least, repaired_anew = undone(np.angle(cross.sum(axis=0)))
+    saved = undone(np.zeros(1))[0] - error
+    return _Trials(phase, error, np.where(repaired, saved, -1), np.where(repaired_anew, error - least, -1))
 
 
 def _tones(count: int) -> np.ndarray:
@@ -166,21 +208,16 @@ class Axis(NamedTuple):
     def array(cls, size: int) -> "Axis":
         return cls("antenna", "array-steps", "boards with clocks of their own", "false paths and wrong ranges", size)
 
-    def steps(self, frames: np.ndarray) -> list[Step]:
-        return board_steps(frames) if self.noun == "antenna" else band_steps(frames)
-
     def place(self, at: int) -> int:
         return self.first + self.stride * at
 
 
-def fixed_steps(frames: np.ndarray, axis: Axis, tones: np.ndarray) -> tuple[Finding, np.ndarray] | None:
-    """The finding, and the phases that undo it, (tones, entries).
+def fixed_steps(found: list[Step], axis: Axis, tones: np.ndarray) -> tuple[Finding, np.ndarray] | None:
+    """The finding, and the steps as unit gains, (tones, entries).
 
-    `frames` have `axis` last. `tones` are the places of all subcarriers from the middle of those in `frames`, as a
-    share of their span.
+    `tones` are the places of all subcarriers from the middle of those that were judged, as a share of their span.
     """
-    found = axis.steps(frames)
-    if not found:
+    if not (found := [step for step in found if not np.isnan(step.phase_rad)]):
         return None
     places = [axis.place(step.at) for step in found]
     passed = np.arange(axis.size) >= np.array(places)[:, None]
@@ -202,19 +239,17 @@ def fixed_steps(frames: np.ndarray, axis: Axis, tones: np.ndarray) -> tuple[Find
     return finding, np.exp(1j * (phase - 2 * np.pi * np.outer(tones, delay)))
 
 
-def stray_phases(frames: np.ndarray, axis: Axis, lines: int = 1) -> Iterator[Finding]:
+def stray_phases(frames: np.ndarray, found: list[Step], axis: Axis, lines: int = 1) -> Iterator[Finding]:
     """What cannot be undone: steps that are new in each frame, or a phase of its own at every entry.
 
-    `frames` have `axis` last, and each is `lines` successive ones.
+    `frames` have `axis` last and their fixed steps undone. `lines` successive ones are the rows of one panel.
     """
-    each = frames.reshape(-1, lines, *frames.shape[1:])
-    counts = Counter(step.at for frame in each for step in axis.steps(frame))
     action = f"That gives {axis.harm}, and the estimate may follow it or smooth it away."
-    if places := sorted(axis.place(at) for at, count in counts.items() if count > max(len(each) / 3, 1)):
-        evidence = f"All paths jump together at {listed(axis.noun, places)}, by another phase in each frame."
-        yield _placed(Finding("stray-phases", evidence, action, withholds=True), axis, places)
-        return
-    if (strays := _strays(frames, lines)) is None:
+    changing = [step.at for step in found if np.isnan(step.phase_rad)]
+    if (strays := _strays(frames * ~np.isin(np.arange(frames.shape[2]), changing), lines)) is None:
+        if places := [axis.place(at) for at in changing]:
+            evidence = f"All paths jump together at {listed(axis.noun, places)}, by another phase in each frame."
+            yield _placed(Finding("stray-phases", evidence, action, withholds=True), axis, places)
         return
     evidence = f"Each {axis.noun} has a phase of its own, about {np.degrees(strays.std()):.0f}° off its neighbours', "
     if np.sum(strays[lines:] * strays[:-lines]) >= np.sum(strays[lines:] ** 2) / 2:

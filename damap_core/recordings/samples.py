@@ -14,9 +14,12 @@ _FEWEST_SAMPLES = 256
 _CHANCE = 5.0
 """Standard deviations that a statistic must lie from what a clean recording gives."""
 _STEADY = 0.1
-"""An offset differs between frames, and between parts of a frame, by less than this share of itself."""
+_STEADY_UNSIGNED = 0.5
+"""The means of frames, and of their quarters, lie within this share of an offset. More if no value is negative."""
 _CHANGED = 0.5
 """A channel has changed once less than this share of its strongest cell is common to all frames."""
+_MIXED = 0.002
+"""With this share of the channel's power in those means, the offset is too uncertain for a method's own NMSE."""
 _PILE = 0.002
 """Clipping matters once this share of the values lies at the limit. Gaussian noise puts one value there."""
 _SAME = 1e-6
@@ -38,14 +41,13 @@ def offset_of(frames: np.ndarray) -> complex:
         return 0j
     mean = complex(frames.mean())
     rest = frames - mean
-    quarters = [part for half in np.array_split(rest, 2, axis=1) for part in np.array_split(half, 2, axis=2)]
-    if max(abs(part.mean(axis=(1, 2))).max() for part in quarters) >= _STEADY * abs(mean):
+    unsigned = min(frames.real.min(), frames.imag.min()) >= 0 and abs(mean.real - mean.imag) < 2 * _STEADY * abs(mean)
+    if abs(_quarter_means(rest)).max() >= (_STEADY_UNSIGNED if unsigned else _STEADY) * abs(mean):
         return 0j
     cells = fft.fft2(rest).reshape(len(rest), -1)
     power = np.mean(abs(cells) ** 2, axis=0)
     if power.max() <= max(_CHANCE**2 * np.median(power), _SAME * abs(mean * len(power)) ** 2):
         return 0j
-    unsigned = min(frames.real.min(), frames.imag.min()) >= 0 and abs(mean.real - mean.imag) < _STEADY * abs(mean)
     changes = abs(cells[:, power.argmax()].mean()) ** 2 < _CHANGED * power.max()
     return mean if unsigned or changes else 0j
 
@@ -54,7 +56,15 @@ def offset_finding(frames: np.ndarray, offset: complex, scale: float) -> Finding
     """`scale` takes `frames` and `offset` back to the file's unit."""
     evidence = f"The samples lie around {offset * scale:.3g}, not 0, as with unsigned integers or values scaled to 0…1."
     action = "That offset would be a strong false path at broadside. It is taken out, and the estimate is without it."
-    return Finding("offset", evidence, action, curve=_histogram(frames.real * scale, "real part"))
+    # The mean takes along whatever part of the channel is constant too.
+    mixed = bool(np.mean(abs(_quarter_means(frames - offset)) ** 2) > _MIXED * frames.var())
+    action += " Part of a path near broadside may have gone with it." * mixed
+    return Finding("offset", evidence, action, withholds=mixed, curve=_histogram(frames.real * scale, "real part"))
+
+
+def _quarter_means(frames: np.ndarray) -> np.ndarray:
+    halves = np.array_split(frames, 2, axis=1)
+    return np.array([part.mean(axis=(1, 2)) for half in halves for part in np.array_split(half, 2, axis=2)])
 
 
 def sample_findings(frames: np.ndarray) -> Iterator[Finding]:

@@ -22,7 +22,7 @@ from damap_core.io.scenario_file import check_version
 from damap_core.model.paths import Paths
 from damap_core.model.system import System
 from damap_core.model.user import User
-from damap_core.recordings.findings import Finding
+from damap_core.recordings.findings import restored
 
 FORMAT_VERSION = 1
 RESULT_SUFFIXES = (".npz", ".mat")
@@ -137,9 +137,7 @@ def _result(get: Callable[[str], Any]) -> Result:
     paths = None if get("path_frame") is None else tuple(_paths(get, len(channel), settings["antennas"]))
     nmse_db = None if get("nmse_db") is None else get("nmse_db").item()
     listed = [] if get("findings") is None else json.loads(get("findings").item())
-    findings = tuple(
-        Finding(**f | {key: tuple(f[key]) for key in ("subcarriers", "antennas", "frames")}) for f in listed
-    )
+    findings = tuple(map(restored, listed))
     size = 3 if settings.get("rows", 1) > 1 else 2
     places = _by_frame(get, "user", "position_m", size)
     covariances = _by_frame(get, "user", "covariance_m2", size, size)
