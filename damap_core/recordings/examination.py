@@ -12,10 +12,10 @@ from damap_core.model.system import System, lattice_of
 from damap_core.model.values import Value
 from damap_core.model.weighting import Weighting
 from damap_core.recordings.chain_phases import chain_phases
-from damap_core.recordings.smoothing import unsmoothing
 from damap_core.recordings.findings import Curve, Finding, listed
 from damap_core.recordings.gains import Axis, band_steps, board_steps, fft_order, fixed_steps, stray_phases
 from damap_core.recordings.samples import offset_finding, offset_of, sample_findings
+from damap_core.recordings.smoothing import unsmoothing
 from damap_core.recordings.timing import jitter_cells
 from damap_core.recordings.whiteness import directed_noise
 from damap_core.trackers.noise import quiet_directions
@@ -152,7 +152,7 @@ def examine(
         findings += misfits
         found = found.but(steps=steps)
     if noise.noise_share is not None and not kinds & {"interpolated", "filtered"}:
-        findings += sample_findings(measured)
+        findings += sample_findings(measured, even=not kinds & {"noisy-subcarriers", "noisy-antennas"})
     if noise.neighbour_likeness is not None and "uncalibrated" not in overruled:
         fresh = fresh if found.steps is None else fresh * found.steps.conj()
         seen = [Observation(frame, weighting) for frame in fresh if (weighting := found.weighting(frame))]
@@ -182,7 +182,12 @@ def _misfits(
 
     def by_line(values: np.ndarray) -> np.ndarray:
         """Each row of a panel as a frame of its own."""
-        return values[:, comb].reshape(count, -1, lines, lattice.columns).swapaxes(1, 2).reshape(count * lines, -1, array.size)
+        return (
+            values[:, comb]
+            .reshape(count, -1, lines, lattice.columns)
+            .swapaxes(1, 2)
+            .reshape(count * lines, -1, array.size)
+        )
 
     findings = []
     gains = np.ones((1, 1))

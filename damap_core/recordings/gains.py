@@ -24,10 +24,10 @@ _FLOOR = 1e-3
 """No prediction is expected to miss less than this share of the power, since wavefronts curve."""
 _REPAIRED = 4.0
 """With the step undone, no component is predicted this many times worse across it than beside it."""
-_CLARITY = 1.5
-"""Undoing it saves this many times a component's usual error. By chance it saves about 1/16."""
-_CLARITY_ANEW = 4.0
-"""The same for a step in each frame, which by chance saves about ½."""
+_CLARITY = 2.0
+_CLARITY_OF_ONE_FRAME = 10.0
+"""Undoing it saves so many times a component's error. Chance saves ⅛ of it in one frame, falling with their number,
+but with a long tail, as the prediction is learnt from few entries. The first number covers what shadows save."""
 _LEAST_RAD = 0.25
 _LEAST_CELLS = 0.2
 """Smaller steps of phase or delay cost a path less than a tenth of its amplitude."""
@@ -63,11 +63,13 @@ class _Trials(NamedTuple):
     """By undoing it. It is −1 where that does not repair every component."""
     saved_anew: np.ndarray
     """Beyond that, by another step in each frame."""
+    needed: np.ndarray
+    """The saving that chance does not reach. Twice as much, if each frame's phase or a delay is fitted."""
 
     def step(self, window: int, at: int) -> list[Step]:
-        if self.saved_anew[window] > _CLARITY_ANEW:
+        if self.saved_anew[window] > 2 * self.needed[window]:
             return [Step(at, np.nan)]
-        clear = self.saved[window] > _CLARITY and abs(self.phase_rad[window]) > _LEAST_RAD
+        clear = self.saved[window] > self.needed[window] and abs(self.phase_rad[window]) > _LEAST_RAD
         return [Step(at, float(self.phase_rad[window]))] if clear else []
 
 
@@ -95,7 +97,7 @@ def board_steps(frames: np.ndarray) -> list[Step]:
         if abs(delay := _delay_cells(window)) > _LEAST_CELLS:
             undone = np.exp(2j * np.pi * np.outer(_tones(window.shape[1]), delay * (np.arange(2 * _SIDE) >= _SIDE)))
             in_time = _trials(_components(window * undone))
-            if in_time.saved[0] >= 0 and as_read.error[0] - in_time.error[0] > _CLARITY:
+            if in_time.saved[0] >= 0 and as_read.error[0] - in_time.error[0] > 2 * in_time.needed[0]:
                 found.append(Step(at, float(in_time.phase_rad[0]), delay))
                 continue
         found += as_read.step(0, at)
@@ -164,7 +166,8 @@ def _trials(lines: np.ndarray) -> _Trials:
     error, repaired = undone(phase[:, None])
     least, repaired_anew = undone(np.angle(cross.sum(axis=0)))
     saved = undone(np.zeros(1))[0] - error
-    return _Trials(phase, error, np.where(repaired, saved, -1), np.where(repaired_anew, error - least, -1))
+    needed = (_CLARITY + _CLARITY_OF_ONE_FRAME / lines.shape[1]) * np.maximum(least / len(lines), 1)
+    return _Trials(phase, error, np.where(repaired, saved, -1), np.where(repaired_anew, error - least, -1), needed)
 
 
 def _tones(count: int) -> np.ndarray:
@@ -173,7 +176,7 @@ def _tones(count: int) -> np.ndarray:
 
 
 def _delay_cells(window: np.ndarray) -> float:
-    """How much later the second half hears everything: the delay between pairs across the middle and pairs beside it."""
+    """How much later the second half hears everything, from pairs across the middle against pairs beside it."""
     turn = np.zeros(window.shape[1], complex)
     for lag in range(1, _ORDER + 1):
         products = np.vecdot(window[..., :-lag], window[..., lag:], axis=0)
@@ -288,12 +291,12 @@ def _strays(frames: np.ndarray, lines: int) -> np.ndarray | None:
             continue
         # Frames that repeat their errors are no further evidence.
         alike = abs(np.vdot(turned[lines:], turned[:-lines])) / np.vdot(turned, turned).real
-        entries = strong.sum() / (1 + alike * len(frames) / lines)
-        phase, amplitude = (np.mean(abs(part[strong])) for part in (turned.imag, turned.real))
+        entries = strong.sum() / (1 + alike * (len(frames) / lines - 1))
+        phase, amplitude = (np.median(abs(part[strong])) for part in (turned.imag, turned.real))
         strays = np.where(strong, turned.imag, 0) / (abs(value) + 1e-300)
-        # The log ratio of two mean sizes has a deviation of 1.07/√entries, and neighbours share part of their error.
-        ratio = max(_ROUGHER, np.exp(_CHANCE * 1.07 * np.sqrt(2 / entries)))
-        if phase > ratio * amplitude and np.mean(abs(strays[strong])) > _LEAST_STRAY_RAD:
+        # The log ratio of two median sizes has a deviation of 1.65/√entries.
+        ratio = max(_ROUGHER, np.exp(_CHANCE * 1.65 / np.sqrt(entries)))
+        if phase > ratio * amplitude and np.median(abs(strays[strong])) > _LEAST_STRAY_RAD:
             return strays
     return None
 

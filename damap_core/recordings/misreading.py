@@ -9,6 +9,7 @@ from damap_core.model.system import System, lattice_of
 from damap_core.recordings.examination import FRAMES_EXAMINED
 from damap_core.recordings.findings import Finding, listed
 from damap_core.recordings.flattened import flattened
+from damap_core.recordings.gains import board_steps
 from damap_core.recordings.plausibility import better_reading, passes_for_band
 from damap_core.recordings.read_as import KNOWN_ORDERS, ReadAs
 from damap_core.recordings.suspicions import suspicions
@@ -106,7 +107,8 @@ def _order_findings(frames: np.ndarray, read: ReadAs, system: System, line: bool
             {"axes": axes, "conjugate": not read.conjugated} if better.conjugate else {"axes": axes},
         )
         return
-    if better:
+    # Boards that are out of time have negative delays too, which conjugating would not mend.
+    if better and not any(step.delay_cells for step in board_steps(frames[:FRAMES_EXAMINED].astype(complex))):
         yield Finding(
             "conjugated",
             "The data suggest the opposite phase convention: delays are negative or wavefronts converge, where "

@@ -67,8 +67,11 @@ def _quarter_means(frames: np.ndarray) -> np.ndarray:
     return np.array([part.mean(axis=(1, 2)) for half in halves for part in np.array_split(half, 2, axis=2)])
 
 
-def sample_findings(frames: np.ndarray) -> Iterator[Finding]:
-    """Of frames that hold noise. Without it, a channel may well repeat its extremes or mirror itself."""
+def sample_findings(frames: np.ndarray, even: bool) -> Iterator[Finding]:
+    """Of frames that hold noise. Without it, a channel may well repeat its extremes or mirror itself.
+
+    Noise that is not `even` rests on too few entries for its mirror image to be judged.
+    """
     if frames[0].size < _FEWEST_SAMPLES:
         return
     for name, values in (("real part", frames.real), ("magnitude", abs(frames))):
@@ -77,7 +80,7 @@ def sample_findings(frames: np.ndarray) -> Iterator[Finding]:
             action = "That shrinks the channel and adds false paths. If you can, record with less gain."
             yield Finding("clipped", evidence, action, withholds=True, curve=_histogram(values, name))
             return
-    likeness = _image_likeness(frames)
+    likeness = _image_likeness(frames) if even else 0.0
     if likeness > _CHANCE * np.sqrt(_CELLS_PER_SAMPLE / frames[0].size):
         evidence = f"The noise correlates by {likeness:.2f} with its own conjugate, as when I and Q are unbalanced."
         action = "Each path then has a false twin at the mirrored angle. If you can, correct the imbalance first."

@@ -58,6 +58,13 @@ DRAFTS = {
     "shared-noise": saved(Y + np.roll(Y - H, 1, axis=0)),
     "timing-jitter": saved(FORMS["Timing jitter"]),
     "uncalibrated": saved(FORMS["Unknown chain phases"]),
+    "offset": saved(Y + 10 + 10j),
+    "clipped": saved(Y.real.clip(-1, 1) + 1j * Y.imag.clip(-1, 1)),
+    "iq-imbalance": saved(Y.real + 0.6j * Y.imag),
+    "array-steps": saved(Y * 1j ** (np.arange(96) // 48)),
+    "band-steps": saved(Y * 1j ** (np.arange(48)[:, None] // 24)),
+    "stray-phases": saved(Y * np.exp(0.3j * np.random.default_rng(0).standard_normal((6, 1, 96)))),
+    "directed-noise": saved(Y + (Y - H)[..., :1] * np.exp(1j * np.arange(96))),
     "fft-order": saved(np.fft.ifftshift(Y * (abs(np.arange(48) - 24) < 20)[:, None], axes=1)),
     "axis-order": saved(Y.mT),
     "axes-guessed": saved(np.stack([Y, Y])[:1]),
@@ -93,6 +100,8 @@ def test_each_kind_of_finding_is_shown_and_its_file_tracked(kind):
     card = Findings(Boxes("your_data"), print)
     card.show(shown.findings)
     assert KINDS[kind] in card._rows[kind][0].object
+    if kind in ("uncalibrated", "array-steps", "offset"):
+        assert "<polyline" in card._rows[kind][1].object
     assert asyncio.run(first_frame(shown.playback)).errors_db["omp"] <= 0
 
 

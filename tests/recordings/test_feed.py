@@ -9,7 +9,13 @@ NEAR = Scenario(antennas=128, subcarriers=16, paths=1, user_m="1,3", snr_db=20, 
 
 @pytest.mark.parametrize(
     ("kind", "placed"),
-    [("timing-jitter", True), ("uncalibrated", False), ("flattened-panel", False), ("no-grid", False)],
+    [
+        ("timing-jitter", True),
+        ("uncalibrated", False),
+        ("flattened-panel", False),
+        ("no-grid", False),
+        ("clipped", False),
+    ],
 )
 def test_there_is_no_user_and_no_direct_path_where_the_wavefront_means_nothing(kind, placed):
     feed = Feed(make_tracker("nomp", NEAR.system), Examination(findings=(Finding(kind, "", ""),)))

@@ -9,6 +9,8 @@ import panel as pn
 
 from damap_app.components.boxes import Boxes, flag
 from damap_app.components.widgets import button
+from damap_app.plots.layers import signed
+from damap_core.recordings.findings import Curve
 
 
 def summary(name: str, facts: Sequence[Sequence[str]], previews: Sequence[dict[str, str]]) -> str:
@@ -51,9 +53,10 @@ class Findings:
         self._rows = {row["kind"]: self._rows.get(row["kind"]) or self._row(row["kind"]) for row in view["rows"]}
         self._list.objects = list(self._rows.values())
         for row, box in zip(view["rows"], self._rows.values(), strict=True):
-            words, cure, overrule = box
+            words, plot, cure, overrule = box
             key = f'<i class="key" style="background: {row["color"]}"></i>'
             words.object = f"<p>{key}<strong>{escape(row['title'])}.</strong> {escape(row['text'])}</p>"
+            plot.param.update(object=_evidence(row["curve"]) if row["curve"] else "", visible=bool(row["curve"]))
             flag(words, "muted", row["overruled"])
             cure.visible = row["curable"]
             overrule.label = "Restore" if row["overruled"] else "Overrule"
@@ -61,7 +64,25 @@ class Findings:
     def _row(self, kind: str) -> pn.Column:
         cure = button("Apply", partial(self._tell, "cure", kind), variant="contained")
         overrule: Any = button("Overrule", lambda: self._tell(overrule.label.lower(), kind))
-        return self._boxes.box(f"row finding {kind}", self._boxes.html("said"), cure, overrule)
+        return self._boxes.box(f"row finding {kind}", self._boxes.html("said"), self._boxes.html(""), cure, overrule)
+
+
+def _evidence(curve: Curve) -> str:
+    """A small plot, with the ends of both axes as its only ticks."""
+    low = min(*curve.values, 0)
+    high = max(*curve.values, 0)
+    points = " ".join(f"{x},{(high - y) / (high - low or 1):.3f}" for x, y in enumerate(curve.values))
+    box = f"0 -0.05 {max(len(curve.values) - 1, 1)} 1.1"
+
+    def tick(value: float) -> str:
+        return f"<span>{signed(value, 0 if abs(value) >= 10 or value == int(value) else 1)}</span>"
+
+    return (
+        f'<div class="evidence" role="img" aria-label="{curve.label} by {curve.along}"><b>{curve.label}</b>'
+        f'<div class="ticks">{tick(high)}{tick(low)}</div>'
+        f'<svg viewBox="{box}" preserveAspectRatio="none"><polyline points="{points}"/></svg>'
+        f'<div class="along">{tick(curve.start)}<span>{curve.along}</span>{tick(curve.end)}</div></div>'
+    )
 
 
 def _places(url: str, labels: dict[str, str], marks: list[dict[str, Any]]) -> str:

@@ -10,7 +10,7 @@ from damap_app.pages.your_data.preview import PIXELS, first_frame, png
 from damap_app.plots.palette import path_color
 from damap_core import Finding
 from damap_core.experiments.sources import Playback
-from damap_core.recordings.findings import KINDS
+from damap_core.recordings.findings import KINDS, MISFITS, Curve
 
 _ALLOWED_FOR = {
     "unmeasured-subcarriers",
@@ -21,6 +21,7 @@ _ALLOWED_FOR = {
     "repeated-frames",
     "timing-jitter",
     "empty-frames",
+    "offset",
 }
 """Kinds that the trackers deal with unaided."""
 
@@ -40,6 +41,7 @@ def findings_view(playback: Playback, overruled: Collection[str]) -> dict[str, A
             "color": colors.get(kind, "transparent"),
             "curable": kind in found and bool(found[kind].cure),
             "overruled": kind not in found,
+            "curve": _curve(found[kind], playback) if kind in found else None,
         }
         for kind in kinds
     ]
@@ -51,6 +53,8 @@ def next_step(findings: Sequence[Finding]) -> str:
     """One line, on the finding that matters most."""
     if finding := next((finding for finding in findings if finding.cure), None):
         return f"Check “{finding.title}”: apply its cure if it is right, or else overrule it."
+    if finding := next((finding for finding in findings if finding.kind in MISFITS), None):
+        return f"“{finding.title}”: some paths may be false, so the own NMSE and the user's place are withheld."
     if finding := next((finding for finding in findings if finding.withholds), None):
         return f"“{finding.title}” cannot be undone here, so no method's own NMSE holds. Save rawer data if you can."
     if any(finding.kind == "uncalibrated" for finding in findings):
@@ -60,6 +64,14 @@ def next_step(findings: Sequence[Finding]) -> str:
     if findings:
         return "Nothing needs doing: the trackers allow for what was found. Overrule whatever you know to be wrong."
     return "Nothing else was found."
+
+
+def _curve(finding: Finding, playback: Playback) -> Curve | None:
+    """An uncalibrated array's phases are learnt only when they are needed, so its finding holds none."""
+    uncalibrated = playback.examination.uncalibrated
+    if finding.kind == "uncalibrated" and uncalibrated:
+        return Curve.of(np.angle(uncalibrated.phases, deg=True), "phase (°)", "antenna")
+    return finding.curve
 
 
 def _picture(playback: Playback, findings: Sequence[Finding], colors: Mapping[str, str]) -> dict[str, Any]:
