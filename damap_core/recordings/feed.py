@@ -50,7 +50,7 @@ class Feed:
             none = Paths.none(estimate.channel.shape[1])
             stages = tuple(replace(stage, paths=stage.paths and none) for stage in estimate.stages)
             estimate = replace(estimate, paths=none, path_share=None, stages=stages)
-        if self._doubt and estimate.expected_nmse_db is not None:
+        if self._doubt and (estimate.withheld or estimate.expected_nmse_db is not None):
             estimate = replace(estimate, expected_nmse_db=None, withheld=f"of the finding “{self._doubt}”")
         self._last = frame, estimate
         return estimate

@@ -98,6 +98,9 @@ def board_steps(frames: np.ndarray) -> list[Step]:
             undone = np.exp(2j * np.pi * np.outer(_tones(window.shape[1]), delay * (np.arange(2 * _SIDE) >= _SIDE)))
             in_time = _trials(_components(window * undone))
             if in_time.saved[0] >= 0 and as_read.error[0] - in_time.error[0] > 2 * in_time.needed[0]:
+                # What is left of the delay turns the band's halves apart.
+                low, high = (_trials(_components(half)).phase_rad[0] for half in np.array_split(window * undone, 2, 1))
+                delay += float(np.angle(np.exp(1j * (low - high)))) / np.pi
                 found.append(Step(at, float(in_time.phase_rad[0]), delay))
                 continue
         found += as_read.step(0, at)
@@ -179,15 +182,11 @@ def _delay_cells(window: np.ndarray) -> float:
     """How much later the second half hears everything, from pairs across the middle against pairs beside it."""
     turn = np.zeros(window.shape[1], complex)
     for lag in range(1, _ORDER + 1):
-        products = np.vecdot(window[..., :-lag], window[..., lag:], axis=0)
+        products = np.sum(window[..., :-lag].conj() * window[..., lag:], axis=0)
         across = products[:, _SIDE - lag : _SIDE].sum(axis=1)
         turn += across * (products.sum(axis=1) - across).conj()
     size = _OVERSAMPLING * len(turn)
-    profile = abs(fft.ifft(turn, size))
-    peak = profile.argmax()
-    low, top, high = profile[(peak + np.arange(-1, 2)) % size]
-    between = (high - low) / (4 * top - 2 * low - 2 * high + 1e-300)
-    return float(fft.fftfreq(size, 1 / size)[peak] + between) / _OVERSAMPLING
+    return float(fft.fftfreq(size)[abs(fft.ifft(turn, size)).argmax()]) * len(turn)
 
 
 class Axis(NamedTuple):

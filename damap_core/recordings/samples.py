@@ -112,5 +112,5 @@ def _image_likeness(frames: np.ndarray) -> float:
 
 
 def _histogram(values: np.ndarray, name: str) -> Curve:
-    counts, edges = np.histogram(values, _BINS)
+    counts, edges = np.histogram(values, _BINS, (min(values.min(), 0), values.max()))
     return Curve.of(100 * counts / values.size, "samples (%)", name, (edges[0], edges[-1]))

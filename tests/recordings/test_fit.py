@@ -44,8 +44,8 @@ def track(tmp_path):
     ],
 )
 def test_what_cannot_be_undone_is_named_and_withholds(frames, kind, words):
-    (finding,) = (found for found in examine(frames, SCENE.system).findings if found.kind != "noisy-antennas")
-    assert (finding.kind, finding.withholds) == (kind, True)
+    (finding,) = (found for found in examine(frames, SCENE.system).findings if found.kind == kind)
+    assert finding.withholds
     assert words in finding.evidence
 
 
@@ -57,7 +57,7 @@ def test_fixed_steps_are_measured_and_undone_and_no_flag_is_advised(track, gains
     result = track(Y * gains)
     (finding,) = (found for found in result.findings if found.kind != "withheld")
     assert (finding.kind, finding.antennas + finding.subcarriers) == (kind, tuple(places))
-    assert to_db(nmse(result.channel, H * gains)) < to_db(nmse(track(Y).channel, H)) + 3
+    assert to_db(nmse(result.channel, H * gains)) < to_db(nmse(track(Y * gains, overrule=kind).channel, H * gains)) - 3
     assert result.expected_nmse_db is None
     assert examine(Y * gains, SCENE.system, {kind}).learn_phases() is None
 
