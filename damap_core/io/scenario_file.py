@@ -94,9 +94,10 @@ def check_version(found: object, newest: int) -> None:
 
 
 def _parse_toml(text: str) -> dict[str, Any]:
-    # What TOML forbids but can only mean one thing: True, .5, a bare word, typographic quotes and minus signs.
-    text = text.translate(str.maketrans("“”‘’−", "\"\"''-"))
-    lenient = re.sub(r"(?m)^([ \t]*[\w-]+[ \t]*=[ \t]*)([\w.+-]+)(?=[ \t]*(#.*)?$)", _quoted_if_invalid, text)
+    # What TOML forbids but can only mean one thing: True, .5, 28 GHz, a bare word, typographic quotes and dashes.
+    text = text.translate(str.maketrans("“”‘’−–", "\"\"''--"))
+    bare_value = r"[\w.+-]+(?:[ \t]+[a-zA-Zµμ]+)?(?:/h)?"
+    lenient = re.sub(rf"(?m)^([ \t]*[\w-]+[ \t]*=[ \t]*)({bare_value})(?=[ \t]*(#.*)?$)", _quoted_if_invalid, text)
     try:
         return tomllib.loads(lenient)
     except RecursionError as error:
