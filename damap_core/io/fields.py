@@ -37,6 +37,13 @@ PLACEMENT = {
     "antenna_positions_m": Field(float, "antennas, 3", "m", "Each antenna's x, y and z."),
 }
 
+FRAMES = {
+    "Y": Field(complex, "frames, subcarriers, outputs", "", "What was observed. Outputs are antennas unless combined."),
+    "H": Field(complex, _FRAMES, "", "The true channel. Without `Y`, it is what was observed."),
+    "combiner": Field(complex, "frames, outputs, antennas", "", "W, so that a frame of `Y` is (H + noise) Wᵀ."),
+}
+IRREGULAR = PLACEMENT | {"time_s": Field(float, "frames", "s", "Each frame's time, rising.")}
+
 ESTIMATES = {
     "H_hat": Field(complex, _FRAMES, "", "The estimates."),
     "method": Field(str, "", "", "The tracker's name."),
@@ -58,6 +65,9 @@ PER_FRAME = {
     "frame_iterations": Field(int, "frames", "", "How many iterations ran."),
     "frame_seconds": Field(float, "frames", "s", "The time that the frame took."),
     "frame_beam_gain": Field(float, "frames", "", "The beamforming gain over a perfect beam's. It needs the truth."),
+    "frame_missed_paths": Field(int, "frames", "", "True paths that were not found, if the true paths are known."),
+    "frame_false_paths": Field(int, "frames", "", "Paths that were claimed where there is none. Likewise."),
+    "frame_vr_nmse_db": Field(float, "frames", "dB", "The visibility regions' error, at their best scale. Likewise."),
 }
 FRAME_LISTS = {f"{name}_at": Field(int, "frames", "", f"The frames that have a `{name}`.") for name in PER_FRAME}
 PATHS = {

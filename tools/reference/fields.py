@@ -18,6 +18,15 @@ Channels and results both hold these. A channel of your own needs only `carrier_
 rows are as far apart as columns, and frames are 0.05 s apart. A flag of the same name overrides each.
 """
 STAMP = "Every file that this project writes also has:\n"
+FRAMES = """## Channel files
+
+One array is enough. These are the default axes, and [`--axes`](files.md#axes) names any others.
+A combiner that never changes may be (outputs, antennas).
+"""
+IRREGULAR = """A file of your own may add these. Without them the subcarriers ascend without gaps,
+the array is calibrated and in the [standard port order](files.md#panels), and the frames are evenly spaced.
+Positions may also be (3, antennas). `--frame-interval-s` sets `time_s` aside.
+"""
 ESTIMATES = """## Result files
 
 `H_hat` is as the input was: its scale, precision, subcarriers or taps, antenna order, receiver gains and phase
@@ -45,9 +54,9 @@ TABLES = """## Tables and JSON
 Where the user is placed it adds `user_x_m`, `user_y_m` and the covariance as `user_xx_m2`, `user_xy_m2` and
 `user_yy_m2`. A panel adds z. The true place is `true_user_x_m` and `true_user_y_m`. A missing figure is an empty cell.
 
-`--paths-csv` has `method`, and each field of [a path](#paths) without its `path_` prefix. Complex values are split, as in
-`gain_real`, `gain_imag` and `polarisation_0_real`. In place of the visibility and its deviation stands `visible_share`:
-the share of the antennas at which the visibility exceeds a quarter of its highest.
+`--paths-csv` has `method`, and each field of [a path](#paths) without its `path_` prefix. Complex values are split,
+as in `gain_real`, `gain_imag` and `polarisation_0_real`. In place of the visibility and its deviation stands
+`visible_share`: the share of the antennas at which the visibility exceeds a quarter of its highest.
 
 `--json` prints one object to standard output. The reading, warnings and progress go to standard error.
 
@@ -63,6 +72,8 @@ the share of the antennas at which the visibility exceeds a quarter of its highe
 SECTIONS = (
     (SYSTEM, fields.SYSTEM),
     (STAMP, fields.STAMP),
+    (FRAMES, fields.FRAMES),
+    (IRREGULAR, fields.IRREGULAR),
     (ESTIMATES, fields.ESTIMATES),
     (INPUT_FORM, fields.INPUT_FORM),
     (PER_FRAME, fields.PER_FRAME),

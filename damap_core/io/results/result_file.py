@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from damap_core.errors import InputError
-from damap_core.io.fields import PATHS, RESULT, in_order
+from damap_core.io.fields import RESULT, in_order
 from damap_core.io.formats.atomic import PathLike, check_target
 from damap_core.io.formats.containers import open_file, open_variables, read_whole
 from damap_core.io.formats.spool import Spools
@@ -28,6 +28,7 @@ FORMAT_VERSION = 1
 RESULT_SUFFIXES = (".npz", ".mat")
 _COLUMNS = [field.name for field in dataclasses.fields(FrameRow)][1:]
 _PATH_FIELDS = [field.name for field in dataclasses.fields(Paths) if field.name != "direct"]
+_PATH_TYPES = {"frame": int, "id": int, "direct": int, "gain": complex, "polarisation": complex}
 
 
 def save_result(result: Result, path: PathLike) -> None:
@@ -56,7 +57,7 @@ class ResultWriter(Spools):
         fields["frame"] = np.full(len(paths), self["H_hat"].shape[0] - 1)
         for name, value in fields.items():
             if len(paths):
-                self.append(f"path_{name}", np.asarray(value, PATHS[f"path_{name}"].kind))
+                self.append(f"path_{name}", np.asarray(value, _PATH_TYPES.get(name, float)))
             else:
                 self._no_paths[f"path_{name}"] = value
 
