@@ -17,7 +17,7 @@ _AVERAGED = 20
 _TIPS = {
     "NMSE": f"The error's share of the channel's power. The mean is over the last {_AVERAGED} frames.",
     "Gain over LS": "How much lower the NMSE is than that of least squares, which is the decoded frame as it is. "
-    "Gaps in the frame are first filled in from its own spectrum.",
+    "What was not measured stays zero in it, so with gaps or too few pilots the gain is large.",
     "Beam gain": "The power that a beam matched to the estimate delivers, against one that knows the channel.",
     "Residual": "What the estimate leaves of the observed frame. Not the NMSE: a good estimate leaves the noise.",
     "Estimated SNR": "The estimate's power over the noise that the method finds.",

@@ -41,8 +41,6 @@ def _fact(walk: Walk, step: Step) -> str:
             chains = _count(scenario.chain_count, "RF chain")
             each = _count(scenario.subarray_size, "antenna")
             return f"{chains} with {each} each, and {_count(scenario.pilots_sent, 'pilot')}."
-        case "decode" if len(walk.truth) and (walk.inspection.record.findings or not scenario.decodable):
-            return f"With its gaps filled in, least squares has an NMSE of {signed(walk.inspection.record.ls_db)} dB."
         case "decode" if len(walk.truth):
             return f"As it is, this is the least-squares estimate: NMSE {signed(walk.inspection.record.ls_db)} dB."
         case "decode":
