@@ -25,13 +25,13 @@ _PARTS = {"frames": bench.frames, "samples": _samples, "scaling": bench.scaling,
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     choice = parser.add_mutually_exclusive_group()
-    choice.add_argument("--only", choices=_PARTS, help="Measure one part of the engine, not all (about five minutes).")
+    choice.add_argument("--only", choices=_PARTS, help="Measure one part of the engine. All take some minutes.")
     choice.add_argument(
         "--page",
         nargs="?",
         const="all",
         choices=("all", "browser", "shared", "own", "heavy", "visits"),
-        help="Measure the page instead, on loopback (about as long), or one part of it.",
+        help="Measure the page instead, or one part of it. The server and its clients run on this machine.",
     )
 
 

@@ -44,7 +44,7 @@ def settings_from(args: argparse.Namespace) -> dict[str, Any]:
 
 def add_scenario_arguments(parser: argparse.ArgumentParser) -> None:
     """An optional scenario file, and a flag per setting that overrides it."""
-    parser.add_argument("scenario", nargs="?", metavar="SCENARIO.toml", help="Settings to start from.")
+    parser.add_argument("scenario", nargs="?", metavar="SCENARIO.toml", help="A file of settings. Flags override it.")
     add_setting_flags(parser, "scenario settings", Scenario.declared())
 
 

@@ -11,7 +11,7 @@ def add_plugin_argument(parser: argparse.ArgumentParser) -> None:
         default=[],
         type=Path,
         metavar="FILE.py",
-        help="run this Python file first, so that the trackers it registers can be chosen (may be repeated)",
+        help="Run this Python file first, so that the trackers it registers can be chosen. May be repeated.",
     )
 
 

@@ -28,18 +28,20 @@ _HOST = re.compile(r"(https?://)?(?P<host>[\w.*-]+|\[[0-9a-f:.]+\])(:(?P<port>[0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--port", type=int, default=5006, help="the port to listen on; 0 takes a free one (5006)")
     parser.add_argument(
-        "--address", default="127.0.0.1", help="where to listen; 0.0.0.0 lets the network in (127.0.0.1)"
+        "--port", type=int, default=5006, metavar="N", help="The port. 0 takes a free one. Default: %(default)s."
+    )
+    parser.add_argument(
+        "--address", default="127.0.0.1", help="Where to listen. 0.0.0.0 lets the network in. Default: %(default)s."
     )
     parser.add_argument(
         "--allow-host",
         action="append",
         default=[],
         metavar="HOST[:PORT]",
-        help="a further name under which browsers reach the server, such as a proxy's (may be repeated)",
+        help="A further name under which browsers reach the server, such as a proxy's. May be repeated.",
     )
-    parser.add_argument("--no-show", action="store_true", help="do not open a browser")
+    parser.add_argument("--no-show", action="store_true", help="Do not open a browser.")
     add_plugin_argument(parser)
     parser.epilog = f"If the environment variable {PASSWORD_VARIABLE} is set, the page asks for that password."
 

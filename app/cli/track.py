@@ -46,7 +46,7 @@ _COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
 }
 _HELP = {
     "snr_db": "Take the array (or H) as the truth, add noise for this SNR, and measure the NMSE. By default add none.",
-    "seed": "Of the added noise. Default: 0.",
+    "seed": "The seed of the added noise. Default: 0.",
     "frames": "Stop after this many frames. By default track all.",
     "carrier_hz": "Centre frequency in Hz, such as 28e9. Needed unless the file states it.",
     "subcarrier_spacing_hz": "Distance between the file's subcarriers in Hz. Needed unless the file states it.",
@@ -65,7 +65,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "Several files, or a folder, are tracked one after another in natural order.",
     )
     names = ", ".join(methods())
-    parser.add_argument("--method", default=DEFAULT_METHOD, metavar="M", help=f"{names}. Default: %(default)s.")
+    parser.add_argument("--method", default=DEFAULT_METHOD, metavar="M", help=f"One of {names}. Default: %(default)s.")
     add_plugin_argument(parser)
     add_setting_flags(parser, "the run", ("snr_db", "seed", "frames"), _HELP)
     output = parser.add_argument_group("output")

@@ -15,7 +15,7 @@ def add_run_arguments(parser: argparse.ArgumentParser, trials: int) -> None:
         "--methods", metavar="A,B", help="Trackers, and `oracle` for the bound. Default: all of them, and the bound."
     )
     parser.add_argument(
-        "--trials", type=int, metavar="N", help=f"Runs per point, on seeds in a row. Default: {trials}."
+        "--trials", type=int, metavar="N", help=f"Runs per point, on successive seeds. Default: {trials}."
     )
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--jobs", type=int, metavar="N", help="Local worker processes. Default: one per core.")

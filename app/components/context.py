@@ -43,7 +43,7 @@ class Setup(param.Parameterized):
     """What a live view plays: a scenario's simulation, or a recording of the scenario's system."""
 
     scenario = param.ClassSelector(class_=Scenario, default=Scenario(), instantiate=False)
-    methods = param.Parameter(())
+    methods = param.Parameter((), doc="The methods that run side by side.")
     recording = param.Parameter(None)
 
     def __init__(self, **values: Any) -> None:
@@ -71,11 +71,11 @@ class Setup(param.Parameterized):
 class Context(Setup):
     """The sidebar's setup, and the rest of what a page may need to know about its tab."""
 
-    page = param.Selector(objects=list(PAGES), doc="The page on show. Set it to go to another.")
+    page = param.Selector(objects=list(PAGES), doc="The page on show.")
     lesson = param.Parameter(None, doc="The number or name of the open lesson.")
     upload = param.Parameter(None, doc="The `Export` of the file on Your data, while that can be read.")
-    dark = param.Boolean(False)
-    presenting = param.Boolean(False, doc="Large type and no sidebar.")
+    dark = param.Boolean(False, doc="The colours of the page.")
+    presenting = param.Boolean(False, doc="Large type and no sidebar, for a projector.")
     notices = param.List(doc="The latest (number, kind, text) of `notify`.")
     views = param.Dict({}, doc="By link key, the text of each page's own choices. See `link.keep_in_link`.")
 

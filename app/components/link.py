@@ -13,13 +13,14 @@ from damap_core import InputError, Scenario
 from damap_core.errors import suggestion
 from damap_core.trackers.registry import tracker_class
 
-_CHOICES: dict[str, tuple[str, dict[str, Any]]] = {
+WORDS: dict[str, tuple[str, dict[str, Any]]] = {
     "page": ("page", {page: page for page in PAGES}),
     "theme": ("dark", {"light": False, "default": False, "dark": True}),
     "present": ("presenting", {"true": True, "1": True, "false": False, "0": False}),
 }
 """By link key: the context's parameter, and its value for each word."""
-_KEYS = ("methods", "lesson", *_CHOICES, *Scenario.declared())
+TAB_KEYS = ("methods", "lesson", *WORDS)
+"""The keys that are neither a setting nor one page's own."""
 _OF_PAGES = tuple(f"{page}_" for page in PAGES)
 
 
@@ -73,7 +74,7 @@ def keep_in_link(context: Context, page: str, owner: param.Parameterized, *names
             try:
                 setattr(owner, name, _value(owner.param[name], given[key]))
             except ValueError:
-                faults.append(f"{key} is {given[key]!r}, but must be {_allowed(owner.param[name])}.")
+                faults.append(f"{key} is {given[key]!r}, but must be {allowed(owner.param[name])}.")
     faults += [f"There is no link key {key!r}.{suggestion(key, list(keys))}" for key in given if key not in keys]
 
     def write(*_: Any) -> None:
@@ -105,7 +106,7 @@ def _value(parameter: param.Parameter, text: str) -> Any:
     return text
 
 
-def _allowed(parameter: param.Parameter) -> str:
+def allowed(parameter: param.Parameter) -> str:
     if isinstance(parameter, param.Boolean | param.Selector):
         return f"one of {', '.join(map(_text, getattr(parameter, 'objects', (True, False))))}"
     if isinstance(parameter, param.Number):
@@ -135,13 +136,13 @@ def _apply_own(context: Context, key: str, word: str, faults: list[str]) -> None
         if not re.fullmatch(r"\d{1,4}|[a-z][a-z0-9-]{0,60}", word):
             raise InputError(f"lesson is {word!r}, but must be a lesson's number, from 0, or its name.")
         context.lesson = int(word) if word.isdecimal() else word
-    elif key in _CHOICES:
-        name, values = _CHOICES[key]
+    elif key in WORDS:
+        name, values = WORDS[key]
         if word not in values:
             raise InputError(f"{key} is {word!r}, but must be one of {', '.join(values)}.")
         setattr(context, name, values[word])
     else:
-        raise InputError(f"There is no link key {key!r}.{suggestion(key, _KEYS)}")
+        raise InputError(f"There is no link key {key!r}.{suggestion(key, (*TAB_KEYS, *Scenario.declared()))}")
 
 
 def _apply_settings(context: Context, settings: dict[str, Any]) -> list[str]:

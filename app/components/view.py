@@ -59,7 +59,7 @@ class LiveView(pn.viewable.Viewer):
     nmse = param.Selector(objects=list(VIEWS["nmse"]))
     visibility = param.Selector(objects=list(VIEWS["visibility"]))
     method = param.String(None, doc="Whose paths, VRs and numbers are shown. By default the first that finds paths.")
-    selected = param.Integer(None, doc="The highlighted path.")
+    selected = param.Integer(None, doc="The number of the highlighted path.")
     horizon = param.Integer(0, doc="The frames that the NMSE's axis spans at first, if not the whole history.")
     hidden = param.Parameter(frozenset(), doc="The `TERMS` that the plots and readouts leave out.")
 

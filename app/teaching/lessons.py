@@ -1,4 +1,4 @@
-"""Lesson files: those in assets/lessons, and a lecturer's own. docs/teaching.md describes the format."""
+"""Lesson files: those in assets/lessons, and a lecturer's own. docs/reference/lessons.md has the format."""
 
 import os
 import re

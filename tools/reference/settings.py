@@ -8,7 +8,7 @@ from damap_core.simulation.faults import Faults
 INTRO = """# Settings
 
 Each key is an argument of `damap_core.Scenario`, a key of a [scenario file](files.md#scenario-files), a
-[link key](../dashboard.md) and, with dashes for underscores, a flag: `snr_db` is `--snr-db`. `auto` means that the
+[link key](links.md) and, with dashes for underscores, a flag: `snr_db` is `--snr-db`. `auto` means that the
 value follows from the others. `make docs` writes this page from the declarations in the code.
 """
 GROUPS = (

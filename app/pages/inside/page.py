@@ -27,6 +27,7 @@ from damap_app.runs.server.turns import compute
 from damap_app.teaching.steps import StepView, nearest
 from damap_core import InputError
 
+LINKED = ("frame", "step")
 DWELL_S = 1.8
 """How long a step stays while the steps play."""
 _LATEST_FRAME = 1000
@@ -37,13 +38,13 @@ _LAST = -1
 class InsidePage(pn.viewable.Viewer):
     """The frame is the Live page's, so both pages move together. Of requests that pile up, the last is drawn."""
 
-    step = param.Integer(1, bounds=(1, None), label="Step")
-    frame = param.Integer(1, bounds=(1, _LATEST_FRAME), doc="The player's, for the link.")
+    step = param.Integer(1, bounds=(1, None), label="Step", doc="The step of that frame.")
+    frame = param.Integer(1, bounds=(1, _LATEST_FRAME), doc="The frame on show. Those before it are tracked first.")
     playing = param.Boolean(False)
 
     def __init__(self, context: Context) -> None:
         super().__init__()
-        keep_in_link(context, "inside", self, "frame", "step")
+        keep_in_link(context, "inside", self, *LINKED)
         self._context = context
         self._player = context.player
         self._walk: Walk | None = None

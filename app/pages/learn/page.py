@@ -23,6 +23,8 @@ from damap_app.teaching.stops import Part, Stop, Turns, stops, turns
 from damap_core import Scenario
 from damap_core.experiments.sources import play
 
+LINKED = ("step", "experiment")
+
 
 class LessonSetup(Setup):
     """A lesson at its start. On a sample, the noise follows the SNR and the seed."""
@@ -256,8 +258,8 @@ class Article:
 class LearnPage(pn.viewable.Viewer):
     """The lesson files are read for each tab, so that a lecturer sees an edit on reloading."""
 
-    step = param.Integer(1, bounds=(1, None), doc="For the link: the lesson's steps and then its parts, from 1.")
-    experiment = param.Integer(0, bounds=(0, None), doc="For the link: the one on show.")
+    step = param.Integer(1, bounds=(1, None), doc="Counts any steps, then the text, question, experiment and answer.")
+    experiment = param.Integer(0, bounds=(0, None), doc="The thing to try that is on show. 0 is the start.")
 
     def __init__(self, context: Context) -> None:
         super().__init__()
@@ -308,7 +310,7 @@ class LearnPage(pn.viewable.Viewer):
         return self._layout
 
     def _follow_link(self) -> None:
-        keep_in_link(self._context, "learn", self, "step", "experiment")
+        keep_in_link(self._context, "learn", self, *LINKED)
         address = self._context.lesson
         if isinstance(lesson := self._lessons[address], Lesson):
             stop = Stop(self.step - 1 - len(lesson.steps), self.experiment)

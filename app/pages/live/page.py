@@ -10,6 +10,8 @@ from damap_app.components.view import LiveView
 from damap_app.plots.live import VIEWS
 from damap_app.runs.record import Edit
 
+LINKED = (*VIEWS, "method", "selected")
+
 
 def create(context: Context) -> LiveView:
     player = context.player
@@ -28,5 +30,5 @@ def create(context: Context) -> LiveView:
 
     player.param.watch(note_edits, "index")
     view: LiveView = LiveView(context, "live", plots=tuple(VIEWS), actions=ExportMenu(played))
-    keep_in_link(context, "live", view, *VIEWS, "method", "selected")
+    keep_in_link(context, "live", view, *LINKED)
     return view
