@@ -19,6 +19,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"Of a result: {', '.join(results.KINDS)}. Of a sweep: {', '.join(sweep_table.KINDS)}. Default: nmse.",
     )
     parser.add_argument(
+        "--cdf", action="store_true", help="Of a sweep: the distribution over trials or frames, in place of the means."
+    )
+    parser.add_argument(
         "--frame", type=int, metavar="N", help="For support, vrs and channel, counted from 0. Default: the last."
     )
 
@@ -29,8 +32,12 @@ def run(args: argparse.Namespace) -> int:
         if args.frame is not None:
             raise InputError("--frame is for a result. A sweep holds only means over the frames.")
         sweep = load_sweep(args.file)
-        write_figure(sweep_table.charts_of_kind(sweep, args.kind), args.out)
-        notes = [sweep_table.conditions_of(sweep)]
+        write_figure(sweep_table.charts_of_kind(sweep, args.kind, args.cdf), args.out)
+        notes = [sweep_table.conditions_of(sweep, args.cdf)]
+    elif args.cdf:
+        raise InputError(
+            "--cdf is for a sweep's .csv file. `damap sweep --per-frame` writes one with a row for each frame."
+        )
     else:
         result = load_result(args.file)
         write_figure(results.result_panels(result, args.kind, args.frame), args.out)

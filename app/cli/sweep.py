@@ -32,9 +32,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="KEY=A,B",
-        help="A setting and its values, such as snr_db=-10,0,10. Repeat it for every combination of several.",
+        help="A setting and its values, such as snr_db=-10,0,10, or a plugin's keyword, such as mine.threshold=1,2. "
+        "Repeat it for every combination of several.",
     )
     parser.add_argument("--out", required=True, metavar="FILE.csv", help="One row per point, method and trial.")
+    parser.add_argument("--per-frame", metavar="FILE.csv", help="Also write a row for each frame of each run.")
     parser.add_argument("--plot", metavar="FILE", help=f"Also plot the means, as {', '.join(KINDS)}.")
     parser.add_argument("--metric", choices=METRICS, default="nmse_db", help="What --plot shows. Default: nmse_db.")
     parser.add_argument(
@@ -54,15 +56,22 @@ def run(args: argparse.Namespace) -> int:
     if both := vary.keys() & settings_from(args).keys():
         raise InputError(f"{(key := both.pop())} is both varied and set by {flag(key)}. Keep one of the two.")
     inputs = [args.scenario, args.antenna_positions_m, *args.plugin, *(args.channel or ())]
-    out = check_target(args.out, inputs)
-    if out.suffix.lower() != ".csv":
-        raise InputError(f"--out is {args.out}, but a sweep is written as CSV: end the name in .csv.")
     kind = Path(args.plot or "").suffix.lower().lstrip(".")
-    if args.plot and (check_target(args.plot, inputs).resolve() == out.resolve() or kind not in KINDS):
-        raise InputError(f"--plot is {args.plot}, but must differ from --out and end in .{', .'.join(KINDS)}.")
+    written: list[Path] = []
+    for name, kinds in (("out", ("csv",)), ("per_frame", ("csv",)), ("plot", KINDS)):
+        if (given := getattr(args, name)) is None:
+            continue
+        target = check_target(given, inputs)
+        if target.suffix.lower()[1:] not in kinds:
+            raise InputError(
+                f"{flag(name)} is {given}, but cannot be written so: end the name in .{', .'.join(kinds)}."
+            )
+        if target.resolve() in written:
+            raise InputError(f"{flag(name)} is {given}, but must differ from the other files that are written.")
+        written.append(target.resolve())
     plan = _file_plan(args, vary) if args.channel else _simulated_plan(args, vary)
-    with resumable(out):
-        rows = run_plan(plan, args.jobs, args.scheduler, out, "sweep")
+    with resumable(Path(args.out)):
+        rows = run_plan(plan, args.jobs, args.scheduler, args.out, "sweep", args.per_frame)
     try:
         if args.plot:
             title = f"{METRICS[args.metric]} against {setting_label(plan.key_columns[0])}"
@@ -105,7 +114,8 @@ def _varied(requests: Sequence[str]) -> dict[str, list[str]]:
     vary: dict[str, list[str]] = {}
     for request in requests:
         typed, equals, text = request.partition("=")
-        key = typed.strip().lower().replace("-", "_")
+        name, dot, keyword = typed.strip().partition(".")
+        key = f"{name.lower()}.{keyword.replace('-', '_')}" if dot else name.lower().replace("-", "_")
         if not equals:
             raise InputError(f"--vary is {request!r}, but must be a setting and its values, such as snr_db=-10,0,10.")
         if key in vary:

@@ -50,11 +50,22 @@ def beam_gain(estimate: np.ndarray, channel: np.ndarray) -> float:
     """
     if not (peak := abs(channel).max()):
         return np.nan
-    estimate = estimate / (abs(estimate).max() or 1)
     channel = channel / peak
+    return float(_delivered(estimate, channel).sum() / np.vdot(channel, channel).real)
+
+
+def rate(estimate: np.ndarray, channel: np.ndarray, noise_rms: float) -> float:
+    """The mean of log₂(1 + |ĥᴴh|²/(‖ĥ‖²σ²)) in bit/s/Hz, over the subcarriers on which `channel` holds anything."""
+    if not (used := channel.any(axis=1)).any():
+        return 0.0
+    return float(np.mean(np.log2(1 + _delivered(estimate[used], channel[used] / noise_rms))))
+
+
+def _delivered(estimate: np.ndarray, channel: np.ndarray) -> np.ndarray:
+    """|ĥᴴh|²/‖ĥ‖² on each subcarrier, and zero where there is no estimate."""
+    estimate = estimate / (abs(estimate).max() or 1)
     sent = np.vecdot(estimate, estimate).real
-    delivered = abs(np.vecdot(estimate, channel)[sent > 0]) ** 2 / sent[sent > 0]
-    return float(delivered.sum() / np.vdot(channel, channel).real)
+    return abs(np.vecdot(estimate, channel)) ** 2 / np.where(sent > 0, sent, 1)
 
 
 def match_paths(estimated: Paths, true: Paths, system: System) -> tuple[np.ndarray, np.ndarray]:

@@ -1,23 +1,30 @@
 """Users' own trackers: loading them from a file, and carrying them to worker processes."""
 
+import ast
 import contextlib
 import hashlib
 import inspect
+import os
 import pickle
+import re
+import site
 import sys
 import sysconfig
 import traceback
 import types
 from collections.abc import Iterable, Iterator
-from importlib.util import decode_source
+from importlib.util import decode_source, find_spec
 from pathlib import Path
 
 import cloudpickle
 
 from damap_core.errors import InputError
-from damap_core.trackers.registry import methods, register_tracker, tracker_class
+from damap_core.trackers.registry import keywords_of, methods, register_tracker, tracker_class
 
 _MODULE_PREFIX = "damap_plugin_"
+_PACKAGES = (*site.getsitepackages(), site.getusersitepackages())
+_INSTALLED = (f"{Path(__file__).parents[1]}{os.sep}", sysconfig.get_path("stdlib"), *_PACKAGES, "<frozen")
+"""Where code is not the user's own."""
 
 
 def load_plugin(path: Path) -> None:
@@ -56,8 +63,7 @@ def kept_from_exiting(who: str) -> Iterator[None]:
 
 def cause(error: Exception) -> str:
     """The end of a sentence on an error in a user's code: the last line of it that ran, and what went wrong."""
-    installed = (str(Path(__file__).parents[1]), sysconfig.get_path("purelib"), sysconfig.get_path("stdlib"), "<frozen")
-    own = [entry for entry in traceback.extract_tb(error.__traceback__) if not entry.filename.startswith(installed)]
+    own = [entry for entry in traceback.extract_tb(error.__traceback__) if not entry.filename.startswith(_INSTALLED)]
     where = f" at line {own[-1].lineno}, in {own[-1].name}" if own else ""
     return f"{where}: {error}" if isinstance(error, InputError) else f"{where}: {type(error).__name__}: {error}"
 
@@ -69,8 +75,11 @@ def is_own(method: str) -> bool:
 
 def pack(names: Iterable[str]) -> bytes:
     """The user's trackers among `names`, with their code, since a worker may not have the file."""
-    own = {method: tracker_class(method) for method in names if is_own(method)}
-    modules = {sys.modules[tracker.__module__] for tracker in own.values() if tracker.__module__ in sys.modules}
+    own = {method: (tracker_class(method), keywords_of(method)) for method in names if is_own(method)}
+    # A keyword may be a function or an object from the plugin's file.
+    given = {getattr(value, "__module__", None) or "" for _, keywords in own.values() for value in keywords.values()}
+    homes = {tracker.__module__ for tracker, _ in own.values()} | {x for x in given if x.startswith(_MODULE_PREFIX)}
+    modules = {sys.modules[home] for home in homes if home in sys.modules}
     # An installed package is imported by the worker; a lone file travels by value.
     lone = [module for module in modules if not module.__package__ or "." not in module.__name__]
     for module in lone:
@@ -94,15 +103,57 @@ def unpack(packed: bytes) -> None:
     """Register in this process what `pack` gave in another."""
     folders, trackers, files = pickle.loads(packed)
     sys.path.extend(folder for folder in folders if folder not in sys.path)
-    for method, tracker in pickle.loads(trackers).items():
-        register_tracker(method, tracker)
+    for method, (tracker, keywords) in pickle.loads(trackers).items():
+        register_tracker(method, tracker, **keywords)
     for file in files:
         load_plugin(Path(file))
 
 
 def source_of(method: str) -> bytes:
-    """The code of a user's tracker, as far as it can be found, so that a sweep notices an edit."""
+    """A user's tracker, its keywords and the user's modules that it imports, so that a sweep notices an edit."""
     tracker = tracker_class(method)
+    keywords = re.sub(r" at 0x\w+", "", repr(sorted(keywords_of(method).items())))
+    files: list[Path] = []
+    with contextlib.suppress(OSError, TypeError):
+        files.append(Path(inspect.getfile(tracker)).resolve())
+    for file in files:  # it grows as imports are found
+        files += [found for found in dict.fromkeys(_imported_by(file)) if found not in files]
+    return b"".join([_code_of(tracker), keywords.encode(), *map(Path.read_bytes, files[1:])])
+
+
+def _imported_by(file: Path) -> Iterator[Path]:
+    """The user's files that its import statements name, also those within a function, which have not run yet."""
+    try:
+        nodes = ast.walk(ast.parse(file.read_bytes()))
+    except (OSError, SyntaxError, ValueError):
+        return
+    for node in nodes:
+        if not isinstance(node, ast.Import | ast.ImportFrom):
+            continue
+        level = getattr(node, "level", 0)
+        for alias in node.names:
+            parts = f"{getattr(node, 'module', None) or ''}.{alias.name}".strip(".").split(".")
+            place = file.joinpath(*[".."] * level).resolve() if level else _folder_of(parts[0])
+            if place is None:
+                continue
+            for part in parts:
+                place /= part
+                named = filter(Path.is_file, (place / "__init__.py", place.with_suffix(".py")))
+                yield from (path for path in named if not str(path).startswith(_INSTALLED))
+
+
+def _folder_of(name: str) -> Path | None:
+    """The folder that holds a top-level module or package."""
+    try:
+        spec = find_spec(name)
+    except (ImportError, ValueError):
+        return None
+    if spec is None or not (spec.has_location or spec.submodule_search_locations):
+        return None
+    return Path(next(iter(spec.submodule_search_locations or [str(spec.origin)]))).parent
+
+
+def _code_of(tracker: type) -> bytes:
     if tracker.__module__ != "__main__":
         with contextlib.suppress(OSError, TypeError):
             return Path(inspect.getfile(tracker)).read_bytes()

@@ -1,8 +1,10 @@
 """One method on a source's frames, and the scores of each estimate. The page, `track` and sweeps all use these."""
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -18,9 +20,9 @@ from damap_core.model.user import user_at
 from damap_core.recordings.feed import Feed
 from damap_core.simulation.scenario import Scenario
 from damap_core.trackers.adaptive.births import MOST_PATHS
-from damap_core.trackers.base import Estimate
+from damap_core.trackers.base import Estimate, around_preparation
 from damap_core.trackers.paths.uncertainty import bound_of
-from damap_core.trackers.registry import make_tracker
+from damap_core.trackers.registry import keywords_of, tracker_class
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,26 +118,40 @@ def path_limit_note(method: str, count: int | None) -> str:
 
 
 class Scorer:
-    """Runs a tracker, or the oracle bound. `scenario` gives the system, the priors and the options."""
+    """Runs a tracker, or the oracle bound. `scenario` gives the system, the priors and the options.
 
-    def __init__(self, source: Source, scenario: Scenario, method: str, clock: Callable[[], float] = busy_s) -> None:
+    `keywords` replace those that a user's tracker was registered with.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        scenario: Scenario,
+        method: str,
+        clock: Callable[[], float] = busy_s,
+        keywords: dict[str, Any] | None = None,
+    ) -> None:
         self.method = method
         self._source = source
         self._scenario = scenario
         self._clock = clock
+        self._start_s = 0.0
         self._feed: Feed | None = None
         if method == ORACLE:
             self._oracle = Oracle(scenario)
             return
+        keywords = keywords_of(method) | (keywords or {})
         with plugins.kept_from_exiting(f"The tracker {method}"):
-            tracker = make_tracker(method, scenario.system, scenario.priors, scenario.options)
+            tracker = tracker_class(method)(scenario.system, scenario.priors, scenario.options, **keywords)
+        if plugins.is_own(method):
+            around_preparation(tracker, self._untimed)
         self._feed = Feed(tracker, source.examination)
 
     def step(self, frame: SourceFrame, record: bool = False) -> Score:
-        start = self._clock()
+        self._start_s = self._clock()
         with plugins.kept_from_exiting(f"The tracker {self.method}"):
             estimate = self._estimate(frame, record)
-        seconds = self._clock() - start
+        seconds = self._clock() - self._start_s
         # A user's tracker may return anything, and NumPy would broadcast a wrong shape into a plausible score.
         shape = self._scenario.subcarriers, self._scenario.antennas
         if np.shape(estimate.channel) != shape or not np.isfinite(estimate.channel).all():
@@ -151,6 +167,12 @@ class Scorer:
         """The channel so long after the last frame."""
         assert self._feed, "The oracle does not predict."
         return self._feed.predict(ahead_s)
+
+    @contextlib.contextmanager
+    def _untimed(self) -> Iterator[None]:
+        paused_s = self._clock()
+        yield
+        self._start_s += self._clock() - paused_s
 
     def _estimate(self, frame: SourceFrame, record: bool) -> Estimate:
         if self._feed:

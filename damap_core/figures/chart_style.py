@@ -97,7 +97,7 @@ def x_ticks(chart: Chart) -> list[tuple[float, str]] | None:
     """Places and labels, or None where the library may choose."""
     if is_categorical(chart):
         return [(index, palette.method_label(tick)) for index, tick in enumerate(chart.ticks)]
-    if not 0 < len(chart.ticks) <= _MOST_TICKS:
+    if chart.kind == "cdf" or not 0 < len(chart.ticks) <= _MOST_TICKS:
         return None
     places = np.log(chart.ticks) if is_logarithmic(chart) else np.array(chart.ticks, float)
     if len(places) > 1 and np.diff(places).min() < np.ptp(places) / _MOST_TICKS:
@@ -123,6 +123,8 @@ def y_limits(charts: Sequence[Chart]) -> tuple[float, float]:
     """One range for all panels. The wide intervals of few trials may stretch it only so far."""
     if charts[0].kind == "regions":
         return 0, 1.25
+    if charts[0].kind == "cdf":
+        return -0.02, 1.02
     decibels = charts[0].y_label.endswith("(dB)")
     curves = [series(chart, name) for chart in charts for name in chart.curves if chart.curves[name]]
     if not curves:

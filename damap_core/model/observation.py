@@ -63,21 +63,28 @@ class Observation:
         return self._rows[oversampling]
 
 
-def observe(shape: tuple[int, int], frame: Any, measured: Any = None, combiner: Any = None) -> Observation | None:
-    """Check the arguments of `Tracker.step`. None means that nothing was measured."""
+def checked(shape: tuple[int, int], frame: Any, combiner: Any) -> tuple[np.ndarray, np.ndarray | None]:
+    """The frame and the combiner as complex arrays that fit each other and the system's `shape`."""
     frame = _numbers(frame, "A frame")
-    column = "antenna"
-    columns = shape[1]
+    columns = "antennas"
     if combiner is not None:
         combiner = _numbers(combiner, "The combiner")
         if combiner.ndim != 2 or combiner.shape[1] != shape[1]:
             raise InputError(f"The combiner has shape {combiner.shape}, but must be (outputs, {shape[1]} antennas).")
         if not np.isfinite(combiner).all():
             raise InputError("The combiner holds NaN or infinity; all must be finite.")
-        column = "output"
-        columns = len(combiner)
-    if frame.shape != (shape[0], columns):
-        raise InputError(f"The frame has shape {frame.shape}, but (subcarriers, {column}s) is {(shape[0], columns)}.")
+        columns = "outputs"
+        shape = (shape[0], len(combiner))
+    if frame.shape != shape:
+        raise InputError(f"The frame has shape {frame.shape}, but (subcarriers, {columns}) is {shape}.")
+    return frame, combiner
+
+
+def observe(shape: tuple[int, int], frame: Any, measured: Any = None, combiner: Any = None) -> Observation | None:
+    """Check the arguments of `Tracker.step`. None means that nothing was measured."""
+    frame, combiner = checked(shape, frame, combiner)
+    columns = frame.shape[1]
+    column = "antenna" if combiner is None else "output"
     mask = None if measured is None else _mask(measured, frame.shape)
     if mask is not None:
         frame = np.where(mask, frame, 0)

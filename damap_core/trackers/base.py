@@ -1,6 +1,7 @@
 """What every tracker takes and returns."""
 
 import contextlib
+import copy
 import math
 import numbers
 from abc import ABC, abstractmethod
@@ -13,7 +14,7 @@ import numpy as np
 
 from damap_core.errors import InputError
 from damap_core.model.array import Array
-from damap_core.model.observation import Observation, observe
+from damap_core.model.observation import Observation, checked, observe
 from damap_core.model.options import Options
 from damap_core.model.paths import Paths, with_resolved_ranges
 from damap_core.model.priors import Priors
@@ -68,6 +69,28 @@ class Estimate:
     """Where the user is. None unless a path is credibly direct, and curved enough to tell its range."""
 
 
+@dataclass(frozen=True, eq=False)
+class Seen:
+    """What `Tracker.observe` gets: (H + noise) @ combiner.T, where it was measured."""
+
+    frame: np.ndarray
+    """(subcarriers, outputs), divided by a constant that brings it near unit power. Zero where not measured."""
+    combiner: np.ndarray | None
+    """(outputs, antennas). None if the outputs are the antennas."""
+    measured: np.ndarray | None
+    """Boolean, of the frame's shape. None if all of it was measured."""
+    elapsed_s: float
+    """Since the last frame that the tracker got."""
+
+
+def _seen(outputs: Observation, combiner: np.ndarray | None, elapsed_s: float) -> Seen:
+    weighting = outputs.weighting
+    if weighting.band is not None and weighting.band.ndim == 2:  # a passband's L has a column for each subcarrier
+        weighting = replace(weighting, band=abs(weighting.band).sum(axis=0))
+    measured = weighting.noise_map > 0
+    return Seen(outputs.frame * measured, combiner, None if measured.all() else measured, elapsed_s)
+
+
 def stage(
     seen: Observation, iteration: int, module: str, channel: np.ndarray, paths: Paths | None, **details: np.ndarray
 ) -> Stage:
@@ -75,14 +98,16 @@ def stage(
     return Stage(iteration, module, channel, paths, seen.less(channel).energy / seen.samples, copies)
 
 
-class Tracker(ABC):
+class Tracker(ABC):  # noqa: B024 (a subclass writes one of two methods)
     """Estimates a channel frame by frame. Get one from `make_tracker`, and call `step` with each frame in order.
 
-    For a method of your own, subclass it and write `track`. `step` checks the frame, keeps time and undoes the scale.
+    For a method of your own, subclass it and write either `track` or `observe`. If it has both, `track` is used.
+    `step` checks the frame, keeps time and undoes the scale.
     """
 
     finds_paths: ClassVar[bool] = False
     """Whether its estimates have `paths`."""
+    _preparing: Callable[[], contextlib.AbstractContextManager[None]] = contextlib.nullcontext
 
     def __init__(self, system: System, priors: Priors | None = None, options: Options | None = None) -> None:
         self.system = system
@@ -98,12 +123,17 @@ class Tracker(ABC):
         self.__idle_s = 0.0
         """From the last frame that held anything to the last frame."""
 
-    @abstractmethod
     def track(self, frame: np.ndarray) -> Estimate:
         """What a subclass writes: estimate one frame, (subcarriers, antennas). Callers use `step` instead.
 
         The frame is finite, not all zero, and divided by a constant that brings it near unit power.
+        What was not measured has been filled in, as by the method `wiener`.
         """
+        raise NotImplementedError
+
+    def observe(self, seen: Seen) -> Estimate:
+        """What a subclass writes in place of `track`, to estimate the whole channel from the measurement itself."""
+        raise NotImplementedError
 
     def step(
         self,
@@ -121,7 +151,13 @@ class Tracker(ABC):
         `time_s` is when the frame was taken, by default one frame interval after the last.
         A frame of zeros gives an empty estimate, and one with nothing measured gives the prediction.
         """
-        return self._step_observed(observe(self._shape, frame, measured, combiner), time_s, record)
+        with self._preparing():
+            if self.__observes:
+                frame, combiner = checked(self._shape, frame, copy.copy(combiner))
+                seen = observe(frame.shape, frame, measured)
+            else:
+                seen = observe(self._shape, frame, measured, combiner)
+        return self._step_observed(seen, time_s, record, combiner)
 
     def predict(self, ahead_s: float) -> Estimate:
         """The channel `ahead_s` seconds after the last frame. The tracker stays as it is."""
@@ -139,17 +175,20 @@ class Tracker(ABC):
         """A method that can weigh an observation itself replaces this. The others get a plain frame."""
         if seen.weighting.plain:
             return self.track(seen.frame)
+        with self._preparing():
+            noise = floor_of(seen)
+            filled = completed(seen, noise, lattice_of(self.system))
         # Filled entries hold no noise, which would mislead the method's own figures.
-        noise = floor_of(seen)
-        return replace(
-            self.track(completed(seen, noise, lattice_of(self.system))), noise_variance=noise, expected_nmse_db=None
-        )
+        return replace(self.track(filled), noise_variance=noise, expected_nmse_db=None)
 
     def _forecast_in(self, ahead_s: float) -> Estimate | None:
         """The channel so long after the last frame that was tracked. None holds that frame's estimate."""
         return None
 
-    def _step_observed(self, seen: Observation | None, time_s: float | None, record: bool) -> Estimate:
+    def _step_observed(
+        self, seen: Observation | None, time_s: float | None, record: bool, combiner: np.ndarray | None = None
+    ) -> Estimate:
+        """Only `observe` needs the `combiner`. For it, `seen` is of the outputs."""
         self.__advance(time_s)
         if seen is None:
             return self.predict(0.0)
@@ -163,7 +202,10 @@ class Tracker(ABC):
         elapsed_s = self.__idle_s
         self.__idle_s = 0.0
         self._recorded = (seen, stages) if record else None
-        estimate = self._track_observed(seen, elapsed_s)
+        if self.__observes:
+            estimate = self.observe(_seen(seen, combiner, elapsed_s))
+        else:
+            estimate = self._track_observed(seen, elapsed_s)
         if estimate.paths and isinstance(self, ObservingTracker):
             noise = estimate.noise_variance / seen.weighting.gain
             estimate = replace(estimate, paths=with_resolved_ranges(estimate.paths, self._array, noise))
@@ -172,6 +214,10 @@ class Tracker(ABC):
         self._recorded = None
         self.__last = replace(estimate, stages=())
         return self.__rescaled(replace(estimate, stages=(*stages, *estimate.stages) if record else ()))
+
+    @property
+    def __observes(self) -> bool:
+        return type(self).track is Tracker.track and type(self).observe is not Tracker.observe
 
     @property
     def _recording(self) -> bool:
@@ -245,6 +291,11 @@ def step_observed(tracker: Tracker, seen: Observation | None, time_s: float | No
 def fit_observed(tracker: Tracker, seen: Observation) -> Estimate:
     """One observation through the method alone, without the clock and the scaling of `step`. It is not public."""
     return tracker._track_observed(seen, 0.0)
+
+
+def around_preparation(tracker: Tracker, wrapper: Callable[[], contextlib.AbstractContextManager[None]]) -> None:
+    """Have the tracker undo a combiner and fill in gaps within `wrapper()`, so that a clock can leave that out."""
+    tracker._preparing = wrapper
 
 
 @contextlib.contextmanager

@@ -15,6 +15,7 @@ from damap_app.components.exports.downloads import Export
 from damap_app.pages.compare.choices import Choices
 from damap_app.pages.compare.request import Request, suggested_values
 from damap_app.pages.compare.workers import SharedWorkers
+from damap_core.experiments.plugins import load_plugin
 from damap_core.experiments.pool import batch
 from damap_core.experiments.pool.workers import Worker
 from damap_core.experiments.sweeps.csv_file import origins
@@ -22,6 +23,7 @@ from damap_core.experiments.sweeps.paper_figures import FIGURES
 from damap_core.experiments.sweeps.plan import Plan
 from damap_core.experiments.sweeps.swept_file import FILE_SWEEP_SETTINGS
 from damap_core.figures.chart_files import chart_file
+from damap_core.trackers import registry
 
 CHOICES = {"figure": "own", "methods": "paper", "trials": 3, "key": "paths", "values": "1,2", "metric": "nmse_db"}
 SMALL = damap.Scenario(antennas=16, subcarriers=8, frames=1)
@@ -73,6 +75,34 @@ def test_the_command_runs_what_the_page_would(tmp_path, monkeypatch):
     assert chart_file(request.charts(request.plan, rows), "png", "", "").startswith(b"\x89PNG")
 
 
+def test_a_plugins_keyword_is_offered_and_its_rows_are_never_taken_from_the_cache(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(registry, "_TRACKERS", dict(registry._TRACKERS))
+    (tmp_path / "scaled.py").write_text(
+        "import numpy as np, damap_core as damap\n"
+        "class Scaled(damap.Tracker):\n"
+        "    def __init__(self, *settings, by=1.0):\n"
+        "        super().__init__(*settings)\n"
+        f"        self.by = by * np.load({str(tmp_path / 'weight.npy')!r})\n"
+        "    def observe(self, seen):\n"
+        "        return damap.Estimate(self.by * seen.frame, 1.0)\n"
+        "damap.register_tracker('scaled', Scaled)\n"
+    )
+    load_plugin(tmp_path / "scaled.py")
+    choices = Choices()
+    choices.param.update(figure="own", key="scaled.by")
+    assert choices.values == "1"
+    asked = CHOICES | {"key": choices.key, "values": "0.5, 0.9", "methods": "sidebar", "trials": 1}
+    request = Request.of(asked, SMALL.replace(snr_db=80), ["ls"])
+    assert "--vary scaled.by=0.5,0.9" in request.command
+    workers = SharedWorkers(1)
+    for weight, expected in ((1, [-6.02, -20]), (0, [0, 0])):
+        np.save("weight.npy", weight)
+        results = {}
+        asyncio.run(workers.run(request.plan, results.__setitem__))
+        assert [results[by, "scaled", 0][0]["nmse_db"] for by in (0.5, 0.9)] == pytest.approx(expected, abs=0.02)
+
+
 def upload(folder, name="my $HOME.npz", snr_db=None):
     """Three frames of 8 subcarriers and 16 antennas, as Your data hands them over."""
     frames = np.array([frame.channel for frame in damap.simulate(SMALL.replace(frames=3))])
@@ -115,7 +145,7 @@ def test_a_file_is_offered_only_what_applies_to_it():
     choices.figure = "file"
     assert (choices.key, choices.values, choices.metric) == ("snr_db", "-10, 0, 10, 20", "nmse_db")
     assert set(choices.param.key.objects) == set(FILE_SWEEP_SETTINGS)
-    assert list(choices.param.metric.objects) == ["nmse_db", "beam_gain", "iterations", "ms_per_frame"]
+    assert list(choices.param.metric.objects) == ["nmse_db", "beam_gain", "rate_bps_hz", "iterations", "ms_per_frame"]
     assert "antennas" in Choices().param.key.objects  # another tab's
     choices.figure = "own"
     choices.param.update(key="antennas", metric="missed_paths")

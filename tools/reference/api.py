@@ -10,24 +10,26 @@ from damap_core.experiments.sweeps.table import Sweep
 from damap_core.io.results.result import FrameRow
 from damap_core.model.user import User
 from damap_core.simulation.simulator import Frame
+from damap_core.trackers.base import Seen
 
 INTRO = """# Python API
 
-Every name here comes from `import damap_core`, except `Frame`, `FrameRow`, `Sweep` and `User`, which you only receive.
+Every name here comes from `import damap_core`, except `Frame`, `FrameRow`, `Seen`, `Sweep` and `User`,
+which you only receive.
 Start with the [tutorial](../tutorial.md), and see [conventions](conventions.md) for shapes, signs and units.
 The keywords of `Scenario`, `System`, `Priors` and `Options` are the [settings](settings.md).
 `make docs` writes this page from the docstrings.
 """
 SECTIONS = {
     "Tracking a file": "load_channel Channel Finding track Result FrameRow save_result load_result",
-    "Tracking frame by frame": "make_tracker methods Tracker Estimate Paths User register_tracker",
+    "Tracking frame by frame": "make_tracker methods Tracker Seen Estimate Paths User register_tracker",
     "Simulating and scoring": "simulate Frame Oracle match_paths cramer_rao",
     "Sweeping": "sweep Sweep load_sweep",
     "Settings": "Scenario System Priors Options load_scenario save_scenario",
     "Bad input": "InputError",
 }
 NAMES = {name: getattr(damap_core, name) for name in damap_core.__all__} | {
-    kind.__name__: kind for kind in (Frame, FrameRow, Sweep, User)
+    kind.__name__: kind for kind in (Frame, FrameRow, Seen, Sweep, User)
 }
 _LINE = 100
 

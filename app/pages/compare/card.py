@@ -89,6 +89,8 @@ class ResultCard:
         charts = None
         if request and (self._drawn != len(results) or state != self.state):
             charts = await compute(partial(_charts, request, results, marked=state == "stopped"))
+            idle = request.plan.idle(_rows(request, results)) if state == "done" else []
+            self.texts["cautions"] = " ".join([*request.plan.cautions(), *idle])
             shape = [(chart.title, chart.x_label, chart.y_label, chart.ticks, *chart.curves) for chart in charts]
             if shape != self._shape:
                 self._view = await compute(partial(_new_view, charts))
@@ -126,6 +128,7 @@ class ResultCard:
         )
         bar = f'<progress aria-label="Runs finished" max="{total or 1}" value="{done}"></progress>'
         self._count.object = _progress(state, done, total, seconds) + bar * self._toggle.visible
+        message = message or self.texts.get("cautions", "")
         self._message.param.update(object=f'<p class="alert" role="alert">{escape(message)}</p>', visible=bool(message))
         findings = re.sub("`([^`]+)`", r"“\1”", self.texts.get("findings", ""))
         found = "".join(f"<li>{escape(line)}</li>" for line in findings.splitlines())

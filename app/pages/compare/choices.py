@@ -14,6 +14,7 @@ from damap_core import Scenario
 from damap_core.experiments.sweeps.charts import METRICS, setting_label
 from damap_core.experiments.sweeps.paper_figures import FIGURES
 from damap_core.experiments.sweeps.swept_file import FILE_SWEEP_SETTINGS
+from damap_core.trackers.registry import variable_keywords
 
 CHOICES = ("figure", "channel", "key", "values", "metric", "methods", "trials")
 TITLES = {QUICK: "First look"} | {name: figure.short for name, figure in FIGURES.items()}
@@ -44,6 +45,11 @@ class Choices(param.Parameterized):
     methods = _choice("paper", METHOD_SETS, "Methods")
     trials = param.String("3", label="Trials")
 
+    def __init__(self, **choices: Any) -> None:
+        super().__init__(**choices)
+        self._keys = _KEYS | {key: key for key in variable_keywords()}
+        self.param.key.objects = {text: key for key, text in self._keys.items()}
+
     @param.depends("key", watch=True)
     def suggest(self) -> None:
         self.values = suggested_values(self.key, self.figure == FILE)
@@ -51,7 +57,7 @@ class Choices(param.Parameterized):
     @param.depends("figure", watch=True)
     def _suit_figure(self) -> None:
         for name, labels, for_file, usual in (
-            ("key", _KEYS, FILE_SWEEP_SETTINGS, "snr_db"),
+            ("key", self._keys, (*FILE_SWEEP_SETTINGS, *variable_keywords()), "snr_db"),
             ("metric", METRICS, FILE_METRICS, "nmse_db"),
         ):
             offered = {text: key for key, text in labels.items() if self.figure != FILE or key in for_file}

@@ -11,7 +11,7 @@ from damap_core.io.reading.channel import origin_of
 
 YOURS = "yours"
 CHANNELS = {YOURS: "The file on Your data"} | {name: f"Sample: {sample.title}" for name, sample in SAMPLES.items()}
-FILE_METRICS = ("nmse_db", "beam_gain", "iterations", "ms_per_frame")
+FILE_METRICS = ("nmse_db", "beam_gain", "rate_bps_hz", "iterations", "ms_per_frame")
 """The others need the true paths."""
 MOST_BYTES = 128 * 2**20
 """Each worker is handed a copy for each run."""

@@ -19,6 +19,7 @@ from damap_core.experiments.sweeps.charts import METRICS, Chart, setting_label, 
 from damap_core.experiments.sweeps.paper_figures import FIGURES
 from damap_core.experiments.sweeps.plan import Plan, all_methods, cell, split_values, whole_number
 from damap_core.experiments.sweeps.trials import Row
+from damap_core.trackers.registry import variable_keywords
 
 QUICK = "quick"
 OWN = "own"
@@ -70,6 +71,8 @@ _SUGGESTED = {
     "blocker_width_m": "0.2, 0.6, 2",
     "blocker_height_m": "0.3, 0.8, 1.7",
     "user_m": "0,8 | 0,16 | 0,32",
+    "user_range_m": "4, 8, 16, 32",
+    "rms_delay_s": "3e-8, 1e-7, 3e-7, 1e-6",
     "scatterers_m": "3,10 | 3,10;-5,12",
     "blockers_m": "0,1 | 0.5,1 | 1,1",
 }
@@ -102,6 +105,8 @@ class Request:
             return cls(name, figure.title, figure.caption, plan, figure.charts, command)
         key = choices["key"]
         metric = choices["metric"]
+        if "." in key:
+            methods.append(key.partition(".")[0])
         vary = {key: split_values(key, choices["values"])}
         if name == OWN:
             return cls._sweep(Plan(scenario, vary, methods, trials), metric, _FAIR)
@@ -121,7 +126,9 @@ class Request:
     @classmethod
     def _sweep(cls, plan: Plan, metric: str, caption: str, file: SweptFile | None = None) -> "Request":
         (key,) = plan.vary
-        values = ("|" if isinstance(Scenario.declared()[key], param.String) else ",").join(map(cell, plan.vary[key]))
+        values = ("|" if isinstance(Scenario.declared().get(key), param.String) else ",").join(
+            map(cell, plan.vary[key])
+        )
         flags = file.flags(key) if file else _flags(plan.fixed)
         return cls(
             "sweep",
@@ -159,6 +166,8 @@ def suggested_values(key: str, for_file: bool = False) -> str:
     """Values worth trying for a setting, as the user would type them."""
     if for_file and key == "frames":
         return "1, 3, 10"
+    if "." in key:
+        return cell(variable_keywords()[key])
     parameter = Scenario.declared()[key]
     if isinstance(parameter, param.Selector):
         return ", ".join(parameter.objects)

@@ -72,7 +72,7 @@ class SharedWorkers:
                 rows = await asyncio.wrap_future(self._batch.submit(partial(run_job, job, own_trackers)))
             except WorkerDied as error:
                 raise InputError(f"{error} Resume to try again.") from error
-        if name not in self._kept:
+        if name not in self._kept and not plugins.is_own(job.method):  # the files that it loads may change
             self._kept[name] = rows
             self._kept_rows += len(rows)
         while self._kept_rows > KEPT_ROWS:

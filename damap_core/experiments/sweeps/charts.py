@@ -17,6 +17,7 @@ from damap_core.simulation.scenario import Scenario
 METRICS = {
     "nmse_db": "Channel NMSE (dB)",
     "beam_gain": "Beamforming gain (share of perfect)",
+    "rate_bps_hz": "Achievable rate (bit/s/Hz)",
     "vr_nmse_db": "VR NMSE (dB)",
     "missed_paths": "Missed paths per frame",
     "false_paths": "False paths per frame",
@@ -50,7 +51,7 @@ class Chart:
     x_label: str
     y_label: str
     curves: dict[str, list[Point]]
-    kind: Literal["lines", "cost", "regions"] = "lines"
+    kind: Literal["lines", "cost", "regions", "cdf"] = "lines"
     """ "cost" has one point per curve and a logarithmic x; "regions" has a true VR and an estimate."""
     ticks: tuple[Any, ...] = ()
     """Every x that the finished chart will have. Text stands for categories."""
@@ -112,6 +113,31 @@ def charts_of(
     return charts
 
 
+def cdf_charts(
+    vary: Mapping[str, Sequence[Any]], methods: Sequence[str], rows: Sequence[Row], metric: str
+) -> list[Chart]:
+    """The distribution of `metric` over the rows, with a staircase per method and a panel per point."""
+    defined = [row for row in rows if not math.isnan(row[metric])]
+    low = min(row[metric] for row in defined)
+    high = max(row[metric] for row in defined)
+    span = (low, high) if low < high else (low - 1, high + 1)
+    y_label = f"CDF over the {'frames' if 'frame' in rows[0] else 'trials'}"
+    groups = grouped(defined, *vary, "method")
+    charts = []
+    for panel in itertools.product(*vary.values()):
+        curves = {method: _staircase([row[metric] for row in groups.get((*panel, method), ())]) for method in methods}
+        charts.append(Chart(", ".join(map(setting_text, vary, panel)), METRICS[metric], y_label, curves, "cdf", span))
+    return charts
+
+
+def _staircase(values: list[float]) -> list[Point]:
+    return [
+        Point(value, share / len(values), math.nan, math.nan, 1)
+        for below, value in enumerate(sorted(values))
+        for share in (below, below + 1)
+    ]
+
+
 def chart_rows(charts: Iterable[Chart]) -> list[Row]:
     """Every plotted number, for a table."""
     return [
@@ -139,13 +165,15 @@ def trials_text(fewest: int, most: int) -> str:
 
 
 def setting_label(key: str) -> str:
-    return str(Scenario.declared()[key].label) if key in Scenario.declared() else key.capitalize()
+    if key in Scenario.declared():
+        return str(Scenario.declared()[key].label)
+    return key if "." in key else key.capitalize()
 
 
 def setting_text(key: str, value: Any) -> str:
     """Such as "SNR −5 dB"."""
     name, _, unit = setting_label(key).removesuffix(")").partition(" (")
-    return f"{name} {cell(value).replace('-', '−')} {unit}".strip()
+    return f"{name} {cell(value) if isinstance(value, str) else cell(value).replace('-', '−')} {unit}".strip()
 
 
 def _is_numeric(xs: Sequence[Any]) -> bool:

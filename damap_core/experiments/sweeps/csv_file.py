@@ -3,13 +3,14 @@
 import codecs
 import csv
 import io
+import itertools
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
 from damap_core.errors import InputError
-from damap_core.experiments.sweeps.plan import Plan, cell
+from damap_core.experiments.sweeps.plan import Plan, cell, converted
 from damap_core.experiments.sweeps.provenance import fingerprint
 from damap_core.experiments.sweeps.table import Sweep
 from damap_core.experiments.sweeps.trials import PROBES, Row
@@ -19,9 +20,9 @@ from damap_core.simulation.scenario import Scenario
 from damap_core.trackers.registry import method_name
 
 FORMAT_VERSION = 3
-"""Versions 1 and 2 have no user, and match paths whatever their range. Version 1 has no beam_gain."""
+"""Versions 1 and 2 have no user and no rate, and match paths whatever their range. Version 1 has no beam_gain."""
 ORIGIN_COLUMNS = ("settings", "code", "format_version")
-_WHOLE_COLUMNS = ("trial", "iteration", "antenna", "format_version")
+_WHOLE_COLUMNS = ("trial", "frame", "iteration", "antenna", "format_version")
 _NUMBER_COLUMNS = {*_WHOLE_COLUMNS, *(name for probe in PROBES.values() for name in probe.columns)} - {"stage"}
 _ELSEWHERE = "Choose another file, or delete this one to start again."
 
@@ -39,20 +40,45 @@ class SweepFile:
         self._plan = plan
         self._columns = plan.columns + ORIGIN_COLUMNS
         self.rows: dict[tuple[Any, ...], list[Row]] = {}
-        if self.path.exists() and self.path.stat().st_size:
-            for row in self._continued():
-                key = tuple(row[column] for column in plan.key_columns)
-                if key in self.rows and plan.probe == "score":
-                    raise InputError(f"{self.path} holds trial {row['trial']} of {row['method']} twice. {_ELSEWHERE}")
-                self.rows.setdefault(key, []).append(row)
-        self._rewrite(self.rows)
+        self._size = self.path.stat().st_size if self.path.exists() else 0
+        if not self._size:
+            self._rewrite(())
+        for row in self._continued():
+            key = tuple(row[column] for column in plan.key_columns)
+            if key in self.rows and plan.probe == "score":
+                raise InputError(f"{self.path} holds trial {row['trial']} of {row['method']} twice. {_ELSEWHERE}")
+            self.rows.setdefault(key, []).append(row)
+
+    def of_other_code(self) -> set[str]:
+        """The plan's methods with rows that other code made, and all those of an earlier release."""
+        mine = origins(self._plan)
+        return {
+            row["method"]
+            for row in itertools.chain(*self.rows.values())
+            if row["format_version"] < FORMAT_VERSION or row["code"] != mine.get(row["method"], row)["code"]
+        }
+
+    def begin(self, stale: Collection[str]) -> Path | None:
+        """Drop the rows of the `stale` methods. If there are any, first copy the file, and return the copy's name."""
+        fresh = {key: rows for key, rows in self.rows.items() if rows[0]["method"] not in stale}
+        copy = None
+        if len(fresh) < len(self.rows):
+            self._check_untouched()
+            names = (self.path.with_stem(f"{self.path.stem}.old-{number}") for number in itertools.count(1))
+            copy = next(name for name in names if not name.exists())
+            with atomic_write(copy) as temporary:
+                temporary.write_bytes(self.path.read_bytes())
+        self.rows = fresh
+        self._rewrite(fresh)
+        return copy
 
     def append(self, key: tuple[Any, ...], rows: list[Row]) -> None:
         """Add a job's rows in one write, so that an interruption leaves all of them or none."""
         self._check_untouched()
         try:
             with self.path.open("ab") as file:
-                self._size += file.write(to_csv(self._columns, rows, header=False).encode())
+                if key not in self.rows:  # else only the sweep's other file lacked them, and `finish` renews these
+                    self._size += file.write(to_csv(self._columns, rows, header=False).encode())
         except OSError as error:
             raise InputError(f"Cannot write {self.path}: {error.strerror}.") from error
         self.rows[key] = rows
@@ -64,23 +90,17 @@ class SweepFile:
 
     def _continued(self) -> list[Row]:
         columns, rows = _read(self.path)
-        if any(row["format_version"] < FORMAT_VERSION for row in rows):
-            raise InputError(f"An earlier release made {self.path}. It can be plotted, but not continued. {_ELSEWHERE}")
-        if columns != self._columns:
+        # An earlier release measured fewer columns.
+        same = len(self._plan.key_columns) if any(row["format_version"] < FORMAT_VERSION for row in rows) else None
+        if columns[:same] != self._columns[:same]:
             raise InputError(
                 f"{self.path} holds another sweep, with the columns {', '.join(columns)}; "
                 f"this one has {', '.join(self._columns)}. {_ELSEWHERE}"
             )
-        mine = origins(self._plan)
         settings = self._plan.settings
         for row in rows:
             if row["settings"] != settings:
                 raise InputError(f"{self.path} was made with [{row['settings']}], not [{settings}]. {_ELSEWHERE}")
-            if row["method"] in mine and row["code"] != mine[row["method"]]["code"]:
-                raise InputError(
-                    f"The code behind {row['method']} has changed since its rows in {self.path} were made. "
-                    "Delete those rows, or choose another file."
-                )
         return rows
 
     def _rewrite(self, keys: Iterable[tuple[Any, ...]]) -> None:
@@ -124,7 +144,7 @@ def _read(path: Path) -> tuple[tuple[str, ...], list[Row]]:
         lines = [(reader.line_num, [word.strip() for word in line]) for line in reader if "".join(line).strip()]
     except csv.Error:
         lines = []
-    columns = tuple(name.lower() for name in lines[0][1]) if lines else ()
+    columns = tuple(name if "." in name else name.lower() for name in lines[0][1]) if lines else ()
     if not {"method", "trial", *ORIGIN_COLUMNS} <= set(columns):
         raise InputError(f"{path} is not a sweep's file: its first line must name the columns, as `damap sweep` does.")
     # A full disk or a power cut can end the file inside a row.
@@ -140,7 +160,7 @@ def _read(path: Path) -> tuple[tuple[str, ...], list[Row]]:
             )
         except InputError as error:
             raise InputError(f"{path}, line {number}: {error}") from error
-    if cut and rows and "ms_per_frame" not in columns:
+    if cut and rows and {"frame", "iteration", "antenna"} & set(columns):
         # Here a job has many rows, and the last one may have lost some.
         job = columns[: columns.index("trial") + 1]
         rows = [row for row in rows if any(row[column] != rows[-1][column] for column in job)]
@@ -151,6 +171,8 @@ def _parsed(column: str, word: str, delimiter: str) -> Any:
     number = word if delimiter == "," else word.replace(",", ".")
     if setting := Scenario.declared().get(column):
         return Scenario.convert(column, word if isinstance(setting.default, str) else number)
+    if "." in column:
+        return converted(column, number)
     if column == "method":
         return method_name(word)
     if column not in _NUMBER_COLUMNS:

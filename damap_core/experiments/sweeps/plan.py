@@ -1,11 +1,13 @@
 """What a sweep asks for, checked before any work starts."""
 
+import contextlib
 import itertools
 import math
 import numbers
+import os
 import re
 import shlex
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import param
@@ -17,7 +19,7 @@ from damap_core.experiments.sweeps.trials import PROBES, Job, Row
 from damap_core.io.reading.channel import Channel
 from damap_core.model.settings import split_unit, units
 from damap_core.recordings.findings import Finding
-from damap_core.simulation.scenario import Scenario
+from damap_core.simulation.scenario import Scenario, without_effect
 from damap_core.trackers import registry
 
 MOST_JOBS = 1_000_000
@@ -27,6 +29,7 @@ MOST_POINTS = 10_000
 class Plan:
     """Every combination of the varied values, for each method and trial. Trial t uses the seed plus t.
 
+    A key of `vary` is a setting, or `method.keyword` of a user's tracker.
     `settings` change a scenario's own. For a channel they are those of `track`, with `pilots` and `rf_chains`.
     """
 
@@ -45,6 +48,10 @@ class Plan:
             raise InputError(f'vary is {vary!r}, but must map settings to values, such as {{"snr_db": [0, 10]}}.')
         self.vary = {key: _values(key, values) for key, values in vary.items()}
         self.methods = _methods(methods)
+        varied = {key: values for key, values in self.vary.items() if "." not in key}
+        for key in self.vary.keys() - varied.keys():
+            if (method := key.partition(".")[0]) not in self.methods:
+                raise InputError(f"{key} is varied, but {method} is not among the methods.")
         self.trials = whole_number("trials", trials)
         self.probe = probe
         given = dict(settings or {})
@@ -54,11 +61,11 @@ class Plan:
                 raise InputError("The oracle bound needs the true paths, which a channel file lacks. Leave it out.")
             overrule = given.pop("overrule", None)
             given = {k: v for k, v in given.items() if v is not None}
-            self.recording = SweptFile.of(source, [*self.vary, *given], overrule)
+            self.recording = SweptFile.of(source, [*varied, *given], overrule)
             given["frames"] = min(Scenario.convert("frames", given.get("frames", len(source))), len(source))
         own = source.changed() if isinstance(source, Scenario) else source.system.changed()
         # The fixed settings need only suit the varied values, such as 48 RF chains with 96 and 192 antennas.
-        first = Scenario(**own | given | {key: values[0] for key, values in self.vary.items()})
+        first = Scenario(**own | given | {key: values[0] for key, values in varied.items()})
         # For a file, an SNR of 0 dB is not the same as none.
         stated = first.changed() | ({"snr_db": first.snr_db} if self.recording and self.recording.adds_noise else {})
         self.fixed = {key: value for key, value in stated.items() if key not in self.vary}
@@ -69,10 +76,8 @@ class Plan:
                 f"The sweep has {points} points × {len(self.methods)} methods × {self.trials} trials, "
                 f"but may have at most {MOST_POINTS} points and {MOST_JOBS} rows."
             )
-        self.points = {
-            values: Scenario(**self.fixed, **dict(zip(self.vary, values, strict=True)))
-            for values in itertools.product(*self.vary.values())
-        }
+        self.points = {values: self._point(values) for values in itertools.product(*self.vary.values())}
+        self._states_pilots = "rf_chains" in self.vary or "pilots" in self.vary | given | self.fixed
         if self.recording:
             self.recording.check(self.vary, self.points.values(), self.trials)
 
@@ -99,13 +104,38 @@ class Plan:
         clearest = max(self.points.values(), key=lambda point: point.snr_db)
         return self.recording.played(clearest).examination.findings if self.recording else ()
 
+    def cautions(self) -> list[str]:
+        """Sentences on settings that will not act as their values suggest."""
+        return list(self._cautions().values())
+
+    def idle(self, rows: Sequence[Row]) -> list[str]:
+        """Sentences on the other varied settings that changed none of the finished plan's rows."""
+        notes = []
+        for key, values in self.vary.items():
+            rest = [column for column in self.columns if column not in (key, "ms_per_frame")]
+            distinct = {tuple(cell(row[column]) for column in rest) for row in rows}
+            if len(values) > 1 and key not in self._cautions() and len(distinct) * len(values) == len(rows):
+                notes.append(f"{key} had no effect: with these methods and settings, every value gave the same rows.")
+        return notes
+
+    def job(self, key: tuple[Any, ...]) -> Job:
+        """That of any key, also one that a file holds and the plan does not."""
+        *values, method, trial = key
+        scenario = self.points.get(tuple(values)) or self._point(values)
+        seeded = scenario.replace(seed=(scenario.seed + trial) % 2**32)
+        return Job(self.probe, seeded, method, self.recording, self.keywords(key))
+
+    def keywords(self, key: tuple[Any, ...]) -> tuple[tuple[str, Any], ...]:
+        """The varied keywords of the key's method, with their values."""
+        prefix = f"{key[-2]}."
+        named = zip(self.vary, key, strict=False)
+        return tuple((name.removeprefix(prefix), value) for name, value in named if name.startswith(prefix))
+
     def jobs(self) -> Iterator[tuple[tuple[Any, ...], Job]]:
         """Each job with its key. Whole trials come first, so that an unfinished sweep covers every point."""
-        for trial in range(self.trials):
-            for values, scenario in self.points.items():
-                seeded = scenario.replace(seed=(scenario.seed + trial) % 2**32)
-                for method in self.methods:
-                    yield (*values, method, trial), Job(self.probe, seeded, method, self.recording)
+        for trial, values, method in itertools.product(range(self.trials), self.points, self.methods):
+            key = (*values, method, trial)
+            yield key, self.job(key)
 
     def order(self) -> Iterator[tuple[Any, ...]]:
         """The jobs' keys in the order of a finished table."""
@@ -115,6 +145,32 @@ class Plan:
     def labelled(self, key: tuple[Any, ...], measured: list[Row]) -> list[Row]:
         """A job's measurements as whole rows."""
         return [dict(zip(self.key_columns, key, strict=True)) | row for row in measured]
+
+    def _point(self, values: Sequence[Any]) -> Scenario:
+        varied = {key: value for key, value in zip(self.vary, values, strict=True) if "." not in key}
+        return Scenario(**self.fixed, **varied)
+
+    def _cautions(self) -> dict[str, str]:
+        found = {}
+        for point in self.points.values():
+            for key, reason in without_effect(point).items():
+                if key in self.vary:
+                    found[key] = f"{key} has no effect with channel_model = {point.channel_model}. {reason}."
+            sent = point.pilots_sent
+            if self._states_pilots and point.pilots < sent:
+                found.setdefault(
+                    "pilots",
+                    f"With pilots = {point.pilots}, {sent} are sent, since a whole frame needs one for each antenna "
+                    "of an RF chain. To send fewer, vary or set pilot_budget.",
+                )
+            elif "pilots" in self.vary and point.pilots > sent:
+                found["pilots"] = f"With pilots = {point.pilots}, only {sent} are sent, as pilot_budget allows no more."
+            if "pilot_budget" in self.vary and (point.pilot_budget or 0) > sent:
+                found["pilot_budget"] = (
+                    f"With pilot_budget = {point.pilot_budget}, only {sent} pilots are sent, since it is only a limit. "
+                    f"To use it up, set pilots to {point.pilot_budget}."
+                )
+        return found
 
 
 def all_methods() -> tuple[str, ...]:
@@ -144,6 +200,21 @@ def cell(value: Any) -> str:
     return "auto" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
 
 
+def converted(key: str, value: Any) -> Any:
+    """A value of a setting, or of a `method.keyword`, as a plan holds it and a file gives it back."""
+    if "." not in key:
+        return Scenario.convert(key, value)
+    usual = registry.variable_keywords().get(key)
+    word = cell(value).strip()
+    if isinstance(usual, str):
+        return word
+    for kind in (float,) if isinstance(usual, float) else (int, float):
+        with contextlib.suppress(ValueError):
+            if math.isfinite(number := kind(word)):
+                return number
+    return {"true": True, "false": False, "none": None, "auto": None}.get(word.lower(), word)
+
+
 def whole_number(name: str, value: Any, most: int = MOST_JOBS) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not 1 <= int(value) <= most:
         raise InputError(f"{name} is {value!r}, but must be a whole number from 1 to {most}.")
@@ -154,7 +225,25 @@ def _values(key: str, values: Iterable[Any]) -> tuple[Any, ...]:
     listed = [values] if isinstance(values, str) or not isinstance(values, Iterable) else list(values)
     if not listed:
         raise InputError(f"{key} is to be varied, but has no values.")
-    return tuple(dict.fromkeys(Scenario.convert(key, value) for value in listed))
+    if "." in str(key):
+        _check_keyword(key, listed)
+    return tuple(dict.fromkeys(converted(str(key), value) for value in listed))
+
+
+def _check_keyword(key: str, values: list[Any]) -> None:
+    known = registry.variable_keywords()
+    if key not in known:
+        raise InputError(
+            f"There is no keyword {key!r}.{suggestion(key, known)} "
+            f"Those of your own trackers: {', '.join(known) or 'none'}."
+        )
+    numeric = isinstance(known[key], numbers.Real)
+    for value in values:
+        plain = value is None or isinstance(value, numbers.Real | str | os.PathLike)
+        if not plain or (numeric and isinstance(converted(key, value), str)):
+            raise InputError(
+                f"{key} is {value!r}, but must be a number, true, false{'' if numeric else ', a word'} or none."
+            )
 
 
 def _methods(names: Iterable[str]) -> tuple[str, ...]:

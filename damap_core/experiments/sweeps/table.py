@@ -1,16 +1,18 @@
 """What a sweep leaves: its rows, which can sum themselves up and plot themselves."""
 
 import math
+import re
 from typing import Any
 
 from damap_core.errors import InputError, suggestion
-from damap_core.experiments.sweeps.charts import METRICS, Chart, charts_of, grouped, interval, trials_text
+from damap_core.experiments.sweeps.charts import METRICS, Chart, cdf_charts, charts_of, grouped, interval, trials_text
 from damap_core.experiments.sweeps.plan import cell
 from damap_core.experiments.sweeps.trials import Row
 from damap_core.io.formats.atomic import PathLike
 from damap_core.simulation.scenario import Scenario
 
-KINDS = {name.removesuffix("_db").removesuffix("_m").replace("_", "-"): name for name in METRICS}
+_UNIT = re.compile("[_-](db|m|bps[_-]hz)$")
+KINDS = {_UNIT.sub("", name).replace("_", "-"): name for name in METRICS}
 """By the name of a figure, its column."""
 _DECIMALS = {"beam_gain": 3, "user_error_m": 4, "user_bound_m": 4}
 
@@ -18,15 +20,16 @@ _DECIMALS = {"beam_gain": 3, "user_error_m": 4, "user_bound_m": 4}
 class Sweep(list[Row]):
     """A list with a dict per point, method and trial."""
 
-    def plot(self, kind: str = "nmse", *, out: PathLike | None = None) -> Any:
+    def plot(self, kind: str = "nmse", *, out: PathLike | None = None, cdf: bool = False) -> Any:
         """A column's means against the first varied setting, as a HoloViews object.
 
         `kind` is "nmse", "beam-gain", or the name of any measured column.
+        With `cdf`, it shows the column's distribution over the trials, in a panel for each point.
         With `out`, the figure is also written to that .pdf, .svg or .png file, at a journal's column width.
         """
         from damap_core.figures.notebook import plotted
 
-        return plotted(charts_of_kind(self, kind), out)
+        return plotted(charts_of_kind(self, kind, cdf), out)
 
     def _repr_html_(self) -> str | None:
         from damap_core.figures.summaries import summary
@@ -34,28 +37,33 @@ class Sweep(list[Row]):
         return None if _fault(self) else summary(f"Sweep of {len(self)} runs", means_of(self), [conditions_of(self)])
 
 
-def charts_of_kind(sweep: Sweep, kind: str) -> list[Chart]:
-    metric = KINDS.get(name := str(kind).strip().lower().removesuffix("_db").removesuffix("_m").replace("_", "-"))
+def charts_of_kind(sweep: Sweep, kind: str, cdf: bool = False) -> list[Chart]:
+    metric = KINDS.get(name := _UNIT.sub("", str(kind).strip().lower()).replace("_", "-"))
     if metric is None:
         raise InputError(f"A sweep has no figure {kind!r}.{suggestion(name, KINDS)} Kinds: {', '.join(KINDS)}.")
-    if fault := _fault(sweep):
+    if fault := _fault(sweep, cdf):
         raise InputError(fault)
     if metric not in (measured := _measured(sweep)):
         raise InputError(f"No row of this sweep has {metric}. They have: {', '.join(measured) or 'no figures'}.")
     values = {key: tuple(dict.fromkeys(row[key] for row in sweep)) for key in _keys(sweep)}
     methods = values.pop("method")
-    return charts_of(values, methods, sweep, metric)
+    return (cdf_charts if cdf else charts_of)(values, methods, sweep, metric)
 
 
-def _fault(sweep: Sweep) -> str | None:
-    """Why the rows cannot be averaged."""
+def _fault(sweep: Sweep, cdf: bool = False) -> str | None:
+    """Why the rows cannot be drawn."""
     if not sweep:
         return "The sweep has no rows yet."
     if {"iteration", "antenna"} & sweep[0].keys():
         return "These are the rows of a figure over iterations or antennas. `damap figures` draws them."
+    frame = sweep[0].keys() & {"frame"}
+    if frame and not cdf:
+        return (
+            "These rows are of single frames. Draw their distribution with --cdf, or the means of the sweep's own file."
+        )
     if "nmse_db" not in sweep[0] or any(math.isinf(row.get(name, 0)) for row in sweep for name in METRICS):
         return "The rows have been edited: nmse_db is missing, or a figure is infinite."
-    if len(grouped(sweep, "settings")) > 1 or len(grouped(sweep, *_keys(sweep), "trial")) < len(sweep):
+    if len(grouped(sweep, "settings")) > 1 or len(grouped(sweep, *_keys(sweep), "trial", *frame)) < len(sweep):
         return "These rows come from several sweeps: their settings differ, or a trial is there twice."
     return None
 
@@ -63,16 +71,22 @@ def _fault(sweep: Sweep) -> str | None:
 def _keys(sweep: Sweep) -> list[str]:
     """The varied settings, and the method."""
     declared = Scenario.declared()
-    return [*(column for column in sweep[0] if column in declared), "method"]
+    return [*(column for column in sweep[0] if column in declared or "." in column), "method"]
 
 
 def _measured(sweep: Sweep) -> list[str]:
     return [name for name in METRICS if any(not math.isnan(row.get(name, math.nan)) for row in sweep)]
 
 
-def conditions_of(sweep: Sweep) -> str:
-    counts = [len(rows) for rows in grouped(sweep, *_keys(sweep)).values()]
-    return f"{trials_text(min(counts), max(counts))}. Settings: {sweep[0]['settings']}."
+def conditions_of(sweep: Sweep, cdf: bool = False) -> str:
+    counts = [len({row["trial"] for row in rows}) for rows in grouped(sweep, *_keys(sweep)).values()]
+    fewest = min(counts)
+    most = max(counts)
+    if cdf:
+        return (
+            f"Trials per curve: {most if fewest == most else f'{fewest} to {most}'}. Settings: {sweep[0]['settings']}."
+        )
+    return f"{trials_text(fewest, most)}. Settings: {sweep[0]['settings']}."
 
 
 def means_of(sweep: Sweep) -> list[list[str]]:

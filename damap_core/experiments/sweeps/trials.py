@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from damap_core.errors import InputError
-from damap_core.experiments import plugins
-from damap_core.experiments.metrics import best_scale, mean, mean_db, rms, to_db
+from damap_core.experiments import metrics, plugins
+from damap_core.experiments.metrics import best_scale, mean, mean_db, rms
 from damap_core.experiments.oracle import ORACLE, why_no_oracle
 from damap_core.experiments.scoring import Score, Scorer
 from damap_core.experiments.sources import Simulation
 from damap_core.experiments.sweeps.swept_file import SweptFile
+from damap_core.io.reading import channel
 from damap_core.simulation.scenario import Scenario
 
 Row = dict[str, Any]
@@ -30,6 +31,8 @@ class Job(NamedTuple):
     method: str
     recording: SweptFile | None = None
     """The channel that is played instead of the scenario's simulation."""
+    keywords: tuple[tuple[str, Any], ...] = ()
+    """Those of a user's tracker that the sweep varies."""
 
 
 class Probe(NamedTuple):
@@ -53,22 +56,49 @@ def run_job(job: Job, own_trackers: bytes) -> list[Row]:
 
 
 def _score(job: Job) -> Iterator[tuple[float, ...]]:
-    """Means over the frames. Where there is no oracle bound, its row is empty."""
+    yield _means(_figures(job))
+
+
+def _frames(job: Job) -> Iterator[tuple[float | None, ...]]:
+    """A row for each frame, and last the whole run's, whose frame is None."""
+    figures = _figures(job)
+    yield from ((index, *_means([own])) for index, own in enumerate(figures))
+    yield None, *_means(figures)
+
+
+def _figures(job: Job) -> list[Row]:
+    """Each frame's, by column, with ratios not yet in dB. Where there is no oracle bound, they are NaN."""
     if job.method == ORACLE and why_no_oracle(job.scenario):
-        yield (np.nan,) * len(PROBES["score"].columns)
-        return
-    figures = []
-    errors_m = []
-    bounds_m = []
-    for s in _scores(job):
-        figures.append(
-            (s.nmse, s.beam_gain, s.vr_nmse, s.missed_paths, s.false_paths, s.estimate.iterations, s.seconds)
-        )
-        if s.estimate.user is not None:  # the bound is of the same frames as the error
-            errors_m.append(s.user_error_m)
-            bounds_m.append(s.user_bound_m)
-    error, gain, vr_error, missed, false, iterations, seconds = map(mean, zip(*figures, strict=True))
-    yield to_db(error), gain, to_db(vr_error), missed, false, iterations, 1e3 * seconds, rms(errors_m), rms(bounds_m)
+        return [dict.fromkeys(_MEANS, np.nan)] * job.scenario.frames
+    return [
+        {
+            "nmse_db": score.nmse,
+            "beam_gain": score.beam_gain,
+            "vr_nmse_db": score.vr_nmse,
+            "missed_paths": score.missed_paths,
+            "false_paths": score.false_paths,
+            "iterations": score.estimate.iterations,
+            "ms_per_frame": 1e3 * score.seconds,
+            "user_error_m": score.user_error_m,
+            # The bound is of the same frames as the error.
+            "user_bound_m": np.nan if score.estimate.user is None else score.user_bound_m,
+            "rate_bps_hz": _rate(job, score),
+        }
+        for score in _scores(job)
+    ]
+
+
+def _means(figures: list[Row]) -> tuple[float, ...]:
+    return tuple(average(own[column] for own in figures) for column, average in _MEANS.items())
+
+
+def _rate(job: Job, score: Score) -> float:
+    """With the noise of one antenna and one pilot, so that more pilots help only through the estimate."""
+    truth = score.frame.channel
+    if truth is None or (job.recording and not job.recording.adds_noise):
+        return np.nan
+    level = channel.clean_rms(job.recording.channel) if job.recording else channel.rms(truth)
+    return metrics.rate(score.estimate.channel * score.frame.known, truth, level / 10 ** (job.scenario.snr_db / 20))
 
 
 def _convergence(job: Job) -> Iterator[tuple[str, int, float]]:
@@ -101,21 +131,22 @@ def _regions(job: Job) -> Iterator[tuple[int, float, float]]:
     yield from zip(range(1, job.scenario.antennas + 1), region, estimate, strict=True)
 
 
+_MEANS: dict[str, Callable[[Iterable[float]], float]] = {
+    "nmse_db": mean_db,
+    "beam_gain": mean,
+    "vr_nmse_db": mean_db,
+    "missed_paths": mean,
+    "false_paths": mean,
+    "iterations": mean,
+    "ms_per_frame": mean,
+    "user_error_m": rms,
+    "user_bound_m": rms,
+    "rate_bps_hz": mean,
+}
+"""A sweep's measured columns, and how each is averaged over the frames."""
 PROBES = {
-    "score": Probe(
-        (
-            "nmse_db",
-            "beam_gain",
-            "vr_nmse_db",
-            "missed_paths",
-            "false_paths",
-            "iterations",
-            "ms_per_frame",
-            "user_error_m",
-            "user_bound_m",
-        ),
-        _score,
-    ),
+    "score": Probe(tuple(_MEANS), _score),
+    "frames": Probe(("frame", *_MEANS), _frames),
     "convergence": Probe(("stage", "iteration", "nmse_db"), _convergence),
     "regions": Probe(("antenna", "true_vr", "estimated_vr"), _regions),
 }
@@ -123,7 +154,7 @@ PROBES = {
 
 def _scores(job: Job, record: bool = False) -> Iterator[Score]:
     source = job.recording.played(job.scenario) if job.recording else Simulation(job.scenario)
-    scorer = Scorer(source, job.scenario, job.method)
+    scorer = Scorer(source, job.scenario, job.method, keywords=dict(job.keywords))
     return (scorer.step(source.frame(index), record) for index in range(job.scenario.frames))
 
 

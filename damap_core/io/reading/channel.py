@@ -104,6 +104,11 @@ def origin_of(channel: Channel) -> Origin:
     return Origin(channel._path, channel._reading, channel._placement, channel._nan_antennas)
 
 
+def clean_rms(channel: Channel) -> float:
+    """The level of the whole sequence, to which an SNR refers."""
+    return channel._clean_rms
+
+
 def known_entries(channel: Channel, truth: np.ndarray, index: int) -> np.ndarray:
     """Where a frame of the truth holds a value. An empty frame is that of a blocked user, and known throughout."""
     rows = truth.any(axis=1, keepdims=True) | (not truth.any())

@@ -151,14 +151,6 @@ def test_rows_of_other_settings_are_never_mixed_in(computed, tmp_path, scenario,
     assert out.read_bytes() == before
 
 
-def test_an_edited_tracker_is_noticed(plugin, computed, tmp_path):
-    plugin()
-    damap.sweep(SMALL, VARY, ["ls", "mine"], 1, out=(out := tmp_path / "out.csv"))
-    plugin("frame = 2 * frame")
-    with pytest.raises(damap.InputError, match="code behind mine has changed"):
-        damap.sweep(SMALL, VARY, ["ls", "mine"], 1, out=out)
-
-
 def test_a_file_that_is_no_sweep_or_changes_meanwhile_is_left_alone(tmp_path):
     (out := tmp_path / "out.csv").write_text("my,notes\n")
     with pytest.raises(damap.InputError, match="not a sweep's file"):
@@ -190,7 +182,7 @@ def test_version_1_opens_also_after_a_spreadsheet(tmp_path, resave):
     assert math.isnan(rows[0]["vr_nmse_db"])
 
 
-@pytest.mark.parametrize(("version", "column"), [(2, "beam_gain"), (3, "user_error_m")])
+@pytest.mark.parametrize(("version", "column"), [(2, "beam_gain"), (3, "user_error_m"), (3, "rate_bps_hz")])
 def test_each_later_version_opens_and_plots_its_new_column(version, column):
     rows = damap.load_sweep(FIXTURE.with_stem(f"sweep_v{version}"))
     (chart,) = charts_of_kind(rows, column)
@@ -211,12 +203,19 @@ def test_the_users_error_and_bound_are_those_of_a_plain_loop_and_of_the_closed_f
     assert np.isnan([plain["user_error_m"], plain["user_bound_m"]]).all()
 
 
-@pytest.mark.parametrize("version", [1, 2])
-def test_an_earlier_version_is_not_continued(tmp_path, version):
-    (out := tmp_path / "old.csv").write_text(text := FIXTURE.with_stem(f"sweep_v{version}").read_text())
-    with pytest.raises(damap.InputError, match="An earlier release"):
-        damap.sweep(SMALL, VARY, ["ls"], 1, out=out)
-    assert out.read_text() == text
+def test_a_sweep_of_an_earlier_release_is_kept_and_made_again(computed, tmp_path, capsys):
+    scenario = damap.Scenario(antennas=16, subcarriers=8, frames=2)
+    first = {"rf_chains": [None], "user_m": ["-2,8"]}
+    for version, vary in ((1, first), (2, VARY)):
+        (out := tmp_path / f"v{version}.csv").write_text(text := FIXTURE.with_stem(f"sweep_v{version}").read_text())
+        with pytest.raises(damap.InputError, match="was made with"):
+            damap.sweep(SMALL, vary, ["svd"], 1, out=out)
+        assert out.read_text() == text
+        rows = damap.sweep(scenario, vary, ["svd"], 1, out=out)
+        assert untimed(damap.load_sweep(out)) == untimed(rows)
+        assert {row["format_version"] for row in rows} == {3}
+        assert (tmp_path / f"v{version}.old-1.csv").read_text() == text
+        assert "rows of svd are not reused" in capsys.readouterr().err
 
 
 def test_a_newer_format_is_refused(tmp_path):
