@@ -14,6 +14,8 @@ from damap_core.trackers.paths.uncertainty import among_neighbours, placed_proba
 
 _DIRECT_SHARE = 0.05
 """A weaker path is not taken for the direct one: it may be a sidelobe, or lie early only by the noise."""
+_DOMINANCE = 0.4
+"""The direct path holds at least this share of what arrives with its delay. One ray of a cluster holds far less."""
 _ECHO_FRAMES = 3
 """A path that has come after the direct one in so many more frames than it came first is an echo for good."""
 _RANGE_KNOWN = 0.25
@@ -44,6 +46,8 @@ class Locator(Value):
             covariance[stretches.paths] += stretches.ambiguity()
         paths = with_resolved_ranges(with_deviations(paths, covariance), array, noise_variance)
         direct, lateness = self._direct(paths, covariance, array)
+        if direct is not None and not _dominates(direct, paths, dictionary, noise_variance):
+            direct = None
         paths = replace(paths, direct=direct)
         if self.filtered:
             paths = replace(paths, probability=paths.probability * placed_probability(covariance, dictionary))
@@ -82,6 +86,16 @@ class Locator(Value):
             lateness[key] += 1
         lateness[paths.id[direct]] -= 1
         return direct, lateness
+
+
+def _dominates(index: int, paths: Paths, dictionary: Dictionary, noise_variance: float) -> bool:
+    """Whether the path's wavefront alone explains much of the frame at its delay, noise apart."""
+    weighting = dictionary.seen.weighting
+    gram, correlation = dictionary.normal_equations(paths.visibility)
+    explained = abs(correlation[index]) ** 2 / gram[index, index].real
+    arriving = np.sum(abs(dictionary.projected[index]) ** 2) / dictionary.band_gram[:, index, index].sum().real
+    noise = noise_variance * weighting.gain * weighting.samples / weighting.rank
+    return bool(explained >= _DOMINANCE * (arriving - noise))
 
 
 def _followed(
