@@ -6,7 +6,6 @@ from typing import Any
 from damap_app.plots.layers import signed
 from damap_app.plots.live.base import Moment
 from damap_app.plots.live.nmse import has_bound
-from damap_app.plots.live.support import false_paths
 from damap_app.plots.live.user import length
 from damap_app.plots.palette import GREY, method_about, method_color, method_label
 from damap_app.plots.paths import LIKELY, SURE
@@ -135,7 +134,7 @@ def _paths(moment: Moment) -> Tile:
     outcome = moment.outcome
     truth = moment.record.truth
     found = outcome.paths
-    false = false_paths(moment)
+    false = outcome.false
     count = "–"
     remarks = {}
     if found is not None:
@@ -148,4 +147,6 @@ def _paths(moment: Moment) -> Tile:
     unit = "(limit)" if _limit_note(moment) else ""
     if truth is None:
         return "Paths found", count, unit, ", ".join(filter(None, (share, note)))
+    if moment.run.has_clusters:  # a cluster may give several paths, or none
+        return "Paths found", count, unit, share or note
     return "Paths found / true", f"{count} / {len(truth)}", unit, note or share

@@ -268,7 +268,9 @@ class LiveView(pn.viewable.Viewer):
         count, most = (
             (len(record.positions), MOST["paths"]) if edit.thing == "path" else (len(record.blockers), _MOST_BLOCKERS)
         )
-        if edit.action == "add" and count >= most:
+        if run.has_clusters and edit.thing == "path" and (edit.action == "add" or edit.key != USER):
+            self._context.notify("The standard sets the clusters. You can move the user, and add blockers.")
+        elif edit.action == "add" and count >= most:
             self._context.notify(f"The scene holds at most {most} {edit.thing}s: remove one first.", "warning")
         elif (edit.action, edit.thing, edit.key) == ("remove", "path", USER):
             self._context.notify("The user cannot be removed. Put a blocker in the way instead.")

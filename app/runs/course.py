@@ -62,6 +62,11 @@ class Course(Generic[Kept]):
         """Whether there is an oracle to compare with."""
         return self.recording is None and not why_no_oracle(self.scenario)
 
+    @property
+    def has_clusters(self) -> bool:
+        """Whether the true paths are the standard's clusters, which cannot be edited, and are not all shown."""
+        return self.recording is None and self.scenario.channel_model != "paper"
+
     def until(self, index: int) -> tuple[Kept, ...]:
         """At most HISTORY frames, up to and with frame `index`, or the oldest frame if `index` has left the history."""
         history = self.history

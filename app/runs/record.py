@@ -59,6 +59,8 @@ class Outcome:
     paths: Paths | None
     stands_for: dict[int, int]
     """By the key of a path in `slots`, the index in `paths` of its estimate."""
+    false: np.ndarray
+    """For each of `paths`, whether the method claims it where there is none. Without a truth, none is known to be."""
     slots: dict[int, int]
     """Lane and colour by path: the true paths' ids, or without them the strongest estimates' ids."""
     milliseconds: float
@@ -80,6 +82,7 @@ class Record:
     findings: tuple[Finding, ...]
     """Of the run's first frames."""
     truth: Paths | None
+    """The true paths that are shown: of a standard channel, the strongest."""
     user_m: np.ndarray | None
     """The true place, in the coordinates of an estimated `User`."""
     positions: dict[int, complex]

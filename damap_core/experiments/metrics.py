@@ -90,12 +90,16 @@ def match_paths(estimated: Paths, true: Paths, system: System) -> tuple[np.ndarr
     return columns[paired], rows[paired]
 
 
-def estimate_of_each(estimated: Paths, true: Paths, system: System) -> np.ndarray:
-    """`match_paths` as a look-up: for each true path the index of its estimate, or −1."""
-    found, rows = match_paths(estimated, true, system)
-    match = np.full(len(true), -1)
-    match[rows] = found
-    return match
+def estimate_of_each(estimated: Paths, true: Paths, system: System, rays: Paths | None = None) -> np.ndarray:
+    """`match_paths` as a look-up: for each true path the index of its estimate, or −1.
+
+    A large array resolves a cluster into its `rays`. The cluster's estimate is the strongest that stands for one.
+    """
+    rays = rays or true
+    found, rows = match_paths(estimated, rays, system)
+    energy = abs(estimated.gain[found]) ** 2 * np.sum(estimated.visibility[found] ** 2, axis=1)
+    strongest = {rays.id[rows[pair]]: found[pair] for pair in np.argsort(energy)}
+    return np.array([strongest.get(key, -1) for key in true.id], int)
 
 
 def best_scale(estimate: np.ndarray, truth: np.ndarray) -> float:
@@ -104,13 +108,14 @@ def best_scale(estimate: np.ndarray, truth: np.ndarray) -> float:
     return max(float(estimate @ truth), 0.0) / energy if energy else 0.0
 
 
-def vr_nmse(found: Paths | None, truth: Paths, system: System) -> float:
+def vr_nmse(found: Paths | None, truth: Paths, system: System, rays: Paths | None = None) -> float:
     """Σ‖u − û‖²/Σ‖u‖² after the best scale per path; a missed path counts whole. NaN without paths."""
     if found is None or not len(truth):
         return np.nan
     error = truth.visibility.copy()
-    for index, row in zip(*match_paths(found, truth, system), strict=True):
-        error[row] -= best_scale(found.visibility[index], truth.visibility[row]) * found.visibility[index]
+    for row, index in enumerate(estimate_of_each(found, truth, system, rays)):
+        if index >= 0:
+            error[row] -= best_scale(found.visibility[index], truth.visibility[row]) * found.visibility[index]
     return float(np.sum(error**2) / np.sum(truth.visibility**2))
 
 

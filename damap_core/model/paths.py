@@ -63,6 +63,12 @@ class Paths:
         return cls(empty.astype(int), empty, empty, empty, empty.astype(complex), empty, np.zeros((0, antennas)))
 
 
+def taken(paths: Paths, rows: np.ndarray) -> Paths:
+    """The paths at `rows`, which are indices or a mask. None of them is marked as direct."""
+    columns = {name: values[rows] for name, values in vars(paths).items() if name != "direct" and values is not None}
+    return replace(paths, **columns, direct=None)
+
+
 def range_of(inverse_range: np.ndarray) -> np.ndarray:
     """Range in metres from 1/r."""
     return np.divide(1, inverse_range, out=np.full(inverse_range.shape, np.inf), where=inverse_range > 1e-12)

@@ -130,6 +130,10 @@ class Scene:
         direct = 0 if visibility[0].any() else None  # the user is the first source
         return Paths(**{name: values[seen] for name, values in fields.items()}, direct=direct)
 
+    def rays(self, paths: Paths) -> Paths | None:
+        """Where each of `paths` is a bundle: its rays, under its id. Here each path is one ray."""
+        return None
+
     def fields(self, paths: Paths) -> np.ndarray:
         """Each of `paths` along the array, (paths, antennas)."""
         return paths.gain[:, None] * paths.visibility * self._array.steering(geometry_of(paths, self._array))

@@ -35,6 +35,8 @@ class Frame:
     """Where the blockers stand, as x + jy in metres."""
     combiner: np.ndarray | None = None
     """W, (outputs, antennas), when the pilots are too few to decode. A tracker gets it with `observed`."""
+    rays: Paths | None = None
+    """Where `paths` are clusters: the place of each ray, with its cluster's id, gain and VR."""
 
 
 class Simulator(Iterator[Frame]):
@@ -72,7 +74,8 @@ class Simulator(Iterator[Frame]):
             variance = variance * scenario.subarray_size / scenario.pilots_sent
         else:
             observed, received = self._mixed(channel, variance, combiner)
-        return Frame(observed, channel, paths, variance, received, tuple(self.scene.blockers), combiner)
+        blockers = tuple(self.scene.blockers)
+        return Frame(observed, channel, paths, variance, received, blockers, combiner, self.scene.rays(paths))
 
     def _decoded(self, channel: np.ndarray, variance: float) -> tuple[np.ndarray, np.ndarray]:
         received = combine(channel, self.scenario, variance, self._noise)

@@ -13,7 +13,7 @@ import numpy as np
 
 from damap_core.errors import InputError
 from damap_core.model.array import phasor
-from damap_core.model.paths import Paths
+from damap_core.model.paths import Paths, taken
 from damap_core.model.system import SPEED_OF_LIGHT
 from damap_core.simulation.blockers import shadow
 from damap_core.simulation.scenario import Scenario
@@ -24,6 +24,8 @@ RAY_OFFSETS = np.outer(
     [0.0447, 0.1413, 0.2492, 0.3715, 0.5129, 0.6797, 0.8844, 1.1481, 1.5195, 2.1551], [1, -1]
 ).ravel()
 """Of a cluster's rays from its centre, over its spread (table 7.5-3)."""
+_STRONGEST = 5
+"""So many clusters have a place in the picture of the scene."""
 _FADING = 13
 """Outside its region, a cluster's power falls by so many nepers on the way to the array's far corner."""
 
@@ -87,9 +89,9 @@ class ClusterScene(Scene):
 
     @property
     def positions(self) -> dict[int, complex]:
-        cosine, upward, range_m = (part[:, 0] for part in self._rays())
-        places = range_m * (cosine + 1j * np.sqrt(np.maximum(1 - cosine**2 - upward**2, 1e-12)))
-        return super().positions | dict(enumerate(places.tolist(), USER + 1))
+        """The user and the strongest clusters. A user who has no direct path comes last."""
+        clusters = dict(enumerate(self._centres()[:_STRONGEST].tolist(), USER + 1))
+        return super().positions | clusters if self._amplitude[0] else clusters | super().positions
 
     def paths(self) -> Paths:
         scenario = self._scenario
@@ -98,7 +100,7 @@ class ClusterScene(Scene):
         visibility = self._regions.copy()
         visibility[0] *= user.visibility[0]
         for blocker in self.blockers:
-            visibility[1:] *= shadow(np.array(list(self.positions.values())[1:]), range_m * upward, blocker, scenario)
+            visibility[1:] *= shadow(self._centres(), range_m * upward, blocker, scenario)
         fields: dict[str, Any] = {
             "id": np.arange(len(visibility)),
             "cos_angle": np.r_[user.cos_angle, cosine],
@@ -114,6 +116,14 @@ class ClusterScene(Scene):
             fields["polarisation"] = np.r_[user.polarisation, np.ones((len(cosine), 2))]
         first = int(not self._amplitude[0])
         return Paths(**{name: values[first:] for name, values in fields.items()}, direct=None if first else 0)
+
+    def rays(self, paths: Paths) -> Paths:
+        cosine, upward, _ = (part[:, 1:].ravel() for part in self._rays())
+        rays = taken(paths, np.repeat(np.arange(len(paths)), np.where(paths.id == USER, 1, len(RAY_OFFSETS))))
+        rays.cos_angle[-len(cosine) :] = cosine
+        if rays.cos_vertical is not None:
+            rays.cos_vertical[-len(upward) :] = upward
+        return rays
 
     def fields(self, paths: Paths) -> np.ndarray:
         """Each of `paths` along the array, (paths, antennas). A cluster's is the sum of its rays'."""
@@ -146,6 +156,11 @@ class ClusterScene(Scene):
 
     def as_settings(self) -> dict[str, int | str]:
         return {key: value for key, value in super().as_settings().items() if key not in ("paths", "scatterers_m")}
+
+    def _centres(self) -> np.ndarray:
+        """Each cluster's source on the floor plan."""
+        cosine, upward, range_m = (part[:, 0] for part in self._rays())
+        return range_m * (cosine + 1j * np.sqrt(np.maximum(1 - cosine**2 - upward**2, 1e-12)))
 
     def _rays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each ray's two direction cosines and its source's range, (clusters, rays). The table's 0° is the user's."""

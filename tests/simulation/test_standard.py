@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from damap_core import InputError, Oracle, Scenario, simulate, sweep
+from damap_core import InputError, Oracle, Scenario, make_tracker, simulate, sweep
+from damap_core.experiments.metrics import estimate_of_each
+from damap_core.model.array import Array
+from damap_core.model.paths import geometry_of, taken
 from damap_core.model.system import SPEED_OF_LIGHT
 from damap_core.simulation import standard
 from damap_core.simulation.scenario import without_effect
@@ -102,3 +105,26 @@ def test_a_sweep_with_faults_blockers_and_two_polarisations_runs_and_has_no_boun
     assert np.isnan(rows[1]["nmse_db"])
     with pytest.raises(InputError, match="no oracle bound for cdl-d"):
         Oracle(scenario)
+
+
+@pytest.mark.parametrize("rows", [1, 8])
+def test_the_channel_is_a_sum_of_the_rays_and_an_estimate_of_a_ray_stands_for_its_cluster(rows):
+    scenario = SMALL.replace(channel_model="cdl-d", antennas=512, rows=rows, subcarriers=16, rms_delay_s=1e-6)
+    frame = next(simulate(scenario))
+    array = Array(scenario)
+    waves = array.steering(geometry_of(frame.rays, array)) * frame.rays.visibility
+    weights = np.linalg.lstsq(waves.T, frame.channel[0])[0]
+    np.testing.assert_allclose(weights @ waves, frame.channel[0], atol=1e-4)
+    outermost = taken(frame.rays, np.flatnonzero(frame.rays.id == 2)[-1:])
+    assert np.flatnonzero(estimate_of_each(outermost, frame.paths, scenario, frame.rays) == 0).tolist() == [2]
+
+
+def test_a_user_is_placed_where_there_is_a_direct_path_and_hardly_ever_where_there_is_none():
+    def placed(model):
+        scenario = SMALL.replace(channel_model=model, antennas=128, subcarriers=16, user_m="1,6")
+        return sum(
+            make_tracker("adaptive", scenario).step(f.observed).user is not None for f in first_frames(scenario, 6)
+        )
+
+    assert placed("cdl-d") >= 5
+    assert placed("cdl-b") <= 2

@@ -9,7 +9,6 @@ import pytest
 from damap_app.components.readouts import readouts
 from damap_app.pages.learn.page import LessonSetup
 from damap_app.plots.live import Moment
-from damap_app.plots.live.support import false_paths
 from damap_app.plots.live.user import ellipse
 from damap_app.plots.live.wavefront import Wavefront
 from damap_app.runs.worker.run import Run
@@ -51,7 +50,7 @@ class Screen:
         self.curve = np.array([record.errors_db[method] for record in self.moment.past])
         self.mean_db = mean_db(10 ** (self.curve / 10))
         self.found = len(self.moment.outcome.paths or ())
-        self.false = false_paths(self.moment).sum()
+        self.false = self.moment.outcome.false.sum()
 
     def sources(self, quantity):
         """Of each true path, the estimate and the truth. None may be missed."""

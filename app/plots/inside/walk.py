@@ -1,6 +1,6 @@
 """One frame of DA-MAP as a row of steps, each with the state that the tracker recorded."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from damap_app.runs.course import Course
 from damap_app.runs.worker.run import Inspection
 from damap_core import Paths
 from damap_core.experiments.metrics import estimate_of_each, nmse, to_db
+from damap_core.model.paths import taken
 from damap_core.trackers.base import Stage
 from damap_core.trackers.damap.algorithm import FILTER_STRENGTH
 from damap_core.trackers.damap.state import WORTH_SHOWING
@@ -56,7 +57,9 @@ class Walk:
 
     @property
     def truth(self) -> Paths:
-        return self.inspection.frame.paths
+        """The true paths that the page shows."""
+        assert self.inspection.record.truth is not None
+        return self.inspection.record.truth
 
     @cached_property
     def steps(self) -> list[Step]:
@@ -81,16 +84,16 @@ class Walk:
 
     def paths(self, stage: int) -> Paths:
         """The points that the tracker takes for paths, doubtful ones too."""
-        return _take(self._points(stage), self._is_path(stage))
+        return taken(self._points(stage), self._is_path(stage))
 
     def candidates(self, stage: int) -> Paths:
         """The points that it still weighs, but does not take for paths."""
-        return _take(self._points(stage), ~self._is_path(stage))
+        return taken(self._points(stage), ~self._is_path(stage))
 
     def dropped(self, stage: int) -> Paths:
         """The paths of the stage before that are gone altogether."""
         before = self.paths(stage - 1)
-        return _take(before, ~np.isin(before.id, self._points(stage).id))
+        return taken(before, ~np.isin(before.id, self._points(stage).id))
 
     def details(self, stage: int) -> dict[str, np.ndarray]:
         """What the module recorded. Whatever it has per point is given for `paths` only."""
@@ -143,11 +146,7 @@ class Walk:
         """Per stage, the true path's id by the tracker's own."""
         matches = []
         for found in map(self.paths, range(len(self.stages))):
-            rows = zip(self.truth.id.tolist(), estimate_of_each(found, self.truth, self.run.scenario), strict=True)
+            match = estimate_of_each(found, self.truth, self.run.scenario, self.inspection.frame.rays)
+            rows = zip(self.truth.id.tolist(), match, strict=True)
             matches.append({int(found.id[row]): key for key, row in rows if row >= 0})
         return matches
-
-
-def _take(paths: Paths, rows: np.ndarray) -> Paths:
-    columns = {name: values[rows] for name, values in vars(paths).items() if name != "direct" and values is not None}
-    return replace(paths, **columns, direct=None)

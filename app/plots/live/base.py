@@ -10,6 +10,7 @@ from damap_app.plots.palette import path_color, path_label
 from damap_app.runs.record import Outcome, Record
 from damap_app.runs.worker.run import Run
 from damap_core import System
+from damap_core.simulation.scene import USER
 
 DIMMED = 0.42
 """The opacity of the other paths while one is selected."""
@@ -69,6 +70,9 @@ class Moment:
 
     def label(self, key: int) -> str:
         return f"Path {key}" if self.record.truth is None else path_label(key)
+
+    def can_move(self, key: int) -> bool:
+        return key in self.record.positions and (key == USER or not self.run.has_clusters)
 
     def opacity(self, key: int | None) -> float:
         return 1 if self.selected not in self.outcome.slots or key == self.selected else DIMMED

@@ -101,7 +101,7 @@ def sketch(moment: Moment, outwards: bool = False) -> Plot:
         source = Mark(at, color, 16 if key == lead else 11, moment.label(key), width=2, alpha=1 if seen else 0.45)
         layers["sources"].append(source._replace(fill=int(seen and not outwards)))
         layers["names"].append(name_label(moment, key, at))
-        layers["handles"].append(Handle(at, "path", key, 1 if true else 0, lead))
+        layers["handles"].append(Handle(at, "path", key, int(moment.can_move(key)), lead))
     layers["user"] = list(user_shapes(moment, lambda points: sketched(points, reach), marked=True))
     layers["waves"].sort(key=lambda wave: wave.alpha)
     layers["antennas"] = antennas(np.array([-HALF, HALF]), bright, GREY if lead is None else moment.color(lead))

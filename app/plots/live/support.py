@@ -8,7 +8,7 @@ import numpy as np
 from damap_app.plots.layers import AROUND, Axis, Handle, Label, Layers, Line, Mark, Plot, Shade, Shape, signed
 from damap_app.plots.live.base import LivePlot, Moment
 from damap_app.plots.palette import ALERT, GREY
-from damap_app.plots.paths import DOUBT_KEY, LIKELY, POWER_COLOR, SURE, chance, dot, ring
+from damap_app.plots.paths import DOUBT_KEY, POWER_COLOR, SURE, chance, dot, ring
 from damap_app.runs.record import Record
 from damap_app.runs.spectra import Backdrop, Spectra
 from damap_core import Paths, System
@@ -49,7 +49,7 @@ class SupportMap(LivePlot):
             "truth": [_ring(moment, key, point) for key, point in true_points.items()],
             "found": list(_estimates(moment, points)),
             "names": [name_label(moment, key, point) for key, point in named.items()],
-            "handles": [Handle(point, "path", key, reach if true_points else 0) for key, point in named.items()],
+            "handles": [Handle(point, "path", key, reach * moment.can_move(key)) for key, point in named.items()],
         }
 
     def _trails(self, moment: Moment) -> Iterator[Line]:
@@ -169,16 +169,6 @@ def name_label(moment: Moment, key: int, at: complex) -> Label:
     return Label(at, text, color, AROUND, gap=12, rank=rank, bold=True, alpha=moment.opacity(key))
 
 
-def false_paths(moment: Moment) -> np.ndarray:
-    """(estimates,) whether the method claims a path where there is none. Without a truth, none is known to be."""
-    found = moment.outcome.paths
-    if found is None:
-        return np.zeros(0, bool)
-    false = (found.probability >= LIKELY) & (moment.record.truth is not None)
-    false[list(moment.outcome.stands_for.values())] = False
-    return false
-
-
 def _where(paths: Paths, index: int) -> str:
     distance = f"{paths.range_m[index]:.1f} m" if paths.range_m[index] < 1e5 else "far field"
     angle = f"ϑ {signed(paths.cos_angle[index], 3)}"
@@ -212,7 +202,7 @@ def _ring(moment: Moment, key: int, point: complex) -> Mark:
 def _estimates(moment: Moment, points: list[complex]) -> Iterator[Shape]:
     found = moment.outcome.paths
     keys = {index: key for key, index in moment.outcome.stands_for.items()}
-    for index, (point, false) in enumerate(zip(points, false_paths(moment).tolist(), strict=True)):
+    for index, (point, false) in enumerate(zip(points, moment.outcome.false.tolist(), strict=True)):
         assert found is not None
         key = keys.get(index)
         belief = float(found.probability[index])

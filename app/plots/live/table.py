@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from damap_app.plots.layers import INK, MUTED, Axis, Label, Layers, Plot, rectangle, signed
 from damap_app.plots.live.base import LivePlot, Moment
-from damap_app.plots.live.support import directions, false_paths, unwrapped_delay_s
+from damap_app.plots.live.support import directions, unwrapped_delay_s
 from damap_app.plots.palette import ALERT, GREY
 from damap_core import Paths
 
@@ -61,7 +61,7 @@ def _pairs(moment: Moment) -> list[tuple[str, str, int | None, int | None]]:
     ]
     return pairs + [
         ("False", ALERT, None, index) if false else ("Other", GREY, None, index)
-        for index, false in enumerate(false_paths(moment).tolist())
+        for index, false in enumerate(outcome.false.tolist())
         if index not in outcome.stands_for.values()
     ]
 

@@ -292,7 +292,9 @@ class Player(param.Parameterized):
 
     def _adopt(self, frame: Brief) -> None:
         """Write the edited scene into the setup, and so into the link, without starting again."""
-        layout = frame.layout | {"paths": min(len(frame.positions), MOST_PATHS)}
+        layout = dict(frame.layout)
+        if "paths" in layout:
+            layout["paths"] = min(len(frame.positions), MOST_PATHS)
         if all(edit.thing != "blocker" for edit in frame.edits):
             del layout["blockers_m"]  # blockers that nobody has touched stay the seed's
         self._adopted = self._setup.scenario = self._setup.scenario.replace(**layout)

@@ -15,6 +15,7 @@ from damap_core.experiments.metrics import to_db
 from damap_core.experiments.oracle import ORACLE, why_no_oracle
 from damap_core.experiments.scoring import Score, Scorer
 from damap_core.experiments.sources import Playback, Simulation, SourceFrame
+from damap_core.model.paths import taken
 from damap_core.trackers.base import reporting_iterations
 
 _NAMED_PATHS = 8
@@ -73,6 +74,8 @@ class Rig:
         scene = self._source.scene if isinstance(self._source, Simulation) else None
         positions = scene.positions if scene else {}
         slots = self._slots["truth"].assign(positions)
+        paths = frame.paths if scene else None
+        truth = None if paths is None else taken(paths, np.isin(paths.id, list(positions)))
         heard = self.heard(frame)
         outcomes = {method: self._track(method, frame, heard, slots, report) for method in self.scorers}
         nmse_db = {method: outcome.nmse_db for method, outcome in outcomes.items()}
@@ -86,7 +89,7 @@ class Rig:
             ls_db=nmse_db.get("ls", np.nan),
             oracle_db=nmse_db.get(ORACLE, np.nan),
             findings=self._source.examination.findings,
-            truth=frame.paths,
+            truth=truth,
             user_m=frame.user_m,
             positions=positions,
             slots=slots,
@@ -105,14 +108,14 @@ class Rig:
         except Exception as error:
             raise TrackerError(f"{method} failed on frame {self.index + 1}: {error or type(error).__name__}") from error
         estimate = score.estimate
-        if frame.paths is None:
+        if frame.paths is None or self._recording is not None:
             found = estimate.paths or Paths.none(self._scenario.antennas)
             power = abs(found.gain) ** 2 * np.sum(found.visibility**2, axis=1)
             stands_for = {int(found.id[index]): int(index) for index in np.argsort(-power)[:_NAMED_PATHS]}
             slots = self._slots[f"of {method}"].assign(stands_for)
         else:
             matches = () if score.match is None else zip(frame.paths.id.tolist(), score.match.tolist(), strict=True)
-            stands_for = {key: index for key, index in matches if index >= 0}
+            stands_for = {key: index for key, index in matches if index >= 0 and key in slots}
         power = np.vdot(estimate.channel, estimate.channel).real / estimate.channel.size
         return Outcome(
             nmse_db=to_db(score.nmse),
@@ -126,6 +129,7 @@ class Rig:
             beam=self._spectra.beam(heard.in_phase(estimate.channel)),
             paths=estimate.paths,
             stands_for=stands_for,
+            false=score.is_false & (self._recording is None),
             slots=slots,
             milliseconds=1e3 * score.seconds,
             user=estimate.user,
