@@ -43,11 +43,13 @@ def looks(charts: Sequence[Chart]) -> dict[str, Look]:
     """Every curve of the charts by name, in the legend's order."""
     names = list(dict.fromkeys(name for chart in charts for name in chart.curves))
     found = dict[str, Look]()
-    markers = {name: MARKERS[at % len(MARKERS)] for name in names if (at := palette.method_place(name)) is not None}
     for index, name in enumerate(names):
         color = palette.method_color(name)
-        built_in = name in markers
-        marker = markers.setdefault(name, min(MARKERS, key=list(markers.values()).count))
+        place = palette.method_place(name)
+        built_in = place is not None
+        # A method keeps its usual shape, unless a curve before it has that one.
+        usual = MARKERS[(place or 0) % len(MARKERS)]
+        marker = min((usual, *MARKERS), key=[look.marker for look in found.values()].count)
         if name == TRUTH:
             found[name] = Look("True VR, by antenna", palette.GREY, False, MARKERS[1])
         elif name in (OWN, RESIDUAL):

@@ -148,6 +148,8 @@ def _draw(axes: Any, chart: Chart, name: str, look: style.Look) -> Any:
     if style.is_joined(chart):
         axes.fill_between(x, low, high, color=look.color, alpha=0.14, linewidth=0)
         line |= {"linestyle": "--", "marker": ""} if look.dashed else {"markevery": len(x) // 13 + 1}
+        if chart.kind == "cdf":  # on the tops of the steps
+            line["markevery"] = (1, 2 * (len(x) // 16 + 1))
     else:
         axes.vlines(x, low, high, color=look.color, linewidth=0.8)
         line |= {"linestyle": "", "markersize": 4.5}

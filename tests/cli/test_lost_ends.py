@@ -103,7 +103,7 @@ def test_workers_end_when_the_command_is_killed(start):
 
 
 def test_the_cluster_recipe_stays_on_loopback_and_a_lost_scheduler_gets_one_message(start):
-    recipe = (Path(__file__).parents[2] / "docs/sweeps.md").read_text("utf-8").replace(":8787", ":0")
+    recipe = (Path(__file__).parents[2] / "docs/reference/sweeps.md").read_text("utf-8").replace(":8787", ":0")
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     lines = re.findall(r"^dask .*", recipe.replace("8786", str(port)), re.MULTILINE)

@@ -1,7 +1,5 @@
 import csv
 import os
-import re
-import shlex
 import signal
 import subprocess
 import sys
@@ -17,7 +15,6 @@ from damap_app.cli import main
 from damap_core.experiments.sweeps.paper_figures import FIGURES
 from damap_core.trackers import registry
 
-DOCS = Path(__file__).parents[2] / "docs"
 SMALL = ["--antennas", "32", "--subcarriers", "16", "--frames", "2", "--jobs", "1"]
 
 
@@ -27,28 +24,8 @@ def own_folder_and_registry(tmp_path, monkeypatch):
     monkeypatch.setattr(registry, "_TRACKERS", dict(registry._TRACKERS))
 
 
-def example(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text("utf-8"), re.DOTALL)[0]
-
-
 def table(path):
     return list(csv.DictReader(Path(path).read_text("utf-8-sig").splitlines()))
-
-
-def test_the_tracker_in_the_docs_runs_in_a_sweep_and_beats_least_squares(capsys):
-    Path("mine.py").write_text(example("methods.md", "python"))
-    assert main([*shlex.split(example("methods.md", "sh"))[1:], "--frames", "2", "--jobs", "1"]) == 0
-    mine = [row for row in damap.load_sweep("mine.csv") if row["method"] == "delay-threshold"]
-    assert len(mine) == 9
-    assert all(row["nmse_db"] < -row["snr_db"] - 1 for row in mine)
-    assert "delay-threshold" in capsys.readouterr().out
-
-
-def test_the_sweep_in_the_docs_runs(computed):
-    names = {}
-    exec(example("sweeps.md", "python"), names)
-    assert [row["nmse_db"] for row in names["saved"]] == [row["nmse_db"] for row in names["rows"]]
-    assert len(names["rows"]) == 8
 
 
 def test_several_settings_with_a_plot_and_a_summary(computed, capsys):

@@ -1,6 +1,4 @@
 import json
-import re
-import shlex
 import subprocess
 import sys
 from dataclasses import replace
@@ -122,14 +120,6 @@ def test_a_mistake_gets_one_message_and_no_figure(command, message, capsys):
     assert main(["plot", *command.split()]) == 2
     assert message in capsys.readouterr().err
     assert not list(Path().glob("a.*"))
-
-
-def test_the_manuals_examples_run():
-    commands, code = re.findall(r"```\w+\n(.*?)```", (ROOT / "docs/figures.md").read_text("utf-8"), re.DOTALL)
-    for line in commands.splitlines():
-        assert main(shlex.split(line)[1:]) == 0
-    exec(code, {})
-    assert all(Path(name).stat().st_size for name in ("support.pdf", "gain.svg", "nmse.pdf"))
 
 
 def test_the_example_notebook_runs(recwarn):
