@@ -20,12 +20,12 @@ def _samples() -> Iterator[bench.Figure]:
         yield from bench.frame_figures(f"adaptive, {name}", found, 19)
 
 
-_PARTS = {"frames": bench.frames, "samples": _samples, "scaling": bench.scaling, "memory": bench.memory}
+PARTS = {"frames": bench.frames, "samples": _samples, "scaling": bench.scaling, "memory": bench.memory}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     choice = parser.add_mutually_exclusive_group()
-    choice.add_argument("--only", choices=_PARTS, help="Measure one part of the engine. All take some minutes.")
+    choice.add_argument("--only", choices=PARTS, help="Measure one part of the engine. All take some minutes.")
     choice.add_argument(
         "--page",
         nargs="?",
@@ -42,8 +42,8 @@ def run(args: argparse.Namespace) -> int:
         figures = run_page_bench(args.page)
     else:
         figures = []
-        for part in [args.only] if args.only else _PARTS:
-            for figure in _PARTS[part]():
+        for part in [args.only] if args.only else PARTS:
+            for figure in PARTS[part]():
                 print(figure, flush=True)
                 figures.append(figure)
     return int(not all(figure.holds for figure in figures))

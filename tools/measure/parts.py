@@ -1,9 +1,5 @@
-"""Print what is lost when one part of a tracker is taken out: the tables of adaptive.md and algorithm.md.
+"""What is lost when one part of a tracker is taken out."""
 
-python docs/measure_parts.py adaptive|damap
-"""
-
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
@@ -24,6 +20,7 @@ from damap_core.trackers.adaptive.regions import ripple, shadows
 from damap_core.trackers.damap import algorithm as damap_algorithm
 from damap_core.trackers.damap import repairs, state, vr_detection
 from damap_core.trackers.paths import search, vr_belief
+from tools.measure.table import Cell, Table, signed
 
 Case = Scenario | tuple[str, float]
 Part = AbstractContextManager[object] | Options
@@ -77,8 +74,9 @@ def _without(module: object, name: str, stand_in: Callable[..., Any]) -> Part:
 
 DAMAP_PARTS: dict[str, Part] = {
     "Nothing (NMSE)": nullcontext(),
-    "Exact wavefront": Options(wavefront="fresnel"),
-    "Gauss-Newton": Options(grid_update="gradient"),
+    "The exact wavefront": Options(wavefront="fresnel"),
+    "The Gauss-Newton step": Options(grid_update="gradient"),
+    "The screen, with all repairs": Options(support_search="full"),
     "Following": _without(repairs, "reacquire", lambda _, __, points, *rest: (points, np.zeros(len(points), bool))),
     "Narrow paths": patch.object(search, "_NARROW_BAR", np.inf),
     "Merging": _without(repairs, "merge", _as_it_is),
@@ -92,8 +90,6 @@ DAMAP_PARTS: dict[str, Part] = {
     "Holding at zero": patch.object(vr_detection, "_HOLDINGS", 0),
     "Damping": patch.object(damap_algorithm, "_DAMPING", 0.0),
     "New paths for a creeping fit": patch.object(repairs, "_CROWDED_UNSETTLED", repairs._UNSETTLED),
-    "Screen and all repairs": Options(support_search="full"),
-    "Everything": Options(support_search="full", wavefront="fresnel", grid_update="gradient"),
 }
 TABLES = {"adaptive": (ADAPTIVE_PARTS, ADAPTIVE_CASES, range(5)), "damap": (DAMAP_PARTS, DAMAP_CASES, range(3))}
 
@@ -106,6 +102,7 @@ def errors(method: str, name: str, case: Case, seed: int) -> Iterator[float]:
     else:
         sample = load_sample(case[0])
         observed, truth = observations(sample, case[1], seed)
+        assert truth is not None
         frames = range(len(sample) if method == "adaptive" else 5)
         system, priors, pairs = sample.system, None, [(observed[t], truth[t]) for t in frames]
     part = TABLES[method][0][name]
@@ -121,10 +118,31 @@ def _row(method: str, name: str) -> np.ndarray:
     return np.array([mean_db([e for s in seeds for e in errors(method, name, case, s)]) for case in cases.values()])
 
 
-if __name__ == "__main__":
-    parts, cases, _ = TABLES[sys.argv[1]]
-    print("| Taken out |", " | ".join(cases), "|\n" + "|---" * (len(cases) + 1) + "|")
-    rows = dict(in_parallel(partial(_row, sys.argv[1], part) for part in parts))
-    whole, *others = map(rows.get, range(len(parts)))
-    for name, cells, form in zip(parts, [whole, *(others - whole)], [".1f"] + ["+z.1f"] * len(others), strict=True):
-        print("|", name, "|", " | ".join(format(cell, form).replace("-", "−") for cell in cells), "|")
+def measure() -> Iterator[Table]:
+    yield _table(
+        "adaptive",
+        "Five seeds. Paper, Smooth and Blockers are the defaults, with `power_correlation=21`, and with "
+        "`vr_model=blockers`. Crowd is 512 antennas and 12 wholly visible paths at 30 km/h and 20 dB. Wide band is "
+        "128 MHz with beam squint at 20 dB. QuaDRiGa and Street are the samples, at 0 dB unless stated.",
+    )
+    yield _table(
+        "damap",
+        "Three seeds of ten frames at four SNRs, and at 30 km/h. Street is five frames of that sample at 10 dB. Crowd "
+        "is four frames of eight paths on 128 antennas at 30 dB, where one failed frame can move a figure by many dB.",
+    )
+
+
+def _table(method: str, cases_described: str) -> Table:
+    parts, cases, _ = TABLES[method]
+    measured = dict(in_parallel(partial(_row, method, part) for part in parts))
+    rows: list[list[Cell]] = []
+    for index, name in enumerate(parts):
+        changes = [signed(change, "+z.1f") for change in measured[index] - measured[0]]
+        rows.append([name, *(changes if index else measured[0].tolist())])
+    return Table(
+        f"The parts of {method}",
+        "The first row is the NMSE in dB. The others are its change without one part, so a positive figure is what "
+        f"that part is worth. A few tenths of a dB are within chance. {cases_described}",
+        ["Taken out", *cases],
+        rows,
+    )
