@@ -8,7 +8,7 @@ import numpy as np
 from damap_core.model.observation import Observation
 from damap_core.model.paths import Paths
 from damap_core.recordings.examination import Examination, is_copy
-from damap_core.recordings.findings import FALSE_GEOMETRY, MISFITS
+from damap_core.recordings.findings import FALSE_GEOMETRY
 from damap_core.trackers.base import Estimate, Tracker, step_observed
 
 
@@ -22,7 +22,7 @@ class Feed:
         self._doubt = next((finding.title for finding in examination.findings if finding.withholds), None)
         kinds = {finding.kind for finding in examination.findings}
         self._placeless = "no-grid" in kinds
-        self._locates = not kinds & (FALSE_GEOMETRY | MISFITS)
+        self._locates = not (self._doubt or kinds & FALSE_GEOMETRY)
         self._last: tuple[np.ndarray, Estimate] | None = None
 
     def step(

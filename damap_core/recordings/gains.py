@@ -122,6 +122,9 @@ def fft_order(frames: np.ndarray) -> str | None:
     jump = as_read.error[0] + max(as_read.saved[0], 0)
     if swapped.saved[0] < 0 or jump < _REPAIRED * (swapped.error[0] + swapped.saved[0]):
         return None
+    # Hops may meet smoothly at the band's ends by chance, but swapping the halves leaves their other jumps.
+    if band_steps(fft.fftshift(frames, axes=1).mT):
+        return None
     return "The channel jumps in the middle of the band, and runs on smoothly from the last subcarrier to the first."
 
 

@@ -28,6 +28,8 @@ _SHIFT_CAP = 2
 _SHIFT_GAIN = 0.05
 _SHIFT_KEPT = 0.1
 """A common shift must gain the first share of the paths' energy, and find the second share of what they had."""
+_SHIFT_PARTS = (1, 8)
+"""Paths that have left their beams are looked for again with parts of the array, whose beams are wider."""
 
 _SAME_DELAY = 0.9
 _TWIN_BEAMS = 4
@@ -48,17 +50,20 @@ def common_delay(dictionary: Dictionary, points: WorkingSet, noise_variance: flo
     seen = dictionary.seen
     columns = dictionary.steering * points.visibility
     columns /= np.sqrt(np.vecdot(columns, columns).real * seen.depth + 1e-30)[:, None]
-    tones = (columns.conj() @ seen.matched.T) * dictionary.band.conj()
     size = _SHIFT_OVERSAMPLING * array.subcarriers
-    match = abs(np.fft.ifft(tones, size, norm="forward")) ** 2
+    shifts = np.fft.fftfreq(size) * array.delay_period_s
     # Cap each path's match at its own energy, or a weak path would be shifted on to a strong one beside it.
     due = _SHIFT_CAP * (points.energy() * seen.depth + noise_variance)
-    score = np.minimum(match, due[:, None]).sum(axis=0) + 1e-3 * match.sum(axis=0)
-    shifts = np.fft.fftfreq(size) * array.delay_period_s
-    best = int(np.argmax(score * (abs(shifts) <= array.delay_period_s / (2 * seen.weighting.stride))))
-    gained = score[best] - score[0]
-    clear = gained > _SHIFT_GAIN * score[best] + NOTICEABLE * noise_variance
-    return float(shifts[best]) if clear and score[best] > _SHIFT_KEPT * due.sum() / _SHIFT_CAP else 0.0
+    for count in _SHIFT_PARTS:
+        parts = zip(*(np.array_split(x, count, axis=1) for x in (columns.conj(), seen.matched)), strict=True)
+        tones = np.array([column @ heard.T for column, heard in parts]) * dictionary.band.conj()
+        match = abs(np.fft.ifft(tones, size, norm="forward")).sum(axis=0) ** 2
+        score = np.minimum(match, due[:, None]).sum(axis=0) + 1e-3 * match.sum(axis=0)
+        best = int(np.argmax(score * (abs(shifts) <= array.delay_period_s / (2 * seen.weighting.stride))))
+        if score[best] > _SHIFT_KEPT * due.sum() / _SHIFT_CAP:
+            clear = score[best] - score[0] > _SHIFT_GAIN * score[best] + NOTICEABLE * count * noise_variance
+            return float(shifts[best]) if clear else 0.0
+    return 0.0
 
 
 def reacquire(
