@@ -13,7 +13,8 @@ from damap_core.model.values import Value
 from damap_core.model.weighting import Weighting
 from damap_core.recordings.chain_phases import chain_phases
 from damap_core.recordings.findings import Curve, Finding, listed
-from damap_core.recordings.gains import Axis, band_steps, board_steps, fft_order, fixed_steps, stray_phases
+from damap_core.recordings.flattened import unexplained_breaks
+from damap_core.recordings.gains import Axis, fft_order, phase_findings
 from damap_core.recordings.samples import offset_finding, offset_of, sample_findings
 from damap_core.recordings.smoothing import unsmoothing
 from damap_core.recordings.timing import jitter_cells
@@ -164,7 +165,7 @@ def _misfits(
     frames: np.ndarray, found: Examination, noise: Survey, system: System, overruled: Collection[str]
 ) -> tuple[list[Finding], np.ndarray | None]:
     """What multiplies the channel or comes from one direction, and the fixed phases that undo some of it."""
-    count, subcarriers, antennas = frames.shape
+    _, subcarriers, antennas = frames.shape
     lattice = lattice_of(system)
     weight = np.ones(antennas) if found.antenna_weight is None else found.antenna_weight
     trusted = frames[0].any(axis=1)
@@ -180,32 +181,21 @@ def _misfits(
     band = Axis.band(subcarriers, stride, int(rows[0]))
     array = Axis.array(lattice.columns)
 
-    def by_line(values: np.ndarray) -> np.ndarray:
-        """Each row of a panel as a frame of its own."""
-        return (
-            values[:, comb]
-            .reshape(count, -1, lines, lattice.columns)
-            .swapaxes(1, 2)
-            .reshape(count * lines, -1, array.size)
-        )
-
-    findings = []
+    findings: list[Finding] = []
     gains = np.ones((1, 1))
     if noise.passband is None:
-        steps = band_steps(frames[:, comb].mT)
-        if mend := fixed_steps(steps, band, np.zeros(1)):
-            findings.append(mend[0])
-            gains = gains if band.kind in overruled else mend[1].T
-            frames = frames * mend[1].T.conj()
-        findings += stray_phases(frames[:, comb].mT, steps, band)
+        findings, mend = phase_findings(frames[:, comb].mT, band, np.zeros(1))
+        if mend is not None:
+            gains = gains if band.kind in overruled else mend.T
+            frames = frames * mend.T.conj()
     if noise.neighbour_likeness is None:
-        steps = board_steps(by_line(frames))
-        if mend := fixed_steps(steps, array, tones):
-            findings.append(mend[0])
-            gains = gains if array.kind in overruled else gains * np.tile(mend[1], lines)
-            frames = frames * np.tile(mend[1], lines).conj()
-        if not any(finding.kind == "stray-phases" for finding in findings):
-            findings += stray_phases(by_line(frames), steps, array, lines)
+        # Each row of a panel counts as a frame of its own.
+        by_line = np.concatenate(np.split(frames[:, comb], lines, axis=2))
+        along_array, mend = phase_findings(by_line, array, tones)
+        if mend is not None and array.kind not in overruled:
+            gains = gains * np.tile(mend, lines)
+        kinds = {finding.kind for finding in findings}
+        findings += [new for new in along_array or unexplained_breaks(frames, lattice) if new.kind not in kinds]
     # What is left of phases along the band spreads each path over all delays, as an interferer is.
     if not findings and noise.noise_share is not None and noise.passband is None:
         findings += directed_noise(frames[:, rows], rows, lattice)

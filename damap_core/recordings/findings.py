@@ -46,7 +46,9 @@ KINDS = {
     "withheld": "Own NMSE withheld",
 }
 """By kind, its title. Those after "fft-order" come from the reader of files, and the last from a run."""
-FALSE_GEOMETRY = frozenset({"uncalibrated", "flattened-panel", "no-grid"})
+FALSE_GEOMETRY = frozenset(
+    {"uncalibrated", "flattened-panel", "no-grid", "axis-order", "conjugated", "antenna-spacing"}
+)
 """With these findings, the phase along the array does not tell where a source is."""
 MISFITS = frozenset({"clipped", "iq-imbalance", "array-steps", "band-steps", "stray-phases", "directed-noise"})
 """With these, the frames are not paths plus white noise, so any path may be false."""

@@ -10,7 +10,7 @@ from scipy import fft
 
 from damap_core.model.lattice import Lattice
 from damap_core.recordings.findings import Finding
-from damap_core.recordings.gains import board_steps
+from damap_core.recordings.gains import Axis
 from damap_core.trackers.components import Components
 
 _MOST_SUBCARRIERS = 128
@@ -31,43 +31,65 @@ _BEAT_LEAD = 2.0
 """The beat of period two must be this strong, where 2 is the most, and so many times any other beat."""
 _EXACT = 0.9
 """The cosine of how far that beat may turn between the array's halves. It turns if its period is not quite two."""
-_UNLIKE = 0.4
-"""Successive jumps that differ by more than this, in radians and delay cells, are no wavefront's curvature."""
+_STRAIGHT = 0.8
+"""The mean cosine of how far that turn changes from row to row. It is near 1 for waves, and 0 for boards."""
 
 
 def flattened(frames: np.ndarray, stated: Lattice) -> Finding | None:
-    """Of (frames, subcarriers, antennas), if they show shorter rows than the `stated` ones."""
-    frames = frames[:, np.flatnonzero(frames.any(axis=(0, 2)))[:_MOST_SUBCARRIERS]].astype(complex)
-    if not frames.size or (antennas := frames.shape[2]) < _FEWEST_ANTENNAS or stated.columns < _FEWEST_COLUMNS:
+    """Of (frames, subcarriers, antennas), if they show shorter rows than the `stated` ones, and fit when read so."""
+    if (components := _strongest(frames, stated)) is None:
         return None
-    parts = Components.of(frames / abs(frames).max())
-    strong = parts.vectors[:, :_COMPONENTS][:, parts.power[:_COMPONENTS] > _FAINTEST * parts.power[0]]
-    components = strong.conj().T @ parts.frames
+    antennas = frames.shape[2]
     lines = components.reshape(-1, antennas)
     polarisations = 2 if (alternating := _alternate(components)) else stated.polarisations
     lines = lines.reshape(len(lines), -1, 2).mT.reshape(-1, antennas // 2) if alternating else lines
-    sites = lines.shape[1]
-    breaks = {n: _break(lines, n) for n in range(_FEWEST_COLUMNS, sites // _FEWEST_ROWS + 1) if not sites % n}
-    columns = max(breaks, key=breaks.__getitem__) if max(breaks.values(), default=0) > _BREAK else sites
+    columns = _period(lines)
     if not alternating:
-        if columns >= stated.columns or _are_boards(frames, columns):
+        if columns >= stated.columns:
             return None
         # The second polarisation breaks the columns in their middle.
         upward = lines.reshape(len(lines), -1, columns).mT.reshape(-1, rows := antennas // columns)
         polarisations = 1 if rows % 2 else 2 if _break(upward, rows // 2) > _BREAK else polarisations
-    return _finding(Lattice(polarisations, antennas // polarisations // columns, columns), alternating)
+    likely = Lattice(polarisations, antennas // polarisations // columns, columns)
+    return _finding(likely, alternating) if alternating or _fits(lines, likely) else None
 
 
-def _are_boards(frames: np.ndarray, columns: int) -> bool:
-    """Whether reading rows would leave the jumps: a wave turns alike from each row to the next, and boards do not."""
-    found = [step for step in board_steps(frames) if not step.at % columns]
-    if len(found) < max((frames.shape[2] // columns - 1) / 2, 2):
-        return False
-    if any(np.isnan(step.phase_rad) for step in found):
-        return False
-    turns = np.exp(1j * np.array([step.phase_rad for step in found]))
-    delays = np.array([step.delay_cells for step in found])
-    return bool(np.median(abs(np.diff(turns)) + abs(np.diff(delays))) > _UNLIKE)
+def unexplained_breaks(frames: np.ndarray, stated: Lattice) -> list[Finding]:
+    """Breaks at even distances, which are left over once it is known that no other number of rows fits."""
+    components = _strongest(frames, stated)
+    if components is None or (period := _period(components.reshape(-1, frames.shape[2]))) >= stated.columns:
+        return []
+    evidence = f"The paths break off after every {period} antennas, as when boards are out of order or out of phase."
+    places = tuple(range(period, frames.shape[2], period))
+    axis = Axis.array(stated.columns)
+    return [Finding("stray-phases", evidence, f"{axis.unmended} {axis.cure}", antennas=places, withholds=True)]
+
+
+def _strongest(frames: np.ndarray, stated: Lattice) -> np.ndarray | None:
+    """(frames, components, antennas), or None if the array is too small to judge."""
+    frames = frames[:, np.flatnonzero(frames.any(axis=(0, 2)))[:_MOST_SUBCARRIERS]].astype(complex)
+    if not frames.size or frames.shape[2] < _FEWEST_ANTENNAS or stated.columns < _FEWEST_COLUMNS:
+        return None
+    parts = Components.of(frames / abs(frames).max())
+    strong = parts.vectors[:, :_COMPONENTS][:, parts.power[:_COMPONENTS] > _FAINTEST * parts.power[0]]
+    return strong.conj().T @ parts.frames
+
+
+def _period(lines: np.ndarray) -> int:
+    """The length of the pieces between breaks, or that of the lines."""
+    sites = lines.shape[1]
+    breaks = {n: _break(lines, n) for n in range(_FEWEST_COLUMNS, sites // _FEWEST_ROWS + 1) if not sites % n}
+    return max(breaks, key=breaks.__getitem__) if max(breaks.values(), default=0) > _BREAK else sites
+
+
+def _fits(lines: np.ndarray, lattice: Lattice) -> bool:
+    """Whether the lines, read as this panel, hold waves: each beam turns alike from every row to the next."""
+    if lattice.rows < _FEWEST_ROWS:  # two rows always do
+        return True
+    beams = fft.fft(lines.reshape(-1, lattice.rows, lattice.columns))
+    turns = beams[:, 1:] * beams[:, :-1].conj()
+    bends = turns[:, 1:] * turns[:, :-1].conj()
+    return bool(bends.sum().real > _STRAIGHT * abs(bends).sum())
 
 
 def _finding(likely: Lattice, alternating: bool) -> Finding:

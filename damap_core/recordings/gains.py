@@ -5,7 +5,6 @@ spoils that prediction, in steps between blocks or at every entry. So does a sha
 all paths, and it moves the amplitude as much as the phase.
 """
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -38,6 +37,8 @@ _OVERSAMPLING = 8
 _STRETCH = 32
 """Stray phases are judged in stretches this long, over which a wavefront is nearly plane."""
 _LEAST_STRAY_RAD = 0.05
+_FADING = 0.25
+"""Noise puts a log amplitude about 0.5 off its neighbours' mean. Above half of that, no one wave stands out."""
 _CHANCE = 5.0
 """Standard deviations by which the phase must stray more than the amplitude."""
 _ROUGHER = 1.3
@@ -199,6 +200,7 @@ class Axis(NamedTuple):
     kind: str
     cause: str
     harm: str
+    cure: str
     size: int
     """Its entries: the subcarriers, or the antennas of one row."""
     stride: int = 1
@@ -206,24 +208,47 @@ class Axis(NamedTuple):
 
     @classmethod
     def band(cls, size: int, stride: int, first: int) -> "Axis":
-        cause = "a band stitched from hops"
-        return cls("subcarrier", "band-steps", cause, "false paths and wrong delays", size, stride, first)
+        words = "a band stitched from hops", "false paths and wrong delays", "Divide by the pilots that were sent."
+        return cls("subcarrier", "band-steps", *words, size, stride, first)
 
     @classmethod
     def array(cls, size: int) -> "Axis":
-        return cls("antenna", "array-steps", "boards with clocks of their own", "false paths and wrong ranges", size)
+        cure = "Check the antennas' order, or save the chains' gains as `calibration`."
+        words = "an array of boards with their own clocks", "false paths and wrong ranges", cure
+        return cls("antenna", "array-steps", *words, size)
+
+    @property
+    def unmended(self) -> str:
+        return f"That gives {self.harm}, and the estimate may follow it or smooth it away."
 
     def place(self, at: int) -> int:
         return self.first + self.stride * at
 
 
-def fixed_steps(found: list[Step], axis: Axis, tones: np.ndarray) -> tuple[Finding, np.ndarray] | None:
-    """The finding, and the steps as unit gains, (tones, entries).
+def phase_findings(frames: np.ndarray, axis: Axis, tones: np.ndarray) -> tuple[list[Finding], np.ndarray | None]:
+    """What is found along the last axis of `frames`, and the unit gains that can be undone, (tones, entries).
 
     `tones` are the places of all subcarriers from the middle of those that were judged, as a share of their span.
     """
-    if not (found := [step for step in found if not np.isnan(step.phase_rad)]):
-        return None
+    steps = board_steps(frames) if axis.noun == "antenna" else band_steps(frames)
+    strays = _strays(frames)
+    if strays is None and axis.noun == "antenna":  # a delay of its own is a phase of its own at one end of the band
+        strays = _strays(frames[:, : -(-frames.shape[1] // 4)])
+    findings = []
+    if strays is not None:
+        findings.append(_stray_finding(strays, axis))
+        if _lasting(strays) > 1 / 2:  # every entry is a step then
+            return findings, None
+    elif places := [axis.place(step.at) for step in steps if np.isnan(step.phase_rad)]:
+        evidence = f"All paths jump together at {listed(axis.noun, places)}, by another phase in each frame."
+        findings.append(_placed(Finding("stray-phases", evidence, axis.unmended, withholds=True), axis, places))
+    if not (fixed := [step for step in steps if not np.isnan(step.phase_rad)]):
+        return findings, None
+    finding, gains = _fixed_steps(fixed, axis, tones)
+    return [finding, *findings], gains
+
+
+def _fixed_steps(found: list[Step], axis: Axis, tones: np.ndarray) -> tuple[Finding, np.ndarray]:
     places = [axis.place(step.at) for step in found]
     passed = np.arange(axis.size) >= np.array(places)[:, None]
     phase = np.array([step.phase_rad for step in found]) @ passed
@@ -235,7 +260,7 @@ def fixed_steps(found: list[Step], axis: Axis, tones: np.ndarray) -> tuple[Findi
     if delay.any():
         what += f" and {max(abs(step.delay_cells) for step in found):.1f} delay cells"
         curve = Curve.of(delay, "delay (cells)", axis.noun)
-    evidence = f"All paths jump together, by up to {what}, at {listed(axis.noun, places)}, as with {axis.cause}."
+    evidence = f"All paths jump together, by up to {what}, at {listed(axis.noun, places)}, as in {axis.cause}."
     action = (
         f"That would give {axis.harm}. The jumps are taken out for tracking, and put back into the estimate. "
         "Smaller ones may remain."
@@ -244,63 +269,75 @@ def fixed_steps(found: list[Step], axis: Axis, tones: np.ndarray) -> tuple[Findi
     return finding, np.exp(1j * (phase - 2 * np.pi * np.outer(tones, delay)))
 
 
-def stray_phases(frames: np.ndarray, found: list[Step], axis: Axis, lines: int = 1) -> Iterator[Finding]:
-    """What cannot be undone: steps that are new in each frame, or a phase of its own at every entry.
-
-    `frames` have `axis` last and their fixed steps undone. `lines` successive ones are the rows of one panel.
-    """
-    action = f"That gives {axis.harm}, and the estimate may follow it or smooth it away."
-    changing = [step.at for step in found if np.isnan(step.phase_rad)]
-    if (strays := _strays(frames * ~np.isin(np.arange(frames.shape[2]), changing), lines)) is None:
-        if places := [axis.place(at) for at in changing]:
-            evidence = f"All paths jump together at {listed(axis.noun, places)}, by another phase in each frame."
-            yield _placed(Finding("stray-phases", evidence, action, withholds=True), axis, places)
-        return
-    evidence = f"Each {axis.noun} has a phase of its own, about {np.degrees(strays.std()):.0f}° off its neighbours', "
-    if np.sum(strays[lines:] * strays[:-lines]) >= np.sum(strays[lines:] ** 2) / 2:
-        evidence += "and the same in every frame."
-        action += " Save the chains' gains as `calibration`." if axis.noun == "antenna" else " Divide by the pilots."
-    else:
-        evidence += "and new in each frame, as with phase noise."
-    ends = axis.place(_ORDER), axis.place(_ORDER + strays.shape[1] - 1)
-    curve = Curve.of(np.degrees(strays[0]), "phase (°)", axis.noun, ends)
-    yield Finding("stray-phases", evidence, action, withholds=True, curve=curve)
-
-
-def _strays(frames: np.ndarray, lines: int) -> np.ndarray | None:
+def _strays(frames: np.ndarray) -> np.ndarray | None:
     """Each entry's phase against what its neighbours predict, (frames, entries), if it strays more than the amplitude.
 
-    Noise and further waves move both alike.
+    Noise and further waves move both alike. It is 0 where the channel is too weak to tell.
     """
     if frames.shape[2] < _STRETCH:
         return None
-    runs = sliding_window_view(_components(frames), 2 * _ORDER + 1, axis=2)
-    errors = []
-    for stretch in np.array_split(runs, frames.shape[2] // _STRETCH, axis=2):
-        stretch = stretch * stretch.all(axis=3, keepdims=True)
-        flat = stretch.reshape(len(stretch), -1, 2 * _ORDER + 1)
-        gram = flat.conj().mT @ flat
-        gram += gram[:, ::-1, ::-1].conj() + (_FLOOR * gram[:, :1, :1].real + 1e-100) * np.eye(2 * _ORDER + 1)
-        rule = np.linalg.inv(gram)[:, None, :, _ORDER, None]
-        errors.append((stretch @ (rule / rule[:, :, _ORDER, None]))[..., 0])
-    error = np.concatenate(errors, axis=2)
-    own = runs[..., _ORDER]
-    for missed, value in zip(error, own, strict=True):
-        # Against the prediction, the real part is the amplitude's error and the imaginary part the phase's.
-        turned = missed * np.exp(-1j * np.angle(value - missed / 2))
-        strong = (missed != 0) & (abs(value) ** 2 > np.mean(abs(value) ** 2) / 4)
-        if strong.sum() < _STRETCH / 2:
-            continue
-        # Frames that repeat their errors are no further evidence.
-        alike = abs(np.vdot(turned[lines:], turned[:-lines])) / np.vdot(turned, turned).real
-        entries = strong.sum() / (1 + alike * (len(frames) / lines - 1))
-        phase, amplitude = (np.median(abs(part[strong])) for part in (turned.imag, turned.real))
-        strays = np.where(strong, turned.imag, 0) / (abs(value) + 1e-300)
-        # The log ratio of two median sizes has a deviation of 1.65/√entries.
-        ratio = max(_ROUGHER, np.exp(_CHANCE * 1.65 / np.sqrt(entries)))
-        if phase > ratio * amplitude and np.median(abs(strays[strong])) > _LEAST_STRAY_RAD:
-            return strays
+    for line in _components(frames):
+        runs = sliding_window_view(np.pad(line, ((0, 0), (_ORDER, _ORDER))), 2 * _ORDER + 1, axis=1)
+        runs = runs * runs.all(axis=2, keepdims=True)
+        for misses in (_off_several_waves(runs), _off_one_wave(runs)):
+            known = misses[misses.imag != 0]
+            if len(known) < _STRETCH / 2:
+                continue
+            # Frames that repeat their errors are no further evidence.
+            entries = len(known) / (1 + max(_lasting(misses.imag), 0) * (len(frames) - 1))
+            # The log ratio of two median sizes has a deviation of 1.65/√entries.
+            ratio = max(_ROUGHER, np.exp(_CHANCE * 1.65 / np.sqrt(entries)))
+            if np.median(abs(known.imag)) > max(ratio * np.median(abs(known.real)), _LEAST_STRAY_RAD):
+                return misses.imag
     return None
+
+
+def _off_several_waves(runs: np.ndarray) -> np.ndarray:
+    """By how much the middle of each run misses a learnt prediction: in amplitude (real) and phase (imaginary)."""
+    errors = []
+    for stretch in np.array_split(runs, runs.shape[1] // _STRETCH, axis=1):
+        flat = stretch.reshape(-1, runs.shape[2])
+        gram = flat.conj().T @ flat
+        gram += gram[::-1, ::-1].conj() + (_FLOOR * gram[0, 0].real + 1e-100) * np.eye(len(gram))
+        rule = np.linalg.inv(gram)[:, _ORDER]
+        errors.append(stretch @ rule / rule[_ORDER])
+    missed = np.concatenate(errors, axis=1)
+    own = runs[..., _ORDER]
+    strong = abs(own) ** 2 > np.mean(abs(own) ** 2) / 4
+    return strong * missed * np.exp(-1j * np.angle(own - missed / 2)) / (abs(own) + 1e-300)
+
+
+def _off_one_wave(runs: np.ndarray) -> np.ndarray:
+    """The same against the two next neighbours. A learnt prediction fails on large phases, and learns regular ones."""
+    three = runs[..., _ORDER - 1 : _ORDER + 2]
+    strong = np.mean(abs(three) ** 2, axis=2) > np.mean(abs(three) ** 2) / 4
+    before, own, after = three[strong].T
+    misses = np.zeros(strong.shape, complex)
+    misses[strong] = np.log(own / before * own / after) / 2
+    return misses * (strong.any() and np.median(abs(misses[strong].real)) < _FADING)
+
+
+def _lasting(strays: np.ndarray) -> float:
+    """Their correlation from one frame to the next. A single frame counts as lasting."""
+    if len(strays) < 2:
+        return 1.0
+    # Half a turn from the neighbours' mean is not defined, so the strays are compared on a circle.
+    turns = np.exp(2j * strays)
+    turns = np.where(strays != 0, turns - turns[strays != 0].real.mean(), 0)
+    return float(np.vdot(turns[1:], turns[:-1]).real / (np.vdot(turns[1:], turns[1:]).real + 1e-300))
+
+
+def _stray_finding(strays: np.ndarray, axis: Axis) -> Finding:
+    size_deg = np.degrees(np.sqrt(np.mean(strays[strays != 0] ** 2)))
+    evidence = f"Each {axis.noun} has a phase of its own, about {size_deg:.0f}° off its neighbours'"
+    action = axis.unmended
+    if _lasting(strays) > 1 / 2:
+        evidence += ", and the same in every frame." if len(strays) > 1 else "."
+        action += f" {axis.cure}"
+    else:
+        evidence += ", and new in each frame."
+    curve = Curve.of(np.degrees(strays[0]), "phase (°)", axis.noun, (axis.place(0), axis.place(strays.shape[1] - 1)))
+    return Finding("stray-phases", evidence, action, withholds=True, curve=curve)
 
 
 def _placed(finding: Finding, axis: Axis, places: list[int]) -> Finding:

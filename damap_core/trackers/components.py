@@ -78,7 +78,11 @@ class Components:
         rows = self.along_array(slice(self.spikes))
         energy = np.vecdot(rows, rows).real + 1e-150
         neighbours = sum(abs(np.vecdot(rows[..., lag:], rows[..., :-lag])) ** 2 for lag in range(1, _LAGS + 1))
-        return np.sum(neighbours, axis=0) / _LAGS / np.sum(energy**2, axis=0), _recurring(rows)
+        recurring = np.sum(abs(np.vecdot(rows[1:], rows[:-1])) ** 2, axis=0)
+        return (
+            np.sum(neighbours, axis=0) / _LAGS / np.sum(energy**2, axis=0),
+            recurring / (np.sum(energy[1:] * energy[:-1], axis=0) + 1e-300),
+        )
 
     @cached_property
     def coloured(self) -> np.ndarray:
@@ -152,19 +156,15 @@ class Components:
         return float(shares.mean() - _WHITE_CHANCES**2 / rows.shape[1]) if len(shares) else 0.0
 
     def scrambled(self) -> float | None:
-        """How alike neighbouring antennas are, if strong components last from frame to frame yet are no waves."""
-        (neighbours, recurring) = self._likeness
+        """How alike neighbouring antennas are, if the strong components are no waves."""
+        neighbours = self._likeness[0]
         antennas = self.frames.shape[2]
         strong = np.flatnonzero(self.power[: self.spikes] > _STRONG * self.noise_variance)[:_STRONGEST]
         if not len(strong):
             return None
         weight = self.power[strong] / self.power[strong].sum()
         alike = float(weight @ neighbours[strong])
-        # The turn from each antenna to the next lasts even when a fast user's wavefront does not.
-        rows = self.along_array(strong)
-        recurring = np.maximum(recurring[strong], _recurring(rows[..., 1:] * rows[..., :-1].conj()))
-        lasting = len(rows) == 1 or weight @ recurring > _PERSISTENT / 2
-        if not lasting or alike > _SCRAMBLED_CHANCES / antennas + _SCRAMBLED_MARGIN:
+        if alike > _SCRAMBLED_CHANCES / antennas + _SCRAMBLED_MARGIN:
             return None
         # Many waves make neighbours unlike too. They show as beams, or on a short array as fading along it.
         row = self.along_array(slice(1))[:, 0]
@@ -172,10 +172,3 @@ class Components:
         beam = np.mean(np.max(abs(np.fft.fft(row, 2 * antennas)) ** 2, axis=1) / power) / antennas
         fading = np.mean(np.mean(abs(row) ** 4, axis=1) / power**2) > _STEADY
         return None if beam > np.log(antennas) + _BEAM_MARGIN or (fading and antennas < _LONG_ARRAY) else alike
-
-
-def _recurring(rows: np.ndarray) -> np.ndarray:
-    """Of (frames, components, antennas): the share of each component that is in the next frame."""
-    energy = np.vecdot(rows, rows).real + 1e-150
-    shared = np.sum(abs(np.vecdot(rows[1:], rows[:-1])) ** 2, axis=0)
-    return shared / (np.sum(energy[1:] * energy[:-1], axis=0) + 1e-300)
