@@ -117,7 +117,7 @@ def play(
     if any(finding.kind in {"no-grid", "flattened-panel"} - left_out for finding in channel.findings):
         left_out |= {"uncalibrated", "array-steps", "stray-phases"}  # such antennas show no wavefront anyway
     if any(finding.kind in _MISREAD - left_out for finding in channel.findings):
-        left_out |= MISFITS
+        left_out |= MISFITS | {"offset"}
     if channel.combiner is None:
         first = np.array([frames[index] for index in range(min(len(frames), most_frames, FRAMES_EXAMINED))])
         examination = examine(first, channel.system, left_out, placement.order)

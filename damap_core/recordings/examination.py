@@ -13,12 +13,11 @@ from damap_core.model.values import Value
 from damap_core.model.weighting import Weighting
 from damap_core.recordings.chain_phases import chain_phases
 from damap_core.recordings.findings import Curve, Finding, listed
-from damap_core.recordings.flattened import unexplained_breaks
-from damap_core.recordings.gains import Axis, fft_order, phase_findings
+from damap_core.recordings.gains import fft_order
+from damap_core.recordings.misfits import misfits
 from damap_core.recordings.samples import offset_finding, offset_of, sample_findings
 from damap_core.recordings.smoothing import unsmoothing
 from damap_core.recordings.timing import jitter_cells
-from damap_core.recordings.whiteness import directed_noise
 from damap_core.trackers.noise import quiet_directions
 from damap_core.trackers.survey import LEAST_SUBCARRIERS, Survey, survey
 
@@ -30,8 +29,6 @@ _COPY = 1e-5
 _DEAD = 0.02
 _MOST_TRUSTED = 4.0
 """An antenna with less than this share of the usual noise is dead, and none counts as more than so many others."""
-_NOISY = 0.25
-"""An entry with less than this share of the usual weight is left out when the receiver's phases are judged."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,17 +137,19 @@ def examine(
         *_order(fresh),
         *_between_frames(measured, rows, copies if noisy else [], noise, system),
     ]
+    weighed = found  # with overruled weights too, or a spur would come back as another finding
     for finding, changes in _of_noise(noise, rows, np.flatnonzero(heard), system, numbers):
         findings.append(finding)
+        weighed = _with(weighed, **changes)
         if finding.kind not in overruled:
             found = _with(found, **changes)
     filtered = noise.passband is not None and noise.pilots is None and "filtered" not in overruled
     if filtered and len(rows) == system.subcarriers and (inverse := unsmoothing(measured)):
         found = found.but(band=inverse[0], unsmoothing=inverse[1])
     kinds = {finding.kind for finding in findings}
-    if measured.size and "fft-order" not in kinds.difference(overruled):
-        misfits, steps = _misfits(alike, found, noise, system, overruled)
-        findings += misfits
+    if measured.size and "fft-order" not in kinds.difference(overruled) and (weights := weighed.weighting(alike[0])):
+        unexplained, steps = misfits(alike, weights, noise, lattice_of(system), overruled)
+        findings += unexplained
         found = found.but(steps=steps)
     if noise.noise_share is not None and not kinds & {"interpolated", "filtered"}:
         findings += sample_findings(measured, even=not kinds & {"noisy-subcarriers", "noisy-antennas"})
@@ -159,47 +158,6 @@ def examine(
         seen = [Observation(frame, weighting) for frame in fresh if (weighting := found.weighting(frame))]
         found = found.but(uncalibrated=Uncalibrated(seen, system))
     return found.but(findings=tuple(finding for finding in findings if finding.kind not in overruled))
-
-
-def _misfits(
-    frames: np.ndarray, found: Examination, noise: Survey, system: System, overruled: Collection[str]
-) -> tuple[list[Finding], np.ndarray | None]:
-    """What multiplies the channel or comes from one direction, and the fixed phases that undo some of it."""
-    _, subcarriers, antennas = frames.shape
-    lattice = lattice_of(system)
-    weight = np.ones(antennas) if found.antenna_weight is None else found.antenna_weight
-    trusted = frames[0].any(axis=1)
-    if found.band is not None and found.band.ndim == 1:
-        trusted &= found.band > _NOISY
-    if not len(rows := np.flatnonzero(trusted)):
-        return [], None
-    stride = int(np.gcd.reduce(np.diff(rows))) or 1
-    comb = slice(rows[0], rows[-1] + 1, stride)
-    frames = frames * np.outer(trusted, np.sqrt(weight) * (weight > _NOISY * np.median(weight)))
-    tones = (np.arange(subcarriers) - (rows[0] + rows[-1]) / 2) / (rows[-1] - rows[0] + stride)
-    lines = antennas // lattice.columns
-    band = Axis.band(subcarriers, stride, int(rows[0]))
-    array = Axis.array(lattice.columns)
-
-    findings: list[Finding] = []
-    gains = np.ones((1, 1))
-    if noise.passband is None:
-        findings, mend = phase_findings(frames[:, comb].mT, band, np.zeros(1))
-        if mend is not None:
-            gains = gains if band.kind in overruled else mend.T
-            frames = frames * mend.T.conj()
-    if noise.neighbour_likeness is None:
-        # Each row of a panel counts as a frame of its own.
-        by_line = np.concatenate(np.split(frames[:, comb], lines, axis=2))
-        along_array, mend = phase_findings(by_line, array, tones)
-        if mend is not None and array.kind not in overruled:
-            gains = gains * np.tile(mend, lines)
-        kinds = {finding.kind for finding in findings}
-        findings += [new for new in along_array or unexplained_breaks(frames, lattice) if new.kind not in kinds]
-    # What is left of phases along the band spreads each path over all delays, as an interferer is.
-    if not findings and noise.noise_share is not None and noise.passband is None:
-        findings += directed_noise(frames[:, rows], rows, lattice)
-    return findings, gains if gains.size > 1 else None
 
 
 def _has_noise(measured: np.ndarray) -> bool:

@@ -12,6 +12,7 @@ from damap_core.recordings.flattened import flattened
 from damap_core.recordings.gains import board_steps
 from damap_core.recordings.plausibility import better_reading, passes_for_band
 from damap_core.recordings.read_as import KNOWN_ORDERS, ReadAs
+from damap_core.recordings.samples import is_unsigned
 from damap_core.recordings.suspicions import suspicions
 
 WIDEST_WAVELENGTHS = 4
@@ -39,11 +40,13 @@ def content_findings(arrays: list[np.ndarray], read: ReadAs, system: System) -> 
     frames = arrays[0]
     if empty := [index for index in range(len(frames)) if not all(array[index].any() for array in arrays)]:
         yield empty_frames(empty)
-    if read.paired and frames.size > _ENOUGH_SIGNS and frames.real.min() >= 0 and frames.real.std() > 0:
+    positive = read.paired and frames.size > _ENOUGH_SIGNS and frames.real.min() >= 0 and frames.real.std() > 0
+    if positive and not is_unsigned(frames):
         yield Finding(
             "magnitude-phase",
             "No real part is negative, so the pairs of numbers may be magnitudes, or magnitude and phase.",
             "They are read as real and imaginary part: convert the array if that is wrong.",
+            withholds=True,
         )
     yield from _spacing_findings(system)
 
@@ -107,6 +110,18 @@ def _order_findings(frames: np.ndarray, read: ReadAs, system: System, line: bool
             {"axes": axes, "conjugate": not read.conjugated} if better.conjugate else {"axes": axes},
         )
         return
+    count, subcarriers, antennas = read.shape
+    guessed = line and not (read.stated or read.many_axes)
+    if guessed and 1 < subcarriers <= _FEW_SUBCARRIERS and _is_wide_band(frames, system):
+        axes = read.reordered((0, 2, 1))
+        yield Finding(
+            "axis-order",
+            f"The data suggest another order of axes: the {antennas} antennas show no curved wavefront, but short "
+            f"delays when they are read as subcarriers, with `--axes {axes}`.",
+            "If so, read the file that way. If not, name the axes as they are, and this warning goes.",
+            {"axes": axes},
+        )
+        return
     # Boards that are out of time have negative delays too, which conjugating would not mend.
     if better and not any(step.delay_cells for step in board_steps(frames[:FRAMES_EXAMINED].astype(complex))):
         yield Finding(
@@ -118,20 +133,10 @@ def _order_findings(frames: np.ndarray, read: ReadAs, system: System, line: bool
         )
     if read.stated:
         return
-    count, subcarriers, antennas = read.shape
     if read.many_axes:
         evidence = f"The order of the axes is a guess, since {read.name} has more than three."
         action = f"Confirm it with `--axes`. {KNOWN_ORDERS}"
         yield Finding("axes-guessed", evidence, action, {"axes": read.reordered((0, 1, 2))})
-    elif line and 1 < subcarriers <= _FEW_SUBCARRIERS and _is_wide_band(frames, system):
-        axes = read.reordered((0, 2, 1))
-        yield Finding(
-            "axis-order",
-            f"The data suggest another order of axes: the {antennas} antennas show no curved wavefront, but short "
-            f"delays when they are read as subcarriers, with `--axes {axes}`.",
-            "If so, read the file that way. If not, name the axes as they are, and this warning goes.",
-            {"axes": axes},
-        )
     elif antennas == 1 or (antennas < _FEW_ANTENNAS and count >= _MANY_FRAMES * antennas):
         yield _odd_sizes(read, f"{antennas} antenna{'s' * (antennas > 1)}")
     elif 1 < subcarriers < _FEW_SUBCARRIERS and (count >= _MANY_FRAMES * subcarriers or antennas > _MANY_ANTENNAS):

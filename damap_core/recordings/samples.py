@@ -41,7 +41,7 @@ def offset_of(frames: np.ndarray) -> complex:
         return 0j
     mean = complex(frames.mean())
     rest = frames - mean
-    unsigned = min(frames.real.min(), frames.imag.min()) >= 0 and abs(mean.real - mean.imag) < 2 * _STEADY * abs(mean)
+    unsigned = is_unsigned(frames)
     if abs(_quarter_means(rest)).max() >= (_STEADY_UNSIGNED if unsigned else _STEADY) * abs(mean):
         return 0j
     cells = fft.fft2(rest).reshape(len(rest), -1)
@@ -50,6 +50,12 @@ def offset_of(frames: np.ndarray) -> complex:
         return 0j
     changes = abs(cells[:, power.argmax()].mean()) ** 2 < _CHANGED * power.max()
     return mean if unsigned or changes else 0j
+
+
+def is_unsigned(frames: np.ndarray) -> bool:
+    """Whether no real or imaginary part is negative, and both lie around the same value."""
+    mean = complex(frames.mean())
+    return min(frames.real.min(), frames.imag.min()) >= 0 and abs(mean.real - mean.imag) < 2 * _STEADY * abs(mean)
 
 
 def offset_finding(frames: np.ndarray, offset: complex, scale: float) -> Finding:

@@ -14,10 +14,13 @@ NEAR = Scenario(antennas=128, subcarriers=16, paths=1, user_m="1,3", snr_db=20, 
         ("uncalibrated", False),
         ("flattened-panel", False),
         ("no-grid", False),
+        ("conjugated", False),
         ("clipped", False),
     ],
 )
 def test_there_is_no_user_and_no_direct_path_where_the_wavefront_means_nothing(kind, placed):
-    feed = Feed(make_tracker("nomp", NEAR.system), Examination(findings=(Finding(kind, "", ""),)))
+    feed = Feed(
+        make_tracker("nomp", NEAR.system), Examination(findings=(Finding(kind, "", "", withholds=kind == "clipped"),))
+    )
     estimate = feed.step(next(simulate(NEAR)).observed)
     assert (estimate.user is not None, estimate.paths.direct is not None) == (placed, placed)

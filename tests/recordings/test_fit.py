@@ -5,6 +5,7 @@ import pytest
 
 import damap_core as damap
 from damap_core.experiments.metrics import nmse, to_db
+from damap_core.experiments.sources import play
 from damap_core.recordings.examination import examine
 
 SCENE = damap.Scenario(
@@ -85,3 +86,39 @@ def test_hard_shadows_are_no_steps(vr_model, snr_db):
     for seed in range(6):
         scene = SCENE.replace(seed=seed, paths=1 + seed, vr_model=vr_model, snr_db=snr_db)
         assert not examine(np.array([frame.observed for frame in damap.simulate(scene)]), scene.system).findings
+
+
+def kinds_in_file(tmp_path, frames):
+    np.savez(tmp_path / "a.npz", Y=frames, carrier_hz=SCENE.carrier_hz, subcarrier_spacing_hz=120e3)
+    return [finding.kind for finding in play(damap.load_channel(tmp_path / "a.npz")).examination.findings]
+
+
+@pytest.mark.parametrize(
+    ("frames", "kind"),
+    [
+        (Y.reshape(6, 48, 8, 16)[:, :, [0, 2, 1, 3, 7, 4, 6, 5]].reshape(Y.shape), "stray-phases"),
+        (Y * np.exp(9j * RANDOM[:, :1, ANTENNA // 32]), "stray-phases"),
+        (Y * 1j ** np.round(9 * RANDOM[0, :, :1]), "stray-phases"),
+        (Y * np.exp(9j * RANDOM[:, :1]), "uncalibrated"),
+        (np.round(20 * np.stack([Y.real, Y.imag], axis=-1) + 128).astype(np.uint8), "offset"),
+    ],
+    ids=["boards out of order", "drifting boards", "pilots left in", "free clocks", "unsigned pairs"],
+)
+def test_no_other_reading_is_advised_where_none_would_help(tmp_path, frames, kind):
+    assert kinds_in_file(tmp_path, frames) == [kind]
+
+
+def test_hops_that_meet_at_the_bands_ends_are_no_fft_order():
+    whole_cells = np.exp(-2j * np.pi * 3 * TONE / 48 + 1j * ANTENNA) + (Y - H)
+    hops = np.exp(1j * np.array([0, 2, -1, 0])[TONE // 12])
+    assert [finding.kind for finding in examine(whole_cells * hops, SCENE.system).findings] == ["band-steps"]
+
+
+@pytest.mark.parametrize("method", ["damap", "adaptive"])
+def test_timing_jitter_is_followed_while_a_path_leaves_its_beam(method):
+    frame = np.arange(6)[:, None, None]
+    cells = 5 + np.array([0, 2, -1, 1.5, -2, 1])[frame]
+    frames = np.exp(1j * (1 + 2 * np.pi / 128 * frame) * ANTENNA - 2j * np.pi * cells * TONE / 48) + (Y - H)
+    tracker = damap.make_tracker(method, SCENE.system)
+    strongest = [paths.id[abs(paths.gain).argmax()] for paths in (tracker.step(each).paths for each in frames)]
+    assert len(set(strongest)) == 1

@@ -1,4 +1,4 @@
-"""Print the table of recordings.md: a clean channel in the forms that receivers hand over, examined and not."""
+"""A clean channel in the forms that receivers hand over, examined and not."""
 
 from collections.abc import Iterator
 
@@ -10,17 +10,28 @@ from damap_core.experiments.metrics import mean_db, nmse
 from damap_core.recordings.examination import Examination, examine
 from damap_core.recordings.feed import Feed
 from damap_core.simulation.combiner import complex_noise
+from tools.measure.table import Cell, Table
+
+SAMPLE = "qd_four_paths_blocked"
+FRAMES = 8
 
 
 def forms(channel: np.ndarray, snr_db: float, seed: int = 0) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
     """Each form's name, its frames and their truth."""
-    rng, (frames, subcarriers, antennas) = np.random.default_rng(seed), channel.shape
+    rng = np.random.default_rng(seed)
+    frames, subcarriers, antennas = channel.shape
     noise = complex_noise(channel.shape, float(np.mean(abs(channel) ** 2)) / 10 ** (snr_db / 10), rng)
-    clean, tone, antenna = channel + noise, np.arange(subcarriers)[:, None], np.arange(antennas)
+    clean = channel + noise
+    tone = np.arange(subcarriers)[:, None]
+    antenna = np.arange(antennas)
     linear = np.apply_along_axis(lambda pilots: np.interp(tone[:, 0], tone[::4, 0], pilots), 1, clean[:, ::4])
     window = (tone + subcarriers // 16) % subcarriers < subcarriers * 3 // 8
     jitter = np.exp(-2j * np.pi * tone / subcarriers * rng.uniform(-2, 2, (frames, 1, 1)))
-    chains, twice = np.exp(2j * np.pi * rng.random(antennas)), np.arange(frames) // 2
+    chains = np.exp(2j * np.pi * rng.random(antennas))
+    twice = np.arange(frames) // 2
+    boards = chains[antenna * 8 // antennas]
+    hops = chains[tone * 4 // subcarriers]
+    limit = clean.real.std()
     yield "Clean", clean, channel
     yield "Pilots on every fourth subcarrier", clean * (tone % 4 == 0), channel
     yield "The same, interpolated", linear, channel
@@ -31,26 +42,43 @@ def forms(channel: np.ndarray, snr_db: float, seed: int = 0) -> Iterator[tuple[s
     yield "Each frame twice", clean[twice], channel[twice]
     yield "Timing jitter", clean * jitter, channel * jitter
     yield "Unknown chain phases", clean * chains, channel * chains
+    yield "Eight boards out of phase", clean * boards, channel * boards
+    yield "A band stitched from four hops", clean * hops, channel * hops
+    yield "Stored without a sign", clean + abs(clean).max() * (1 + 1j), channel
+    yield "Clipped", clean.real.clip(-limit, limit) + 1j * clean.imag.clip(-limit, limit), channel
 
 
 def tracked(method: str, frames: np.ndarray, system: System, examined: bool = True) -> list[Estimate]:
-    feed = Feed(make_tracker(method, system), examine(frames, system) if examined else Examination())
-    return [feed.step(frame) for frame in frames]
+    examination = examine(frames, system) if examined else Examination()
+    feed = Feed(make_tracker(method, system), examination)
+    return [feed.step(examination.centred(frame)) for frame in frames]
 
 
 def error_db(estimates: list[Estimate], truth: np.ndarray) -> float:
     return mean_db(nmse(estimate.channel, channel) for estimate, channel in zip(estimates, truth, strict=True))
 
 
-if __name__ == "__main__":
-    sample = load_sample("qd_four_paths_blocked")
-    print("| The recording | `adaptive`, not examined | `adaptive` | Its own NMSE | `damap` |\n" + "|---" * 5 + "|")
-    for name, frames, truth in forms(sample.observed[:8].astype(complex), 0):
-        runs = [
-            tracked(m, frames, sample.system, on)
-            for m, on in (("adaptive", False), ("adaptive", True), ("damap", True))
-        ]
-        blind, examined, plain = (f"{error_db(run, truth):.1f}" for run in runs)
-        own = [10 ** (e.expected_nmse_db / 10) for e in runs[1] if e.expected_nmse_db is not None]
-        cells = [blind, examined, f"{mean_db(own):.1f}" if len(own) == len(frames) else "withheld", plain]
-        print("|", name, "|", " | ".join(cells).replace("-", "−"), "|")
+def own_db(estimates: list[Estimate]) -> Cell:
+    own = [estimate.expected_nmse_db for estimate in estimates if estimate.expected_nmse_db is not None]
+    return mean_db(10 ** (db / 10) for db in own) if len(own) == len(estimates) else "withheld"
+
+
+def path_ids(estimates: list[Estimate]) -> int:
+    return len({number for estimate in estimates if estimate.paths is not None for number in estimate.paths.id})
+
+
+def measure() -> Iterator[Table]:
+    sample = load_sample(SAMPLE)
+    rows: list[list[Cell]] = []
+    for name, frames, truth in forms(sample.observed[:FRAMES].astype(complex), 0):
+        blind = tracked("adaptive", frames, sample.system, examined=False)
+        examined = tracked("adaptive", frames, sample.system)
+        errors_db = error_db(blind, truth), error_db(examined, truth)
+        rows.append([name, *errors_db, own_db(examined), path_ids(blind), path_ids(examined)])
+    method = (
+        f"`adaptive` on the first {FRAMES} frames of the QuaDRiGa sample at an SNR of 0 dB, with one draw of the noise. "
+        "Each recording is tracked blind, as with `--overrule all`, and after [the examination](reference/findings.md). "
+        "NMSE is in dB. Paths are the ids used over the run."
+    )
+    columns = ["The recording", "NMSE, blind", "NMSE, examined", "Own NMSE", "Paths, blind", "Paths, examined"]
+    yield Table("Recordings", method, columns, rows)
