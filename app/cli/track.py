@@ -41,6 +41,9 @@ _COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
     "path_share": ("path share*", "{:.1%}".format),
     "residual_db": ("residual dB", "{:z.2f}".format),
     "paths": ("paths", str),
+    "missed_paths": ("missed", str),
+    "false_paths": ("false", str),
+    "vr_nmse_db": ("VR NMSE dB", "{:z.1f}".format),
     "iterations": ("iterations", str),
     "seconds": ("ms", lambda seconds: f"{seconds * 1e3:.1f}"),
 }

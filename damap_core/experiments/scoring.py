@@ -102,8 +102,8 @@ class Score:
     @cached_property
     def user_bound_m(self) -> float:
         """The Cramér-Rao bound on that distance's RMS, from one whole frame. NaN if the direct path is blocked."""
-        truth = self.frame.simulated
-        if truth is None or (direct := truth.paths.direct) is None:
+        truth = self.frame
+        if truth.paths is None or truth.noise_variance is None or (direct := truth.paths.direct) is None:
             return np.nan
         array = Array(self.system)
         covariance = bound_of(truth.paths, array, truth.noise_variance)[direct]

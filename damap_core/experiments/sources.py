@@ -37,6 +37,8 @@ class SourceFrame:
     simulated: Frame | None = None
     user_m: np.ndarray | None = None
     """The user's true place, as `User.position_m`. It is known even where the direct path is blocked."""
+    noise_variance: float | None = None
+    """Of one entry of `observed`. Known wherever `paths` are."""
 
 
 class Simulation:
@@ -62,7 +64,8 @@ class Simulation:
             frame.channel,
             paths=frame.paths,
             simulated=frame,
-            user_m=self.scene.user_m,
+            user_m=frame.user_m,
+            noise_variance=frame.noise_variance,
         )
 
 
@@ -94,7 +97,12 @@ class Playback:
         known = known_entries(channel, truth, index)
         if (offset := self.examination.offset) and abs(truth.mean() - offset) < abs(truth.mean()):
             truth = self.examination.centred(truth)  # it was stored with the offset too
-        return SourceFrame(observed, combiner, time_s, truth, known)
+        frame = SourceFrame(observed, combiner, time_s, truth, known)
+        if not (labels := origin_of(channel).labels):
+            return frame
+        label = labels[index]
+        variance = self.frames.deviation**2 if isinstance(self.frames, NoisyFrames) else label.noise_variance
+        return replace(frame, paths=label.paths, user_m=label.user_m, noise_variance=variance)
 
 
 Source = Simulation | Playback

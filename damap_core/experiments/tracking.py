@@ -145,6 +145,9 @@ class Tracking:
                 iterations=int(estimate.iterations),
                 seconds=score.seconds,
                 beam_gain=_defined(score.beam_gain),
+                missed_paths=None if score.match is None else int(score.missed_paths),
+                false_paths=None if score.match is None else int(score.false_paths),
+                vr_nmse_db=_defined(to_db(score.vr_nmse)),
             )
             self._table.append(row)
             yield row

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import fft
 
 from damap_core.model.system import System
+from damap_core.simulation.streams import stream
 
 
 def complex_noise(shape: tuple[int, ...], variance: float, rng: np.random.Generator) -> np.ndarray:
@@ -33,12 +34,13 @@ def decode(received: np.ndarray, system: System) -> np.ndarray:
     return np.moveaxis(by_chain, 0, 2).reshape(received.shape[1], system.antennas)
 
 
-def mixtures(system: System, rng: np.random.Generator) -> np.ndarray:
-    """A new W for fewer pilots than M_sub, (pilots × chains, antennas), with the chains of pilot 1 first.
+def mixtures(system: System, seed: int, frame: int) -> np.ndarray:
+    """A frame's W for fewer pilots than M_sub, (pilots × chains, antennas), with the chains of pilot 1 first.
 
     Each antenna gets a random phase, and the pilots then follow the first rows of the M_sub-point DFT matrix.
     So phase shifters can do it, the rows are orthonormal, and no direction stays unmeasured for long.
     """
+    rng = np.random.Generator(np.random.PCG64(stream(seed, "mixtures")).advance(frame * system.antennas))
     size = system.subarray_size
     antenna = np.arange(system.antennas)
     turns = rng.random(system.antennas) - np.outer(np.arange(system.pilots_sent), antenna) / size

@@ -37,6 +37,8 @@ class Frame:
     """W, (outputs, antennas), when the pilots are too few to decode. A tracker gets it with `observed`."""
     rays: Paths | None = None
     """Where `paths` are clusters: the place of each ray, with its cluster's id, gain and VR."""
+    user_m: np.ndarray | None = None
+    """The user's true place, as `User.position_m`. It is known even where the direct path is blocked."""
 
 
 class Simulator(Iterator[Frame]):
@@ -46,19 +48,18 @@ class Simulator(Iterator[Frame]):
         self.scenario = scenario
         kind = Scene if scenario.channel_model == "paper" else ClusterScene
         self.scene = kind(scenario, stream(scenario.seed, "world"))
-        self._noise, self._mixtures, self._jitter = (
-            np.random.default_rng(stream(scenario.seed, purpose)) for purpose in ("noise", "mixtures", "jitter")
-        )
+        self._noise = np.random.default_rng(stream(scenario.seed, "noise"))
+        self._jitter = np.random.default_rng(stream(scenario.seed, "jitter"))
         self._receiver = Receiver.of(scenario) if scenario.faulty else None
         self._array = Array(scenario)
-        self._started = False
+        self._index = -1
         self._power = 1.0
 
     def __next__(self) -> Frame:
         scenario = self.scenario
-        if self._started:
+        self._index += 1
+        if self._index:
             self.scene.advance()
-        self._started = True
         paths = self.scene.paths()
         if scenario.timing_jitter_s:
             paths = replace(paths, delay_s=paths.delay_s + scenario.timing_jitter_s * self._jitter.random())
@@ -68,14 +69,15 @@ class Simulator(Iterator[Frame]):
         # The SNR holds in every frame, as in the paper. An empty frame keeps the noise of the one before.
         self._power = np.vdot(channel, channel).real / channel.size or self._power
         variance = self._power / 10 ** (scenario.snr_db / 10)
-        combiner = None if scenario.decodable else mixtures(scenario, self._mixtures)
+        combiner = None if scenario.decodable else mixtures(scenario, scenario.seed, self._index)
         if combiner is None:
             observed, received = self._decoded(channel, variance)
             variance = variance * scenario.subarray_size / scenario.pilots_sent
         else:
             observed, received = self._mixed(channel, variance, combiner)
         blockers = tuple(self.scene.blockers)
-        return Frame(observed, channel, paths, variance, received, blockers, combiner, self.scene.rays(paths))
+        rays = self.scene.rays(paths)
+        return Frame(observed, channel, paths, variance, received, blockers, combiner, rays, self.scene.user_m)
 
     def _decoded(self, channel: np.ndarray, variance: float) -> tuple[np.ndarray, np.ndarray]:
         received = combine(channel, self.scenario, variance, self._noise)

@@ -3,7 +3,8 @@
 import contextlib
 import itertools
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, InvalidStateError, wait
 from typing import Any, TypeVar
 
@@ -92,3 +93,14 @@ def in_parallel(jobs: Iterable[Callable[[], Result]], most: int | None = None) -
     """Each job's number and result as it comes, from new workers: by default one per core."""
     with contextlib.closing(Batch()) as batch:
         yield from completed(batch.submit, enumerate(jobs), most or core_count())
+
+
+def in_order(jobs: Iterable[Callable[[], Result]]) -> Generator[Result, None, None]:
+    """Each job's result in turn, from a worker per core. A slow job holds the others up, so results never pile up."""
+    with contextlib.closing(Batch()) as batch:
+        waiting = map(batch.submit, jobs)
+        running = deque(itertools.islice(waiting, core_count()))
+        while running:
+            if wait([running[0]], timeout=0.5).done:  # the timeout lets Ctrl-C through on Windows
+                running.extend(itertools.islice(waiting, 1))
+                yield running.popleft().result()

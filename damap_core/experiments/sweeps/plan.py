@@ -30,7 +30,7 @@ class Plan:
     """Every combination of the varied values, for each method and trial. Trial t uses the seed plus t.
 
     A key of `vary` is a setting, or `method.keyword` of a user's tracker.
-    `settings` change a scenario's own. For a channel they are those of `track`, with `pilots` and `rf_chains`.
+    `settings` change a scenario's own. For a channel they are those of `track`, with the pilots and `rf_chains`.
     """
 
     def __init__(
@@ -58,7 +58,7 @@ class Plan:
         self.recording = None
         if isinstance(source, Channel):
             if ORACLE in self.methods:
-                raise InputError("The oracle bound needs the true paths, which a channel file lacks. Leave it out.")
+                raise InputError("The oracle bound needs a simulation, not a channel file. Leave it out.")
             overrule = given.pop("overrule", None)
             given = {k: v for k, v in given.items() if v is not None}
             self.recording = SweptFile.of(source, [*varied, *given], overrule)

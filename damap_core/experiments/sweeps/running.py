@@ -37,7 +37,7 @@ def sweep(
     """One row, a dict, per combination of the values in `vary`, method and trial. The list can `plot` itself.
 
     `scenario` may be a loaded channel. Then trials redraw the noise, and what can be varied is `snr_db`, `pilots`,
-    `rf_chains`, `frames`, `seed` and the tracker's priors and options. `settings` stay fixed, as in `track`.
+    `pilot_budget`, `rf_chains`, `frames`, `seed` and the tracker's priors and options. `settings` stay fixed.
 
     For a scenario, `methods` may include "oracle". The work runs in `jobs` local processes (by default one per core),
     or on the Dask cluster at the address `scheduler`. With `out`, rows are added to that CSV file as they finish, and

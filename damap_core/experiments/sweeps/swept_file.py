@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import PurePath
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -13,12 +13,24 @@ from damap_core.errors import InputError, suggestion
 from damap_core.experiments.sources import Playback, play
 from damap_core.experiments.tracking import FILE_RUN_SETTINGS
 from damap_core.io.reading.channel import Channel, origin_of
+from damap_core.io.reading.labels import path_columns
 from damap_core.recordings.findings import overruled
+from damap_core.simulation.combiner import mixtures
 from damap_core.simulation.scenario import Scenario
 
-_NOISE_SETTINGS = ("pilots", "rf_chains", "seed")
-"""They act only on the noise that is added."""
-FILE_SWEEP_SETTINGS = ("pilots", "rf_chains", *FILE_RUN_SETTINGS)
+_NOISE_SETTINGS = ("pilots", "pilot_budget", "rf_chains", "seed")
+"""They act only on the observations that are made of a file's truth."""
+FILE_SWEEP_SETTINGS = ("pilots", "pilot_budget", "rf_chains", *FILE_RUN_SETTINGS)
+
+
+@dataclass(frozen=True)
+class _Mixtures:
+    """Stands in for an array of each frame's combiner."""
+
+    scenario: Scenario
+
+    def __getitem__(self, frame: int) -> np.ndarray:
+        return mixtures(self.scenario, self.scenario.seed, frame)
 
 
 @dataclass(frozen=True)
@@ -46,13 +58,16 @@ class SweptFile:
                     "If it is free of noise, vary or set snr_db to add some."
                 )
             for key in set(keys) & set(_NOISE_SETTINGS):
-                raise InputError(f"{key} changes only the noise that is added to a file. Vary or set snr_db too.")
+                raise InputError(f"{key} acts only where noise is added to a file. Vary or set snr_db too.")
+        if "pilot_budget" in keys and channel.combiner is not None:
+            raise InputError(f"{channel.name} holds a combiner, which fixes its pilots. Leave out pilot_budget.")
         digest = hashlib.sha256()
         placement = origin_of(channel).placement
         parts = channel.observed, channel.truth, channel.time_s, channel.combiner
         stored = placement.taps, placement.index, placement.calibration, placement.order, placement.positions_m
         gaps = (item for pair in sorted(origin_of(channel).nan_antennas.items()) for item in pair)
-        for part in (*parts, *stored, *gaps):
+        labels = (column for label in origin_of(channel).labels for column in path_columns(label.paths, 0).values())
+        for part in (*parts, *stored, *gaps, *labels):
             digest.update(b"-" if part is None else np.ascontiguousarray(part).data)
         return cls(channel, f"d{digest.hexdigest()[:10]}", "snr_db" in keys, overruled(overrule))
 
@@ -76,11 +91,15 @@ class SweptFile:
             if "pilots" in vary and point.pilots < point.subarray_size:
                 raise InputError(
                     f"pilots is {point.pilots}, but behind {point.chain_count} RF chains at least "
-                    f"{point.subarray_size} are sent, one per antenna of a sub-array. Use more pilots or rf_chains."
+                    f"{point.subarray_size} are sent, one per antenna of a sub-array. To send fewer, vary pilot_budget."
                 )
 
     def played(self, scenario: Scenario) -> Playback:
-        """The frames that `track` would take."""
-        channel = replace(self.channel, system=scenario.system)
+        """The frames that `track` would take, or with too few pilots the simulator's mixtures of them."""
+        pilots = min(scenario.pilots, scenario.pilots_sent)
+        channel = replace(self.channel, system=scenario.system.replace(pilots=pilots))
+        if not scenario.decodable:
+            truth = channel.observed if channel.truth is None else channel.truth
+            channel = replace(channel, truth=truth, combiner=cast(np.ndarray, _Mixtures(scenario)))
         snr_db = scenario.snr_db if self.adds_noise else None
         return play(channel, snr_db, scenario.seed, self.overruled, scenario.frames)

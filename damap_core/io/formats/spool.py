@@ -12,7 +12,7 @@ from numpy.lib import format as npy
 
 from damap_core.errors import InputError
 
-_IN_MEMORY_BYTES = 2**22
+_IN_MEMORY_BYTES = 2**20
 
 
 class Spool:
@@ -36,10 +36,13 @@ class Spool:
         self._file.seek(0)
         return np.frombuffer(self._file.read(), self.dtype).reshape(self.shape)
 
-    def __iter__(self) -> Iterator[np.ndarray]:
+    def blocks(self) -> Iterator[tuple[int, np.ndarray]]:
+        """A few rows at a time, with the number of the first."""
+        row_bytes = int(np.prod(self.shape[1:])) * self.dtype.itemsize
+        rows = max(_IN_MEMORY_BYTES // row_bytes, 1)
         self._file.seek(0)
-        for _ in range(self.shape[0]):
-            yield np.frombuffer(self._file.read(self.nbytes // self.shape[0]), self.dtype).reshape(self.shape[1:])
+        for start in range(0, self.shape[0], rows):
+            yield start, np.frombuffer(self._file.read(rows * row_bytes), self.dtype).reshape(-1, *self.shape[1:])
 
     def write_npy(self, file: IO[bytes]) -> None:
         header = {"descr": npy.dtype_to_descr(self.dtype), "fortran_order": False, "shape": self.shape}

@@ -17,13 +17,16 @@ from damap_core.io.formats.spool import Spool
 _MOST_MATLAB_BYTES = 2**31 - 2**10
 
 
-def check_format(path: PathLike, suffixes: Sequence[str], array_bytes: int = 0) -> str:
-    """The suffix of `path`, if a file of that kind can hold an array of `array_bytes` and be read again."""
+def check_format(path: PathLike, suffixes: Sequence[str], array_bytes: int = 0, scenes: int = 1) -> str:
+    """The suffix of `path`, if a file of that kind can hold an array of `array_bytes` and be read again.
+
+    Of an array of several `scenes`, only one is read at a time.
+    """
     suffix = Path(path).suffix.lower()
     if suffix not in suffixes:
         raise InputError(f"Cannot write {path}: its name must end in {', '.join(suffixes[:-1])} or {suffixes[-1]}.")
-    if array_bytes > (most := _MOST_MATLAB_BYTES if suffix == ".mat" else MOST_BYTES):
-        cure = "Write .npz, or use fewer frames" if array_bytes <= MOST_BYTES else "Use fewer frames"
+    if array_bytes > (most := _MOST_MATLAB_BYTES if suffix == ".mat" else MOST_BYTES * scenes):
+        cure = "Write .npz, or use fewer frames" if array_bytes <= MOST_BYTES * scenes else "Use fewer frames"
         raise InputError(
             f"Cannot write {path}: an array would take {array_bytes / 2**30:.3g} GiB, "
             f"and the limit in a {suffix} file is {most / 2**30:.3g} GiB. {cure}."
@@ -31,10 +34,10 @@ def check_format(path: PathLike, suffixes: Sequence[str], array_bytes: int = 0) 
     return suffix
 
 
-def write_arrays(path: PathLike, fields: Mapping[str, Any], suffixes: Sequence[str]) -> None:
+def write_arrays(path: PathLike, fields: Mapping[str, Any], suffixes: Sequence[str], scenes: int = 1) -> None:
     """A field may be a `Spool`. Only a .mat file, whose first axis is the fastest, needs it whole in memory."""
     arrays = {name: value if isinstance(value, Spool) else np.asarray(value) for name, value in fields.items()}
-    suffix = check_format(path, suffixes, max(array.nbytes for array in arrays.values()))
+    suffix = check_format(path, suffixes, max(array.nbytes for array in arrays.values()), scenes)
     with atomic_write(path) as temporary, temporary.open("w+b") as file:
         if suffix == ".npz":
             _write_npz(file, arrays)
@@ -61,7 +64,7 @@ def _write_hdf5(file: IO[bytes], fields: Mapping[str, Any]) -> None:
         for name, value in fields.items():
             if isinstance(value, Spool):
                 dataset = hdf5.create_dataset(name, value.shape, value.dtype)
-                for index, row in enumerate(value):
-                    dataset[index] = row
+                for start, block in value.blocks():
+                    dataset[start : start + len(block)] = block
             else:
                 hdf5[name] = value

@@ -18,6 +18,7 @@ from damap_core.io.reading.checks import LIMITS, check_phase, without_filler, wi
 from damap_core.io.reading.contents import Contents
 from damap_core.io.reading.description import description
 from damap_core.io.reading.frames import Frames, Stretch
+from damap_core.io.reading.labels import Label
 from damap_core.io.reading.placement import Placement
 from damap_core.io.reading.ports import Ports, from_axes, from_positions
 from damap_core.io.reading.shelf import named
@@ -82,8 +83,17 @@ def assemble(
         combiner=combiner,
         _placement=placement,
         _nan_antennas=nan_antennas,
+        _labels=_labels(files, placement),
     )
     return replace(channel, _description=tuple(description(channel, files, left_out, stored, ports)))
+
+
+def _labels(files: Sequence[Contents], placement: Placement) -> tuple[Label, ...]:
+    """They describe the frames as they are stored, and so hold only where the reading changes nothing."""
+    changes = placement.index, placement.calibration, placement.order
+    if placement.conjugate or any(change is not None for change in changes) or not all(f.labels for f in files):
+        return ()
+    return tuple(label for file in files for label in file.labels or ())
 
 
 def _agreed(files: Sequence[Contents]) -> dict[str, float | None]:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from damap_core.errors import InputError
+from damap_core.io.reading.labels import Label
 from damap_core.io.reading.placement import Placement
 from damap_core.model.system import System
 from damap_core.recordings.findings import Finding
@@ -76,6 +77,8 @@ class Channel:
     _placement: Placement = field(default_factory=Placement)
     _nan_antennas: Mapping[int, np.ndarray] = field(default_factory=dict)
     """By frame, the antennas at which the truth was NaN. Zeros do not tell: no path may reach an antenna."""
+    _labels: tuple[Label, ...] = ()
+    """For each frame, if the simulator wrote the file."""
 
     def __len__(self) -> int:
         return len(self.observed)
@@ -98,10 +101,11 @@ class Origin(NamedTuple):
     reading: Reading
     placement: Placement
     nan_antennas: Mapping[int, np.ndarray]
+    labels: tuple[Label, ...]
 
 
 def origin_of(channel: Channel) -> Origin:
-    return Origin(channel._path, channel._reading, channel._placement, channel._nan_antennas)
+    return Origin(channel._path, channel._reading, channel._placement, channel._nan_antennas, channel._labels)
 
 
 def clean_rms(channel: Channel) -> float:
@@ -137,7 +141,7 @@ class NoisyFrames:
             )
         self.truth = channel.observed if channel.truth is None else channel.truth
         decoding_gain = channel.system.pilots_sent / channel.system.subarray_size
-        self._deviation = channel._clean_rms / math.sqrt(10 ** (snr_db / 10) * decoding_gain)
+        self.deviation = channel._clean_rms / math.sqrt(10 ** (snr_db / 10) * decoding_gain)
         self._channel = channel
         self._seed = seed
 
@@ -148,7 +152,7 @@ class NoisyFrames:
         clean = self.truth[index]
         combiner = self._channel.combiner
         noise = complex_noise(clean.shape, 1, np.random.default_rng([self._seed, index]))
-        frame = clean + self._deviation * noise * known_entries(self._channel, clean, index)
+        frame = clean + self.deviation * noise * known_entries(self._channel, clean, index)
         return frame if combiner is None else frame @ combiner[index].T
 
     def __iter__(self) -> Iterator[np.ndarray]:

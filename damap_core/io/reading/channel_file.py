@@ -4,11 +4,14 @@ import contextlib
 import os
 import re
 import warnings
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path, PurePath
 from typing import IO, Any
+
+import numpy as np
 
 from damap_core.errors import InputError, suggestion
 from damap_core.io.formats.atomic import PathLike, check_target
@@ -19,15 +22,16 @@ from damap_core.io.formats.writing import write_arrays
 from damap_core.io.reading.assembly import assemble
 from damap_core.io.reading.channel import SWITCHES, Channel, Reading
 from damap_core.io.reading.choice import arrays, candidates, is_result, listed
-from damap_core.io.reading.contents import FORMAT_VERSION, PANEL, contents_of
+from damap_core.io.reading.contents import FORMAT_VERSION, PANEL, SET_AXES, contents_of
 from damap_core.io.reading.contents import SCALARS as SCALARS
+from damap_core.io.reading.labels import PER_FRAME, labelled
 from damap_core.io.reading.ports import checked_positions
 from damap_core.io.reading.shelf import Opener, Shelf, files_in, named, natural
 from damap_core.io.scenario_file import scenario_text
 from damap_core.model.system import System, row_pitch_m
 from damap_core.recordings.read_as import ROLES
 from damap_core.simulation.scenario import Scenario
-from damap_core.simulation.simulator import Frame
+from damap_core.simulation.simulator import Frame, simulate
 
 SETTINGS = (*SCALARS, *PANEL, "rf_chains", "pilots")
 """What may be said about a file's system. The sizes come from the array."""
@@ -166,14 +170,42 @@ def _read(
 
 
 def save_channel(path: PathLike, scenario: Scenario, frames: Iterable[Frame]) -> None:
-    """A simulated run, with the scenario that made it."""
+    """A simulated run, with its labels and the scenario that made it."""
+    _save(path, scenario, _blocks(scenario, frames), {})
+
+
+def scene_fields(scenario: Scenario) -> dict[str, np.ndarray]:
+    """One scene's share of each field of a set."""
+    parts = defaultdict(list)
+    for block in _blocks(scenario, simulate(scenario)):
+        for name, values in block.items():
+            parts[name].append(values)
+    fields = {name: np.concatenate(blocks) for name, blocks in parts.items()}
+    fields |= {name: fields[name][None] for name in PER_FRAME if name in fields}
+    return fields | {"seed": np.array([scenario.seed])}
+
+
+def save_set(path: PathLike, scenario: Scenario, scenes: Iterable[dict[str, np.ndarray]]) -> None:
+    """The `scene_fields` of many runs, of which `scenario` made the first."""
+    blocks = (
+        fields | {"true_path_scene": np.full(fields["true_path_count"].sum(), scene)}
+        for scene, fields in enumerate(scenes)
+    )
+    _save(path, scenario, blocks, {"damap_axes": SET_AXES})
+
+
+def _blocks(scenario: Scenario, frames: Iterable[Frame]) -> Iterator[dict[str, np.ndarray]]:
+    return (labelled(frame, index, 3 if scenario.rows > 1 else 2) for index, frame in enumerate(frames))
+
+
+def _save(path: PathLike, scenario: Scenario, blocks: Iterable[dict[str, np.ndarray]], stated: dict[str, str]) -> None:
     with Spools(check_target(path)) as spools:
-        for frame in frames:
-            for key, values in {"Y": frame.observed, "H": frame.channel, "combiner": frame.combiner}.items():
-                if values is not None:
-                    spools.append(key, values[None].astype(complex))
-        fields = {**spools, **own_fields(scenario), "scenario": scenario_text(scenario)}
-        write_arrays(path, fields | {"format_version": FORMAT_VERSION}, CHANNEL_SUFFIXES)
+        for block in blocks:
+            for name, values in block.items():
+                spools.append(name, values)
+        fields = {**spools, **own_fields(scenario), **stated, "scenario": scenario_text(scenario)}
+        scenes = spools["seed"].shape[0] if "seed" in spools else 1
+        write_arrays(path, fields | {"format_version": FORMAT_VERSION}, CHANNEL_SUFFIXES, scenes)
 
 
 def own_fields(system: System) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from damap_core.errors import InputError, suggestion
 from damap_core.io.formats.containers import read_whole
 from damap_core.io.formats.joined import joined
 from damap_core.io.formats.variable import Variable, printable
+from damap_core.io.reading.labels import LABELS
 
 ONLY_REAL = (
     "Tracking needs the phase too: export the complex channel, or its real and imaginary parts on an axis of two, "
@@ -34,6 +35,7 @@ def arrays(variables: Iterable[Variable]) -> list[Variable]:
 def candidates(variables: Iterable[Variable], interleaved: bool = False) -> list[Variable]:
     """The arrays that could be a channel. A table of two real columns is more often coordinates."""
     found = [v for v in arrays(joined(list(variables))) if v.leaf.lower() not in _BESIDE]
+    found = [v for v in found if not v.leaf.startswith(LABELS)]
     if interleaved:
         return [v for v in found if not v.is_complex and sum(size > 1 for size in v.shape) > 1 and v.shape[-1] % 2 == 0]
     likely = [v for v in found if v.is_complex or (len(v.shape) > 2 and v.shape[-1] == 2)]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from damap_core.io.reading.axes import Layout, layout_of
 from damap_core.io.reading.channel import Reading
 from damap_core.io.reading.checks import LIMITS, check_header, check_names, only_real
 from damap_core.io.reading.choice import choose_arrays, find_array, find_scalar
+from damap_core.io.reading.labels import Label, read_labels
 from damap_core.io.reading.ports import checked_positions
 from damap_core.io.scenario_file import check_version
 from damap_core.model.system import System
@@ -23,7 +24,8 @@ FORMAT_VERSION = 1
 SCALARS = ("carrier_hz", "subcarrier_spacing_hz", "antenna_spacing_m", "frame_interval_s")
 PANEL = ("rows", "polarisations", "row_spacing_m")
 _ALSO_CALLED = {"carrier_hz": "fc", "subcarrier_spacing_hz": "scs"}
-_OWN_AXES = (",".join(ROLES), "frame,tap,antenna")
+SET_AXES = ",".join(("scene", *ROLES))
+_OWN_AXES = (",".join(ROLES), "frame,tap,antenna", SET_AXES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,8 @@ class Contents:
     positions_m: np.ndarray | None
     conjugate: bool
     """It is the result of a conjugated input, and says so."""
+    labels: tuple[Label, ...] | None
+    """For each frame of a simulated file, if its axes are read as they were written."""
 
     @property
     def layout(self) -> Layout:
@@ -68,7 +72,11 @@ def contents_of(
     check_names(observed, variables)
     check_version(find_scalar(variables, "format_version", observed, most_bytes) or 1, FORMAT_VERSION)
     stated = find_scalar(variables, "damap_axes", observed, most_bytes)
-    axes = _OWN_AXES[1] if reading.axes is None and stated == _OWN_AXES[1] else reading.axes
+    own_axes = str(stated).split(",") if stated in _OWN_AXES else []
+    is_whole = len(own_axes) == len(observed.shape)  # a user may have saved one scene of a set, or one frame
+    axes = reading.axes
+    if axes is None and (stated == _OWN_AXES[1] or (stated == SET_AXES and is_whole)):
+        axes = own_axes
     arrays = []
     for variable in filter(None, (observed, truth)):
         variable = deinterleaved(variable) if reading.interleaved else variable
@@ -77,7 +85,9 @@ def contents_of(
         arrays.append((variable, layout_of(variable, axes, reading.select, frame_optional=not alone)))
         check_header(*arrays[-1], most_bytes, lazy)
     frames, subcarriers, antennas = arrays[0][1].shape
+    scene = arrays[0][1].selected.get("scene", 0)
     if combiner := find_array(variables, "combiner", observed):
+        combiner = _of_scene(combiner, scene) if stated == SET_AXES and len(combiner.shape) == 4 else combiner
         if list(arrays[0][1].ports) != ["antenna"]:
             raise InputError("A combiner's outputs have no rows or polarisations: call them antenna in `--axes`.")
         _check_combiner(combiner, frames, antennas)
@@ -100,6 +110,8 @@ def contents_of(
     positions: object = reading.antenna_positions_m
     if positions is None and (placed := find_array(variables, "antenna_positions_m", observed)):
         positions = read_whole(placed, most_bytes)
+    last, layout = arrays[-1]
+    as_written = is_whole and [*layout.sizes] == [n for n, size in zip(own_axes, last.shape, strict=True) if size > 1]
     wanted = [key for key in (*SCALARS, *PANEL) if key not in given]
     return Contents(
         name,
@@ -113,7 +125,12 @@ def contents_of(
         combiner,
         None if positions is None else checked_positions(positions, antennas),
         bool(find_scalar(variables, "damap_conjugate", observed, most_bytes)),
+        read_labels(variables, last.shape, scene, most_bytes) if as_written else None,
     )
+
+
+def _of_scene(variable: Variable, scene: int) -> Variable:
+    return replace(variable, shape=variable.shape[1:], read=lambda index: variable.read((scene, *index)))
 
 
 def _scalar(variables: Sequence[Variable], key: str, beside: Variable, most_bytes: int) -> float | None:

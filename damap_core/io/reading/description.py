@@ -50,7 +50,9 @@ def description(
         f"; one {role}{each * (role == 'frame')}" for role, n in zip(ROLES, layout.shape, strict=True) if n == 1
     )
     axes = str(layout) if first.combiner is None else str(layout).replace(" antennas", " outputs")
-    order = "given" if reading.axes is not None else "from the file" if layout.taps else "default order"
+    order = (
+        "given" if reading.axes is not None else "from the file" if layout.taps or layout.selected else "default order"
+    )
     yield f"Axes:         {axes}{single} ({order})"
     yield f"Carrier:      {system.carrier_hz / 1e9:.6g} GHz ({origin('carrier_hz')})"
     if system.subcarriers > 1:
@@ -75,6 +77,10 @@ def description(
         yield f"Frames:       {system.frame_interval_s * 1e3:.6g} ms apart ({origin('frame_interval_s')})"
     else:
         yield f"Frames:       at the times in time_s, over {(channel.time_s[-1] - channel.time_s[0]) * 1e3:.6g} ms"
+    if origin_of(channel).labels:
+        yield "True paths:   in the file, and scored"
+    elif any(variable.name == "true_path_count" for variable in first.variables):
+        yield "True paths:   not scored: they do not fit the channel as it is read"
     yield f"Phase:        {'exp(+j2πfτ), so conjugated' if placement.conjugate else 'exp(−j2πfτ), as stored'}"
     if (gain := system.pilots_sent / system.subarray_size) > 1:
         yield f"Pilots:       {system.pilots_sent}, which lower any added noise by {10 * math.log10(gain):.1f} dB"

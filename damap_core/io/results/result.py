@@ -41,6 +41,12 @@ class FrameRow:
     """The time that the frame took."""
     beam_gain: float | None = None
     """The power that a beam matched to the estimate delivers, as a share of a perfect beam's. It needs the truth."""
+    missed_paths: int | None = None
+    """True paths that were not found. This and the next two need the true paths, which only a simulation has."""
+    false_paths: int | None = None
+    """Paths that were claimed where there is none."""
+    vr_nmse_db: float | None = None
+    """The error of the VRs, each at its best scale."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

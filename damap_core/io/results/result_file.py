@@ -15,9 +15,9 @@ from damap_core.io.formats.containers import open_file, open_variables, read_who
 from damap_core.io.formats.spool import Spools
 from damap_core.io.formats.writing import check_format, write_arrays
 from damap_core.io.reading.channel_file import own_fields
+from damap_core.io.reading.labels import PATH_COLUMNS, path_columns, split_paths
 from damap_core.io.reading.placement import Placement
 from damap_core.io.results.result import FrameRow, Result, by_frame, inputs_of, per_frame, placement_of
-from damap_core.io.results.tables import direct_flags
 from damap_core.io.scenario_file import check_version
 from damap_core.model.paths import Paths
 from damap_core.model.system import System
@@ -27,8 +27,6 @@ from damap_core.recordings.findings import restored
 FORMAT_VERSION = 1
 RESULT_SUFFIXES = (".npz", ".mat")
 _COLUMNS = [field.name for field in dataclasses.fields(FrameRow)][1:]
-_PATH_FIELDS = [field.name for field in dataclasses.fields(Paths) if field.name != "direct"]
-_PATH_TYPES = {"frame": int, "id": int, "direct": int, "gain": complex, "polarisation": complex}
 
 
 def save_result(result: Result, path: PathLike) -> None:
@@ -52,12 +50,9 @@ class ResultWriter(Spools):
         self.append("H_hat", channel[None])
         if paths is None:
             return
-        fields = {name: value for name in _PATH_FIELDS if (value := getattr(paths, name)) is not None}
-        fields["direct"] = direct_flags(paths)
-        fields["frame"] = np.full(len(paths), self["H_hat"].shape[0] - 1)
-        for name, value in fields.items():
+        for name, value in path_columns(paths, self["H_hat"].shape[0] - 1).items():
             if len(paths):
-                self.append(f"path_{name}", np.asarray(value, _PATH_TYPES.get(name, float)))
+                self.append(f"path_{name}", value)
             else:
                 self._no_paths[f"path_{name}"] = value
 
@@ -149,16 +144,8 @@ def _result(get: Callable[[str], Any]) -> Result:
 
 
 def _paths(get: Callable[[str], Any], frames: int, antennas: int) -> Iterator[Paths]:
-    ends = np.searchsorted(get("path_frame").ravel(), np.arange(1, frames))
-    split = {}
-    for name in (*_PATH_FIELDS, "direct"):
-        if (values := get(f"path_{name}")) is not None:
-            width = {"visibility": antennas, "polarisation": 2}.get(name.partition("_")[0])
-            split[name] = np.split(values.reshape(-1, width) if width else values.ravel(), ends)
-    for frame in range(frames):
-        fields = {name: parts[frame] for name, parts in split.items()}
-        flagged = np.flatnonzero(fields.pop("direct", []))
-        yield Paths(**fields, direct=int(flagged[0]) if len(flagged) else None)
+    columns = {name: values for name in PATH_COLUMNS if (values := get(f"path_{name}")) is not None}
+    return split_paths(columns, np.bincount(get("path_frame").ravel().astype(int), minlength=frames), antennas)
 
 
 def _by_frame(get: Callable[[str], Any], prefix: str, name: str, *shape: int) -> dict[int, np.ndarray]:

@@ -8,6 +8,7 @@ from itertools import chain, combinations_with_replacement, compress
 
 import numpy as np
 
+from damap_core.io.reading.labels import direct_flags
 from damap_core.io.results.result import FrameRow, Result
 from damap_core.model.paths import Paths
 
@@ -44,11 +45,6 @@ def _user_cells(result: Result, frame: int) -> dict[str, float]:
     if result.true_users_m and (place := result.true_users_m[frame]) is not None:
         cells |= {f"true_user_{axis}_m": float(value) for axis, value in zip("xyz", place, strict=False)}
     return cells
-
-
-def direct_flags(paths: Paths) -> np.ndarray:
-    """`paths.direct` as a column: 1 for the direct path, and 0 for the others."""
-    return (np.arange(len(paths)) == paths.direct).astype(int)
 
 
 def paths_csv(results: Iterable[Result]) -> str:
