@@ -14,7 +14,7 @@ from damap_core.experiments.clock import busy_s
 from damap_core.experiments.oracle import ORACLE, Oracle
 from damap_core.experiments.sources import Source, SourceFrame
 from damap_core.model.array import Array
-from damap_core.model.paths import Paths, geometry_of
+from damap_core.model.paths import geometry_of
 from damap_core.model.system import System
 from damap_core.model.user import user_at
 from damap_core.recordings.feed import Feed
@@ -66,7 +66,7 @@ class Score:
         """For each true path the index of its estimate, or −1. None unless both sides have paths."""
         if self.estimate.paths is None or self.frame.paths is None:
             return None
-        return metrics.estimate_of_each(self.estimate.paths, self.frame.paths, self.system, self._rays)
+        return metrics.estimate_of_each(self.estimate.paths, self.frame.paths, self.system, self.frame.rays)
 
     @property
     def missed_paths(self) -> float:
@@ -79,7 +79,7 @@ class Score:
         if found is None or self.frame.paths is None:
             return np.zeros(len(found or ()), bool)
         claimed = found.probability >= 0.5
-        claimed[metrics.match_paths(found, self._rays or self.frame.paths, self.system)[0]] = False
+        claimed[metrics.match_paths(found, self.frame.rays or self.frame.paths, self.system)[0]] = False
         return claimed
 
     @property
@@ -90,7 +90,7 @@ class Score:
     def vr_nmse(self) -> float:
         if self.frame.paths is None:
             return np.nan
-        return metrics.vr_nmse(self.estimate.paths, self.frame.paths, self.system, self._rays)
+        return metrics.vr_nmse(self.estimate.paths, self.frame.paths, self.system, self.frame.rays)
 
     @property
     def user_error_m(self) -> float:
@@ -109,10 +109,6 @@ class Score:
         covariance = bound_of(truth.paths, array, truth.noise_variance)[direct]
         user = user_at(geometry_of(truth.paths, array)[direct], covariance, array)
         return float(np.sqrt(np.trace(user.covariance_m2)))
-
-    @property
-    def _rays(self) -> Paths | None:
-        return self.frame.simulated.rays if self.frame.simulated else None
 
     def _as_stored(self, channel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """`channel` and the truth in the file's own terms, and only where the truth is known."""

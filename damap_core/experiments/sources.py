@@ -39,6 +39,8 @@ class SourceFrame:
     """The user's true place, as `User.position_m`. It is known even where the direct path is blocked."""
     noise_variance: float | None = None
     """Of one entry of `observed`. Known wherever `paths` are."""
+    rays: Paths | None = None
+    """Where `paths` are clusters, as `Frame.rays`."""
 
 
 class Simulation:
@@ -66,6 +68,7 @@ class Simulation:
             simulated=frame,
             user_m=frame.user_m,
             noise_variance=frame.noise_variance,
+            rays=frame.rays,
         )
 
 
@@ -102,7 +105,7 @@ class Playback:
             return frame
         label = labels[index]
         variance = self.frames.deviation**2 if isinstance(self.frames, NoisyFrames) else label.noise_variance
-        return replace(frame, paths=label.paths, user_m=label.user_m, noise_variance=variance)
+        return replace(frame, paths=label.paths, user_m=label.user_m, noise_variance=variance, rays=label.rays)
 
 
 Source = Simulation | Playback

@@ -29,7 +29,7 @@ SYSTEM = {
 }
 STAMP = {
     "format_version": Field(int, "", "", "The version of the file's layout."),
-    "damap_axes": Field(str, "", "", "`frame,subcarrier,antenna`, or `frame,tap,antenna`. No other is suspected."),
+    "damap_axes": Field(str, "", "", "The axes, such as `frame,tap,antenna`. No other order is then suspected."),
 }
 PLACEMENT = {
     "subcarrier_index": Field(int, "subcarriers", "", "Each subcarrier's position, in spacings. Any order will do."),
@@ -43,6 +43,16 @@ FRAMES = {
     "combiner": Field(complex, "frames, outputs, antennas", "", "W, so that a frame of `Y` is (H + noise) Wᵀ."),
 }
 IRREGULAR = PLACEMENT | {"time_s": Field(float, "frames", "s", "Each frame's time, rising.")}
+LABELS = {
+    "scenario": Field(str, "", "", "The scenario that made the file, as TOML."),
+    "true_noise_variance": Field(float, "frames", "", "Of one entry of `Y`."),
+    "true_user_position_m": Field(float, "frames, coordinates", "m", "The user's place, or NaN without a user."),
+    "true_path_count": Field(int, "frames", "", "How many rows of the paths belong to each frame."),
+    "true_path_ray_cos_angle": Field(float, "paths, 20", "", "On a CDL: each ray of the cluster, or NaN."),
+    "true_path_ray_cos_vertical": Field(float, "paths, 20", "", "The same, with several rows."),
+    "true_path_scene": Field(int, "paths", "", "In a set: the scene that the row belongs to."),
+    "seed": Field(int, "scenes", "", "In a set: each scene's seed."),
+}
 
 ESTIMATES = {
     "H_hat": Field(complex, _FRAMES, "", "The estimates."),
@@ -94,4 +104,5 @@ USERS = {
     "true_user_frame": Field(int, "known", "", "The frames in which the true place is known."),
     "true_user_position_m": Field(float, "known, coordinates", "m", "The true place."),
 }
+CHANNEL = STAMP | SYSTEM | FRAMES | LABELS | {f"true_{name}": field for name, field in PATHS.items()}
 RESULT = STAMP | ESTIMATES | SYSTEM | INPUT_FORM | PER_FRAME | FRAME_LISTS | PATHS | USERS

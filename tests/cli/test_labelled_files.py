@@ -48,6 +48,7 @@ def assert_plays(channel, scenario):
         if len(frame.paths):
             np.testing.assert_equal(dataclasses.asdict(read.paths), dataclasses.asdict(frame.paths))
         assert len(read.paths) == len(frame.paths)
+        np.testing.assert_equal(*(rays and dataclasses.asdict(rays) for rays in (read.rays, frame.rays)))
 
 
 @pytest.mark.filterwarnings("ignore:a\\.")
@@ -58,6 +59,7 @@ def assert_plays(channel, scenario):
         {"path_p01": 0.5, "path_p10": 0.5},
         {"rows": 4, "polarisations": 2},
         {"channel_model": "cdl-a", "pilot_budget": 2},
+        {"channel_model": "cdl-d", "rows": 4},
         {"frames": 1, "paths": 1, "vr_model": "visible"},
         {"paths": 0, "path_p01": 0},
     ],

@@ -76,8 +76,8 @@ def measure() -> Iterator[Table]:
         errors_db = error_db(blind, truth), error_db(examined, truth)
         rows.append([name, *errors_db, own_db(examined), path_ids(blind), path_ids(examined)])
     method = (
-        f"`adaptive` on the first {FRAMES} frames of the QuaDRiGa sample at an SNR of 0 dB, with one draw of the noise. "
-        "Each recording is tracked blind, as with `--overrule all`, and after [the examination](reference/findings.md). "
+        f"`adaptive` on the first {FRAMES} frames of the QuaDRiGa sample at an SNR of 0 dB, with one draw of noise. "
+        "Each recording is tracked blind, as with `--overrule all`, and after [examination](reference/findings.md). "
         "NMSE is in dB. Paths are the ids used over the run."
     )
     columns = ["The recording", "NMSE, blind", "NMSE, examined", "Own NMSE", "Paths, blind", "Paths, examined"]

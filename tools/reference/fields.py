@@ -27,6 +27,12 @@ IRREGULAR = """A file of your own may add these. Without them the subcarriers as
 the array is calibrated and in the [standard port order](files.md#panels), and the frames are evenly spaced.
 Positions may also be (3, antennas). `--frame-interval-s` sets `time_s` aside.
 """
+LABELS = """### Simulated files
+
+`damap simulate` also writes what the simulator knew. Each field of [a path](#paths) that the truth has is there with
+`true_` before it, such as `true_path_range_m`. With `--scenes`, the fields with frames get a first axis of scenes.
+The paths are scored only if the channel is read as it was written: not conjugated, cut or reordered.
+"""
 ESTIMATES = """## Result files
 
 `H_hat` is as the input was: its scale, precision, subcarriers or taps, antenna order, receiver gains and phase
@@ -74,6 +80,7 @@ SECTIONS = (
     (STAMP, fields.STAMP),
     (FRAMES, fields.FRAMES),
     (IRREGULAR, fields.IRREGULAR),
+    (LABELS, fields.LABELS),
     (ESTIMATES, fields.ESTIMATES),
     (INPUT_FORM, fields.INPUT_FORM),
     (PER_FRAME, fields.PER_FRAME),

@@ -66,5 +66,8 @@ def _write_hdf5(file: IO[bytes], fields: Mapping[str, Any]) -> None:
                 dataset = hdf5.create_dataset(name, value.shape, value.dtype)
                 for start, block in value.blocks():
                     dataset[start : start + len(block)] = block
+            elif isinstance(value, str):
+                # The reader skips text of variable length, whose size it cannot check beforehand.
+                hdf5[name] = np.array(value.encode(), h5py.string_dtype(length=len(value.encode())))
             else:
                 hdf5[name] = value

@@ -14,6 +14,7 @@ from typing import IO, Any
 import numpy as np
 
 from damap_core.errors import InputError, suggestion
+from damap_core.io.fields import CHANNEL, in_order
 from damap_core.io.formats.atomic import PathLike, check_target
 from damap_core.io.formats.containers import MOST_BYTES, open_file, open_variables, read_whole
 from damap_core.io.formats.spool import Spools
@@ -205,7 +206,7 @@ def _save(path: PathLike, scenario: Scenario, blocks: Iterable[dict[str, np.ndar
                 spools.append(name, values)
         fields = {**spools, **own_fields(scenario), **stated, "scenario": scenario_text(scenario)}
         scenes = spools["seed"].shape[0] if "seed" in spools else 1
-        write_arrays(path, fields | {"format_version": FORMAT_VERSION}, CHANNEL_SUFFIXES, scenes)
+        write_arrays(path, in_order(fields | {"format_version": FORMAT_VERSION}, CHANNEL), CHANNEL_SUFFIXES, scenes)
 
 
 def own_fields(system: System) -> dict[str, Any]:

@@ -2,18 +2,21 @@
 
 import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from damap_core.errors import InputError
 from damap_core.io.formats.containers import check_bytes, read_whole
 from damap_core.io.formats.variable import Variable
-from damap_core.model.paths import Paths
+from damap_core.model.paths import Paths, taken
 from damap_core.simulation.simulator import Frame
+from damap_core.simulation.standard import RAY_OFFSETS
 
 PATH_COLUMNS = [field.name for field in dataclasses.fields(Paths)]
 _TYPES = {"frame": int, "id": int, "direct": int, "gain": complex, "polarisation": complex}
+_RAY_COLUMNS = ("cos_angle", "cos_vertical")
+"""A cluster's rays differ only in these."""
 LABELS = ("true_path_", "true_user_", "true_noise_")
 """How the labels' names begin."""
 PER_FRAME = ("Y", "H", "combiner", "true_path_count", "true_user_position_m", "true_noise_variance")
@@ -26,6 +29,17 @@ class Label(NamedTuple):
     paths: Paths
     user_m: np.ndarray | None
     noise_variance: float
+    ray_columns: Mapping[str, np.ndarray]
+    """Where the paths are clusters: (paths, rays), with NaN after a path's last ray."""
+
+    @property
+    def rays(self) -> Paths | None:
+        """As `Frame.rays`. They repeat each cluster's VR, so they are made only when they are needed."""
+        if not self.ray_columns:
+            return None
+        held = ~np.isnan(self.ray_columns["cos_angle"])
+        places: dict[str, Any] = {name: table[held] for name, table in self.ray_columns.items()}
+        return dataclasses.replace(taken(self.paths, held.nonzero()[0]), **places)
 
 
 def direct_flags(paths: Paths) -> np.ndarray:
@@ -58,8 +72,21 @@ def labelled(frame: Frame, index: int, coordinates: int) -> dict[str, np.ndarray
     user_m = np.full(coordinates, np.nan) if frame.user_m is None else frame.user_m
     values = frame.observed, frame.channel, frame.combiner, len(frame.paths), user_m, frame.noise_variance
     fields = {name: np.array([value]) for name, value in zip(PER_FRAME, values, strict=True) if value is not None}
-    columns = path_columns(frame.paths, index) if len(frame.paths) else {}
+    columns = path_columns(frame.paths, index) | _ray_columns(frame) if len(frame.paths) else {}
     return fields | {f"true_path_{name}": column for name, column in columns.items()}
+
+
+def _ray_columns(frame: Frame) -> dict[str, np.ndarray]:
+    if frame.rays is None:
+        return {}
+    held = np.arange(len(RAY_OFFSETS)) < np.sum(frame.rays.id == frame.paths.id[:, None], axis=1, keepdims=True)
+    columns = {}
+    for name in _RAY_COLUMNS:
+        if (values := getattr(frame.rays, name)) is not None:
+            table = np.full(held.shape, np.nan)
+            table[held] = values
+            columns[f"ray_{name}"] = table
+    return columns
 
 
 def read_labels(
@@ -78,6 +105,11 @@ def read_labels(
             if variable := named.get(f"true_path_{name}"):
                 check_bytes(variable, (rows.stop - rows.start) * variable.dtype.itemsize * shape[-1], most_bytes)
                 columns[name] = variable.read((rows,))
+        rays = {
+            name: np.split(variable.read((rows,)).reshape(-1, len(RAY_OFFSETS)), np.cumsum(counts[scene])[:-1])
+            for name in _RAY_COLUMNS
+            if (variable := named.get(f"true_path_ray_{name}"))
+        }
         paths = [Paths.none(shape[-1])] * shape[-3]
         if counts[scene].any():
             paths = list(split_paths(columns, counts[scene], shape[-1]))
@@ -86,4 +118,5 @@ def read_labels(
     except (IndexError, KeyError, TypeError, ValueError):
         return None
     places = (None if np.isnan(place).any() else place for place in users_m)
-    return tuple(map(Label, paths, places, noise.tolist()))
+    ray_columns = ({name: tables[frame] for name, tables in rays.items()} for frame in range(len(paths)))
+    return tuple(map(Label, paths, places, noise.tolist(), ray_columns))
