@@ -27,7 +27,7 @@ def run(*command: object) -> str:
 
 def tutorial_steps() -> Iterator[list[str]]:
     """The words of each command after the installation. A Python example is one `python -c`."""
-    text = (ROOT / "docs/tutorial.md").read_text("utf-8")
+    text = (ROOT / "docs/start.md").read_text("utf-8")
     for language, code in re.findall(r"```(sh|python)\n(.*?)```", text, re.DOTALL):
         yield from map(shlex.split, code.splitlines()) if language == "sh" else [["python", "-c", code]]
 

@@ -16,7 +16,7 @@ INTRO = """# Python API
 
 Every name here comes from `import damap_core`, except `Frame`, `FrameRow`, `Seen`, `Sweep` and `User`,
 which you only receive.
-Start with the [tutorial](../tutorial.md), and see [conventions](conventions.md) for shapes, signs and units.
+Read [Start](../start.md) first, and see [conventions](conventions.md) for shapes, signs and units.
 The keywords of `Scenario`, `System`, `Priors` and `Options` are the [settings](settings.md).
 `make docs` writes this page from the docstrings.
 """
