@@ -19,7 +19,7 @@ _METHODS = {
     "two-stage-mp": ("Two-stage MP", "#c92a35"),
     "two-stage-mp-binary": ("Two-stage MP, binary", "#9a5a2a"),
     "alternating-map": ("Alternating MAP", "#9648d0"),
-    "p-somp": ("P-SOMP", "#0b8a6a"),
+    "p-somp": ("P-SOMP", "#0a7560"),
     "wiener": ("Wiener filter", "#5f7a9c"),
     "oracle": ("Oracle bound", "#6f7b8c"),
 }

@@ -153,7 +153,6 @@ def the_whole_grid_sharpens_inside_the_frame(tab):
 
     page.get_by_role("tab", name="Inside a frame").click()
     inside, fact = page.locator(".inside"), page.locator(".fact")
-    expect(inside.locator(".tracking")).to_contain_text("Tracking frame 1")
     expect(inside.locator(".part.lit.mix")).to_be_visible()
     tab.click("Channel estimation: Whole grid")
     for step in (1, 5, 12, 40):
@@ -173,6 +172,9 @@ def the_whole_grid_sharpens_inside_the_frame(tab):
     expect(inside.locator(".part.lit.whole_grid")).to_be_visible()
     tab.click("Next frame")
     expect(fact).to_contain_text("First frame")
+
+    tab.type("subcarriers", "128")  # slow enough for its progress to be seen
+    expect(inside.locator(".tracking")).to_contain_text("Tracking frame 1")
     tab.click("First frame")
     expect(inside.locator(".frame")).to_contain_text("Frame 1")
     expect(inside.locator(".part.lit.whole_grid")).to_be_visible()

@@ -21,6 +21,7 @@ def moment_with(probability, matched):
         outcome,
         paths=replace(outcome.paths, probability=np.array([1, probability])),
         stands_for={key: row for key, row in outcome.stands_for.items() if matched or row == 0},
+        false=np.array([False, not matched and probability >= 0.5]),
     )
     return Moment(run, (replace(record, outcomes={"damap": outcome}),), "damap")
 

@@ -95,7 +95,9 @@ def test_missed_and_false_paths_are_marked(plots):
     record = run.history[0]
     outcome = record.outcomes["damap"]
     assert set(outcome.stands_for) == {0, 1}
-    run.history = (replace(record, outcomes={"damap": replace(outcome, stands_for={0: outcome.stands_for[0]})}),)
+    user = outcome.stands_for[0]
+    outcome = replace(outcome, stands_for={0: user}, false=np.arange(len(outcome.paths)) != user)
+    run.history = (replace(record, outcomes={"damap": outcome}),)
     drawn = layers(plots["fan"], Moment.of(run, 0))
     assert sorted(name.text for name in drawn["names"]) == ["Path 1 missed", "User"]
     assert [mark.marker for mark in drawn["found"]].count("x") == len(outcome.paths) - 1

@@ -68,7 +68,10 @@ def test_a_partial_observation_gives_the_whole_grid_and_beats_leaving_the_gaps_e
     frame, estimate = FRAMES[0], started(method, 1, **how)[1]
     least = heard(frame, **how, elsewhere=0) @ np.linalg.pinv(how.get("combiner", np.eye(M))).T
     assert estimate.channel.shape == (N, M)
-    assert to_db(nmse(estimate.channel, frame.channel)) < to_db(nmse(least, frame.channel)) - 2
+    if method == "ls":
+        np.testing.assert_allclose(estimate.channel, least, atol=1e-6)
+    else:
+        assert to_db(nmse(estimate.channel, frame.channel)) < to_db(nmse(least, frame.channel)) - 2
 
 
 @both_trackers

@@ -86,7 +86,7 @@ def test_what_is_found_in_the_frames_is_said(capsys):
         ("--channel h.npz --snr-db 0 --vary frames=2,4", "has only 3"),
         ("--channel h.npz --snr-db 0 --vary paths=2,4", "'paths' does not apply"),
         ("--channel h.npz --snr-db 0 --antennas 8", "'antennas' does not apply"),
-        ("--channel h.npz --snr-db 0 --methods oracle", "needs the true paths"),
+        ("--channel h.npz --snr-db 0 --methods oracle", "needs a simulation"),
         ("scene.toml --channel h.npz", "Give either"),
         ("--fft-order", "Name one with --channel"),
     ],
