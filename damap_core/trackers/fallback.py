@@ -18,8 +18,8 @@ _FEWEST_SAMPLES = 64
 """With fewer, the sidelobes of one path fill the spectrum."""
 _EXACT = 1e-5
 """An estimate that leaves less than this share of the frame's power is the frame already."""
-_FALSE_WAVES = 1e-3
-"""The chance that random phases pass for a wave, at each of the widths."""
+_FALSE_WAVES = 1e-5
+"""The chance that random phases pass for a wave, at each of the widths. One such frame spoils a whole run's mean."""
 _WIDTHS = (1, 4, 16)
 """In beams or delay cells. A near source, or one that is partly hidden, fills several."""
 _FLOOR_SCATTER = 4.0

@@ -5,7 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import damap_core as damap
+from damap_core.model.lattice import Lattice
 from damap_core.trackers.baselines import BASELINES
+from damap_core.trackers.fallback import _shows_waves
 
 
 def noisy(channel, snr_db, rng):
@@ -48,3 +50,9 @@ def test_a_plugins_estimate_is_left_as_it_is():
             return damap.Estimate(frame / 2, 1.0)
 
     assert_allclose(Half(damap.System(subcarriers=1, antennas=4)).step(np.ones((1, 4))).channel, 0.5)
+
+
+def test_random_phases_hardly_ever_pass_for_a_wave():
+    rng = np.random.default_rng(0)
+    tones = rng.standard_normal((3000, 1, 64, 2)) @ [1, 1j]
+    assert sum(_shows_waves(tone, Lattice(1, 1, 64)) for tone in tones) <= 2

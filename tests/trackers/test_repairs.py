@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 
-from damap_core import Options, Priors, System
+from damap_core import Options, Priors, Scenario, System
 from damap_core.experiments.metrics import nmse
 from damap_core.model.array import Array
 from damap_core.model.dictionary import Dictionary
-from damap_core.model.observation import Observation
+from damap_core.model.observation import Observation, observe
+from damap_core.simulation.combiner import mixtures
 from damap_core.trackers.damap import algorithm, repairs, vr_detection
 from damap_core.trackers.damap.state import Fit, Model, State
 from damap_core.trackers.paths.identities import Identities
@@ -168,3 +169,12 @@ def test_holding_negative_vr_values_at_zero_keeps_the_fit_of_paths_at_one_delay(
     held = error()
     monkeypatch.setattr(vr_detection, "_HOLDINGS", 0)
     assert held < 0.5 * error()
+
+
+def test_behind_mixtures_the_search_takes_one_path_of_a_delay_at_a_time():
+    frame = np.ones((8, 1)) * (np.exp(0.5j * np.pi * ANTENNA) + 0.8 * np.exp(-0.3j * np.pi * ANTENNA))
+    combiner = mixtures(Scenario(antennas=128, rf_chains=32, pilot_budget=3), 0, 0)
+    whole, _ = SEARCH.strongest(Observation.plain(frame), 100)
+    mixed, _ = SEARCH.strongest(observe((8, 128), frame @ combiner.T, None, combiner), 100)
+    assert whole[:, 0] == pytest.approx([0.5, -0.3], abs=0.01)
+    assert mixed[:, 0] == pytest.approx([0.5], abs=0.01)

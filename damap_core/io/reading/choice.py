@@ -18,7 +18,7 @@ ONLY_REAL = (
 _TRIAL_VALUES = 2**18
 _TRIAL_BYTES = 2**30
 """A real array is tried as interleaved parts on so many values, unless reading any of them takes more bytes."""
-_FEWER_CELLS = 0.4
+_FEWER_CELLS = 0.48
 """Pairing true parts gathers a path's four spectral lines into one. Pairing other numbers at best halves the cells."""
 _BESIDE = ("subcarrier_index", "time_s", "calibration", "combiner", "antenna_positions_m", "antenna_order")
 """Arrays that tell about a channel, and are none."""

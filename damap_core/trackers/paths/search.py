@@ -134,6 +134,9 @@ class PathSearch:
             point, energy = self._placed(rows[chosen[row]], *peak, chosen[row] / count * period, beam / _COARSE)
             same_delay = _round_trip(chosen - chosen[row], count) <= _SAME_DELAY_CELLS * self._oversampling
             same_beam = _round_trip(np.arange(lines.shape[1]) - beam, lines.shape[1]) < _SAME_PANEL_BEAMS * _COARSE
+            if residual.weighting.slots is not None:
+                # Mixtures hold too few equations for several VRs, which would absorb a false peak for good.
+                by_angle[same_delay] = 0
             by_angle[np.ix_(same_delay, same_beam, abs(angles - angles[angle]) < self._same_cos)] = 0
             if energy > max(least_energy, self._contrast * typical[row]):
                 peaks.append((energy, float(typical[row]), *point))
