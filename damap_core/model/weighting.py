@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import fft
+from scipy.ndimage import uniform_filter1d
 
 from damap_core.model.array import EARLY_SHARE
 from damap_core.model.grid import delay_rows
@@ -21,7 +22,7 @@ _IN_VIEW = 0.2
 _FIRST_ARRIVAL = 0.05
 """The channel starts where its delay profile first reaches this share of its peak."""
 _TAIL_DEVIATIONS = 4.0
-"""A delay holds power if it exceeds the quietest one by so many standard deviations of the noise."""
+"""A delay holds power if it exceeds the quietest ones by so many standard deviations of the noise."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,9 +184,11 @@ class Weighting:
         rows = delay_rows(pilots * np.hanning(len(pilots) + 2)[1:-1, None], 8)
         early = round(EARLY_SHARE * len(rows))
         power = np.roll(np.vecdot(rows, rows).real, early)
-        excess = power - power.min()
+        # On few antennas the quietest single delay lies far below the noise, so stretches are compared.
+        floor = uniform_filter1d(power, early, mode="wrap").min()
+        excess = power - floor
         strong = excess >= _FIRST_ARRIVAL * excess.max()
-        scatter = power.min() * np.sqrt(self.rank / self.samples)
+        scatter = floor * np.sqrt(self.rank / self.samples)
         if strong[-early:].any() or excess[-early:].mean() < _TAIL_DEVIATIONS * scatter:
             return self
         return replace(self, earliest=(int(strong.argmax()) - early) / len(rows))

@@ -196,3 +196,16 @@ def test_a_paths_own_row_is_its_field_and_what_its_delay_hears_of_the_residual(c
     fields = GAIN[:, None] * ARRAY.steering(GEOMETRY) * VISIBILITY
     expected = fields + ARRAY.delay(GEOMETRY[:, 2]).conj() @ left / case.seen.depth
     np.testing.assert_allclose(case.dictionary.own_rows(GAIN, VISIBILITY), expected)
+
+
+@pytest.mark.parametrize("tail", [0.0, 0.02])
+def test_a_combs_window_moves_only_for_a_tail_that_reaches_its_end(tail):
+    rng = np.random.default_rng(0)
+    comb = (np.arange(624) % 4 == 0)[:, None]
+    for _ in range(20):
+        taps = np.zeros((624, 16), complex)
+        taps[:138] = tail * rng.standard_normal((138, 16, 2)) @ [1, 1j]
+        taps[0] = 1
+        seen = observe((624, 16), np.fft.fft(taps, axis=0) + 0.03 * rng.standard_normal((624, 16, 2)) @ [1, 1j], comb)
+        start = seen.weighting.from_first_arrival(seen.frame).earliest
+        assert start == pytest.approx(0 if tail else seen.weighting.earliest, abs=0.02)
