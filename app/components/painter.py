@@ -42,6 +42,7 @@ class Painter:
             "handles": [{"thing": thing, "key": key, "x": at.real, "y": at.imag} for thing, key, at in things],
             "reach": moment.run.reach_m,
             "edited": self.edited,
+            "clusters": moment.run.has_clusters,
         }
 
 

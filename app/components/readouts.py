@@ -142,7 +142,7 @@ def _paths(moment: Moment) -> Tile:
         missed = 0 if truth is None else len(truth) - len(outcome.stands_for)
         doubted = (found.probability < SURE) & ~false
         remarks = {"in doubt": int(doubted.sum()), "missed": missed, "false": int(false.sum())}
-    share = "" if outcome.path_share is None else f"explain {100 * outcome.path_share:.0f} %"
+    share = "" if outcome.path_share is None else f"explain {100 * outcome.path_share:.0f}\N{NO-BREAK SPACE}%"
     note = ", ".join(f"{number} {remark}" for remark, number in remarks.items() if number)
     unit = "(limit)" if _limit_note(moment) else ""
     if truth is None:

@@ -116,7 +116,10 @@ function sceneTools(send) {
     const value = blocker != null ? `blocker ${blocker}` : state.scene.selected != null ? `path ${state.scene.selected}` : ""
     if (picker.value !== value) picker.value = value
     editing.forEach((button) => { button.hidden = !state.simulated })
-    editing[2].disabled = !chosen() || value === "path 0"
+    const {clusters} = state.scene
+    editing[0].disabled = clusters
+    editing[0].title = clusters ? "The standard sets the clusters" : "Add a scatterer"
+    editing[2].disabled = !chosen() || value === "path 0" || (clusters && blocker == null)
     editing[3].disabled = !state.scene.edited
   }
   return {tools: h("div.scene-tools", {}, picker, editing), attach, show}

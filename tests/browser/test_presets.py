@@ -49,6 +49,7 @@ def every_quick_preset_fits_a_small_window(tab, layout_faults):
             expect(tab.control("preset")).to_contain_text(preset.about)
             tab.until(lambda: tab.frame == 1)
             tab.step_to(2)
+            expect(tab.page.get_by_role("button", name="Add path")).to_be_enabled(enabled="CDL" not in preset.about)
             faults[name] = faults_at_both_sizes(tab, layout_faults)
     assert {name: found for name, found in faults.items() if found} == {}
 

@@ -49,7 +49,7 @@ class WaveView(LivePlot):
         if moment.record.blockers and "blockers" not in moment.hidden:
             line = "A blocker throws a shadow on the array."
         elif moment.run.has_clusters:
-            line = "The strongest clusters, each a bundle of 20 rays."
+            line = "The strongest clusters: bundles of 20 rays, which blur together."
         elif "scatterers" in moment.hidden:
             line = "The user's wave on its way to the array."
         return "The scene", f"{line} Drag the user closer."
