@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-_LONG = 128
+_LONG = 32
 """A curve with more points than this is worth rounding."""
 _STEPS = 512
 """Over a rounded curve's own span: more than its plot is high in pixels."""

@@ -21,7 +21,7 @@ SECTIONS = {
 _INTRO = """# Measurements
 
 ```
-make measure                 # everything: about half an hour on two cores
+make measure                 # everything: about 20 minutes on two cores
 make measure ARGS=methods    # one section: methods, place, claims, parts, recordings or speed
 ```
 

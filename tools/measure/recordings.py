@@ -81,4 +81,4 @@ def measure() -> Iterator[Table]:
         "NMSE is in dB. Paths are the ids used over the run."
     )
     columns = ["The recording", "NMSE, blind", "NMSE, examined", "Own NMSE", "Paths, blind", "Paths, examined"]
-    yield Table("Recordings", method, columns, rows)
+    yield Table("Blind and examined", method, columns, rows)

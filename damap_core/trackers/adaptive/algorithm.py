@@ -3,7 +3,7 @@
 frame = Σ exists · gain · (array response ⊙ VR) ⊗ delay response + diffuse + noise
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import expit
@@ -34,6 +34,8 @@ _NEW_SCENE_PRICE = 0.01
 """Every later frame builds on a scene's first, so that one is worked on for longer."""
 _KEPT_PROMISE = 0.3
 """The share of its promise that an iteration usually keeps. One that gains less than this share of the error stalls."""
+_SURPRISE = 1.7
+"""If the expected error grows by this factor, paths may be stuck in wrong places, and a fresh start is tried."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,14 +78,14 @@ def update(prior: State, seen: Observation, record: bool = False) -> tuple[State
     new_scene = expected @ np.isin(prior.tracks.id, fit.tracks.id) <= expected.sum() / 2
     found = fit.model.nothing if len(fit.tracks) else candidates(fit, prior.search, prior.frames, new_scene)
     fit, waiting = _maximise(fit, found, prior, new_scene)
-    surprised = fit.tracks.fitted.sum() > 2 * prior.tracks.fitted.sum() and fit.iterations > 2
+    state, estimate = _posterior(fit, waiting, prior)
+    surprised = state.error > _SURPRISE * prior.error
     if (new_scene or surprised) and (start := fresh_start(fit, prior.options)):
-        fresh, also_waiting = _maximise(*start, prior, new_scene=True)
+        fresh, waiting = _maximise(*start, prior, new_scene=True)
         if fresh.evidence > fit.evidence:
-            fit = fresh
-            waiting = also_waiting
-        fit = fit.but(iterations=fresh.iterations)
-    return _posterior(fit, waiting, prior)
+            return _posterior(fresh, waiting, prior)
+        estimate = replace(estimate, iterations=fresh.iterations)
+    return state, estimate
 
 
 def _maximise(fit: FrameFit, found: Tracks, prior: State, new_scene: bool) -> tuple[FrameFit, Tracks]:
