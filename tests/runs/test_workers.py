@@ -52,7 +52,7 @@ PARENT = """
 import os, sys, threading
 from damap_core.experiments.pool import workers
 workers.FORKS = {forks}
-worker = workers.hire()
+worker = workers.acquire()
 worker.submit(lambda: threading.Event().wait())
 print(worker.submit(os.getpid).result(), flush=True)
 sys.stdin.read()

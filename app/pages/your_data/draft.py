@@ -18,7 +18,7 @@ from damap_core.io.reading.channel import Reading, origin_of
 from damap_core.io.reading.channel_file import SCALARS, read_channels, read_positions
 from damap_core.io.reading.choice import candidates, choose_arrays
 from damap_core.io.reading.contents import PANEL
-from damap_core.io.reading.shelf import natural
+from damap_core.io.reading.file_sequence import natural
 from damap_core.model.settings import units
 from damap_core.recordings.read_as import KNOWN_ORDERS, ROLES
 

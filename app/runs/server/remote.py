@@ -20,7 +20,7 @@ from damap_app.runs.worker.rig import TrackerError
 from damap_app.runs.worker.run import Run
 from damap_core import InputError, Scenario
 from damap_core.experiments import plugins
-from damap_core.experiments.pool.workers import Worker, WorkerDied, hire
+from damap_core.experiments.pool.workers import Worker, WorkerDied, acquire
 from damap_core.experiments.sources import Playback
 from damap_core.trackers.registry import tracker_class
 
@@ -170,7 +170,7 @@ class RemoteRun(Course[Brief]):
         if self.error is None:
             own_trackers = plugins.pack(self.methods)
             loop = asyncio.get_running_loop()
-            self._worker = worker = hire()
+            self._worker = worker = acquire()
             worker.on_death.append(partial(loop.call_soon_threadsafe, self._fail, WorkerDied(), context=_context()))
             await worker.call(partial(hosted.hold, self.key, own_trackers, run))
 

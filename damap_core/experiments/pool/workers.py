@@ -44,7 +44,7 @@ class Worker:
 
     def __init__(self, background: bool = False) -> None:
         self.jobs = 0
-        """How many have hired it."""
+        """How many have acquired it."""
         self.process: psutil.Process | None = None
         self.on_death: list[Callable[[], object]] = []
         """Called from another thread. Emptied when the last job ends."""
@@ -83,7 +83,7 @@ class Worker:
         _forget(self)
 
     def release(self, last: Callable[[], object] | None = None) -> None:
-        """The end of a `hire`. `last` frees what the job has left in the process."""
+        """The end of an `acquire`. `last` frees what the job has left in the process."""
         self.jobs -= 1
         if last:
             self.submit(last)
@@ -147,7 +147,7 @@ class Worker:
 
 _living: set[Worker] = set()
 _workers: list[Worker] = []
-"""Those that `hire` hands out."""
+"""Those that `acquire` hands out."""
 _hiring = threading.Lock()
 _forking = threading.Lock()
 _warm_module = ""
@@ -170,7 +170,7 @@ def start(module: str) -> Future[int]:
         return _workers[-1].submit(os.getpid)
 
 
-def hire() -> Worker:
+def acquire() -> Worker:
     """A worker for one job, to be released afterwards. Only once they fill a third of the memory do jobs share one."""
     with _hiring:
         _add_spare()
@@ -185,7 +185,7 @@ async def in_worker(job: Callable[[], Result], seconds: float = JOB_S, most_byte
 
     The job and its result travel by pickle. Cancelling this stops the job.
     """
-    worker = hire()
+    worker = acquire()
     try:
         await worker.call(os.getpid)
         running = asyncio.wrap_future(worker.submit(job))

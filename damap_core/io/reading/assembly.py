@@ -17,11 +17,11 @@ from damap_core.io.reading.channel import Channel, Reading
 from damap_core.io.reading.checks import LIMITS, check_phase, without_filler, without_nan
 from damap_core.io.reading.contents import Contents
 from damap_core.io.reading.description import description
+from damap_core.io.reading.file_sequence import named
 from damap_core.io.reading.frames import Frames, Stretch
 from damap_core.io.reading.labels import Label
 from damap_core.io.reading.placement import Placement
 from damap_core.io.reading.ports import Ports, from_axes, from_positions
-from damap_core.io.reading.shelf import named
 from damap_core.model.system import System
 from damap_core.recordings.findings import Finding
 from damap_core.recordings.misreading import content_findings, form_findings

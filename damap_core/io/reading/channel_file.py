@@ -25,9 +25,9 @@ from damap_core.io.reading.channel import SWITCHES, Channel, Reading
 from damap_core.io.reading.choice import arrays, candidates, is_result, listed
 from damap_core.io.reading.contents import FORMAT_VERSION, PANEL, SET_AXES, contents_of
 from damap_core.io.reading.contents import SCALARS as SCALARS
+from damap_core.io.reading.file_sequence import FileSequence, Opener, files_in, named, natural
 from damap_core.io.reading.labels import PER_FRAME, labelled
 from damap_core.io.reading.ports import checked_positions
-from damap_core.io.reading.shelf import Opener, Shelf, files_in, named, natural
 from damap_core.io.scenario_file import scenario_text
 from damap_core.model.system import System, row_pitch_m
 from damap_core.recordings.read_as import ROLES
@@ -77,8 +77,8 @@ def load_channel(
 
 def read_paths(paths: Sequence[PathLike], reading: Reading) -> Channel:
     """Files or a folder, whole, into memory."""
-    with contextlib.closing(Shelf()) as shelf:
-        return _from_paths(shelf, paths, reading, lazy=False)
+    with contextlib.closing(FileSequence()) as sequence:
+        return _from_paths(sequence, paths, reading, lazy=False)
 
 
 def positions(given: Any) -> list[list[float]] | None:
@@ -104,8 +104,8 @@ def open_channel(paths: Sequence[PathLike], reading: Reading, most_frames: int |
 
     It has all of its frames, but a fault in one after the first `most_frames` does not keep it from opening.
     """
-    with contextlib.closing(Shelf()) as shelf:
-        yield _from_paths(shelf, paths, reading, lazy=True, most_frames=most_frames)
+    with contextlib.closing(FileSequence()) as sequence:
+        yield _from_paths(sequence, paths, reading, lazy=True, most_frames=most_frames)
 
 
 def read_channel(file: IO[bytes], name: str, reading: Reading, most_bytes: int = MOST_BYTES) -> Channel:
@@ -115,24 +115,26 @@ def read_channel(file: IO[bytes], name: str, reading: Reading, most_bytes: int =
 
 def read_channels(sources: Sequence[tuple[str, Opener]], reading: Reading, most_bytes: int = MOST_BYTES) -> Channel:
     """Files, each with its name, as one recording."""
-    with contextlib.closing(Shelf()) as shelf:
-        return _read(shelf, sources, None, reading, most_bytes, lazy=False)[0]
+    with contextlib.closing(FileSequence()) as sequence:
+        return _read(sequence, sources, None, reading, most_bytes, lazy=False)[0]
 
 
 def _from_paths(
-    shelf: Shelf, paths: Sequence[PathLike], reading: Reading, lazy: bool, most_frames: int | None = None
+    sequence: FileSequence, paths: Sequence[PathLike], reading: Reading, lazy: bool, most_frames: int | None = None
 ) -> Channel:
     folders = [path for path in paths if Path(path).expanduser().is_dir()]
     if folders and len(paths) > 1:
         raise InputError(f"{printable(str(folders[0]))} is a folder. Give either one folder, or files.")
     files: Sequence[PathLike] = files_in(folders[0]) if folders else paths
     sources: list[tuple[str, Opener]] = [(str(path), partial(open_file, path)) for path in files]
-    channel, used = _read(shelf, sources, str(folders[0]) if folders else None, reading, MOST_BYTES, lazy, most_frames)
+    channel, used = _read(
+        sequence, sources, str(folders[0]) if folders else None, reading, MOST_BYTES, lazy, most_frames
+    )
     return replace(channel, _path=tuple(Path(name).expanduser().resolve() for name in used))
 
 
 def _read(
-    shelf: Shelf,
+    sequence: FileSequence,
     sources: Sequence[tuple[str, Opener]],
     folder: str | None,
     reading: Reading,
@@ -149,7 +151,9 @@ def _read(
     if not sources:
         raise InputError("No file was given.")
     given = {key: System.convert(key, value) for key, value in reading.settings.items() if value is not None}
-    listing = [(name, shelf.variables(name, opener)) for name, opener in sorted(sources, key=lambda s: natural(s[0]))]
+    listing = [
+        (name, sequence.variables(name, opener)) for name, opener in sorted(sources, key=lambda s: natural(s[0]))
+    ]
     left_out: list[str] = []
     # A folder also holds what belongs with the recording, such as positions and earlier results.
     if folder is not None:

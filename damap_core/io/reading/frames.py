@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from damap_core.io.reading.shelf import named
+from damap_core.io.reading.file_sequence import named
 
 
 class Stretch(NamedTuple):

@@ -50,7 +50,7 @@ def named(name: str, variables: Sequence[Variable] = ()) -> Iterator[None]:
         raise InputError(prefix + str(error).removeprefix(prefix) + cure) from error
 
 
-class Shelf:
+class FileSequence:
     """Opens a file again whenever one of its variables is read: a recording may have more than can be open at once."""
 
     def __init__(self) -> None:
