@@ -104,6 +104,21 @@ def test_a_run_waits_for_the_browser_and_rests_when_nobody_looks():
     asyncio.run(main())
 
 
+@pytest.mark.parametrize("restart", [lambda setup, player: player.restart(), lambda setup, _: setup.change(snr_db=5)])
+def test_an_inspection_that_waits_for_its_frame_outlives_a_restart(restart):
+    async def main():
+        setup, player = watched(playing=False)
+        player.report(watched=False, painted=True)
+        seen = asyncio.create_task(player.inspect("damap"))
+        await asyncio.sleep(0)
+        assert player.index == -1
+        restart(setup, player)
+        await until(seen.done)
+        assert seen.result().index == 0
+
+    asyncio.run(main())
+
+
 def test_an_edit_reaches_the_setup_without_a_restart():
     async def main():
         setup, player = watched()

@@ -205,6 +205,7 @@ class Player(param.Parameterized):
         left = self.run
         self.param.update(run=run, **state)
         self._set_advancing()
+        self._changed.set()  # an inspection may be waiting for a frame of the run that is left
         if left not in (None, self.run):
             left.leave(self)
 
