@@ -95,7 +95,7 @@ class Worker:
             timer.start()
 
     def _settle(self, under_way: list[Future[Any]]) -> None:
-        with _hiring:
+        with _acquiring:
             if not self.jobs and (len(_idle()) > MOST_IDLE or not all(call.done() for call in under_way)):
                 self.kill()
 
@@ -148,7 +148,7 @@ class Worker:
 _living: set[Worker] = set()
 _workers: list[Worker] = []
 """Those that `acquire` hands out."""
-_hiring = threading.Lock()
+_acquiring = threading.Lock()
 _forking = threading.Lock()
 _warm_module = ""
 _template: tuple[subprocess.Popen[bytes], socket.socket] | None = None
@@ -165,14 +165,14 @@ def start(module: str) -> Future[int]:
     """Have a worker ready before it is needed. Each first calls `warm_up()` of `module`. Done once one has."""
     global _warm_module
     _warm_module = module
-    with _hiring:
+    with _acquiring:
         _add_spare()
         return _workers[-1].submit(os.getpid)
 
 
 def acquire() -> Worker:
     """A worker for one job, to be released afterwards. Only once they fill a third of the memory do jobs share one."""
-    with _hiring:
+    with _acquiring:
         _add_spare()
         worker = min(_idle() or _workers, key=lambda worker: (worker.jobs, not worker.process))
         worker.jobs += 1
