@@ -5,7 +5,7 @@ from typing import Any
 
 from damap_app.components.context import default_methods
 from damap_app.components.exports.replay import MOST_FRAMES, Replay
-from damap_app.pages.learn.page import LessonSetup
+from damap_app.pages.learn.scene import LessonSetup
 from damap_app.plots.live import VIEWS, offered
 from damap_app.runs.worker.run import Run
 from damap_app.teaching.lessons import Address, Experiment, Lesson

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from damap_app.components.readouts import readouts
-from damap_app.pages.learn.page import LessonSetup
+from damap_app.pages.learn.scene import LessonSetup
 from damap_app.plots.live import Moment
 from damap_app.plots.live.user import ellipse
 from damap_app.plots.live.wavefront import Wavefront
